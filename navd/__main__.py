@@ -1,0 +1,3 @@
+from navd.cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,1 @@
+"""The traffic server. It does not run in the car."""

@@ -1,0 +1,41 @@
+"""Failures that a user can act on."""
+
+
+class NavdError(Exception):
+    """Its message is one sentence that names the cause and the remedy."""
+
+    code = "Error"  # the socket's `error.data.code`; OSRM's word where it has one
+
+
+class InvalidValueError(NavdError):
+    code = "InvalidValue"
+
+
+class NoSegmentError(NavdError):
+    code = "NoSegment"
+
+
+class NoRouteError(NavdError):
+    code = "NoRoute"
+
+
+class NoPositionError(NavdError):
+    code = "NoPosition"
+
+
+class NotReadyError(NavdError):
+    code = "NotReady"
+
+
+class DamagedError(NavdError):
+    """Stored or received bytes are not what their format promises."""
+
+
+class NewerFormatError(NavdError):
+    """The bytes are sound, but a later navd wrote them."""
+
+
+def reason(error: OSError) -> str:
+    """The system's words for a failure, fit for the middle of a sentence."""
+    words = error.strerror or str(error) or type(error).__name__
+    return words[0].lower() + words[1:]

@@ -1,0 +1,1 @@
+"""A receiver's bytes to fixes."""

@@ -1,0 +1,1 @@
+"""Routes to steps and replies."""

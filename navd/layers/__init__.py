@@ -1,0 +1,1 @@
+"""Communities of junctions, and the contraction hierarchy that they order."""

@@ -1,0 +1,113 @@
+"""From an OpenStreetMap extract to a snapshot's arrays."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from navd.errors import NavdError
+from navd.jit import Array
+from navd.layers.order import contraction_ranks
+from navd.osm.extract import Extract
+from navd.osm.locale import locale_at
+from navd.osm.restrictions import PathFinder, forbidden_paths
+from navd.osm.rules import compile_rules
+from navd.osm.topology import Topology, cut_into_roads
+from navd.places.index import PlaceArrays, index_places
+from navd.roads.geo import UNITS_PER_DEGREE
+from navd.roads.graph import Graph, derive_graph
+from navd.roads.model import LABEL_NAME, LABEL_REF, LINK, MapInfo, Stored
+from navd.roads.node_ids import pack_node_ids
+from navd.roads.reach import reach_marks
+from navd.roads.turns import derive_turns
+
+STAGES = ("Finding junctions", "Ordering layers", "Applying turn restrictions", "Indexing places")
+
+
+def build_map(
+    extract: Extract, name: str, class_speeds_kmh: Sequence[float], report: Callable[[str], None]
+) -> tuple[MapInfo, Stored]:
+    if not extract.way_ids:
+        raise NavdError(f"{name} holds no road that a car may drive; use an extract with roads.")
+    report(STAGES[0])
+    topology = cut_into_roads(extract)
+    report(STAGES[1])
+    rank, arcs = contraction_ranks(topology.junctions, topology.tail.reshape(-1, 2))
+    stored = _road_arrays(extract, topology, rank)
+    graph = derive_graph(stored, topology.junctions, class_speeds_kmh)
+
+    report(STAGES[2])
+    road_way = np.repeat(np.arange(len(stored.way_ids)), np.diff(stored.way_first_road))
+    finder = PathFinder(graph, stored.way_ids[road_way], topology.tail_nodes)
+    relations = (extract.restrictions[key] for key in sorted(extract.restrictions))
+    forbidden, restrictions = forbidden_paths(relations, finder, extract.dropped)
+    ghosts, rules, schedules = compile_rules(forbidden, len(graph.tail))
+    stored = stored._replace(ghost_segment=ghosts, rules=rules, schedules=schedules)
+    middle = stored.points[len(stored.points) // 2] / UNITS_PER_DEGREE
+    locale = locale_at(*middle.tolist())
+    marks = reach_marks(graph, derive_turns(graph, stored, locale.driving_side == "left"))
+
+    report(STAGES[3])
+    exits = _exit_numbers(extract, graph, topology.tail_nodes)
+    places = _places(extract, stored, road_way)
+    texts = [text.encode(errors="replace") for text in extract.texts.numbers]
+    stored = stored._replace(
+        marks=stored.marks | marks,
+        exits=exits,
+        text_first=np.cumsum([0, *map(len, texts)]).astype(np.int32),
+        text_bytes=np.frombuffer(bytearray(b"".join(texts)), np.uint8),
+        **places._asdict(),
+    )
+    corners = np.append(stored.points.min(axis=0), stored.points.max(axis=0)) / UNITS_PER_DEGREE
+    return MapInfo(
+        name=name,
+        **locale._asdict(),
+        class_speeds_kmh=tuple(map(float, class_speeds_kmh)),  # type: ignore[arg-type]
+        bounds=tuple(corners.tolist()),
+        junctions=topology.junctions,
+        roads=len(graph.length),
+        arcs=arcs,
+        turn_restrictions=restrictions,
+        places=len(places.places),
+        addresses=len(places.houses),
+        dropped=dict(sorted(extract.dropped.items())),
+    ), stored
+
+
+def _road_arrays(extract: Extract, topology: Topology, rank: Array) -> Stored:
+    """The arrays that a graph is derived from. The others are left empty."""
+    return Stored(*[np.zeros(0, np.int32)] * len(Stored._fields))._replace(
+        way_ids=np.array(extract.way_ids, np.int64)[topology.way_order],
+        way_style=np.array(extract.way_style, np.int32)[topology.way_order],
+        way_label=np.array(extract.way_label, np.int32)[topology.way_order],
+        way_first_road=topology.way_first_road,
+        styles=np.array(list(extract.styles.numbers), np.int32),
+        labels=np.array(list(extract.labels.numbers), np.int32),
+        tail=rank[topology.tail],
+        delay=topology.delay,
+        marks=topology.marks,
+        first_point=topology.first_point,
+        points=topology.points,
+        node_ids=pack_node_ids(topology.point_nodes),
+    )
+
+
+def _exit_numbers(extract: Extract, graph: Graph, tail_nodes: Array) -> Array:
+    numbered = [node for node, meaning in extract.nodes.items() if meaning.exit_number]
+    is_ramp = np.repeat(graph.flags & LINK != 0, 2) & (graph.speed > 0)
+    rows = [
+        (segment, extract.texts(extract.nodes[tail_nodes[segment]].exit_number))
+        for segment in np.flatnonzero(is_ramp & np.isin(tail_nodes, numbered))
+    ]
+    return np.array(rows, np.int32).reshape(-1, 2)
+
+
+def _places(extract: Extract, stored: Stored, road_way: Array) -> PlaceArrays:
+    labels = stored.labels[stored.way_label[road_way]]
+    text = np.where(labels[:, LABEL_NAME] > 0, labels[:, LABEL_NAME], labels[:, LABEL_REF])
+    point_text = np.repeat(text, np.diff(stored.first_point))
+    point_text[stored.first_point[1:] - 1] = 0
+    # Between two points, not on one: at a junction, a street would be mistaken for another.
+    step = np.flatnonzero(point_text)
+    between = (stored.points[step].astype(np.int64) + stored.points[step + 1]) // 2
+    street_points = np.column_stack((between, point_text[step]))
+    return index_places(extract.sites, street_points, list(extract.texts.numbers), extract.texts)

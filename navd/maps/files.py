@@ -1,0 +1,137 @@
+"""Maps on disk: snapshots, and extracts that are built once and cached."""
+
+import hashlib
+import logging
+import mmap
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from navd import __version__
+from navd.errors import DamagedError, NavdError, NewerFormatError, reason
+from navd.roads import snapshot
+from navd.roads.model import DEFAULT_CLASS_SPEEDS_KMH, MapInfo, Stored
+from navd.roads.roadmap import RoadMap
+from navd.storage import cache_folder, write_atomically
+
+log = logging.getLogger(__name__)
+Report = Callable[[str], None]
+_START_BYTES = 4096
+_SUFFIXES = (".gz", ".bz2", ".pbf", ".xml", ".osm", "-latest")
+
+
+def _quiet(_stage: str) -> None:
+    pass
+
+
+def open_map(
+    path: Path, class_speeds_kmh: Sequence[float] | None = None, report: Report = _quiet
+) -> RoadMap:
+    info, stored = read_map(path, report)
+    try:
+        return RoadMap(info, stored, class_speeds_kmh)
+    except DamagedError as error:
+        raise _damaged(path, error) from error
+
+
+def read_map(path: Path, report: Report = _quiet) -> tuple[MapInfo, Stored]:
+    if _is_snapshot(_start_of(path)):
+        return _read_snapshot(path)
+    cached = _cached_snapshot(path)
+    try:
+        return _read_snapshot(cached)
+    except NavdError:
+        info, stored = _build(path, DEFAULT_CLASS_SPEEDS_KMH, report)
+    try:
+        cached.parent.mkdir(parents=True, exist_ok=True)
+        for older in cached.parent.glob(cached.name.partition("-")[0] + "-*"):
+            older.unlink(missing_ok=True)
+        write_atomically(cached, snapshot.encode(info, stored))
+    except OSError as error:
+        log.warning("Cannot cache the built map in %s: %s.", cached.parent, reason(error))
+        return info, stored
+    return _read_snapshot(cached)
+
+
+def build_snapshot(
+    source: Path,
+    output: Path,
+    class_speeds_kmh: Sequence[float] = DEFAULT_CLASS_SPEEDS_KMH,
+    report: Report = _quiet,
+) -> MapInfo:
+    if _is_snapshot(_start_of(source)):
+        raise NavdError(f"{source} is a snapshot already; give an OpenStreetMap extract.")
+    if output.exists() and output.samefile(source):
+        raise NavdError(f"The snapshot would overwrite the extract {source}; name another file.")
+    if output.is_dir() or not output.parent.is_dir():
+        raise NavdError(f"Cannot write {output}; name a file in a folder that exists.")
+    info, stored = _build(source, class_speeds_kmh, report)
+    try:
+        write_atomically(output, snapshot.encode(info, stored))
+    except OSError as error:
+        raise NavdError(f"Cannot write {output}: {reason(error)}; choose another place.") from error
+    return info
+
+
+def map_name(path: Path) -> str:
+    name = path.name.encode(errors="replace").decode()
+    for suffix in _SUFFIXES:
+        name = name.removesuffix(suffix)
+    return name
+
+
+def _build(
+    source: Path, class_speeds_kmh: Sequence[float], report: Report
+) -> tuple[MapInfo, Stored]:
+    # A daemon that is given a snapshot never pays for loading osmium.
+    from navd.maps.build import build_map
+    from navd.osm.reader import extract_format, read_extract
+
+    file_format = extract_format(_start_of(source))
+    if file_format is None:
+        raise NavdError(
+            f"{source} is not a map; give a navd snapshot or an OpenStreetMap extract "
+            "(.osm.pbf, .osm, .osm.gz or .osm.bz2)."
+        )
+    extract = read_extract(source, file_format, report)
+    return build_map(extract, map_name(source), class_speeds_kmh, report)
+
+
+def _start_of(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(_START_BYTES)
+    except OSError as error:
+        raise NavdError(f"Cannot read the map {path}: {reason(error)}; check the path.") from error
+
+
+def _is_snapshot(start: bytes) -> bool:
+    return bool(start) and snapshot.MAGIC.startswith(start[: len(snapshot.MAGIC)])
+
+
+def _read_snapshot(path: Path) -> tuple[MapInfo, Stored]:
+    try:
+        with path.open("rb") as file:
+            # Copy-on-write, though nothing writes: numba would compile every kernel a second
+            # time for read-only arrays.
+            return snapshot.decode(memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)))
+    except (OSError, ValueError) as error:
+        raise NavdError(f"Cannot map {path} into memory ({error}); check the file.") from error
+    except NewerFormatError as error:
+        raise NewerFormatError(f"The map {path} is too new: {error}; upgrade navd.") from error
+    except DamagedError as error:
+        raise _damaged(path, error) from error
+
+
+def _damaged(path: Path, cause: Exception) -> DamagedError:
+    return DamagedError(f"The map {path} is damaged: {cause}; build or copy it again.")
+
+
+def _cached_snapshot(extract: Path) -> Path:
+    """One file for each extract, renamed whenever the extract or the importer changes."""
+    package = Path(__file__).parents[1]
+    folders = ("osm", "maps", "roads", "layers", "places")
+    sources = [extract, *sorted(file for name in folders for file in (package / name).glob("*.py"))]
+    stamps = [(status.st_size, status.st_mtime_ns) for status in map(Path.stat, sources)]
+    keys = (extract.resolve(), (stamps, __version__))
+    name = "-".join(hashlib.sha256(repr(key).encode()).hexdigest()[:16] for key in keys)
+    return cache_folder() / "maps" / f"{name}.navd"

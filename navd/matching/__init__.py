@@ -1,0 +1,1 @@
+"""Fixes to a position on a road."""

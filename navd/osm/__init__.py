@@ -1,0 +1,1 @@
+"""OpenStreetMap extracts to roads. Used at build time only."""

@@ -1,0 +1,175 @@
+"""Reads an OpenStreetMap file with osmium.
+
+Nodes are read in a pass of their own, so the file need not be sorted.
+"""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import osmium
+
+from navd.errors import NavdError
+from navd.osm.access import CAR_KEYS, Barrier, Tags, barrier
+from navd.osm.extract import NOWHERE, Extract, Relation, RoadNode
+from navd.osm.sites import SITE_KEYS, describe, site_at
+from navd.osm.ways import Style, UnusableWayError, crossing_seconds, label_of, style_of
+from navd.roads.geo import UNITS_PER_DEGREE, distance_m
+from navd.roads.model import UNITS_PER_MPS, Kind
+from navd.text import marked_encoding
+
+Node = tuple[int, int, int]  # id, lat, lon
+_ROAD_NODE_KEYS = ("barrier", "highway", *CAR_KEYS)
+_PLAIN_NODE = RoadNode(Barrier.NONE, (False, False), "")
+_FASTEST_FERRY_MPS = 45.0
+_REPORT_EVERY = 4096  # objects
+
+
+def extract_format(start: bytes) -> str | None:
+    """osmium's name for the format that a file's first bytes show. Its name may mislead."""
+    if b"OSMHeader" in start[:32]:
+        return "pbf"
+    if start.startswith((b"\x1f\x8b", b"BZh")):
+        return "osm.gz" if start[0] == 0x1F else "osm.bz2"
+    text = start.decode(marked_encoding(start) or "utf-8", errors="ignore")
+    return "osm" if text.lstrip().startswith("<") and "<osm" in text else None
+
+
+def read_extract(path: Path, file_format: str, report: Callable[[str], None]) -> Extract:
+    file = osmium.io.File(str(path.resolve()), file_format)  # osmium would fetch a URL-like name
+    try:
+        return _Reader(file, report).read()
+    except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
+        raise NavdError(
+            f"{path} is not a whole OpenStreetMap file ({error}); download or export it again."
+        ) from error
+
+
+class _Reader:
+    def __init__(self, file: Any, report: Callable[[str], None]) -> None:
+        self._file, self._report = file, report
+        self._extract = Extract()
+        self._locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
+        self._locations.ignore_errors()
+        self._unsaved_nodes: dict[int, Node] | None = None
+        self._seen_ways: set[int] = set()
+        # Multipolygons are placed by one of their outer ways.
+        self._outlines: defaultdict[int, list[tuple[str, str, str, str]]] = defaultdict(list)
+
+    def read(self) -> Extract:
+        wanted = osmium.filter.KeyFilter(*_ROAD_NODE_KEYS, *SITE_KEYS)
+        for node in self._objects("nodes", osmium.osm.NODE, self._locations, wanted):
+            self._read_node(node)
+        for relation in self._objects("relations", osmium.osm.RELATION):
+            self._read_relation(relation)
+        wanted = osmium.filter.KeyFilter("highway", "route", *SITE_KEYS)
+        for way in self._objects("ways", osmium.osm.WAY, wanted, self._locations):
+            self._read_way(way)
+        if self._outlines:
+            wanted_ids = osmium.filter.IdFilter(self._outlines)
+            for way in self._objects("outlines", osmium.osm.WAY, wanted_ids, self._locations):
+                for description in self._outlines.pop(way.id, ()):
+                    self._add_site(description, self._nodes_of(way))
+        return self._extract
+
+    def _objects(self, noun: str, entities: Any, *handlers: Any) -> Iterator[Any]:
+        with osmium.io.Reader(self._file, entities) as reader:
+            for count, item in enumerate(osmium.OsmFileIterator(reader, *handlers)):
+                if count % _REPORT_EVERY == 0:
+                    self._report(f"Reading {noun}: {count:,}")
+                if item.visible:
+                    yield item
+
+    def _read_node(self, node: Any) -> None:
+        tags = dict(node.tags)
+        if any(key in tags for key in _ROAD_NODE_KEYS):
+            facing = tags.get("traffic_signals:direction", tags.get("direction"))
+            signals = tags.get("highway") == "traffic_signals"
+            meaning = RoadNode(
+                barrier(tags),
+                (signals and facing != "backward", signals and facing != "forward"),
+                tags.get("ref", "") if tags.get("highway") == "motorway_junction" else "",
+            )
+            if meaning != _PLAIN_NODE:
+                self._extract.nodes[node.id] = meaning
+        if (description := describe(tags)) and node.location.valid():
+            self._add_site(description, [(node.id, node.location.y, node.location.x)])
+
+    def _read_relation(self, relation: Any) -> None:
+        kind = relation.tags.get("type", "")
+        if kind.startswith("restriction"):
+            members = [(member.type, member.ref, member.role) for member in relation.members]
+            self._extract.restrictions[relation.id] = Relation(dict(relation.tags), members)
+        elif kind == "multipolygon" and (description := describe(dict(relation.tags))):
+            outer = (m.ref for m in relation.members if m.type == "w" and m.role != "inner")
+            if (way := next(outer, 0)) > 0:
+                self._outlines[way].append(description)
+
+    def _read_way(self, way: Any) -> None:
+        tags = dict(way.tags)
+        try:
+            style = style_of(tags) if "highway" in tags or "route" in tags else None
+        except UnusableWayError as cause:
+            self._extract.dropped[str(cause)] += 1
+            return
+        if style is None:
+            if "highway" not in tags and (description := describe(tags)):
+                self._add_site(description, self._nodes_of(way))
+        elif way.id in self._seen_ways:
+            self._extract.dropped["second copies of a way"] += 1
+        else:
+            self._seen_ways.add(way.id)
+            self._add_road(way.id, tags, style, self._nodes_of(way))
+
+    def _nodes_of(self, way: Any) -> list[Node]:
+        nodes = [(node.ref, (place := node.location).y, place.x) for node in way.nodes]
+        if nodes and min(nodes)[0] < 0:
+            return [self._unsaved().get(node[0], node) for node in nodes]
+        return nodes
+
+    def _unsaved(self) -> dict[int, Node]:
+        """Nodes with negative ids, as editors save them, which osmium's index does not hold."""
+        if self._unsaved_nodes is None:
+            nodes = self._objects("nodes", osmium.osm.NODE)
+            self._unsaved_nodes = {
+                node.id: (node.id, node.location.y, node.location.x) for node in nodes if node.id < 0
+            }
+        return self._unsaved_nodes
+
+    def _add_site(self, description: tuple[str, str, str, str], nodes: list[Node]) -> None:
+        if corners := [node[1:] for node in nodes if _is_placed(node)]:
+            self._extract.sites.append(site_at(description, corners))
+
+    def _add_road(self, way_id: int, tags: Tags, style: Style, nodes: list[Node]) -> None:
+        extract = self._extract
+        nodes = [node for node, _ in itertools.groupby(nodes)]
+        runs = [list(run) for placed, run in itertools.groupby(nodes, _is_placed) if placed]
+        runs = [run for run in runs if len(run) > 1]
+        if not runs:
+            extract.dropped["ways with fewer than two nodes in the file"] += 1
+        elif len(runs[0]) < len(nodes):
+            extract.dropped["parts of ways whose nodes are not in the file"] += 1
+        elif style.kind == Kind.FERRY:
+            style = _timetabled(style, tags, nodes)
+        label = extract.labels(tuple(map(extract.texts, label_of(tags, style))))
+        for run in runs:
+            extract.way_ids.append(way_id)
+            extract.way_style.append(extract.styles(style))
+            extract.way_label.append(label)
+            extract.way_size.append(len(run))
+            extract.way_nodes.extend(itertools.chain.from_iterable(run))
+
+
+def _is_placed(node: Node) -> bool:
+    return node[2] != NOWHERE and abs(node[1]) <= 90 * UNITS_PER_DEGREE >= abs(node[2]) / 2
+
+
+def _timetabled(style: Style, tags: Tags, nodes: list[Node]) -> Style:
+    places = [(lat / UNITS_PER_DEGREE, lon / UNITS_PER_DEGREE) for _, lat, lon in nodes]
+    metres = sum(distance_m(*a, *b) for a, b in itertools.pairwise(places))
+    seconds = crossing_seconds(tags)
+    if not seconds or metres / seconds > _FASTEST_FERRY_MPS:
+        return style
+    return style._replace(top_speed=max(1, round(metres / seconds * UNITS_PER_MPS)))

@@ -1,0 +1,1 @@
+"""Offline search for streets, addresses, towns and named places."""

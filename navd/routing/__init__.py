@@ -1,0 +1,1 @@
+"""Places to routes: snapping, the four searches and alternatives."""

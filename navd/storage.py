@@ -1,0 +1,97 @@
+"""Files that survive a power cut: written whole or not at all, and checked when read."""
+
+import logging
+import os
+import threading
+import zlib
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TypeVar
+
+from navd.errors import DamagedError, NewerFormatError, reason
+
+T = TypeVar("T")
+log = logging.getLogger(__name__)
+
+
+def write_atomically(path: Path, chunks: Iterable[bytes | memoryview]) -> None:
+    draft = path.with_name(f".{path.name}.{os.getpid()}-{threading.get_native_id()}.draft")
+    try:
+        with draft.open("wb") as file:
+            file.writelines(chunks)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+    folder = os.open(path.parent, os.O_RDONLY)
+    try:
+        os.fsync(folder)  # the rename is durable only once the folder is
+    finally:
+        os.close(folder)
+
+
+def remove_drafts(folder: Path) -> None:
+    """Clear what a power cut left half written. Only for a folder that has one writer."""
+    for draft in folder.glob(".*.draft"):
+        draft.unlink(missing_ok=True)
+
+
+def write_sealed(path: Path, payload: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_atomically(path, [payload, zlib.crc32(payload).to_bytes(4, "big")])
+
+
+def read_sealed(path: Path) -> bytes:
+    content = path.read_bytes()
+    payload = content[:-4]
+    if not payload or zlib.crc32(payload).to_bytes(4, "big") != content[-4:]:
+        raise DamagedError("its checksum is wrong")
+    return payload
+
+
+def save_state(path: Path, payload: bytes) -> None:
+    """Write a sealed file, and keep the one before it as the last good copy."""
+    if path.exists():
+        path.replace(_previous(path))
+    write_sealed(path, payload)
+
+
+def load_state(path: Path, decode: Callable[[bytes], T]) -> T | None:
+    """The newest good copy of a state file. Unusable copies are set aside, never deleted."""
+    for copy in (path, _previous(path)):
+        try:
+            return decode(read_sealed(copy))
+        except FileNotFoundError:
+            continue
+        except OSError as error:
+            log.warning("Cannot read %s: %s.", copy, reason(error))
+        except (DamagedError, NewerFormatError) as error:
+            set_aside(copy, error)
+    return None
+
+
+def set_aside(path: Path, cause: Exception) -> None:
+    aside = path.with_name(path.name + ".unusable")
+    log.warning("Setting %s aside as %s: %s.", path, aside.name, cause)
+    try:
+        path.replace(aside)
+    except OSError as error:
+        log.warning("Cannot move %s: %s.", path, reason(error))
+
+
+def _previous(path: Path) -> Path:
+    return path.with_name(path.name + ".previous")
+
+
+def cache_folder() -> Path:
+    """Where anything that can be made again is kept."""
+    if service_folder := os.environ.get("CACHE_DIRECTORY"):  # set by systemd
+        return Path(service_folder)
+    return user_folder("XDG_CACHE_HOME", ".cache")
+
+
+def user_folder(variable: str, under_home: str) -> Path:
+    # Unlike Path.home(), this does not raise for a user with no home.
+    home = os.path.expanduser("~")  # noqa: PTH111
+    return Path(os.environ.get(variable) or Path(home, under_home), "navd")

@@ -1,0 +1,1 @@
+"""Speeds over time: live reports, weekly profiles and the feed that carries them."""
