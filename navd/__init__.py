@@ -1,6 +1,6 @@
 """navd, a navigation daemon.
 
-The public Python surface is `navd.client` and `navd.__version__`. Every other module is
+The public Python surface is `navd.client`, `navd.protocol` and `navd.__version__`. Every other module is
 internal and may change in any release.
 """
 

@@ -87,9 +87,9 @@ def _pair_up(network: Network) -> Array:
 
 @inlined
 def _priority(lists: _Lists, level: Array, junction: int) -> float:
-    # Contracting a dead end or a link in a chain can add nothing to anyone's degree.
+    # A dead end goes first whatever its level, since contracting it joins nothing.
     degree = lists.size[junction]
-    return degree + (level[junction] * _LEVEL_KEY if degree > 2 else 0.0)
+    return degree + (level[junction] * _LEVEL_KEY if degree > 1 else 0.0)
 
 
 @kernel

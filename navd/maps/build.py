@@ -16,7 +16,7 @@ from navd.places.index import PlaceArrays, index_places
 from navd.roads.geo import UNITS_PER_DEGREE
 from navd.roads.graph import Graph, derive_graph
 from navd.roads.model import LABEL_NAME, LABEL_REF, LINK, MapInfo, Stored
-from navd.roads.node_ids import pack_node_ids
+from navd.roads.packing import pack_node_ids
 from navd.roads.reach import reach_marks
 from navd.roads.turns import derive_turns
 

@@ -79,11 +79,10 @@ class _Reader:
             for count, item in enumerate(osmium.OsmFileIterator(reader, *handlers)):
                 if count % _REPORT_EVERY == 0:
                     self._report(f"Reading {noun}: {count:,}")
-                if item.visible:
-                    yield item
+                yield item
 
     def _read_node(self, node: Any) -> None:
-        tags = dict(node.tags)
+        tags = dict(iter(node.tags))
         if any(key in tags for key in _ROAD_NODE_KEYS):
             facing = tags.get("traffic_signals:direction", tags.get("direction"))
             signals = tags.get("highway") == "traffic_signals"
@@ -108,7 +107,7 @@ class _Reader:
                 self._outlines[way].append(description)
 
     def _read_way(self, way: Any) -> None:
-        tags = dict(way.tags)
+        tags = dict(iter(way.tags))
         try:
             style = style_of(tags) if "highway" in tags or "route" in tags else None
         except UnusableWayError as cause:

@@ -95,18 +95,18 @@ class PathFinder:
         vias = [self._segments(way) for way in via_ways]
         if not all(vias) or not any(map(all, pairs)):
             raise _DroppedError("on ways that are not in the file or not for cars")
-        found = []
+        found, ways_join = [], False
         for entries, exits in pairs:
             joined = [
                 path
                 for entry in entries
                 if vias or not via_nodes or self._tail_nodes[entry ^ 1] == via_nodes[0]
                 for path in self._continuations((entry,), vias, exits)
-                if self._graph.speed[list(path)].all()
             ]
-            found += self._best_fitting(joined, move)
+            ways_join |= bool(joined)
+            found += self._best_fitting([p for p in joined if self._graph.speed[list(p)].all()], move)
         if not found:
-            raise _DroppedError("whose ways do not join in a drivable order")
+            raise _DroppedError("that run against a one-way" if ways_join else "whose ways do not join")
         return found
 
     def deviations(self, allowed: list[Path]) -> Iterator[Path]:

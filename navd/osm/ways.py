@@ -1,5 +1,6 @@
 """What a way's tags mean to a car."""
 
+import functools
 import math
 import re
 from typing import NamedTuple
@@ -27,6 +28,13 @@ _ROUGH_PAVING = {
 _SMOOTHNESS = {"bad": 40, "very_bad": 20, "horrible": 10, "very_horrible": 5}
 _CLOCK_DURATION = re.compile(r"(\d{1,4})(?::(\d\d))?(?::(\d\d))?")
 _ISO_DURATION = re.compile(r"PT(?:(\d{1,4})H)?(?:(\d{1,4})M)?(?:(\d{1,6})S)?")
+# How every key that bears on a style starts. Most ways share theirs with thousands of others.
+_STYLE_KEYS = (
+    *CAR_KEYS,
+    *("highway", "route", "ferry", "foot", "bicycle", "service", "area", "oneway", "junction"),
+    *("surface", "smoothness", "tracktype", "impassable", "tunnel", "bridge", "toll"),
+    *("maxspeed", "source:maxspeed", "zone:maxspeed"),
+)
 _DIRECTIONS = ("forward", "backward")
 
 
@@ -46,6 +54,12 @@ class UnusableWayError(Exception):
 
 def style_of(tags: Tags) -> Style | None:
     """None for a way that is no road."""
+    return _style_of(tuple(tag for tag in tags.items() if tag[0].startswith(_STYLE_KEYS)))
+
+
+@functools.lru_cache(maxsize=1 << 14)
+def _style_of(pairs: tuple[tuple[str, str], ...]) -> Style | None:
+    tags = dict(pairs)
     highway = next(iter(listed(tags.get("highway", ""))), "")
     kind, usual = _kind_and_access(tags, highway)
     if kind is None or tags.get("area") == "yes":
@@ -70,6 +84,9 @@ def style_of(tags: Tags) -> Style | None:
 
 def label_of(tags: Tags, style: Style) -> tuple[str, ...]:
     """The texts for a row of a map's `labels`."""
+    name, ref = tags.get("name", ""), "; ".join(listed(tags.get("ref", "")))
+    if not any(key.startswith(("destination", "turn")) for key in tags):
+        return name, ref, "", "", "", ""
     drivable = [bool(style.flags & flag) for flag in (model.FORWARD, model.BACKWARD)]
 
     def directed(key: str, backward: int) -> str:
@@ -81,7 +98,6 @@ def label_of(tags: Tags, style: Style) -> tuple[str, ...]:
         parts = (directed("destination:ref", backward), places)
         return ": ".join(", ".join(listed(part)) for part in parts if part)
 
-    name, ref = tags.get("name", ""), "; ".join(listed(tags.get("ref", "")))
     return name, ref, sign(0), sign(1), directed("turn:lanes", 0), directed("turn:lanes", 1)
 
 

@@ -54,6 +54,12 @@ class RoadMap:
     def segments(self) -> int:
         return len(self.graph.tail)
 
+    @functools.cached_property
+    def ways_by_id(self) -> tuple[Array, Array]:
+        """The ways in order of OpenStreetMap's ids, and those ids."""
+        ways = np.argsort(self.stored.way_ids, kind="stable").astype(np.int32)
+        return ways, self.stored.way_ids[ways]
+
     def text(self, number: int) -> str:
         start, end = self.stored.text_first[number : number + 2]
         return self.stored.text_bytes[start:end].tobytes().decode(errors="replace")

@@ -28,11 +28,11 @@ _KERBSIDE_TURN_S = 2.5  # for a right angle
 _CROSSING_TURN_S = 5.5  # for a right angle across oncoming traffic
 _HAIRPIN_DEGREES = 150.0
 _HAIRPIN_S = 15.0  # as at the nose of a dual carriageway
-_DEAD_END_TURN_S = 25.0
-U_TURN_S = 60.0
+U_TURN_S = 60.0  # the same anywhere, so that no car is sent to the end of a cul-de-sac to turn
 _GIVE_WAY_S = 2.0
 _SIDE_STREET_S = 1.0  # among small streets, every junction slows a car
 _FERRY_LANDING_S = 300.0  # queueing, boarding and leaving
+_NO_U_TURN = MOTORWAY | FERRY
 _MOST_TURNS_PER_STATE = 64  # on average; a real map has about 3
 
 
@@ -102,9 +102,7 @@ def _add_turns(
             continue
         if onto != segment ^ 1:
             seconds = _turn_seconds(graph, segment, onto, kerb_side) if beyond - first > 2 else 0.0
-        elif ways_on == 0:
-            seconds = _DEAD_END_TURN_S
-        elif beyond - first > 2 and not graph.flags[segment >> 1] & (MOTORWAY | FERRY):
+        elif ways_on == 0 or (beyond - first > 2 and not graph.flags[onto >> 1] & _NO_U_TURN):
             seconds = U_TURN_S
         else:
             continue  # no room to turn round where two pieces of one street meet

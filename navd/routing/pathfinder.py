@@ -1,0 +1,181 @@
+"""The best leg between two sets of anchors, by any of the four algorithms."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from navd.jit import Array
+from navd.layers.hierarchy import derive_hierarchy
+from navd.protocol import Algorithm
+from navd.roads.roadmap import RoadMap
+from navd.routing import rna
+from navd.routing.costs import RESTRICTED_ENTRY_S, Costs
+from navd.routing.estimates import Estimate, Estimator
+from navd.routing.legs import Leg, timed_leg
+from navd.routing.search import (
+    END_PENALTY,
+    END_SECONDS,
+    END_SHARE,
+    END_STATE,
+    Found,
+    Guide,
+    Workspace,
+    new_workspace,
+    search,
+    walk_back,
+)
+from navd.routing.snapping import Anchor, table_of
+from navd.traffic.codes import CODE_MPS
+from navd.traffic.speeds import LIVE_MPS, Speeds, speeds_at
+from navd.traffic.week import SLOT_S
+
+_MOST_QUERIES = 1 << 29  # then the stamps would overflow
+
+
+@dataclass
+class Effort:
+    nodes: int = 0  # settled states, and nodes of the layers above them
+    fence_widenings: int = 0
+
+
+@dataclass
+class _Desk:
+    """What one search at a time works with."""
+
+    work: Workspace
+    path: Array
+    query: int = 0
+    found: Found = field(init=False)
+
+
+class Pathfinder:
+    """Safe to use from several threads."""
+
+    def __init__(self, road_map: RoadMap) -> None:
+        self.map = road_map
+        self.layers = derive_hierarchy(road_map.graph, road_map.info.arcs)
+        self.estimator = Estimator(road_map, self.layers)
+        nothing = Estimate(np.zeros((0, 2), np.int32), np.zeros(0, np.float32))
+        no_cells, no_surcharge = np.zeros(0, np.int32), np.zeros(0, np.float32)
+        self._unguided = Guide(self.layers, nothing, 0.0, no_cells, np.zeros(0, bool), no_surcharge)
+        self._top_speed = float(road_map.graph.speed.max())
+        self._idle: list[_Desk] = []
+        self._clustered: tuple[Speeds, float, list[rna.Layer]] | None = None
+
+    def leg(
+        self,
+        algorithm: Algorithm,
+        costs: Costs,
+        starts: list[Anchor],
+        targets: list[Anchor],
+        effort: Effort,
+        surcharge: Array | None = None,
+    ) -> Leg | None:
+        ends = table_of(starts, costs.u_turn_penalty_s), table_of(targets)
+        guide = self._unguided if surcharge is None else self._unguided._replace(surcharge=surcharge)
+        with self._desk() as desk:
+            if algorithm == "layered":
+                self._layered(desk, costs, guide, ends, effort)
+            elif algorithm == "rna":
+                self._fenced(desk, costs, guide._replace(pace=self._pace(costs)), ends, effort)
+            else:
+                pace = self._pace(costs) if algorithm == "astar" else 0.0
+                self._search(desk, costs, guide._replace(pace=pace), ends, effort)
+            return self._leg_found(desk, costs, *ends)
+
+    def settled_segments(self) -> Array:
+        """Where the latest search went, for pictures of it."""
+        desk = self._idle[-1]
+        return self.map.turns.segment[desk.work.links[:, 0] == 2 * desk.query + 1]
+
+    def clustered_layers(self, costs: Costs) -> list[rna.Layer]:
+        """The paper's layers, under the congestion at departure."""
+        kept, slot = self._clustered, costs.departure // SLOT_S
+        if kept is None or kept[0] is not costs.speeds or kept[1] != slot:
+            speeds = speeds_at(self.map.graph, costs.speeds, costs.clock, costs.departure)
+            kept = self._clustered = costs.speeds, slot, rna.cluster_layers(self.map.graph, speeds)
+        return kept[2]
+
+    @contextmanager
+    def _desk(self) -> Iterator[_Desk]:
+        try:
+            desk = self._idle.pop()
+        except IndexError:
+            turns = self.map.turns
+            desk = _Desk(new_workspace(turns, self.layers), np.empty(len(turns.segment), np.int32))
+        yield desk
+        if desk.query < _MOST_QUERIES:
+            self._idle.append(desk)
+
+    def _pace(self, costs: Costs) -> float:
+        usual = CODE_MPS[costs.speeds.curves.max(initial=0)]
+        return 1 / float(max(self._top_speed, usual, costs.speeds.live[:, LIVE_MPS].max(initial=0)))
+
+    def _search(
+        self,
+        desk: _Desk,
+        costs: Costs,
+        guide: Guide,
+        ends: tuple[Array, Array],
+        effort: Effort,
+        horizon_s: float = math.inf,
+    ) -> Found:
+        desk.query += 1
+        graph, turns = self.map.graph, self.map.turns
+        desk.found = Found(*search(graph, turns, costs, guide, desk.work, desk.query, *ends, horizon_s))
+        effort.nodes += desk.found.settled + desk.found.layer_nodes
+        return desk.found
+
+    def _layered(
+        self, desk: _Desk, costs: Costs, guide: Guide, ends: tuple[Array, Array], effort: Effort
+    ) -> None:
+        for estimate, valid_s in self.estimator.widening(costs):
+            found = self._search(desk, costs, guide._replace(estimate=estimate), ends, effort, valid_s)
+            if found.least_weight == math.inf:
+                return
+            # A route that outlasts the window weighs more than the window and the penalties that
+            # no route escapes, so one that weighs less is the best.
+            if found.weight - _penalties(found.least_weight) <= valid_s:
+                return
+
+    def _fenced(
+        self, desk: _Desk, costs: Costs, guide: Guide, ends: tuple[Array, Array], effort: Effort
+    ) -> None:
+        starts, targets = (self.map.turns.segment[table[:, END_STATE].astype(int)] for table in ends)
+        tail = self.map.graph.tail
+        fence, nodes, widenings = rna.descend(self.clustered_layers(costs), tail[starts ^ 1], tail[targets])
+        effort.nodes += nodes
+        effort.fence_widenings += widenings
+        guide = guide._replace(cell=fence.layer.community, is_open=fence.is_open)
+        allowed = RESTRICTED_ENTRY_S
+        while (weight := self._search(desk, costs, guide, ends, effort).weight) >= allowed:
+            if weight < math.inf and allowed == RESTRICTED_ENTRY_S:
+                # A short cut over private land is no route, but a private end is.
+                allowed += self._least_penalties(costs, ends)
+            if weight < allowed or not fence.widen():
+                return
+            effort.fence_widenings += 1
+
+    def _least_penalties(self, costs: Costs, ends: tuple[Array, Array]) -> float:
+        with self._desk() as desk:
+            self._layered(desk, costs, self._unguided, ends, Effort())
+            return _penalties(desk.found.weight)
+
+    def _leg_found(self, desk: _Desk, costs: Costs, starts: Array, targets: Array) -> Leg | None:
+        found = desk.found
+        if found.weight == math.inf:
+            return None
+        at, start = walk_back(desk.work.links, found.last_state, desk.path)
+        first, last = starts[start].tolist(), targets[found.target].tolist()
+        segments = np.empty(len(desk.path) - at + 1, np.int32)
+        segments[:-1], segments[-1] = self.map.turns.segment[desk.path[at:]], last[END_STATE]
+        shares = first[END_SHARE], last[END_SHARE]
+        head_start = first[END_SECONDS], first[END_PENALTY]
+        return timed_leg(self.map, costs, segments, int(first[END_STATE]), shares, head_start)
+
+
+def _penalties(weight: float) -> float:
+    return weight // RESTRICTED_ENTRY_S * RESTRICTED_ENTRY_S

@@ -1,0 +1,230 @@
+"""The one search behind all four algorithms: time-dependent A* over states.
+
+They differ only in the guide: none (Dijkstra), the straight line (A*, and RNA inside its fence)
+or the exact distance up the layers (CH-Potentials, after Strasser and Zeitz). A state's label is
+for the end of its segment, after any wait there.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from navd.jit import Array, inlined, kernel
+from navd.layers.hierarchy import (
+    UNREACHABLE,
+    Distances,
+    Hierarchy,
+    add_target,
+    distance_from,
+    forget_target,
+    new_distances,
+)
+from navd.roads.geo import jit_offset_m
+from navd.roads.graph import Graph, place_of, point_span
+from navd.roads.heap import Heap, new_heap, pop, push
+from navd.roads.turns import Turns
+from navd.routing.costs import (
+    Costs,
+    end_piece_cost,
+    entry_penalty,
+    segment_seconds,
+    turn_cost,
+    weight_factor,
+)
+from navd.routing.estimates import UNITS_PER_SECOND, Estimate
+from navd.traffic.speeds import is_closed
+
+# Columns of a table of starts or targets. A start is a state, and a target a segment.
+END_STATE, END_SHARE, END_SECONDS, END_PENALTY = range(4)
+MOST_ENDS = 32
+STAMP, PARENT = 0, 1
+WEIGHT, ELAPSED = 0, 1
+_ROUNDING = 0.9999  # keeps single-precision bounds below double-precision costs
+_PLANE_ERROR = 0.98  # keeps straight lines on a flat Earth below those along roads
+
+
+class Guide(NamedTuple):
+    """With neither `weights` nor a `pace`, the search is Dijkstra's."""
+
+    layers: Hierarchy
+    estimate: Estimate
+    pace: float  # the least seconds for a metre of straight line
+    cell: Array  # by junction, if there is a fence
+    is_open: Array  # by cell
+    surcharge: Array  # by road, if any are to be shunned: a factor on time
+
+
+class Workspace(NamedTuple):
+    """One search's memory. Stamps spare it from being cleared."""
+
+    links: Array  # by state: twice the query's number, plus 1 once settled; and its parent
+    labels: Array
+    heap: Heap
+    distances: Distances
+
+
+class Found(NamedTuple):
+    weight: float  # infinite if there is no route
+    last_state: int  # before the target's segment; or -1 - start, for a route on one segment
+    target: int
+    settled: int
+    layer_nodes: int
+    least_weight: float  # what the guide promised
+
+
+def new_workspace(turns: Turns, layers: Hierarchy) -> Workspace:
+    states = len(turns.segment)
+    return Workspace(
+        np.zeros((states, 2), np.int32),
+        np.empty((states, 2)),
+        new_heap(len(turns.next_state) + MOST_ENDS + 1),
+        new_distances(layers),
+    )
+
+
+@kernel
+def search(
+    graph: Graph,
+    turns: Turns,
+    costs: Costs,
+    guide: Guide,
+    work: Workspace,
+    query: int,
+    starts: Array,
+    targets: Array,
+    horizon_s: float,
+) -> tuple[float, int, int, int, int, float]:
+    """The fields of `Found`. It gives up once a state settles after `horizon_s`."""
+    layer_nodes = _aim(graph, costs, guide, work, targets)
+    best, last_state, best_target = _along_one_segment(graph, turns, costs, starts, targets)
+    waiting, settled, least = 0, 0, best
+    for start in range(len(starts)):
+        state, share = int(starts[start, END_STATE]), starts[start, END_SHARE]
+        segment, elapsed = turns.segment[state] + 0, starts[start, END_SECONDS]
+        seconds, weight = end_piece_cost(graph, costs, segment, share, 1.0, elapsed)
+        wait = turns.wait[segment] if share < 1 else 0.0
+        weight += elapsed + starts[start, END_PENALTY] + wait
+        if work.links[state, STAMP] != 2 * query or weight < work.labels[state, WEIGHT]:
+            rest, visited = _rest(graph, guide, work, query, targets, segment)
+            layer_nodes, least = layer_nodes + visited, min(least, weight + rest)
+            _label(work, query, state, -1 - start, weight, elapsed + seconds + wait)
+            waiting = push(work.heap, waiting, weight + rest, state)
+
+    while waiting:
+        key, state, waiting = pop(work.heap, waiting)
+        if key >= best:
+            break
+        if work.links[state, STAMP] != 2 * query:
+            continue
+        work.links[state, STAMP] += 1
+        settled += 1
+        segment = turns.segment[state] + 0
+        if work.labels[state, ELAPSED] > horizon_s:
+            best, last_state = math.inf, state
+            break
+        for turn in range(turns.first[state], turns.first[state + 1]):
+            elapsed, weight = work.labels[state, ELAPSED], work.labels[state, WEIGHT]
+            seconds, cost = turn_cost(turns, costs, segment, turn, elapsed)
+            elapsed, weight = elapsed + seconds, weight + cost
+            next_state = turns.next_state[turn] + 0
+            onto = turns.segment[next_state] + 0
+            for target in range(len(targets)):
+                if targets[target, END_STATE] == onto:
+                    _, cost = end_piece_cost(graph, costs, onto, 0.0, targets[target, END_SHARE], elapsed)
+                    if weight + cost < best:
+                        best, last_state, best_target = weight + cost, state, target
+            stamp = work.links[next_state, STAMP]
+            if stamp == 2 * query + 1 or not _is_passable(graph, costs, guide, onto):
+                continue
+            seconds = segment_seconds(graph, costs, onto, 1.0, elapsed)
+            factor = guide.surcharge[onto >> 1] if len(guide.surcharge) else 1.0
+            weight += seconds * factor * weight_factor(graph, costs, onto)
+            weight += entry_penalty(costs, onto) + turns.wait[onto]
+            if weight < (work.labels[next_state, WEIGHT] if stamp == 2 * query else math.inf):
+                rest, visited = _rest(graph, guide, work, query, targets, onto)
+                layer_nodes += visited
+                _label(work, query, next_state, state, weight, elapsed + seconds + turns.wait[onto])
+                waiting = push(work.heap, waiting, weight + rest, next_state)
+
+    if len(guide.estimate.weights):
+        for target in range(len(targets)):
+            forget_target(guide.layers, work.distances, graph.tail[int(targets[target, END_STATE])] + 0)
+    return best, last_state, best_target, settled, layer_nodes, least
+
+
+@inlined
+def _label(work: Workspace, query: int, state: int, parent: int, weight: float, elapsed: float) -> None:
+    work.links[state, STAMP], work.links[state, PARENT] = 2 * query, parent
+    work.labels[state, WEIGHT], work.labels[state, ELAPSED] = weight, elapsed
+
+
+@inlined
+def _is_passable(graph: Graph, costs: Costs, guide: Guide, segment: int) -> bool:
+    if len(guide.cell) and not guide.is_open[guide.cell[graph.tail[segment ^ 1]]]:
+        return False
+    return not is_closed(costs.speeds, segment, costs.departure)
+
+
+@inlined
+def _aim(graph: Graph, costs: Costs, guide: Guide, work: Workspace, targets: Array) -> int:
+    """Tell the layers where the targets are. Returns the junctions that this visits."""
+    visited = 0
+    if len(guide.estimate.weights):
+        for target in range(len(targets)):
+            segment, share = int(targets[target, END_STATE]), targets[target, END_SHARE]
+            seconds = share * graph.length[segment >> 1] / guide.estimate.fastest[segment]
+            weight = _ROUNDING * seconds * weight_factor(graph, costs, segment)
+            weight += entry_penalty(costs, segment) if share > 0 else 0.0
+            units = int(min(weight * UNITS_PER_SECOND, UNREACHABLE // 16))
+            junction = graph.tail[segment] + 0
+            visited += add_target(guide.layers, guide.estimate.weights, work.distances, junction, units)
+    return visited
+
+
+@inlined
+def _rest(
+    graph: Graph, guide: Guide, work: Workspace, query: int, targets: Array, segment: int
+) -> tuple[float, int]:
+    """No more than the weight from a segment's end to a target; and the junctions visited."""
+    if len(guide.estimate.weights):
+        junction, weights = graph.tail[segment ^ 1] + 0, guide.estimate.weights
+        units, visited = distance_from(guide.layers, weights, work.distances, query, junction)
+        return units / UNITS_PER_SECOND if units < UNREACHABLE else math.inf, visited
+    if guide.pace == 0:
+        return 0.0, 0
+    lat, lon = place_of(graph, point_span(graph, segment)[1])
+    metres = math.inf
+    for target in range(len(targets)):
+        to_lat, to_lon = place_of(graph, point_span(graph, int(targets[target, END_STATE]))[0])
+        east, north = jit_offset_m(lat, lon, to_lat, to_lon)
+        metres = min(metres, math.sqrt(east * east + north * north))
+    return metres * guide.pace * _PLANE_ERROR, 0
+
+
+@inlined
+def _along_one_segment(
+    graph: Graph, turns: Turns, costs: Costs, starts: Array, targets: Array
+) -> tuple[float, int, int]:
+    best, best_start, best_target = math.inf, 0, 0
+    for start in range(len(starts)):
+        segment, share = turns.segment[int(starts[start, END_STATE])] + 0, starts[start, END_SHARE]
+        elapsed = starts[start, END_SECONDS]
+        for target in range(len(targets)):
+            end = targets[target, END_SHARE]
+            if targets[target, END_STATE] == segment and end >= share:
+                _, weight = end_piece_cost(graph, costs, segment, share, end, elapsed)
+                weight += elapsed + starts[start, END_PENALTY]
+                if weight < best:
+                    best, best_start, best_target = weight, start, target
+    return best, -1 - best_start, best_target
+
+
+@kernel
+def walk_back(links: Array, state: int, states: Array) -> tuple[int, int]:
+    """Fill `states` from its end with the path to a state: where that begins, and its start."""
+    at = len(states)
+    while state >= 0:
+        at -= 1
+        states[at], state = state, links[state, PARENT] + 0
+    return at, -1 - state
