@@ -1,0 +1,39 @@
+"""Turns a receiver's times of day and dates into one unbroken time line."""
+
+DAY_S = 86_400
+_ROLLOVER_DAYS = 1024 * 7  # GPS counts weeks in ten bits
+_WRITTEN = 20_800  # December 2026, in days since 1970: no live receiver is right to be long before
+_DAYS_BEHIND, _DAYS_AHEAD = 2 * 365, 3 * 365
+
+
+class Calendar:
+    def __init__(self) -> None:
+        self._today: int | None = None
+        self._day: int | None = None
+        self._second: float | None = None
+        self._midnights = 0
+
+    def expect(self, time: float) -> None:
+        """Say that the receiver is live, and about what time it is. A log's dates stay as they are."""
+        self._today = max(int(time // DAY_S), _WRITTEN)
+
+    def place(self, second: float, day: int | None) -> tuple[float, float | None]:
+        """Seconds on a line that midnight does not break, and since 1970 if the date is known."""
+        passed_midnight = self._second is not None and second < self._second - DAY_S / 2
+        self._second = second
+        self._midnights += passed_midnight
+        expected = None if self._day is None else self._day + passed_midnight
+        self._day = expected if day is None else self._corrected(day, expected)
+        if passed_midnight and second < 2 and expected is not None and self._day == expected - 1:
+            self._day = expected  # some receivers change the date a cycle late
+        seconds = self._midnights * DAY_S + second
+        return seconds, None if self._day is None else self._day * DAY_S + second
+
+    def _corrected(self, day: int, expected: int | None) -> int:
+        for rolled in (day + _ROLLOVER_DAYS, day + 2 * _ROLLOVER_DAYS):
+            if expected is not None and abs(rolled - expected) <= 1:
+                return rolled
+            # Only a date that lands near today is corrected: an old log may be played into a port.
+            if self._today and -_DAYS_BEHIND <= rolled - self._today <= _DAYS_AHEAD:
+                return rolled
+        return day
