@@ -1,0 +1,253 @@
+"""One trip, from its first route to arrival."""
+
+import math
+from collections import deque
+from typing import Literal, NamedTuple
+
+import msgspec
+
+from navd import protocol
+from navd.errors import InvalidValueError, NavdError, NoPositionError
+from navd.guidance.arrival import Arrival
+from navd.guidance.course import Course
+from navd.guidance.deviation import Deviation
+from navd.guidance.phrasing import Phrasebook, capitalised
+from navd.guidance.planning import plan_ahead_of, start_of
+from navd.guidance.prompts import Prompter
+from navd.guidance.response import describe_route
+from navd.matching.tracker import Car, iso_time
+from navd.protocol import Message, Progress, Prompt, TripEvent
+from navd.routing.legs import Leg
+from navd.routing.router import Plan, Query, Router
+from navd.routing.snapping import Place
+from navd.traffic.speeds import Speeds
+
+_RETRY_S = 5.0
+_RETIME_S = 30.0
+_COMPARE_S = 300.0  # how often another route is looked for when no report has changed
+_LEAST_SAVING_S, _LEAST_SAVING_SHARE = 60.0, 0.05
+_SETTLING_S = 600.0  # after a change for traffic, another must save twice as much for this long
+_U_TURN_PENALTY_S = 600.0  # for each one that the driver has ignored
+_TURNING_ROOM_M = 50.0
+_FORGIVEN_M = 500.0  # on the route for this far, and ignored U-turns are forgotten
+_MOST_REFUSALS = 3
+
+Event = Literal["started", "rerouted", "stop_reached", "arrived", "stopped"]
+
+
+class Itinerary(msgspec.Struct, frozen=True):
+    """What the driver asked for and has yet to do: all that must outlast a power cut."""
+
+    to: protocol.Place
+    via: tuple[protocol.Place, ...] = ()
+    avoid: tuple[str, ...] = ()
+    geometries: str = "polyline6"
+    origin: protocol.Place | None = None
+
+
+class Conditions(NamedTuple):
+    time: float
+    speeds: Speeds
+
+
+class Trip:
+    def __init__(self, router: Router, phrasebook: Phrasebook, itinerary: Itinerary) -> None:
+        self._router, self._book, self.itinerary = router, phrasebook, itinerary
+        self.course: Course | None = None
+        self.progress: Progress | None = None
+        self.is_over = False
+        self._problem: str | None = None
+        self._alternatives: list[tuple[list[Leg], protocol.Route]] = []
+        self._prompter, self._deviation = Prompter(phrasebook), Deviation()
+        self._arrival = self._new_arrival()
+        self._came_by: deque[int] = deque(maxlen=16)
+        self._is_provisional = True  # its route does not start from a fix
+        self._refusals = 0
+        self._tolerated_s = 0.0  # by how much the driver's own choice was slower
+        self._tried_at = self._timed_at = self._compared_at = self._switched_at = -math.inf
+        self._timed_with: Speeds | None = None
+
+    def describe(self) -> protocol.Trip:
+        to, via, avoid = self.itinerary.to, list(self.itinerary.via), list(self.itinerary.avoid)
+        route = self.course.route if self.course else None
+        others = [route for _, route in self._alternatives]
+        state: Literal["waiting", "guiding"] = "guiding" if route else "waiting"
+        return protocol.Trip(to, via, avoid, state, route, others, self.progress, self._problem)
+
+    def event(self, event: Event, reason: str | None = None, saving: float | None = None) -> TripEvent:
+        route = self.course.route if self.course and event in ("started", "rerouted") else None
+        return TripEvent(event, self.itinerary.to, list(self.itinerary.via), route, reason, saving)
+
+    def segments_ahead(self) -> list[int] | None:
+        is_followed = self.course and self._deviation.is_on_route
+        return self.course.segments_ahead()[:64].tolist() if self.course and is_followed else None
+
+    def begin(self, plan: Plan, now: Conditions, is_from_fix: bool) -> None:
+        self._adopt(plan, now)
+        self._is_provisional = not is_from_fix
+
+    def plan(self, car: Car | None, now: Conditions, itinerary: Itinerary, template: Query | None = None) -> Plan:
+        """From the car, or else from the itinerary's origin."""
+        if car is None and itinerary.origin is None:
+            raise NoPositionError("The car's position is not known yet; wait for a fix.")
+        origin = itinerary.origin or itinerary.to
+        start = start_of(self._router, car) if car else Place(origin.lat, origin.lon, origin.heading)
+        stops = (Place(stop.lat, stop.lon, stop.heading) for stop in (*itinerary.via, itinerary.to))
+        query = Query(
+            (start, *stops),
+            template.departure if template else now.time,
+            itinerary.avoid,
+            template.alternatives if template else 0,
+            template.algorithm if template else "layered",
+            _U_TURN_PENALTY_S * self._refusals,
+        )
+        if car is None:
+            return self._router.plan(query, now.speeds)
+        return plan_ahead_of(self._router, car, query, now.speeds, list(self._came_by)[:-1])
+
+    def change(self, car: Car | None, now: Conditions, itinerary: Itinerary, reason: str) -> list[Message]:
+        """Raises, and changes nothing, if there is no route."""
+        plan = self.plan(car, now, itinerary) if self.course else None
+        is_new_stop = itinerary.via[:1] != self.itinerary.via[:1]
+        self.itinerary = itinerary
+        self._arrival = self._new_arrival() if is_new_stop else self._arrival
+        if plan:
+            self._adopt(plan, now)
+        return [self.event("rerouted", reason), *self.guide(car, now)]
+
+    def choose(self, number: int, car: Car | None, now: Conditions) -> list[Message]:
+        if self.course is None or number >= len(self._alternatives):
+            count = len(self._alternatives)
+            raise InvalidValueError(f"The trip has {count} alternatives, counted from 0; choose one of those.")
+        old, (legs, route) = self.course, self._alternatives[number]
+        course, spot = Course(self._router.map, legs, route), car and car.match.spot
+        if old.at_m > 0 and spot and not course.move_to(spot, 0, old.at_m, old.at_m + _FORGIVEN_M):
+            raise InvalidValueError("The car has passed where that alternative branches off; start the trip again.")
+        self._alternatives[number] = old.legs, old.route
+        self.course, self._timed_with = course, None
+        fastest = min(other.duration for _, other in self._alternatives)
+        self._tolerated_s = max(route.duration - fastest, 0.0)
+        return [self.event("rerouted", "alternative"), *self.guide(car, now)]
+
+    def advance(self, car: Car, now: Conditions) -> list[Message]:
+        if (spot := car.match.spot) and car.is_trusted and spot.segment not in list(self._came_by)[-1:]:
+            self._came_by.append(spot.segment)
+        messages: list[Message] = []
+        if self._is_provisional and car.is_trusted and (self.course is None or self.itinerary.origin is None):
+            messages += self._reroute(car, now, "first_fix")
+        if self.course is None:
+            return messages
+        has_left = self._deviation.follow(self.course, car)
+        if self._arrival.is_reached(self.course, car, self._deviation.is_on_route):
+            return messages + self._reach_stop(self.course, car, now)
+        if self._deviation.is_on_route and self.course.at_m > _FORGIVEN_M:
+            self._refusals = 0
+        if has_left:
+            messages += self._recover(self.course, car, now)
+        elif self._deviation.is_on_route:
+            messages += self.review(car, now)
+        return messages + self.guide(car, now)
+
+    def review(self, car: Car | None, now: Conditions) -> list[Message]:
+        """Follow the traffic: in the arrival time always, and with another route if that pays."""
+        has_changed = now.speeds is not self._timed_with
+        if self.course is None or not (has_changed or abs(now.time - self._timed_at) >= _RETIME_S):
+            return []
+        weight = self.course.retime(self._router.costs(now.speeds, now.time, self.itinerary.avoid))
+        self._timed_with, self._timed_at = now.speeds, now.time
+        if not (has_changed or weight == math.inf or abs(now.time - self._compared_at) >= _COMPARE_S):
+            return []
+        self._compared_at = now.time
+        try:
+            plan = self.plan(None if self._is_provisional and self.itinerary.origin else car, now, self.itinerary)
+        except NavdError as error:
+            self._problem = str(error)
+            return []
+        self._problem = None
+        if weight == math.inf:
+            self._adopt(plan, now)
+            return [self.event("rerouted", "closure"), self._prompt(self._book.say("closure"))]
+        saving = self.course.left_s - sum(leg.duration for leg in plan.routes[0])
+        needed = max(_LEAST_SAVING_S, _LEAST_SAVING_SHARE * self.course.left_s)
+        needed *= 2 if now.time - self._switched_at < _SETTLING_S else 1
+        if saving < needed + self._tolerated_s:
+            return []
+        self._adopt(plan, now)
+        self._switched_at = now.time
+        spoken = self._book.say("faster_route", duration=self._book.duration(saving))
+        return [self.event("rerouted", "traffic", round(saving, 1)), self._prompt(spoken)]
+
+    def guide(self, car: Car | None, now: Conditions) -> list[Message]:
+        course = self.course
+        if course is None:
+            return []
+        cue, *later = course.next_cues()
+        self.progress = Progress(
+            maneuver=cue.step.maneuver,
+            distance_to_maneuver=round(max(cue.at_m - course.at_m, 0.0), 1),
+            instruction=capitalised(self._book.instruction(cue.step, cue.previous, not later)),
+            road=cue.step.name or cue.step.ref or cue.step.destinations,
+            lanes=cue.step.intersections[0].lanes or [],
+            then=later[0].step.maneuver if later and later[0].at_m - cue.at_m < 4 * _TURNING_ROOM_M else None,
+            leg=cue.leg,
+            step=cue.number,
+            on_route=self._deviation.is_on_route,
+            distance_remaining=round(course.left_m, 1),
+            duration_remaining=round(left_s := course.left_s, 1),
+            arrival_time=iso_time(round(now.time + left_s)),
+            jams=course.jams_ahead(),
+            speed_limits=course.limits_ahead(),
+        )
+        must_turn = cue.number == 1 and course.legs[cue.leg].turns_round
+        if car is None or not (self._deviation.is_on_route or must_turn):
+            return [self.progress]
+        text = self._prompter.prompt(course, car.speed, self._refusals == 0)
+        return [self.progress, *([Prompt(text, self._book.language.code)] if text else [])]
+
+    def _recover(self, course: Course, car: Car, now: Conditions) -> list[Message]:
+        cue = course.next_cues()[0]
+        if cue.step.maneuver.modifier == "uturn" and cue.at_m - course.at_m < 2 * _TURNING_ROOM_M:
+            is_seeking_room = self._deviation.away_m < _TURNING_ROOM_M * 2**self._refusals
+            if is_seeking_room and car.match.route_margin > 0:
+                return []
+            self._refusals = min(self._refusals + 1, _MOST_REFUSALS)
+        return self._reroute(car, now, "off_route")
+
+    def _reroute(self, car: Car, now: Conditions, reason: str) -> list[Message]:
+        if abs(car.seconds - self._tried_at) < _RETRY_S:
+            return []
+        try:
+            plan = self.plan(car, now, self.itinerary)
+        except NavdError as error:
+            self._problem, self._tried_at = str(error), car.seconds
+            return []
+        was_waiting = self.course is None
+        self.begin(plan, now, is_from_fix=True)
+        return [self.event("started" if was_waiting else "rerouted", reason)]
+
+    def _reach_stop(self, course: Course, car: Car, now: Conditions) -> list[Message]:
+        if not self.itinerary.via:
+            self.is_over = True
+            return [self._prompt(self._book.say("arrived")), self.event("arrived")]
+        self.itinerary = msgspec.structs.replace(self.itinerary, via=self.itinerary.via[1:])
+        self._arrival, course.leg = self._new_arrival(), course.leg + 1
+        messages: list[Message] = [self._prompt(self._book.say("stop_reached")), self.event("stop_reached")]
+        if not self._deviation.is_on_route or course.leg_ends[course.leg - 1] - course.at_m > _TURNING_ROOM_M:
+            messages += self._reroute(car, now, "stop_reached")
+        return messages + self.guide(car, now)
+
+    def _adopt(self, plan: Plan, now: Conditions) -> None:
+        avoid, geometries = self.itinerary.avoid, self.itinerary.geometries
+        best, *self._alternatives = [
+            (legs, describe_route(self._router, legs, avoid, geometries)) for legs in plan.routes
+        ]
+        self.course, self._deviation = Course(self._router.map, *best), Deviation()
+        self._problem, self._tolerated_s = None, 0.0
+        self._timed_with, self._timed_at, self._compared_at = now.speeds, now.time, now.time
+
+    def _new_arrival(self) -> Arrival:
+        stop = (*self.itinerary.via, self.itinerary.to)[0]
+        return Arrival(self._router.map, (stop.lat, stop.lon), not self.itinerary.via)
+
+    def _prompt(self, text: str) -> Prompt:
+        return Prompt(self._book.sentence(text), self._book.language.code)

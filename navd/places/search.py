@@ -1,0 +1,199 @@
+"""Finds places by name, address or kind.
+
+The word index picks the candidates: places that have most of the query's words, as they are, as
+prefixes or with a typo. Each is then judged as a whole against the query, and ranked by that
+fit, its importance and its nearness.
+"""
+
+import bisect
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from rapidfuzz import process
+from rapidfuzz.distance import OSA
+
+from navd.jit import Array
+from navd.places.index import STREET
+from navd.places.words import words_of
+from navd.protocol import Found
+from navd.roads import model
+from navd.roads.geo import METRES_PER_DEGREE, UNITS_PER_DEGREE, distance_m
+from navd.roads.roadmap import RoadMap
+
+_MOST_WORDS = 16
+_CANDIDATES = 60
+_PREFIX, _TYPO, _PREFIX_TYPO, _PART, _OF_TOWN = 0.9, 0.8, 0.6, 0.5, 0.9  # worth, where whole is 1
+_LEAST_FIT = 0.42
+_PER_DOUBLING = 0.012  # what twice the distance costs in fit
+_IMPORTANCE = {"city": 0.09, "town": 0.07, "village": 0.05, "suburb": 0.04, STREET: 0.01}
+_FOR_A_HOUSE = 0.02
+_SHORT_FORMS = {
+    **{"st": "street", "rd": "road", "ave": "avenue", "av": "avenida", "dr": "drive", "ln": "lane"},
+    **{"blvd": "boulevard", "sq": "square", "ct": "court", "hwy": "highway", "ул": "улица"},
+}
+_KINDS = {
+    kind: names.split(",")
+    for kind, names in {
+        "fuel": "fuel,petrol,petrolstation,gas,gasstation,diesel,fillingstation,加油站,加油,азс,заправка",
+        "charging_station": "charging,charger,chargingstation,evcharging,充电站,充电桩,充电,зарядка",
+        "parking": "parking,carpark,parkinglot,停车场,停车,парковка",
+        "hospital": "hospital,医院,больница",
+        "pharmacy": "pharmacy,chemist,药店,аптека",
+        "toilets": "toilets,toilet,restroom,wc,厕所,туалет",
+        "restaurant": "restaurant,餐厅,ресторан",
+        "supermarket": "supermarket,groceries,超市,супермаркет",
+        "hotel": "hotel,酒店,гостиница",
+        **{"cafe": "cafe,coffee", "atm": "atm,cashmachine", "car_wash": "carwash"},
+    }.items()
+}
+_KIND_OF = {name: kind for kind, names in _KINDS.items() for name in names}
+
+
+class _Hit(NamedTuple):
+    score: float
+    place: int
+    house: int | None = None
+
+
+class Gazetteer:
+    """Safe to use from several threads."""
+
+    def __init__(self, road_map: RoadMap) -> None:
+        self._map, self._places, self._houses = road_map, road_map.stored.places, road_map.stored.houses
+        self._plain = functools.lru_cache(maxsize=8192)(self._plain_text)
+
+    @functools.cached_property
+    def _words(self) -> list[str]:
+        return self._map.stored.words.tobytes().decode(errors="replace").split("\n")[:-1]
+
+    def search(self, query: str, near: tuple[float, float] | None, limit: int) -> list[Found]:
+        words = words_of(query)[:_MOST_WORDS]
+        if not words or not len(self._places):
+            return []
+        remoteness = self._remoteness(near)
+        hits = self._by_kind("".join(words), remoteness, limit) + self._by_name(words, remoteness, limit)
+        best = {(hit.place, hit.house): hit for hit in sorted(hits, key=lambda hit: hit.score)}
+        ranked = sorted(best.values(), key=lambda hit: -hit.score)[:limit]
+        return [self.describe(hit.place, hit.house, near) for hit in ranked]
+
+    def describe(self, place: int, house: int | None, near: tuple[float, float] | None) -> Found:
+        lat, lon, *texts, town = self._places[place].tolist()
+        name, kind, address = map(self._map.text, texts)
+        if house is not None:
+            _, number, _, lat, lon = self._houses[house].tolist()
+            door = self._map.text(number)
+            number_first = self._map.info.driving_side == "left" or self._map.info.country in ("US", "CA", "FR")
+            name, kind = f"{door} {name}" if number_first else f"{name} {door}", "address"
+        town_name = self._map.text(self._places[town, model.PLACE_NAME]) if town >= 0 else ""
+        lat, lon = lat / UNITS_PER_DEGREE, lon / UNITS_PER_DEGREE
+        return Found(
+            name or kind.replace("_", " ").capitalize(),
+            lat,
+            lon,
+            kind,
+            ", ".join(filter(None, (address, town_name))),
+            round(distance_m(*near, lat, lon)) if near else None,
+        )
+
+    def _plain_text(self, text: int) -> str:
+        return "".join(words_of(self._map.text(text)))
+
+    def _remoteness(self, near: tuple[float, float] | None) -> Array:
+        """What each place's distance takes off its fit."""
+        if near is None:
+            return np.zeros(len(self._places), np.float32)
+        north = self._places[:, model.PLACE_LAT] / UNITS_PER_DEGREE - near[0]
+        east = (self._places[:, model.PLACE_LON] / UNITS_PER_DEGREE - near[1]) * math.cos(math.radians(near[0]))
+        return _PER_DOUBLING * np.log2(1 + np.sqrt(north * north + east * east) * METRES_PER_DEGREE / 500)
+
+    def _places_with(self, first_word: int, beyond_word: int) -> Array:
+        first = self._map.stored.word_first_place
+        return self._map.stored.word_places[first[first_word] : first[beyond_word]]
+
+    def _number_of(self, word: str) -> int | None:
+        at = bisect.bisect_left(self._words, word)
+        return at if self._words[at : at + 1] == [word] else None
+
+    def _by_kind(self, query: str, remoteness: Array, limit: int) -> list[_Hit]:
+        close = process.extractOne(query, list(_KIND_OF), scorer=OSA.distance, score_cutoff=len(query) > 5)
+        word = self._number_of(words_of(_KIND_OF[close[0]])[0]) if close else None
+        if close is None or word is None:
+            return []
+        places = self._places_with(word, word + 1)
+        kinds = self._places[places, model.PLACE_KIND]
+        wanted = [kind for kind in np.unique(kinds).tolist() if self._map.text(kind) == _KIND_OF[close[0]]]
+        places = places[np.isin(kinds, wanted)]
+        nearest = places[np.argsort(remoteness[places], kind="stable")[:limit]]
+        return [_Hit((0.9 if close[1] else 1.2) - remoteness[place], place) for place in nearest.tolist()]
+
+    def _worth_by_place(self, word: str) -> Array:
+        """How well each place's own words, or its town's, match one word of the query."""
+        words, matches = self._words, []
+        if len(word) > 4:  # two words may have been run together
+            parts = (part for cut in range(2, len(word) - 1) for part in (word[:cut], word[cut:]))
+            matches += [(_PART * len(part) / len(word), self._number_of(part)) for part in parts]
+        if len(word) > 2 and not word.isdigit():
+            typos = process.extract(word, words, scorer=OSA.distance, score_cutoff=1 + (len(word) > 8), limit=40)
+            matches += [(_TYPO if distance == 1 else _PREFIX_TYPO, at) for _, distance, at in typos]
+        matches += [(1.0, self._number_of(word)), (1.0, self._number_of(_SHORT_FORMS.get(word, word)))]
+        spans = [(worth, at, at + 1) for worth, at in matches if at is not None]
+        spans.append((_PREFIX, bisect.bisect_left(words, word), bisect.bisect_left(words, word + "\U0010ffff")))
+        worths = np.zeros(len(self._places) + 1, np.float32)  # the last is for "no town"
+        for worth, first, beyond in sorted(spans):
+            worths[self._places_with(first, beyond)] = worth
+        return worths
+
+    def _by_name(self, words: list[str], remoteness: Array, limit: int) -> list[_Hit]:
+        own, in_all = np.zeros((2, len(self._places)), np.float32)
+        towns = self._places[:, model.PLACE_TOWN]
+        for word in words:
+            worths = self._worth_by_place(word)
+            own += len(word) * worths[:-1]
+            in_all += len(word) * np.maximum(worths[:-1], _OF_TOWN * worths[towns])
+        cover = np.where(own > 0, in_all, 0) / sum(map(len, words))
+        # Of places that have all the words, the one with the shortest name has the fewest others.
+        names, first = self._places[:, model.PLACE_NAME], self._map.stored.text_first
+        candidates = np.flatnonzero(cover)
+        size = first[names[candidates] + 1] - first[names[candidates]]
+        promise = cover[candidates] - remoteness[candidates] - 0.004 * np.abs(size - len(" ".join(words).encode()))
+        candidates = candidates[np.argsort(-promise, kind="stable")[: _CANDIDATES + limit]]
+
+        whole = "".join(_SHORT_FORMS.get(word, word) for word in words)
+        numbers = self._house_numbers(words)
+        hits = []
+        for place, covered in zip(candidates.tolist(), cover[candidates].tolist(), strict=True):
+            kind = self._map.text(self._places[place, model.PLACE_KIND])
+            bonus = _IMPORTANCE.get(kind, 0.0) - remoteness.item(place)
+            fits = [(max(self._fit(query, place, covered) for query in {whole, "".join(words)}), None)]
+            if kind == STREET and numbers:
+                fits += self._house_fits(place, covered * len(whole), numbers)
+            hits += [_Hit(fit + bonus, place, house) for fit, house in fits if fit >= _LEAST_FIT]
+        return hits
+
+    def _fit(self, query: str, place: int, covered: float) -> float:
+        name, town = self._plain(self._places.item(place, model.PLACE_NAME)), self._places.item(place, model.PLACE_TOWN)
+        forms = [name, name + self._plain(self._places.item(town, model.PLACE_NAME))] if town >= 0 else [name]
+        likeness = max(OSA.normalized_similarity(query, form) for form in forms)
+        if likeness > 0.7 and min(OSA.distance(query, form) for form in forms) <= 1:
+            covered = max(covered, likeness, _TYPO)  # the typo may be in the spaces
+        return 0.6 * min(covered, 1.0) + 0.4 * likeness
+
+    def _house_numbers(self, words: list[str]) -> dict[int, str]:
+        """Each run of words that might be a house number, with the query that it leaves."""
+        numbers = {}
+        for start in (at for at, word in enumerate(words) if any(map(str.isdigit, word))):
+            for end in range(start + 1, min(start + 4, len(words)) + 1):
+                rest = [_SHORT_FORMS.get(word, word) for word in words[:start] + words[end:]]
+                if (word := self._number_of("".join(words[start:end]))) is not None and rest:
+                    numbers[word] = "".join(rest).removesuffix("号")
+        return numbers
+
+    def _house_fits(self, street: int, letters: float, numbers: dict[int, str]) -> list[tuple[float, int | None]]:
+        first, beyond = np.searchsorted(self._houses[:, model.HOUSE_STREET], (street, street + 1)).tolist()
+        return [
+            (self._fit(numbers[word], street, letters / max(len(numbers[word]), 1)) + _FOR_A_HOUSE, house)
+            for house, word in enumerate(self._houses[first:beyond, model.HOUSE_WORD].tolist(), first)
+            if word in numbers
+        ]

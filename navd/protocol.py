@@ -1,0 +1,346 @@
+"""The socket's messages. docs/protocol.md explains each field.
+
+Units are metres, seconds and metres a second. Headings are degrees clockwise from north, and
+times ISO 8601 with an offset. As in OSRM, a `location` is [longitude, latitude].
+"""
+
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, Struct
+
+PROTOCOL = 1
+MOST_STOPS = 25
+
+Algorithm = Literal["layered", "rna", "astar", "dijkstra"]
+Avoidable = Literal["toll", "motorway", "ferry", "unpaved", "tolls", "motorways", "ferries"]
+Topic = Literal["position", "trip", "progress", "prompt", "traffic", "gps"]
+TrafficMode = Literal["live", "historical", "free_flow"]
+GpsState = Literal["off", "searching", "no_fix", "fix", "estimating"]
+Location = tuple[float, float]
+Text = Annotated[str, Meta(max_length=200)]
+
+
+# Parameters
+
+
+class Params(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
+    """Of a method that takes none."""
+
+
+class Place(Struct, frozen=True, omit_defaults=True):
+    """Other fields are ignored, so a search result or a position can be given as it came."""
+
+    lat: Annotated[float, Meta(ge=-90, le=90)]
+    lon: Annotated[float, Meta(ge=-180, le=180)]
+    heading: Annotated[float, Meta(ge=-360, le=360)] | None = None
+    name: str | None = None
+
+
+class RouteParams(Params, frozen=True, rename={"origin": "from"}):
+    to: Place | Text
+    origin: Place | Text | None = None
+    via: Annotated[tuple[Place | Text, ...], Meta(max_length=MOST_STOPS)] = ()
+    depart_at: Text | None = None
+    avoid: Annotated[tuple[Avoidable, ...], Meta(max_length=16)] = ()
+    alternatives: Annotated[int, Meta(ge=0, le=3)] | bool = 0
+    geometries: Literal["polyline6", "polyline", "geojson"] = "polyline6"
+    algorithm: Algorithm = "layered"
+
+
+class SubscribeParams(Params, frozen=True):
+    topics: tuple[Topic, ...] | None = None
+
+
+class SearchParams(Params, frozen=True):
+    query: Text
+    near: Place | Text | None = None
+    limit: Annotated[int, Meta(ge=1, le=100)] = 10
+
+
+class AddStopParams(Params, frozen=True):
+    place: Place | Text
+    index: Annotated[int, Meta(ge=0)] = 0
+
+
+class ChooseParams(Params, frozen=True):
+    alternative: Annotated[int, Meta(ge=0)]
+
+
+class RoadsParams(Params, frozen=True):
+    bounds: tuple[float, float, float, float]  # south, west, north, east
+    detail: Annotated[float, Meta(ge=0, le=100_000)] = 1.0
+
+
+# Routes, as OSRM gives them
+
+
+class LineString(Struct, tag="LineString", gc=False):
+    coordinates: list[Location]
+
+
+class Lane(Struct, gc=False):
+    indications: list[str]
+    valid: bool
+
+
+class Intersection(Struct, omit_defaults=True, rename={"entered_by": "in"}, gc=False):
+    location: Location
+    bearings: list[int]
+    entry: list[bool]
+    entered_by: int | None = None
+    out: int | None = None
+    lanes: list[Lane] | None = None
+
+
+class Maneuver(Struct, omit_defaults=True, gc=False):
+    type: str
+    location: Location
+    bearing_before: int
+    bearing_after: int
+    modifier: str | None = None
+    exit: int | None = None
+
+
+class Step(Struct, omit_defaults=True, gc=False):
+    distance: float
+    duration: float
+    weight: float
+    name: str
+    mode: str
+    driving_side: str
+    geometry: str | LineString
+    maneuver: Maneuver
+    intersections: list[Intersection]
+    ref: str = ""
+    destinations: str = ""
+    exits: str = ""
+    rotary_name: str = ""
+
+
+class RouteLeg(Struct, gc=False):
+    distance: float
+    duration: float
+    weight: float
+    summary: str
+    steps: list[Step]
+
+
+class Jam(Struct, gc=False):
+    start: float  # metres ahead
+    length: float
+    level: str
+    delay: float
+
+
+class Route(Struct, gc=False):
+    distance: float
+    duration: float
+    weight: float
+    weight_name: str
+    geometry: str | LineString
+    legs: list[RouteLeg]
+    jams: list[Jam]
+    unavoided: list[str]
+
+
+class Waypoint(Struct, gc=False):
+    name: str
+    location: Location
+    distance: float
+
+
+class Search(Struct, omit_defaults=True):
+    algorithm: str
+    nodes_searched: int
+    fence_widened: bool | None = None
+
+
+class RouteResponse(Struct):
+    code: str
+    waypoints: list[Waypoint]
+    routes: list[Route]
+    search: Search
+    traffic: TrafficMode
+    warnings: list[str]
+
+
+# Notifications
+
+
+class Road(Struct, gc=False):
+    way_id: int
+    name: str
+    ref: str
+    lat: float
+    lon: float
+    heading: float
+    speed_limit: float | None
+    unlimited: bool
+
+
+class Position(Struct, gc=False):
+    time: str | None
+    lat: float
+    lon: float
+    speed: float | None
+    heading: float | None
+    accuracy: float | None
+    source: Literal["gps", "estimated"]
+    road: Road | None
+
+
+class LimitChange(Struct, gc=False):
+    start: float  # metres ahead
+    speed_limit: float | None
+
+
+class Progress(Struct):
+    maneuver: Maneuver
+    distance_to_maneuver: float
+    instruction: str
+    road: str
+    lanes: list[Lane]
+    then: Maneuver | None
+    leg: int
+    step: int
+    on_route: bool
+    distance_remaining: float
+    duration_remaining: float
+    arrival_time: str
+    jams: list[Jam]
+    speed_limits: list[LimitChange]
+
+
+class Trip(Struct):
+    to: Place
+    via: list[Place]
+    avoid: list[str]
+    state: Literal["waiting", "guiding"]
+    route: Route | None
+    alternatives: list[Route]
+    progress: Progress | None
+    problem: str | None
+
+
+class TripEvent(Struct):
+    event: Literal["started", "rerouted", "stop_reached", "arrived", "stopped"]
+    to: Place
+    via: list[Place]
+    route: Route | None = None
+    reason: str | None = None
+    saving: float | None = None
+
+
+class Prompt(Struct):
+    text: str
+    language: str
+
+
+class Traffic(Struct, frozen=True):
+    mode: TrafficMode = "free_flow"
+    server: str | None = None
+    online: bool = False
+    problem: str | None = None
+    age: float | None = None
+    live_segments: int = 0
+    profiled_segments: int = 0
+    learned_segments: int = 0
+    misfits: int = 0
+
+
+class Satellite(Struct, frozen=True):
+    system: str
+    number: int
+    elevation: int | None
+    azimuth: int | None
+    signal: int | None  # dB-Hz
+    used: bool
+
+
+class Gps(Struct, frozen=True):
+    state: GpsState = "off"
+    device: str | None = None
+    baud: int | None = None
+    problem: str | None = None
+    quality: str | None = None
+    satellites_used: int | None = None
+    hdop: float | None = None
+    satellites: tuple[Satellite, ...] = ()
+    sentences: int = 0
+    rejected: dict[str, int] = {}
+
+
+Message = Position | TripEvent | Progress | Prompt | Traffic | Gps
+TOPICS: dict[type[Message], Topic] = {
+    Position: "position",
+    TripEvent: "trip",
+    Progress: "progress",
+    Prompt: "prompt",
+    Traffic: "traffic",
+    Gps: "gps",
+}
+
+
+# Other results
+
+
+class Status(Struct):
+    ready: bool
+    protocol: int
+    version: str
+    map: dict[str, Any] | None
+    gps: Gps
+    traffic: Traffic
+    position: Position | None
+    time: str | None
+    units: str | None
+    problems: list[str]
+
+
+class Subscription(Struct):
+    topics: list[Topic]
+
+
+class Found(Struct):
+    name: str
+    lat: float
+    lon: float
+    kind: str
+    address: str
+    distance: float | None
+
+
+class SearchResults(Struct):
+    results: list[Found]
+
+
+class Drawn(Struct, gc=False):
+    kind: str
+    name: str
+    oneway: bool
+    level: int
+    geometry: str
+
+
+class Roads(Struct):
+    roads: list[Drawn]
+    towns: list[Found]
+
+
+# Each method's parameters and result.
+METHODS: dict[str, tuple[type[Params], Any]] = {
+    "status": (Params, Status),
+    "route": (RouteParams, RouteResponse),
+    "subscribe": (SubscribeParams, Subscription),
+    "search": (SearchParams, SearchResults),
+    "trip.start": (RouteParams, Trip),
+    "trip.get": (Params, Trip | None),
+    "trip.stop": (Params, None),
+    "trip.add_stop": (AddStopParams, Trip),
+    "trip.skip_stop": (Params, Trip),
+    "trip.choose": (ChooseParams, Trip),
+    "trip.blocked": (Params, Trip),
+    "map.roads": (RoadsParams, Roads),
+    "map.reload": (Params, Status),
+    "learning.erase": (Params, None),
+}
