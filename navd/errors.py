@@ -23,6 +23,14 @@ class NoPositionError(NavdError):
     code = "NoPosition"
 
 
+class NotFoundError(NavdError):
+    code = "NotFound"
+
+
+class NoTripError(NavdError):
+    code = "NoTrip"
+
+
 class NotReadyError(NavdError):
     code = "NotReady"
 

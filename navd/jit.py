@@ -20,7 +20,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import caching, compiler, serialize
+from numba.core import caching, compiler, registry, serialize
 
 from navd.errors import DamagedError
 from navd.storage import cache_folder, read_sealed, write_sealed
@@ -45,6 +45,11 @@ def inlined(function: F) -> F:
     """A part of kernels. It has no entry from Python, which would be slow to compile."""
     dispatcher = numba.njit(**_OPTIONS, forceinline=True, no_cpython_wrapper=True)(function)
     return cast(F, dispatcher)
+
+
+def prepare() -> None:
+    """Load numba's own tables, which the first kernel would otherwise do."""
+    registry.cpu_target.target_context.refresh()
 
 
 @functools.cache

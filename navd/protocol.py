@@ -17,6 +17,8 @@ Topic = Literal["position", "trip", "progress", "prompt", "traffic", "gps"]
 TrafficMode = Literal["live", "historical", "free_flow"]
 GpsState = Literal["off", "searching", "no_fix", "fix", "estimating"]
 Location = tuple[float, float]
+Latitude = Annotated[float, Meta(ge=-90, le=90)]
+Longitude = Annotated[float, Meta(ge=-180, le=180)]
 Text = Annotated[str, Meta(max_length=200)]
 
 
@@ -30,8 +32,8 @@ class Params(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True
 class Place(Struct, frozen=True, omit_defaults=True):
     """Other fields are ignored, so a search result or a position can be given as it came."""
 
-    lat: Annotated[float, Meta(ge=-90, le=90)]
-    lon: Annotated[float, Meta(ge=-180, le=180)]
+    lat: Latitude
+    lon: Longitude
     heading: Annotated[float, Meta(ge=-360, le=360)] | None = None
     name: str | None = None
 
@@ -67,7 +69,7 @@ class ChooseParams(Params, frozen=True):
 
 
 class RoadsParams(Params, frozen=True):
-    bounds: tuple[float, float, float, float]  # south, west, north, east
+    bounds: tuple[Latitude, Longitude, Latitude, Longitude]  # south, west, north, east
     detail: Annotated[float, Meta(ge=0, le=100_000)] = 1.0
 
 
@@ -327,6 +329,9 @@ class Roads(Struct):
     towns: list[Found]
 
 
+TRIP_COMMANDS = (
+    *("trip.start", "trip.stop", "trip.add_stop", "trip.skip_stop", "trip.choose", "trip.blocked"),
+)
 # Each method's parameters and result.
 METHODS: dict[str, tuple[type[Params], Any]] = {
     "status": (Params, Status),

@@ -50,9 +50,11 @@ def read_sealed(path: Path) -> bytes:
     return payload
 
 
-def save_state(path: Path, payload: bytes) -> None:
-    """Write a sealed file, and keep the one before it as the last good copy."""
-    if path.exists():
+def save_state(path: Path, payload: bytes, twice: bool = False) -> None:
+    """Write a sealed file, and keep a last good copy: the one before, or else the same again."""
+    if twice:
+        write_sealed(_previous(path), payload)
+    elif path.exists():
         path.replace(_previous(path))
     write_sealed(path, payload)
 

@@ -1,19 +1,11 @@
 """Steps and distances in words. All the words come from a language file."""
 
-import msgspec
-
 from navd.protocol import Step
+from navd.settings import Language
 
 _FOOT, _YARD, _MILE = 0.3048, 0.9144, 1609.344
 _YARD_COUNTRIES = ("GB", "IM", "JE", "GG")
 _MOST_SIGNED_PLACES = 2
-
-
-class Language(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
-    code: str
-    ordinals: list[str]
-    directions: dict[str, str]
-    phrases: dict[str, str]
 
 
 class Phrasebook:

@@ -56,7 +56,7 @@ class Trip:
         self.course: Course | None = None
         self.progress: Progress | None = None
         self.is_over = False
-        self._problem: str | None = None
+        self.problem: str | None = None
         self._alternatives: list[tuple[list[Leg], protocol.Route]] = []
         self._prompter, self._deviation = Prompter(phrasebook), Deviation()
         self._arrival = self._new_arrival()
@@ -72,7 +72,7 @@ class Trip:
         route = self.course.route if self.course else None
         others = [route for _, route in self._alternatives]
         state: Literal["waiting", "guiding"] = "guiding" if route else "waiting"
-        return protocol.Trip(to, via, avoid, state, route, others, self.progress, self._problem)
+        return protocol.Trip(to, via, avoid, state, route, others, self.progress, self.problem)
 
     def event(self, event: Event, reason: str | None = None, saving: float | None = None) -> TripEvent:
         route = self.course.route if self.course and event in ("started", "rerouted") else None
@@ -86,20 +86,19 @@ class Trip:
         self._adopt(plan, now)
         self._is_provisional = not is_from_fix
 
-    def plan(self, car: Car | None, now: Conditions, itinerary: Itinerary, template: Query | None = None) -> Plan:
+    def plan(self, car: Car | None, now: Conditions, itinerary: Itinerary, alternatives: int = 0) -> Plan:
         """From the car, or else from the itinerary's origin."""
         if car is None and itinerary.origin is None:
             raise NoPositionError("The car's position is not known yet; wait for a fix.")
         origin = itinerary.origin or itinerary.to
         start = start_of(self._router, car) if car else Place(origin.lat, origin.lon, origin.heading)
-        stops = (Place(stop.lat, stop.lon, stop.heading) for stop in (*itinerary.via, itinerary.to))
+        stops = (Place(stop.lat, stop.lon) for stop in (*itinerary.via, itinerary.to))
         query = Query(
             (start, *stops),
-            template.departure if template else now.time,
+            now.time,
             itinerary.avoid,
-            template.alternatives if template else 0,
-            template.algorithm if template else "layered",
-            _U_TURN_PENALTY_S * self._refusals,
+            alternatives,
+            u_turn_penalty_s=_U_TURN_PENALTY_S * self._refusals,
         )
         if car is None:
             return self._router.plan(query, now.speeds)
@@ -161,9 +160,9 @@ class Trip:
         try:
             plan = self.plan(None if self._is_provisional and self.itinerary.origin else car, now, self.itinerary)
         except NavdError as error:
-            self._problem = str(error)
+            self.problem = str(error)
             return []
-        self._problem = None
+        self.problem = None
         if weight == math.inf:
             self._adopt(plan, now)
             return [self.event("rerouted", "closure"), self._prompt(self._book.say("closure"))]
@@ -219,11 +218,10 @@ class Trip:
         try:
             plan = self.plan(car, now, self.itinerary)
         except NavdError as error:
-            self._problem, self._tried_at = str(error), car.seconds
+            self.problem, self._tried_at = str(error), car.seconds
             return []
-        was_waiting = self.course is None
         self.begin(plan, now, is_from_fix=True)
-        return [self.event("started" if was_waiting else "rerouted", reason)]
+        return [self.event("rerouted", reason)]
 
     def _reach_stop(self, course: Course, car: Car, now: Conditions) -> list[Message]:
         if not self.itinerary.via:
@@ -242,7 +240,7 @@ class Trip:
             (legs, describe_route(self._router, legs, avoid, geometries)) for legs in plan.routes
         ]
         self.course, self._deviation = Course(self._router.map, *best), Deviation()
-        self._problem, self._tolerated_s = None, 0.0
+        self.problem, self._tolerated_s = None, 0.0
         self._timed_with, self._timed_at, self._compared_at = now.speeds, now.time, now.time
 
     def _new_arrival(self) -> Arrival:

@@ -34,9 +34,9 @@ def open_map(
 
 
 def read_map(path: Path, report: Report = _quiet) -> tuple[MapInfo, Stored]:
-    if _is_snapshot(_start_of(path)):
+    if is_snapshot(path):
         return _read_snapshot(path)
-    cached = _cached_snapshot(path)
+    cached = cached_snapshot(path)
     try:
         return _read_snapshot(cached)
     except NavdError:
@@ -58,7 +58,7 @@ def build_snapshot(
     class_speeds_kmh: Sequence[float] = DEFAULT_CLASS_SPEEDS_KMH,
     report: Report = _quiet,
 ) -> MapInfo:
-    if _is_snapshot(_start_of(source)):
+    if is_snapshot(source):
         raise NavdError(f"{source} is a snapshot already; give an OpenStreetMap extract.")
     if output.exists() and output.samefile(source):
         raise NavdError(f"The snapshot would overwrite the extract {source}; name another file.")
@@ -104,7 +104,8 @@ def _start_of(path: Path) -> bytes:
         raise NavdError(f"Cannot read the map {path}: {reason(error)}; check the path.") from error
 
 
-def _is_snapshot(start: bytes) -> bool:
+def is_snapshot(path: Path) -> bool:
+    start = _start_of(path)
     return bool(start) and snapshot.MAGIC.startswith(start[: len(snapshot.MAGIC)])
 
 
@@ -126,7 +127,7 @@ def _damaged(path: Path, cause: Exception) -> DamagedError:
     return DamagedError(f"The map {path} is damaged: {cause}; build or copy it again.")
 
 
-def _cached_snapshot(extract: Path) -> Path:
+def cached_snapshot(extract: Path) -> Path:
     """One file for each extract, renamed whenever the extract or the importer changes."""
     package = Path(__file__).parents[1]
     folders = ("osm", "maps", "roads", "layers", "places")

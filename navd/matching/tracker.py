@@ -16,6 +16,7 @@ OPEN_SKY_S = 20.0  # how long an estimate lasts outside tunnels
 TUNNEL_S = 900.0
 _GRACE_S = 0.5  # how late a fix may be before it is missed
 _SLOWEST_RATE_S = 30.0
+_FACING_MPS = 10.0  # fast enough for the matcher to believe a heading
 _SLOWEST_IN_TUNNEL = 0.5  # of the road's speed: a car that entered slowly has sped up
 
 
@@ -25,6 +26,7 @@ class Car(NamedTuple):
     fix: Fix
     match: Match
     is_estimated: bool = False
+    is_remembered: bool = False  # from before the daemon started
 
     @property
     def is_trusted(self) -> bool:
@@ -94,6 +96,13 @@ class Tracker:
         match = Match(spot, heading, is_still=not self._speed)
         self.car = Car(car.seconds + elapsed, time, fix, match, is_estimated=True)
         return self.car
+
+
+def parked_car(road_map: RoadMap, last: Position) -> Car:
+    """The car as it was last seen, standing still."""
+    match = Matcher(road_map).match(Fix(last.lat, last.lon, _FACING_MPS, last.heading, None), 0.0)
+    fix = Fix(last.lat, last.lon, 0.0, last.heading, None)
+    return Car(0.0, None, fix, match._replace(is_still=True), is_estimated=True, is_remembered=True)
 
 
 def position_of(road_map: RoadMap | None, car: Car) -> Position:

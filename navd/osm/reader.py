@@ -79,7 +79,8 @@ class _Reader:
             for count, item in enumerate(osmium.OsmFileIterator(reader, *handlers)):
                 if count % _REPORT_EVERY == 0:
                     self._report(f"Reading {noun}: {count:,}")
-                yield item
+                if not item.deleted:
+                    yield item
 
     def _read_node(self, node: Any) -> None:
         tags = dict(iter(node.tags))

@@ -15,7 +15,7 @@ from rapidfuzz import process
 from rapidfuzz.distance import OSA
 
 from navd.jit import Array
-from navd.places.index import STREET
+from navd.places.index import STREET, TOWN_REACH
 from navd.places.words import words_of
 from navd.protocol import Found
 from navd.roads import model
@@ -24,6 +24,7 @@ from navd.roads.roadmap import RoadMap
 
 _MOST_WORDS = 16
 _CANDIDATES = 60
+_MOST_TOWNS = 40
 _PREFIX, _TYPO, _PREFIX_TYPO, _PART, _OF_TOWN = 0.9, 0.8, 0.6, 0.5, 0.9  # worth, where whole is 1
 _LEAST_FIT = 0.42
 _PER_DOUBLING = 0.012  # what twice the distance costs in fit
@@ -77,6 +78,19 @@ class Gazetteer:
         best = {(hit.place, hit.house): hit for hit in sorted(hits, key=lambda hit: hit.score)}
         ranked = sorted(best.values(), key=lambda hit: -hit.score)[:limit]
         return [self.describe(hit.place, hit.house, near) for hit in ranked]
+
+    def towns_within(self, bounds: tuple[float, float, float, float]) -> list[Found]:
+        """The biggest first."""
+        south, west, north, east = (degrees * UNITS_PER_DEGREE for degrees in bounds)
+        lat, lon = self._places[self._towns, : model.PLACE_LON + 1].T
+        towns = self._towns[(south <= lat) & (lat < north) & (west <= lon) & (lon < east)]
+        return [self.describe(town, None, None) for town in towns[:_MOST_TOWNS].tolist()]
+
+    @functools.cached_property
+    def _towns(self) -> Array:
+        kinds = self._places[:, model.PLACE_KIND]
+        numbers = {self._map.text(kind): kind for kind in np.unique(kinds).tolist()}
+        return np.concatenate([np.flatnonzero(kinds == numbers.get(kind, -1)) for kind in TOWN_REACH])
 
     def describe(self, place: int, house: int | None, near: tuple[float, float] | None) -> Found:
         lat, lon, *texts, town = self._places[place].tolist()

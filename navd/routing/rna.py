@@ -54,7 +54,10 @@ def cluster_layers(graph: Graph, speeds: Array) -> list[Layer]:
     weight = speeds[segments] / np.maximum(graph.length[segments >> 1], 1.0)
     places = junction_places(graph) * METRES_PER_DEGREE
     places[:, 1] *= math.cos(math.radians(places[:, 0].mean() / METRES_PER_DEGREE))
-    network = Network(len(places), graph.tail[segments], heads(graph)[segments], weight)
+    return layers_over(Network(len(places), graph.tail[segments], heads(graph)[segments], weight), places)
+
+
+def layers_over(network: Network, places: Array) -> list[Layer]:
     layers = []
     for _ in range(LAYERS):
         community = cluster(network)

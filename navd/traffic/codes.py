@@ -6,6 +6,7 @@ import msgspec
 import numpy as np
 
 from navd.jit import Array
+from navd.settings import Congestion
 
 NO_EVIDENCE = 0
 FASTEST_CODE = 250
@@ -21,23 +22,11 @@ CODE_MPS[1:FIRST_LEVEL] = np.exp(np.arange(FASTEST_CODE) * LOG_STEP) / 3.6
 CRAWL_MPS = 5 / 3.6
 
 
-class Congestion(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
-    """Each level's share of a road's speed. The paper's 0 for a heavy jam closes the road."""
-
-    unobstructed: float = 1.0
-    general: float = 0.7
-    jam: float = 0.2
-    heavy_jam: float = 0.08
-
-    def __post_init__(self) -> None:
-        if not all(0 <= share <= 1 for share in msgspec.structs.astuple(self)):
-            raise ValueError("each coefficient must be from 0 to 1")
-
-    def speeds(self, codes: Array, free_mps: Array) -> Array:
-        """Metres a second; 0 for a closed road."""
-        share = np.zeros(256)
-        share[FIRST_LEVEL:CLOSED] = msgspec.structs.astuple(self)
-        return CODE_MPS[codes] + share[codes] * free_mps
+def speeds_of(codes: Array, free_mps: Array, congestion: Congestion) -> Array:
+    """Metres a second; 0 for a closed road."""
+    share = np.zeros(256)
+    share[FIRST_LEVEL:CLOSED] = msgspec.structs.astuple(congestion)
+    return CODE_MPS[codes] + share[codes] * free_mps
 
 
 def code_of(mps: Array) -> Array:

@@ -16,6 +16,7 @@ from navd.errors import DamagedError, NewerFormatError
 from navd.jit import Array
 from navd.roads.geo import UNITS_PER_DEGREE
 from navd.roads.packing import from_planes, to_planes
+from navd.roads.roadmap import RoadMap
 from navd.traffic.codes import FASTEST_CODE
 from navd.traffic.profiles import Profiles
 from navd.traffic.road_keys import KEY_COLUMNS, KEY_END_LAT, KEY_END_LON, KEY_LAT, KEY_LON
@@ -87,12 +88,14 @@ def file_name(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:16]
 
 
-def tile_at(lat: float, lon: float) -> str:
-    return f"{math.floor(lat / TILE_DEGREES)}_{math.floor(lon / TILE_DEGREES)}"
+def tiles_within(south: float, west: float, north: float, east: float) -> set[str]:
+    low_y, low_x, high_y, high_x = (math.floor(edge / TILE_DEGREES) for edge in (south, west, north, east))
+    return {f"{y}_{x}" for y in range(low_y, high_y + 1) for x in range(low_x, high_x + 1)}
 
 
-def split_by_tile(points: Array) -> dict[str, Array]:
-    """The rows of `points` that lie in each tile."""
+def split_segments(road_map: RoadMap, segments: Array) -> dict[str, Array]:
+    """The positions in `segments` of those in each tile. A road is in the tile of its first point."""
+    points = road_map.graph.points[road_map.graph.first_point[segments >> 1]]
     cells = (points // int(TILE_DEGREES * UNITS_PER_DEGREE)).astype(np.int64)
     _, first, which = np.unique(cells[:, 0] * 1024 + cells[:, 1], True, True)
     return {f"{y}_{x}": np.flatnonzero(which == n) for n, (y, x) in enumerate(cells[first].tolist())}

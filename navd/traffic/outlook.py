@@ -7,10 +7,11 @@ import numpy as np
 
 from navd.protocol import TrafficMode
 from navd.roads.roadmap import RoadMap
-from navd.traffic.codes import CLOSED, Congestion
+from navd.settings import FRESH_S, Congestion
+from navd.traffic.codes import CLOSED
 from navd.traffic.profiles import NO_PROFILES, Profiles, combined
 from navd.traffic.reader import NO_FEED, Feed
-from navd.traffic.speeds import FADE_S, Reports, Speeds, speeds_from
+from navd.traffic.speeds import FADE_S, NO_REPORTS, Reports, Speeds, speeds_from
 from navd.traffic.week import local_clock
 
 _SAME_TIME_S = 120.0  # reports that have only been dated this much later are not worth re-weighting
@@ -24,15 +25,35 @@ class Moment(NamedTuple):
     gps_time: float | None
 
 
+class Forecast(NamedTuple):
+    speeds: Speeds
+    mode: TrafficMode
+    usual: Speeds  # without reports
+
+    def for_departure(self, lead_s: float) -> tuple[Speeds, TrafficMode]:
+        """For a trip that leaves that long from now."""
+        if -FRESH_S < lead_s < FADE_S:
+            return self.speeds, self.mode
+        return self.usual, _usual_mode(self.usual)
+
+
 class Outlook:
-    def __init__(self, road_map: RoadMap, congestion: Congestion, fresh_s: float) -> None:
-        self._map, self._congestion, self._fresh_s = road_map, congestion, fresh_s
+    """What it takes shows in `forecast` after the next `refresh`."""
+
+    def __init__(self, road_map: RoadMap, congestion: Congestion) -> None:
+        self._map, self._congestion = road_map, congestion
         self.feed, self.received = NO_FEED, Moment(None, None)
         self.learned = NO_PROFILES
         self.blocked: dict[int, float] = {}  # segments that the driver reported, by uptime
-        self._profiles = NO_PROFILES
-        self._made: tuple[Profiles, Reports, Speeds] | None = None
-        self._usual: tuple[Profiles, Speeds] | None = None
+        self.fresh_count = 0
+        self.lacks_a_clock = False  # it holds reports from before this boot, of unknown age
+        self._profiles, self._reports = NO_PROFILES, NO_REPORTS
+        self._usual = speeds_from(road_map.graph, local_clock(road_map.zone, 0))
+        self.forecast = Forecast(self._usual, "free_flow", self._usual)
+
+    @property
+    def is_ageing(self) -> bool:
+        return len(self._reports.segments) > 0
 
     def take_feed(self, feed: Feed, received: Moment) -> None:
         changed = feed.profiles is not self.feed.profiles
@@ -41,54 +62,45 @@ class Outlook:
             self.take_learned(self.learned)
 
     def take_learned(self, learned: Profiles) -> None:
-        self.learned = learned
-        served = self.feed.profiles
+        self.learned, served = learned, self.feed.profiles
         self._profiles = combined(served, learned) if len(learned.segments) else served
+        self._usual = speeds_from(self._map.graph, local_clock(self._map.zone, 0), self._profiles)
 
     def age_s(self, now: Moment) -> float:
         """Since the server was last heard, by whichever clock has run further."""
-        if self.received.gps_time is None and None not in (now.gps_time, self.received.uptime):
-            elapsed = (now.uptime or 0) - (self.received.uptime or 0)
-            self.received = self.received._replace(gps_time=(now.gps_time or 0) - elapsed)
-        spans = [b - a for a, b in zip(self.received, now, strict=True) if a is not None and b is not None]
-        return max(max(spans), 0.0) if spans and max(spans) > -_CLOCK_SLACK_S else math.inf
+        pairs = zip(self.received, now, strict=True)
+        spans = [present - then for then, present in pairs if then is not None and present is not None]
+        return max(*spans, 0.0) if spans and max(spans) > -_CLOCK_SLACK_S else math.inf
 
-    def fresh_count(self, now: Moment) -> int:
-        return int(np.count_nonzero(self.feed.reports.times > self.age_s(now) - self._fresh_s))
-
-    def mode(self, now: Moment) -> TrafficMode:
-        return "live" if self.fresh_count(now) else self.usual_mode
-
-    @property
-    def usual_mode(self) -> TrafficMode:
-        return "historical" if len(self._profiles.segments) else "free_flow"
-
-    def speeds(self, now: Moment, time: float, departure: float) -> tuple[Speeds, TrafficMode]:
-        """For a trip that leaves at `departure`, when it is `time`. The same object until they change."""
-        clock = local_clock(self._map.zone, time)
-        reports = self._fresh_reports(now, time)
-        if not len(reports.segments) or not -self._fresh_s < departure - time < FADE_S:
-            if self._usual is None or self._usual[0] is not self._profiles:
-                self._usual = self._profiles, speeds_from(self._map.graph, clock, self._profiles)
-            return self._usual[1], self.usual_mode
-        made = self._made
-        if made is None or made[0] is not self._profiles or not _alike(made[1], reports):
+    def refresh(self, now: Moment, time: float) -> None:
+        """`forecast.speeds` stays the same object for as long as it holds the same."""
+        if now.gps_time is not None and self.received.gps_time is None:
+            self.received = self.received._replace(gps_time=now.gps_time - min(self.age_s(now), FADE_S))
+        reports, usual = self._fresh_reports(now, time), self._usual
+        self.lacks_a_clock = self.received.uptime is None and now.gps_time is None
+        self.lacks_a_clock &= len(self.feed.reports.segments) > 0
+        if not len(reports.segments):
+            speeds, self._reports = usual, reports
+        elif usual is self.forecast.usual and _alike(self._reports, reports):
+            speeds = self.forecast.speeds
+        else:
+            clock, self._reports = local_clock(self._map.zone, time), reports
             speeds = speeds_from(self._map.graph, clock, self._profiles, reports, self._congestion)
-            made = self._made = self._profiles, reports, speeds
-        return made[2], self.mode(now)
+        self.forecast = Forecast(speeds, "live" if self.fresh_count else _usual_mode(usual), usual)
 
     def _fresh_reports(self, now: Moment, time: float) -> Reports:
         age, (segments, codes, times) = self.age_s(now), self.feed.reports
-        fresh = times > age - self._fresh_s
-        if not fresh.all():
-            segments, codes, times = segments[fresh], codes[fresh], times[fresh]
-        reports = Reports(segments, codes, times + (time - age))
+        fresh = times > age - FRESH_S
+        reports = Reports(segments[fresh], codes[fresh], times[fresh] + (time - age))
+        self.fresh_count = len(reports.segments)
         self.blocked = {s: at for s, at in self.blocked.items() if (now.uptime or 0) - at < FADE_S}
-        if not self.blocked:
-            return reports
         count = len(self.blocked)
-        own = np.array(list(self.blocked), np.int32), np.full(count, CLOSED, np.uint8), np.full(count, time)
-        return Reports(*map(np.concatenate, zip(reports, own, strict=True)))
+        closed = np.array(list(self.blocked), np.int32), np.full(count, CLOSED, np.uint8)
+        return Reports(*map(np.concatenate, zip(reports, (*closed, np.full(count, time)), strict=True)))
+
+
+def _usual_mode(usual: Speeds) -> TrafficMode:
+    return "historical" if len(usual.week) else "free_flow"
 
 
 def _alike(one: Reports, other: Reports) -> bool:

@@ -21,6 +21,7 @@ _OUTLIER_CODES = 2.0  # further than this from the mean, a value pulls no harder
 _OWN_DAY_DOUBT = (6.0, 1.5)  # on weekdays and at weekends: n days count n² / (n² + doubt)
 _ROUNDS = 8
 _SATURDAY = 5
+_SEGMENTS_AT_ONCE = 1024  # bounds the memory that an estimate takes
 
 
 class Profiles(NamedTuple):
@@ -97,9 +98,17 @@ def estimate_profiles(days: Mapping[int, Day]) -> Profiles:
     if not days:
         return NO_PROFILES
     segments = np.unique(np.concatenate([day.segments for day in days.values()]))
+    runs = np.array_split(segments, len(segments) // _SEGMENTS_AT_ONCE + 1)
+    profiles = joined([_profiles_of(run, days) for run in runs])
+    curves, which = distinct_rows(profiles.curves)
+    return profiles._replace(week=which[profiles.week].astype(np.int32), curves=curves)
+
+
+def _profiles_of(segments: Array, days: Mapping[int, Day]) -> Profiles:
     seen = np.zeros((len(segments), len(days), SLOTS_PER_DAY), np.uint8)
     for column, day in enumerate(days.values()):
-        seen[np.searchsorted(segments, day.segments), column] = day.codes
+        own = slice(*np.searchsorted(day.segments, (segments[0], segments[-1] + 1)))
+        seen[np.searchsorted(segments, day.segments[own]), column] = day.codes[own]
     distinct, which = distinct_rows(seen.reshape(len(segments), len(days) * SLOTS_PER_DAY))
     seen = distinct.reshape(-1, len(days), SLOTS_PER_DAY)
 

@@ -34,13 +34,15 @@ NO_FEED = Feed(NO_REPORTS, NO_PROFILES, 0)
 
 
 class FeedReader:
-    """Remembers what the last receipt's files came to, since most stay the same."""
+    """Remembers what the last receipt's files came to, since most stay the same.
+
+    Another thread may read a receipt first, so that the core finds the work done.
+    """
 
     def __init__(self, road_map: RoadMap) -> None:
         self._map = road_map
         self._roads: dict[str, tuple[Located, Array]] = {}
-        self._profile_names: list[str] = []
-        self._profiles = NO_PROFILES, 0
+        self._profiles: tuple[list[str], Profiles, int] = [], NO_PROFILES, 0
 
     def read(self, receipt: Receipt, files: Mapping[str, bytes]) -> Feed:
         tiles = receipt.tiles.values()
@@ -56,12 +58,13 @@ class FeedReader:
                 reports, skipped = _reports(receipt, listed, files[tile.live])
                 parts, misfits = [*parts, *reports], misfits + skipped
         names = sorted(tile.profiles for tile in tiles if tile.profiles)
-        if names != self._profile_names:
+        known = self._profiles
+        if names != known[0]:
             read = [read_profiles(self._map, files[name]) for name in names]
-            self._profiles = joined([part for part, _ in read]), sum(count for _, count in read)
-        self._roads, self._profile_names = roads, names
+            known = names, joined([part for part, _ in read]), sum(count for _, count in read)
+        self._roads, self._profiles = roads, known
         reports_now = Reports(*map(np.concatenate, zip(*parts, strict=True)))
-        return Feed(reports_now, self._profiles[0], misfits + self._profiles[1])
+        return Feed(reports_now, known[1], misfits + known[2])
 
     def _locate_roads(self, content: bytes) -> tuple[Located, Array]:
         keys = feed.decode_roads(content)

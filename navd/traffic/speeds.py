@@ -11,7 +11,8 @@ import numpy as np
 
 from navd.jit import Array, inlined, kernel
 from navd.roads.graph import Graph
-from navd.traffic.codes import CODE_MPS, Congestion
+from navd.settings import Congestion
+from navd.traffic.codes import CODE_MPS, speeds_of
 from navd.traffic.profiles import NO_PROFILES, Profiles
 from navd.traffic.week import DAY_S, SLOT_S, WEEK_S, LocalClock, week_second
 
@@ -57,7 +58,7 @@ def speeds_from(
     rows[reports.segments, LIVE] = np.arange(1, len(reports.segments) + 1)
     live = np.zeros((len(reports.segments), 3))
     live[:, LIVE_MINUTE] = reports.times // 60
-    live[:, LIVE_MPS] = congestion.speeds(reports.codes, graph.speed[reports.segments])
+    live[:, LIVE_MPS] = speeds_of(reports.codes, graph.speed[reports.segments], congestion)
     speeds = Speeds(rows, profiles.week, profiles.curves, live)
     _find_anomalies(graph.speed, speeds, clock, reports.segments)
     return speeds

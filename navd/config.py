@@ -1,0 +1,164 @@
+"""The TOML config file, and language files. config/navd.toml explains each key."""
+
+import difflib
+import os
+import re
+import string
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import msgspec
+from msgspec import Meta, Struct, field
+
+from navd.errors import NavdError
+from navd.settings import ClassSpeeds, Congestion, Language, Settings, Units
+from navd.storage import user_folder
+from navd.text import read_text
+
+T = TypeVar("T")
+SYSTEM_CONFIG = Path("/etc/navd/navd.toml")
+SYSTEM_SOCKET = Path("/run/navd/navd.sock")
+_LANGUAGES = Path(__file__).parent / "guidance" / "languages"
+
+
+class _Table(Struct, frozen=True, forbid_unknown_fields=True):
+    pass
+
+
+class FeedConfig(_Table, frozen=True):
+    poll_seconds: Annotated[float, Meta(ge=0.1, le=600)] = 10.0
+    token_file: Path | None = None
+    ca_file: Path | None = None
+
+
+class RecordingConfig(_Table, frozen=True):
+    folder: Path | None = None
+    megabytes: Annotated[float, Meta(ge=0.01)] = 100.0
+
+
+class ServerConfig(_Table, frozen=True):
+    listen: str | None = None
+    sources: tuple[str, ...] = ()
+    export: Path | None = None
+    state_dir: Path | None = None
+
+
+class Config(_Table, frozen=True):
+    map: Path | None = None
+    socket: Path | None = None
+    state_dir: Path | None = None
+    gps: str = "auto"
+    baud: Annotated[int, Meta(ge=300, le=4_000_000)] | None = None
+    traffic: str | None = None
+    learning: bool = True
+    language: str = "en"
+    units: Units | None = None
+    class_speeds_kmh: ClassSpeeds | None = None
+    congestion: Congestion = field(default_factory=Congestion)
+    feed: FeedConfig = field(default_factory=FeedConfig)
+    recording: RecordingConfig = field(default_factory=RecordingConfig)
+    server: ServerConfig = field(default_factory=ServerConfig)
+
+    def settings(self) -> Settings:
+        language = load_language(self.language)
+        return Settings(language, self.units, self.class_speeds_kmh, self.congestion, self.learning)
+
+    @property
+    def state_folder(self) -> Path:
+        return self.state_dir or user_folder("XDG_STATE_HOME", ".local/state")
+
+
+def load_config(path: Path | None) -> Config:
+    """Relative paths in a file are relative to that file."""
+    if path is None:
+        return Config()
+    config = _read_toml(path, Config)
+
+    def beside(name: str, is_path: bool) -> str:
+        return str(path.parent / Path(name).expanduser()) if is_path else name
+
+    sources = tuple(beside(name, ":" not in name) for name in config.server.sources)
+    return msgspec.structs.replace(
+        config,
+        language=beside(config.language, config.language.endswith(".toml")),
+        server=msgspec.structs.replace(config.server, sources=sources),
+    )
+
+
+def own_socket() -> Path:
+    """Where a daemon that is told no other place listens."""
+    if named := os.environ.get("NAVD_SOCKET"):
+        return Path(named)
+    if runtime := os.environ.get("XDG_RUNTIME_DIR"):
+        return Path(runtime, "navd.sock")
+    return user_folder("XDG_STATE_HOME", ".local/state") / "navd.sock"
+
+
+def usual_socket() -> Path:
+    """Where a client looks: at this user's daemon, or else at the system's."""
+    own = own_socket()
+    is_own = "NAVD_SOCKET" in os.environ or own.exists() or not SYSTEM_SOCKET.parent.exists()
+    return own if is_own else SYSTEM_SOCKET
+
+
+def load_language(name: str) -> Language:
+    english = _read_toml(_LANGUAGES / "en.toml", Language)
+    if name.endswith(".toml"):
+        path = Path(name)
+    else:
+        known = sorted(file.stem for file in _LANGUAGES.glob("*.toml"))
+        code = re.split("[-_]", name.lower())[0]
+        if code not in known:
+            raise NavdError(
+                f"There is no language {name!r}; use {' or '.join(known)}, or a .toml file's path."
+            )
+        path = _LANGUAGES / f"{code}.toml"
+    language = _read_toml(path, Language)
+    for table in ("directions", "phrases"):
+        own = getattr(language, table)
+        for key, model in getattr(english, table).items():
+            if key not in own:
+                raise NavdError(f"{path} has no `{key}` in [{table}]; add it.")
+            if not _blanks(own[key]) <= (allowed := _blanks(model)):
+                raise NavdError(
+                    f"`{key}` in {path} has a blank that navd cannot fill; "
+                    f"use only {', '.join(sorted(allowed)) or 'plain words'}."
+                )
+    return language
+
+
+def _blanks(phrase: str) -> set[str]:
+    try:
+        parts = list(string.Formatter().parse(phrase))
+    except ValueError:
+        return {"{"}
+    return {f"{{{name}{spec}{how or ''}}}" for _, name, spec, how in parts if name is not None}
+
+
+def _read_toml(path: Path, kind: type[T]) -> T:
+    def to_path(_kind: type, value: Any) -> Path:
+        if not isinstance(value, str) or not value or "\0" in value:
+            raise TypeError("Expected a path in quotes")
+        return path.parent / os.path.expanduser(value)  # noqa: PTH111 (it never raises)
+
+    try:
+        return msgspec.convert(tomllib.loads(read_text(path)), kind, dec_hook=to_path)
+    except tomllib.TOMLDecodeError as error:
+        raise NavdError(f"{path} is not valid TOML: {error}; correct it.") from error
+    except msgspec.ValidationError as error:
+        raise NavdError(f"{path} {_explained(str(error), kind)}.") from error
+
+
+def _explained(fault: str, kind: Any) -> str:
+    problem, _, where = fault.partition(" - at `$.")
+    where = where.rstrip("`")
+    if unknown := re.fullmatch(r"Object contains unknown field `(.*)`", problem, re.DOTALL):
+        table = kind.__annotations__[where] if where else kind
+        close = difflib.get_close_matches(unknown[1], table.__struct_fields__, 1)
+        remedy = f"did you mean `{close[0]}`" if close else ""
+        remedy = remedy or f"the keys are {', '.join(table.__struct_fields__)}"
+        place = f" in [{where}]" if where else ""
+        return f"has an unknown key `{unknown[1]}`{place}; {remedy}"
+    subject = f"a wrong value for `{where}`" if where else "a fault"
+    return f"has {subject}: {problem[0].lower()}{problem[1:]}; correct it"

@@ -1,0 +1,208 @@
+"""Drives the core: gives it events, and sends on, saves and records what comes of them."""
+
+import asyncio
+import gc
+import logging
+import math
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import msgspec
+
+from navd import protocol
+from navd.config import Config
+from navd.daemon.feed_cache import FeedCache
+from navd.daemon.keeper import Keeper
+from navd.daemon.map_store import MapStore, stamp_of
+from navd.daemon.receivers import PortState
+from navd.daemon.recorder import Recorder
+from navd.daemon.state import StateFolder
+from navd.daemon.sync import FeedServer, FeedSync
+from navd.daemon.system import uptime
+from navd.daemon.warmup import warm_up
+from navd.errors import NavdError
+from navd.navigator import events
+from navd.navigator.core import Navigator
+from navd.navigator.queries import Atlas
+from navd.roads.roadmap import RoadMap
+from navd.settings import Settings
+
+_HOUSEKEEPING_S = 5.0
+_CLOCK_STEP_S = 2.0
+_MOST_QUICK_STOPS = 3
+
+log = logging.getLogger(__name__)
+Publish = Callable[[list[protocol.Message]], None]
+
+
+class Engine:
+    """Made on any thread, since that is slow. From `start` on, it belongs to the event loop."""
+
+    def __init__(self, config: Config, settings: Settings, state: StateFolder, publish: Publish) -> None:
+        assert config.map
+        self._config, self._settings, self._state, self._publish = config, settings, state, publish
+        server = FeedServer(config.traffic, config.feed) if config.traffic else None
+        self._maps = MapStore(config.map, state, settings.class_speeds_kmh)
+        self._map_problem: str | None = None
+        self._keeper, cache = Keeper(state, settings.learning, self._deliver), FeedCache(state)
+        held = cache.load()
+        self._sync = server and FeedSync(server, cache, held, self._deliver)
+        # The latest event of each kind that a new core, or a new recording file, must be told.
+        self._scene: dict[type, events.Event] = {}
+        for event in (events.Link(0, config.traffic), self._keeper.learned(), held):
+            self._scene |= {type(event): event} if event else {}
+        self.navigator = self._new_navigator(self._first_map())
+        folder, megabytes = config.recording.folder, config.recording.megabytes
+        self._recorder = Recorder(folder, megabytes * 1e6) if folder else None
+        # Slow searches have a lane of their own, so that a flood of them holds up no others.
+        self._quick, self._slow = ThreadPoolExecutor(2), ThreadPoolExecutor(1)
+        self._alarm: asyncio.TimerHandle | None = None
+        self._reloading = asyncio.Lock()
+
+    @property
+    def problems(self) -> list[str]:
+        recording = self._recorder.problem if self._recorder else None
+        return [problem for problem in (self._map_problem, recording) if problem]
+
+    def start(self, port: PortState) -> None:
+        self._loop = asyncio.get_running_loop()
+        self._scene[events.Port] = events.Port(0, *port)
+        self._set_the_scene(events.Resume(0, *self._keeper.restore(), "restored"))
+        self._keeper.digest(self.navigator)
+        if self._sync:
+            polling = lambda: self.navigator, self._config.feed.poll_seconds  # noqa: E731
+            threading.Thread(target=self._sync.run, args=polling, daemon=True).start()
+
+    async def keep_house(self) -> None:
+        seen = self._maps.stamp
+        while True:
+            await asyncio.sleep(_HOUSEKEEPING_S)
+            clock, now = self._scene[events.Clock], events.Clock(uptime(), time.time())
+            if isinstance(clock, events.Clock) and abs(now.time - now.at - clock.time + clock.at) > _CLOCK_STEP_S:
+                self.handle(now)
+            self._keeper.look_after(self.navigator, now.at)
+            if self._recorder:
+                await asyncio.to_thread(self._recorder.sync)
+            before, seen = seen, stamp_of(self._maps.source)
+            if seen and seen == before != self._maps.stamp:  # it has changed, and is no longer growing
+                await self.reload_map(quietly=True)
+
+    async def stop(self) -> None:
+        if self._sync:
+            self._sync.stopping.set()
+        await self._keeper.save_all(self.navigator)
+
+    def on_port(self, port: PortState) -> None:
+        self.handle(events.Port(uptime(), *port))
+
+    def on_bytes(self, data: bytes) -> None:
+        self.handle(events.Bytes(uptime(), data.decode("latin-1")))
+
+    def handle(self, event: events.Event) -> None:
+        if self._recorder:
+            if self._recorder.is_full:
+                self._recorder.begin(self._opening(self._resumption(), is_continued=True))
+            self._recorder.write(event)
+        if type(event) in events.SCENE_SETTERS:
+            self._scene[type(event)] = event
+        try:
+            self._publish(self.navigator.handle(event))
+        except Exception:
+            if isinstance(event, events.Command):
+                raise
+            log.exception("The core failed on a %s event.", type(event).__name__)
+        self._keeper.keep(self.navigator, event.at)
+        self._set_alarm()
+
+    async def call(self, method: str, params: Any) -> Any:
+        if method in protocol.TRIP_COMMANDS:
+            self.handle(events.Command(uptime(), method, msgspec.to_builtins(params)))
+        if method.startswith("trip."):
+            trip = self.navigator.pilot.trip
+            result = trip.describe() if trip else None
+            await self._keeper.trip_is_saved()
+            return result
+        if method == "learning.erase":
+            return await self._keeper.erase(self.navigator)
+        scene = self.navigator.scene(uptime())
+        is_slow = method == "route" and (params.algorithm != "layered" or len(params.via) > _MOST_QUICK_STOPS)
+        questions: dict[str, Callable[[Any], Any]] = {"route": scene.route, "search": scene.search, "map.roads": scene.roads}
+        return await self._loop.run_in_executor(self._slow if is_slow else self._quick, questions[method], params)
+
+    async def answers(self) -> None:
+        """Returns once the threads that answer routes have shown that they are alive."""
+        await self._loop.run_in_executor(self._quick, int)
+
+    async def reload_map(self, quietly: bool = False) -> None:
+        async with self._reloading:
+            try:
+                navigator = await asyncio.to_thread(lambda: self._new_navigator(self._maps.open_newest()))
+            except NavdError as error:
+                self._note_bad_map(error)
+                if quietly:
+                    return
+                raise
+            await self._keeper.save_all(self.navigator)
+            resume, self.navigator, self._map_problem = self._resumption(), navigator, None
+            self._set_the_scene(resume)
+            self._keeper.digest(navigator)
+            log.info("The new map %s is in service.", navigator.atlas.map.info.name)
+            gc.collect()  # the old map is held by cycles
+
+    def _first_map(self) -> RoadMap:
+        try:
+            return self._maps.open_newest()
+        except NavdError as error:
+            if (last_good := self._maps.open_last_good()) is None:
+                raise
+            self._note_bad_map(error)
+            return last_good
+
+    def _note_bad_map(self, error: NavdError) -> None:
+        self._map_problem = f"{error} The last good map stays in service."
+        log.warning("%s", self._map_problem)
+
+    def _new_navigator(self, road_map: RoadMap) -> Navigator:
+        navigator = Navigator(Atlas(road_map), self._settings)
+        warm_up(navigator.atlas)
+        if isinstance(tiles := self._scene.get(events.Tiles), events.Tiles):
+            try:
+                navigator.feed_reader.read(tiles.receipt, tiles.files)
+            except NavdError as error:
+                log.warning("The cached traffic is unusable: %s.", error)
+                del self._scene[events.Tiles]
+        return navigator
+
+    def _resumption(self) -> events.Resume:
+        trip = self.navigator.pilot.trip
+        return events.Resume(0, self.navigator.position, trip.itinerary if trip else None, "new_map")
+
+    def _opening(self, resume: events.Resume, is_continued: bool) -> list[events.Event]:
+        at, info = uptime(), self.navigator.atlas.map.info
+        start = events.Start(at, "navd-recording", events.RECORDING_VERSION, info.name, info.roads, self._settings, is_continued)
+        scene = self._scene | {events.Clock: events.Clock(at, time.time())}
+        told = [*(scene[kind] for kind in events.SCENE_SETTERS if kind in scene), resume]
+        return [start, *(msgspec.structs.replace(event, at=at) for event in told)]
+
+    def _set_the_scene(self, resume: events.Resume) -> None:
+        start, *told = self._opening(resume, is_continued=False)
+        if self._recorder:
+            self._recorder.begin([start, *told])
+        self._scene[events.Clock] = told[0]
+        self._publish([message for event in told for message in self.navigator.handle(event)])
+        self._set_alarm()
+
+    def _deliver(self, event: events.Event) -> None:
+        """From another thread."""
+        if not self._loop.is_closed():
+            self._loop.call_soon_threadsafe(lambda: self.handle(msgspec.structs.replace(event, at=uptime())))
+
+    def _set_alarm(self) -> None:
+        if self._alarm:
+            self._alarm.cancel()
+        if (due := self.navigator.next_tick) < math.inf:
+            wait_s = max(due - uptime(), 0) + 0.002
+            self._alarm = self._loop.call_later(wait_s, lambda: self.handle(events.Tick(uptime())))

@@ -1,0 +1,81 @@
+"""The last good feed, in the state folder."""
+
+import math
+
+import msgspec
+
+from navd.daemon.state import StateFolder
+from navd.daemon.system import boot_id, uptime
+from navd.errors import DamagedError
+from navd.navigator.events import Tiles
+from navd.storage import load_state, save_state
+from navd.traffic.feed import Tile, file_name
+from navd.traffic.outlook import Moment
+from navd.traffic.reader import Receipt
+
+# SD cards wear, so live speeds are written no faster than this. New profiles always are.
+_BYTES_PER_S, _BURST_BYTES = 110.0, 100_000.0
+_BLOCK = 4096
+_RENEW_S = 300.0
+_RECEIPT = "traffic/receipt"
+
+
+class _Stored(msgspec.Struct):
+    receipt: Receipt
+    boot: str | None
+    received: Moment
+
+
+class FeedCache:
+    def __init__(self, state: StateFolder) -> None:
+        self._state, self._folder = state, state.path / "traffic"
+        self._saved: dict[str, Tile] = {}
+        self._saved_at, self._allowance = -math.inf, _BURST_BYTES
+
+    def load(self) -> Tiles | None:
+        """Without the parts that are damaged."""
+        stored = self._state.load(_RECEIPT, _Stored)
+        if stored is None:
+            return None
+        files = {name: self._read(name) for name in _files_of(stored.receipt.tiles)}
+        good = {name: content for name, content in files.items() if content}
+        for name, tile in stored.receipt.tiles.items():
+            has_live = all(file in good for file in (*tile.roads, tile.live))
+            profiles = tile.profiles if tile.profiles in good else None
+            self._saved[name] = Tile(*((tile.roads, tile.live) if has_live else ((), None)), profiles)
+        received = stored.received
+        if stored.boot is None or stored.boot != boot_id():
+            received = Moment(None, received.gps_time or stored.receipt.server_time)
+        return Tiles(uptime(), msgspec.structs.replace(stored.receipt, tiles=dict(self._saved)), good, received)
+
+    def save(self, tiles: Tiles) -> None:
+        held, wanted = _files_of(self._saved), tiles.receipt.tiles
+        new = _files_of(wanted) - held
+        profiles = {tile.profiles for tile in wanted.values()}
+        elapsed = tiles.at - self._saved_at
+        allowance = min(self._allowance + elapsed * _BYTES_PER_S, _BURST_BYTES)
+        is_due = wanted != self._saved or (elapsed >= _RENEW_S and any(t.live for t in wanted.values()))
+        if not (new & profiles or (is_due and allowance > 0)):
+            return
+        cost = _BLOCK + sum(len(tiles.files[name]) + _BLOCK for name in new - profiles)
+        self._saved_at, self._allowance = tiles.at, allowance - min(cost, _BURST_BYTES)
+        with self._state.writing("traffic"):
+            for name in new:
+                save_state(self._folder / name, tiles.files[name], twice=name in profiles)
+            self._state.save(_RECEIPT, _Stored(tiles.receipt, boot_id(), tiles.received), bool(new & profiles))
+            self._saved = wanted
+            for path in self._folder.iterdir():  # the receipt before this one may yet be needed
+                if path.name.partition(".")[0] not in {"receipt", *held, *new}:
+                    path.unlink()
+
+    def _read(self, name: str) -> bytes | None:
+        def checked(content: bytes) -> bytes:
+            if file_name(content) != name:
+                raise DamagedError("it is not the file that its name says")
+            return content
+
+        return load_state(self._folder / name, checked)
+
+
+def _files_of(tiles: dict[str, Tile]) -> set[str]:
+    return {name for tile in tiles.values() for name in tile.files()}

@@ -1,0 +1,79 @@
+"""Opens the daemon's map from a copy of its own.
+
+A mapped file that is overwritten in place changes under the kernels. With a copy, any tool may
+replace the map at any time, and the last good map is still there after a restart.
+"""
+
+import functools
+import hashlib
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from navd.daemon.state import StateFolder
+from navd.errors import NavdError
+from navd.maps.files import cached_snapshot, is_snapshot, open_map
+from navd.roads.roadmap import RoadMap
+from navd.storage import write_atomically
+
+Stamp = tuple[int, int, int] | None
+
+
+def stamp_of(path: Path) -> Stamp:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns, status.st_ino
+
+
+class MapStore:
+    def __init__(self, source: Path, state: StateFolder, speeds_kmh: Sequence[float] | None) -> None:
+        self.source, self._state, self._speeds = source, state, speeds_kmh
+        self._folder, self._prefix = state.path / "map", _digest(source.absolute())
+        self.stamp: Stamp = None  # of the last file that was tried
+
+    def open_newest(self) -> RoadMap:
+        self.stamp = stamp_of(self.source)
+        if not is_snapshot(self.source):
+            return self._open_extract()
+        copy = self._folder / f"{self._prefix}-{_digest(self.stamp)}.navd"
+        try:
+            return open_map(copy, self._speeds)
+        except NavdError:
+            pass
+        with self._state.writing("map"), self.source.open("rb") as file:
+            self._folder.mkdir(exist_ok=True)
+            write_atomically(copy, iter(functools.partial(file.read, 1 << 20), b""))
+            try:
+                road_map = open_map(copy, self._speeds)
+            except NavdError as error:
+                copy.unlink()
+                raise NavdError(str(error).replace(str(copy), str(self.source))) from error
+            for older in set(self._folder.glob("*.navd")) - {copy}:
+                older.unlink()
+            return road_map
+        return open_map(self.source, self._speeds)
+
+    def open_last_good(self) -> RoadMap | None:
+        for copy in self._folder.glob(f"{self._prefix}-*.navd"):
+            try:
+                return open_map(copy, self._speeds)
+            except NavdError:
+                continue
+        return None
+
+    def _open_extract(self) -> RoadMap:
+        if not cached_snapshot(self.source).exists():
+            # In a process of its own, so that the build's memory and kernels end with it.
+            command = [sys.executable, "-m", "navd", "map", "info", "--", str(self.source)]
+            built = subprocess.run(command, capture_output=True, text=True, check=False)
+            if built.returncode:
+                last_words = built.stderr.strip().rpartition("\n")[2].removeprefix("navd: ")
+                raise NavdError(last_words or f"Cannot build {self.source}; use `navd map build`.")
+        return open_map(self.source, self._speeds)
+
+
+def _digest(key: object) -> str:
+    return hashlib.sha256(repr(key).encode()).hexdigest()[:16]

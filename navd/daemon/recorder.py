@@ -1,0 +1,80 @@
+"""Writes the core's events to numbered files, and deletes the oldest to stay within a size."""
+
+import contextlib
+import logging
+import os
+from io import FileIO
+from pathlib import Path
+
+import msgspec
+
+from navd.errors import reason
+from navd.navigator.events import RECORDING_PATTERN, Event, Tiles
+
+_FILES = 10
+
+log = logging.getLogger(__name__)
+
+
+class Recorder:
+    def __init__(self, folder: Path, most_bytes: float) -> None:
+        self._folder, self._most_bytes = folder, most_bytes
+        self._file: FileIO | None = None
+        self._room = 0.0
+        self._written_files: set[str] = set()  # of the feed, which a file need hold only once
+        self.problem: str | None = None
+
+    @property
+    def is_full(self) -> bool:
+        return self._room <= 0
+
+    def begin(self, scene: list[Event]) -> None:
+        """Start a file. After a failure, events are dropped until the next file is due."""
+        self.close()
+        self._written_files, self._room = set(), self._most_bytes / _FILES
+        opening = b"".join(map(self._line, scene))
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            older = sorted(self._folder.glob(RECORDING_PATTERN))
+            number = int(older[-1].stem.removeprefix("navd-")) + 1 if older else 1
+            size = len(opening) + self._room
+            for path in reversed(older):
+                if (size := size + path.stat().st_size) > self._most_bytes:
+                    path.unlink()
+            self._file = FileIO(self._folder / f"navd-{number:08}.jsonl", "x")
+            self._file.write(opening)
+            self.problem = None
+        except OSError as error:
+            self._fail(error)
+
+    def write(self, event: Event) -> None:
+        line = self._line(event)
+        self._room -= len(line)
+        try:
+            if self._file:
+                self._file.write(line)
+        except OSError as error:
+            self._fail(error)
+
+    def sync(self) -> None:
+        """Safe on another thread."""
+        with contextlib.suppress(OSError, ValueError):
+            if file := self._file:
+                os.fsync(file.fileno())
+
+    def close(self) -> None:
+        if self._file:
+            self._file.close()
+        self._file = None
+
+    def _line(self, event: Event) -> bytes:
+        if isinstance(event, Tiles):
+            new = {name: file for name, file in event.files.items() if name not in self._written_files}
+            self._written_files = set(event.files)
+            event = msgspec.structs.replace(event, files=new)
+        return msgspec.json.encode(event) + b"\n"
+
+    def _fail(self, error: OSError) -> None:
+        self.close()
+        self.problem = f"Cannot record to {self._folder} ({reason(error)}); free some space or choose another folder."
+        log.warning("%s", self.problem)

@@ -1,0 +1,168 @@
+"""The daemon's life. It opens the socket and the receiver first, and loads the rest behind them."""
+
+import asyncio
+import contextlib
+import gc
+import logging
+import signal
+import sys
+import threading
+from collections import deque
+from concurrent.futures import Future
+from datetime import datetime
+from typing import TYPE_CHECKING, Any
+
+import msgspec
+
+from navd import __version__, protocol
+from navd.config import Config, own_socket
+from navd.daemon import system
+from navd.daemon.connections import Connections
+from navd.daemon.receivers import PortState, Sink, gpsd_address, read_receiver
+from navd.daemon.state import StateFolder
+from navd.errors import NavdError, NotReadyError
+
+if TYPE_CHECKING:
+    from navd.daemon.engine import Engine
+
+_PATIENCE_S = 10.0  # how long a request waits for the map
+_EARLY_READS = 256  # of the receiver, kept while the map loads
+
+log = logging.getLogger(__name__)
+
+
+def serve(config: Config) -> None:
+    if config.map is None:
+        raise NavdError("No map is named; give --map, or `map` in the config file.")
+    gpsd_address(config.gps)
+    service = _Service(config)
+    sys.setswitchinterval(0.001)  # how long a worker's Python may keep the receiver waiting
+    with system.listening(config.socket or own_socket()) as listener:
+        service.state.claim()
+        log.info("Listening on %s.", listener.getsockname())
+        asyncio.run(service.run(listener))
+
+
+class _Service:
+    def __init__(self, config: Config) -> None:
+        self._config, self._settings = config, config.settings()
+        self.state = StateFolder(config.state_folder)
+        self._connections = Connections(self._call, self._present)
+        self._engine: Engine | None = None
+        self._is_ready = asyncio.Event()
+        self._port = PortState("off" if config.gps == "none" else "searching")
+        self._early: deque[bytes] = deque(maxlen=_EARLY_READS)
+        self._reloads: set[asyncio.Task[None]] = set()
+
+    async def run(self, listener: Any) -> None:
+        loop, main = asyncio.get_running_loop(), asyncio.current_task()
+        assert main
+        for number in (signal.SIGTERM, signal.SIGINT):
+            loop.add_signal_handler(number, main.cancel)
+        loop.add_signal_handler(signal.SIGHUP, self._reload)
+        server = await self._connections.serve(listener)
+        receiver = read_receiver(self._config.gps, self._config.baud, Sink(self._on_port, self._on_bytes))
+        with contextlib.suppress(asyncio.CancelledError):
+            await asyncio.gather(receiver, self._navigate())
+        system.notify("STOPPING=1")
+        server.close()
+        if self._engine:
+            await self._engine.stop()
+
+    async def _navigate(self) -> None:
+        loaded: Future[Engine] = Future()
+        loaded.set_running_or_notify_cancel()
+        # Not a pool's thread, which would keep the process from ending during a long compile.
+        threading.Thread(target=self._load, args=(loaded,), daemon=True).start()
+        engine = await asyncio.wrap_future(loaded)
+        engine.start(self._port)
+        self._engine = engine
+        while self._early:
+            engine.on_bytes(self._early.popleft())
+        self._is_ready.set()
+        system.notify("READY=1")
+        log.info("Ready, with the map %s.", engine.navigator.atlas.map.info.name)
+        await asyncio.gather(engine.keep_house(), self._feed_watchdog(engine))
+
+    def _load(self, loaded: "Future[Engine]") -> None:
+        gc.disable()  # numba makes 200,000 objects that live for ever
+        try:
+            from navd.daemon.engine import Engine
+            from navd.jit import prepare
+
+            prepare()
+            gc.freeze()
+            loaded.set_result(Engine(self._config, self._settings, self.state, self._connections.publish))
+        except Exception as error:
+            loaded.set_exception(error)
+        finally:
+            gc.enable()
+
+    async def _feed_watchdog(self, engine: "Engine") -> None:
+        """The core runs on this loop, so a stuck core stops this too."""
+        while seconds := system.watchdog_seconds():
+            await engine.answers()
+            system.notify("WATCHDOG=1")
+            await asyncio.sleep(seconds / 3)
+
+    def _reload(self) -> None:
+        if self._engine:
+            task = asyncio.create_task(self._engine.reload_map(quietly=True))
+            self._reloads.add(task)
+            task.add_done_callback(self._reloads.discard)
+
+    def _on_port(self, port: PortState) -> None:
+        before, self._port = self._port, port
+        if port != before:
+            log.info("%s", port.problem or f"Reading the receiver at {port.device}.")
+            if self._engine:
+                self._engine.on_port(port)
+
+    def _on_bytes(self, data: bytes) -> None:
+        if self._engine:
+            self._engine.on_bytes(data)
+        else:
+            self._early.append(data)
+
+    def _present(self) -> list[protocol.Message]:
+        if self._engine:
+            return self._engine.navigator.present(system.uptime())
+        status = self._status()
+        return [status.gps, status.traffic]
+
+    async def _call(self, method: str, params: protocol.Params) -> Any:
+        if method == "status":
+            return self._status()
+        if self._engine is None:
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self._is_ready.wait(), _PATIENCE_S)
+        if self._engine is None:
+            raise NotReadyError("The daemon is still loading its map; ask again once `status` says ready.")
+        if method == "map.reload":
+            await self._engine.reload_map()
+            return self._status()
+        return await self._engine.call(method, params)
+
+    def _status(self) -> protocol.Status:
+        state, *port = self._port
+        status = protocol.Status(
+            ready=self._engine is not None,
+            protocol=protocol.PROTOCOL,
+            version=__version__,
+            map=None,
+            gps=protocol.Gps("no_fix" if state == "open" else state, *port),  # type: ignore[arg-type]
+            traffic=protocol.Traffic(server=self._config.traffic),
+            position=None,
+            time=None,
+            units=None,
+            problems=[self.state.problem] if self.state.problem else [],
+        )
+        if self._engine:
+            navigator, at = self._engine.navigator, system.uptime()
+            local_time = datetime.fromtimestamp(navigator.time_at(at), navigator.atlas.map.zone)
+            status.map = msgspec.to_builtins(navigator.atlas.map.info)
+            status.gps, status.traffic = navigator.reception.describe(), navigator.traffic(at)
+            status.position, status.units = navigator.position, navigator.units
+            status.time = local_time.isoformat(timespec="seconds")
+            status.problems += self._engine.problems
+        return status

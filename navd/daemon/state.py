@@ -1,0 +1,85 @@
+"""The state folder: what outlasts the ignition. A disk that fails costs memory, never navigation."""
+
+import contextlib
+import fcntl
+import logging
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Generic, TypeVar
+
+import msgspec
+
+from navd.errors import DamagedError, NavdError, NewerFormatError, reason
+from navd.storage import load_state, remove_drafts, save_state
+
+T = TypeVar("T")
+VERSION = 1
+log = logging.getLogger(__name__)
+
+
+class _Versioned(msgspec.Struct):
+    version: int
+
+
+class _Saved(_Versioned, Generic[T]):
+    value: T
+
+
+class StateFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._faults: dict[str, str] = {}
+
+    @property
+    def problem(self) -> str | None:
+        cause = next(iter(self._faults.copy().values()), None)
+        return cause and (
+            f"Cannot write to the state folder {self.path} ({cause}), so a power cut will lose "
+            "the trip and what was learned; free some space or make it writable."
+        )
+
+    def claim(self) -> None:
+        """Lock the folder until the process ends."""
+        with self.writing("folder"):
+            self.path.mkdir(parents=True, exist_ok=True, mode=0o750)
+            try:
+                with contextlib.suppress(FileNotFoundError):
+                    lock = os.open(self.path / "lock", os.O_CREAT | os.O_WRONLY, 0o640)
+                    fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError as error:
+                raise NavdError(
+                    f"Another daemon uses the state folder {self.path}; stop it, or choose another."
+                ) from error
+            for name in ("", "map", "traffic", "learned"):
+                remove_drafts(self.path / name)
+
+    @contextlib.contextmanager
+    def writing(self, what: str) -> Iterator[None]:
+        """Turns a failed write into `problem`, until the same kind of write works again."""
+        try:
+            yield
+        except OSError as error:
+            is_new, self._faults[what] = not self._faults, reason(error)
+            if is_new:
+                log.warning("%s", self.problem)
+        else:
+            self._faults.pop(what, None)
+            self._faults.pop("folder", None)
+
+    def save(self, name: str, value: object, twice: bool = False) -> None:
+        with self.writing(name):
+            save_state(self.path / name, msgspec.json.encode(_Saved(VERSION, value)), twice)
+
+    def load(self, name: str, kind: type[T]) -> T | None:
+        def decode(content: bytes) -> _Saved[T | None]:
+            try:
+                version = msgspec.json.decode(content, type=_Versioned).version
+                if version > VERSION:
+                    raise NewerFormatError(f"it has format {version}, and this navd reads {VERSION}")
+                return msgspec.json.decode(content, type=_Saved[kind | None])  # type: ignore[valid-type]
+            except (msgspec.DecodeError, UnicodeDecodeError) as error:
+                raise DamagedError(f"its content is not valid ({error})") from error
+
+        saved = load_state(self.path / name, decode)
+        return saved.value if saved else None

@@ -1,0 +1,35 @@
+"""Calls each kernel that the daemon can need, so that none compiles once it is ready."""
+
+import numpy as np
+
+from navd import protocol
+from navd.gps.receiver import Fix
+from navd.layers.communities import Network
+from navd.matching.matcher import Matcher
+from navd.matching.reckoning import spot_at
+from navd.navigator.queries import Atlas, Scene
+from navd.routing import rna
+from navd.traffic.outlook import Forecast
+from navd.traffic.profiles import estimate_profiles, with_observations
+from navd.traffic.road_keys import keys_of, locate
+from navd.traffic.speeds import fastest_speeds
+from navd.traffic.week import local_clock
+
+
+def warm_up(atlas: Atlas) -> None:
+    """With the smallest inputs that reach them, since this delays the first route."""
+    road_map, free_flow = atlas.map, atlas.router.free_flow
+    segment = int(road_map.graph.speed.argmax())
+    start = spot_at(road_map, segment, 0.5)
+    scene = Scene(atlas, Forecast(free_flow, "free_flow", free_flow), 0.0)
+    here = protocol.Place(start.lat, start.lon)
+    scene.route(protocol.RouteParams(here, here))
+    scene.roads(protocol.RoadsParams((start.lat, start.lon, start.lat, start.lon)))
+    Matcher(road_map).match(Fix(start.lat, start.lon, 1.0, 0.0, None), 0.0)
+    fastest_speeds(road_map.graph, free_flow, local_clock(road_map.zone, 0), 0, 0)
+    pair = np.arange(2, dtype=np.int32)
+    layers = rna.layers_over(Network(2, pair, pair[::-1], np.ones(2)), np.zeros((2, 2)))
+    rna.descend(layers, pair[:1], pair[1:])
+    segments = np.array([segment], np.int32)
+    locate(road_map, keys_of(road_map, segments))
+    estimate_profiles({0: with_observations(None, segments, np.zeros(1, int), np.ones(1))})

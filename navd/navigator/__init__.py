@@ -1,0 +1,1 @@
+"""The pure core: events in, notifications out. It reads no clock, file or socket."""

@@ -1,0 +1,96 @@
+"""The trip's side of the core: the driver's commands, and the trip that they leave."""
+
+from typing import Any
+
+import msgspec
+
+from navd import protocol
+from navd.errors import InvalidValueError, NavdError, NoPositionError, NoTripError
+from navd.guidance.phrasing import Phrasebook
+from navd.guidance.trip import Conditions, Itinerary, Trip
+from navd.navigator.queries import Scene, alternatives_wanted, avoided
+from navd.protocol import MOST_STOPS, Message
+from navd.routing.snapping import Place, snap
+
+_BLOCKED_M = 150.0  # how much of the route "the road ahead" is
+
+
+class Pilot:
+    def __init__(self, phrasebook: Phrasebook) -> None:
+        self._book = phrasebook
+        self.trip: Trip | None = None
+
+    def present(self) -> list[Message]:
+        """What a newcomer needs to know."""
+        if self.trip is None:
+            return []
+        return [self.trip.event("started"), *([self.trip.progress] if self.trip.progress else [])]
+
+    def obey(self, method: str, params: Any, scene: Scene) -> list[Message]:
+        """Raises, and changes nothing, if the command cannot be carried out."""
+        if method == "trip.start":
+            return self._start(params, scene)
+        if method == "trip.stop":
+            trip, self.trip = self.trip, None
+            return [trip.event("stopped")] if trip else []
+        trip, now = self.active(), conditions(scene)
+        via = list(trip.itinerary.via)
+        if method == "trip.choose":
+            return trip.choose(params.alternative, scene.car, now)
+        if method == "trip.blocked":
+            return trip.change(scene.car, now, trip.itinerary, "blocked")
+        if method == "trip.add_stop":
+            if len(via) >= MOST_STOPS:
+                raise InvalidValueError(f"A trip has at most {MOST_STOPS} stops; skip one first.")
+            stop = scene.atlas.resolve(params.place, scene.near)
+            snap(scene.atlas.map, Place(stop.lat, stop.lon))
+            via.insert(min(params.index, len(via)), stop)
+        elif not via:
+            raise InvalidValueError("The trip has no stop to skip; `trip.stop` ends it.")
+        else:
+            del via[0]
+        reason = "stop_added" if method == "trip.add_stop" else "stop_skipped"
+        itinerary = msgspec.structs.replace(trip.itinerary, via=tuple(via))
+        return trip.change(scene.car, now, itinerary, reason)
+
+    def active(self) -> Trip:
+        if self.trip is None:
+            raise NoTripError("No trip is under way; start one first.")
+        return self.trip
+
+    def road_ahead(self) -> list[int]:
+        course = self.active().course
+        if course is None:
+            raise NoPositionError("The trip has no route yet; wait for a fix.")
+        return course.pieces_within(_BLOCKED_M)
+
+    def resume(self, itinerary: Itinerary, scene: Scene, reason: str) -> list[Message]:
+        """A trip that cannot be planned here and now is kept, and waits."""
+        if scene.car:
+            itinerary = msgspec.structs.replace(itinerary, origin=None)
+        trip = self.trip = Trip(scene.atlas.router, self._book, itinerary)
+        try:
+            trip.begin(trip.plan(scene.car, conditions(scene), itinerary), conditions(scene), False)
+        except NavdError as error:
+            trip.problem = str(error)
+        event = trip.event("started" if reason == "restored" else "rerouted", reason)
+        return [event, *trip.guide(None, conditions(scene))]
+
+    def _start(self, params: protocol.RouteParams, scene: Scene) -> list[Message]:
+        origin, (*via, to) = scene.places(params)
+        itinerary = Itinerary(to, tuple(via), avoided(params), params.geometries, origin)
+        trip, now = Trip(scene.atlas.router, self._book, itinerary), conditions(scene)
+        car, departure = None if origin else scene.car, scene.departure(params.depart_at)
+        if car or origin:
+            then = Conditions(departure, scene.forecast.for_departure(departure - scene.time)[0])
+            plan = trip.plan(car, then, itinerary, alternatives_wanted(params))
+            trip.begin(plan, then, is_from_fix=bool(car and not car.is_remembered))
+        else:
+            for stop in (*via, to):
+                snap(scene.atlas.map, Place(stop.lat, stop.lon))
+        self.trip = trip
+        return [trip.event("started"), *trip.guide(car, now)]
+
+
+def conditions(scene: Scene) -> Conditions:
+    return Conditions(scene.time, scene.forecast.speeds)

@@ -1,0 +1,117 @@
+"""Questions that change nothing, and so may be answered on any thread."""
+
+from datetime import datetime
+from typing import NamedTuple
+
+from navd import protocol
+from navd.errors import InvalidValueError, NoPositionError, NotFoundError
+from navd.guidance.planning import start_of
+from navd.guidance.response import route_response
+from navd.matching.tracker import Car
+from navd.places.coordinates import parse_coordinates
+from navd.places.drawing import roads_within
+from navd.places.search import Gazetteer
+from navd.roads.roadmap import RoadMap
+from navd.routing.router import Query, Router
+from navd.routing.snapping import Place, Snap
+from navd.traffic.outlook import Forecast
+
+_SINGULAR = {"tolls": "toll", "motorways": "motorway", "ferries": "ferry"}
+_YEARS = range(1971, 2200)
+
+
+class Atlas:
+    """A map, ready to be asked."""
+
+    def __init__(self, road_map: RoadMap) -> None:
+        self.map = road_map
+        self.router = Router(road_map)
+        self.gazetteer = Gazetteer(road_map)
+
+    def resolve(self, place: protocol.Place | str, near: tuple[float, float] | None) -> protocol.Place:
+        if not isinstance(place, str):
+            return place
+        if coordinates := parse_coordinates(place):
+            return protocol.Place(*coordinates)
+        found = self.gazetteer.search(place, near, 1)
+        if not found:
+            raise NotFoundError(
+                f"Nothing on the map {self.map.info.name} is called {place!r}; "
+                "check the spelling, or give LAT,LON."
+            )
+        return protocol.Place(found[0].lat, found[0].lon, name=found[0].name)
+
+
+class Scene(NamedTuple):
+    """The core's knowledge at one moment."""
+
+    atlas: Atlas
+    forecast: Forecast
+    time: float
+    car: Car | None = None
+
+    @property
+    def near(self) -> tuple[float, float] | None:
+        return self.car.fix[:2] if self.car else None
+
+    def route(self, params: protocol.RouteParams) -> protocol.RouteResponse:
+        router = self.atlas.router
+        origin, stops = self.places(params)
+        start: Place | Snap
+        if origin:
+            start = Place(origin.lat, origin.lon, origin.heading)
+        elif self.car:
+            start = start_of(router, self.car)
+        else:
+            raise NoPositionError("The car's position is not known yet; wait for a fix or give `from`.")
+        departure = self.departure(params.depart_at)
+        query = Query(
+            (start, *(Place(stop.lat, stop.lon) for stop in stops)),
+            departure,
+            avoided(params),
+            alternatives_wanted(params),
+            params.algorithm,
+        )
+        speeds, mode = self.forecast.for_departure(departure - self.time)
+        return route_response(router, router.plan(query, speeds), params.geometries, mode)
+
+    def search(self, params: protocol.SearchParams) -> protocol.SearchResults:
+        near = self.near
+        if params.near is not None:
+            place = self.atlas.resolve(params.near, near)
+            near = place.lat, place.lon
+        if at := parse_coordinates(params.query):
+            name = f"{at[0]:.6f}, {at[1]:.6f}"
+            return protocol.SearchResults([protocol.Found(name, *at, "coordinates", "", None)])
+        return protocol.SearchResults(self.atlas.gazetteer.search(params.query, near, params.limit))
+
+    def roads(self, params: protocol.RoadsParams) -> protocol.Roads:
+        roads = roads_within(self.atlas.map, params.bounds, params.detail)
+        return protocol.Roads(roads, self.atlas.gazetteer.towns_within(params.bounds))
+
+    def places(self, params: protocol.RouteParams) -> tuple[protocol.Place | None, list[protocol.Place]]:
+        """The origin, and the stops with the destination last. A name means the nearest of that name."""
+        origin = None if params.origin is None else self.atlas.resolve(params.origin, self.near)
+        near = (origin.lat, origin.lon) if origin else self.near
+        return origin, [self.atlas.resolve(place, near) for place in (*params.via, params.to)]
+
+    def departure(self, text: str | None) -> float:
+        if text is None:
+            return self.time
+        try:
+            when = datetime.fromisoformat(text.strip())
+        except ValueError:
+            when = None
+        if when is None or when.year not in _YEARS:
+            raise InvalidValueError(
+                f"{text!r} is not a time to depart at; write it like 2027-03-01T08:30:00+01:00."
+            )
+        return (when if when.tzinfo else when.replace(tzinfo=self.atlas.map.zone)).timestamp()
+
+
+def avoided(params: protocol.RouteParams) -> tuple[str, ...]:
+    return tuple(sorted({_SINGULAR.get(name, name) for name in params.avoid}))
+
+
+def alternatives_wanted(params: protocol.RouteParams) -> int:
+    return 2 if params.alternatives is True else int(params.alternatives)

@@ -1,0 +1,82 @@
+"""The receiver's side of the core: where the car is, what time it is, and how sure that is."""
+
+import math
+from collections.abc import Iterable
+
+from navd import protocol
+from navd.gps.receiver import Cycle, Receiver
+from navd.matching.tracker import Car, Tracker
+from navd.navigator.events import Port
+from navd.roads.roadmap import RoadMap
+
+_QUIET_S = 0.15  # a line that is silent for this long has finished its cycle
+
+
+class Reception:
+    def __init__(self, road_map: RoadMap | None) -> None:
+        self.receiver = Receiver()
+        self.tracker = Tracker(road_map)
+        self.port = Port(0.0, "off")
+        self._tracking: protocol.GpsState = "no_fix"
+        self._heard_at = 0.0
+        self._lead_s: float | None = None  # of the receiver's time line over uptime
+        self._gps_lead_s: float | None = None  # of the time since 1970, likewise
+
+    @property
+    def state(self) -> protocol.GpsState:
+        if self.port.state == "open" or self._tracking == "estimating":
+            return self._tracking
+        return self.port.state
+
+    def describe(self) -> protocol.Gps:
+        receiver, port = self.receiver, self.port
+        is_open, latest = port.state == "open", receiver.latest
+        return protocol.Gps(
+            self.state,
+            port.device,
+            port.baud,
+            port.problem,
+            latest.quality if self.state == "fix" else None,
+            latest.satellites if is_open else None,
+            latest.hdop if self.state == "fix" else None,
+            receiver.sky.satellites(receiver.seconds) if is_open else (),
+            receiver.sentences,
+            dict(receiver.rejected),
+        )
+
+    def gps_time(self, at: float) -> float | None:
+        return None if self._gps_lead_s is None else at + self._gps_lead_s
+
+    def uptime_of(self, cycle: Cycle, at: float) -> float:
+        """For a log, which has no clock but the receiver's. It is `at` or later."""
+        return at if self._lead_s is None else max(cycle.seconds - self._lead_s, at)
+
+    @property
+    def flush_at(self) -> float:
+        return self._heard_at + _QUIET_S if self.receiver.is_holding_a_fix else math.inf
+
+    @property
+    def missed_at(self) -> float:
+        if self._tracking == "no_fix" or self._lead_s is None:
+            return math.inf
+        return self.tracker.missed_at - self._lead_s + 1e-6  # past any rounding
+
+    def hear(self, data: bytes, at: float) -> list[Cycle]:
+        self._heard_at = at
+        return self.receiver.feed(data)
+
+    def follow(self, cycle: Cycle, at: float, route: Iterable[int] | None) -> Car | None:
+        self._lead_s = cycle.seconds - at
+        if cycle.fix is None:
+            return self.estimate(at, route)
+        if cycle.time is not None:
+            self._gps_lead_s = cycle.time - at
+        self._tracking = "fix"
+        return self.tracker.follow(cycle.fix, cycle.seconds, cycle.time, route)
+
+    def estimate(self, at: float, route: Iterable[int] | None) -> Car | None:
+        if at < self.missed_at or self._lead_s is None:
+            return None
+        car = self.tracker.estimate(at + self._lead_s, route)
+        self._tracking = "estimating" if car else "no_fix"
+        return car

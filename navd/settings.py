@@ -1,0 +1,36 @@
+"""The settings that change what the core says. A recording holds them, so that it replays alike."""
+
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta, Struct
+
+Share = Annotated[float, Meta(ge=0, le=1)]
+Kmh = Annotated[float, Meta(ge=1, le=300)]
+ClassSpeeds = tuple[Kmh, Kmh, Kmh, Kmh, Kmh]
+Units = Literal["metric", "imperial"]
+FRESH_S = 900.0  # how long a report counts as live
+
+
+class Congestion(Struct, frozen=True, forbid_unknown_fields=True):
+    """Each level's share of a road's speed. The paper's 0 for a heavy jam closes the road."""
+
+    unobstructed: Share = 1.0
+    general: Share = 0.7
+    jam: Share = 0.2
+    heavy_jam: Share = 0.08
+
+
+class Language(Struct, frozen=True, forbid_unknown_fields=True):
+    code: str
+    ordinals: list[str]
+    directions: dict[str, str]
+    phrases: dict[str, str]
+
+
+class Settings(Struct, frozen=True):
+    language: Language
+    units: Units | None = None  # None: the map's
+    class_speeds_kmh: ClassSpeeds | None = None  # None: the map's
+    congestion: Congestion = msgspec.field(default_factory=Congestion)
+    learning: bool = True
