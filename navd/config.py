@@ -19,6 +19,7 @@ from navd.text import read_text
 T = TypeVar("T")
 SYSTEM_CONFIG = Path("/etc/navd/navd.toml")
 SYSTEM_SOCKET = Path("/run/navd/navd.sock")
+TOKEN_VARIABLE = "NAVD_TRAFFIC_TOKEN"
 _LANGUAGES = Path(__file__).parent / "guidance" / "languages"
 
 
@@ -78,7 +79,7 @@ def load_config(path: Path | None) -> Config:
     def beside(name: str, is_path: bool) -> str:
         return str(path.parent / Path(name).expanduser()) if is_path else name
 
-    sources = tuple(beside(name, ":" not in name) for name in config.server.sources)
+    sources = tuple(beside(name, name.partition(":")[0] not in ("here", "baidu")) for name in config.server.sources)
     return msgspec.structs.replace(
         config,
         language=beside(config.language, config.language.endswith(".toml")),

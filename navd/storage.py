@@ -1,5 +1,6 @@
 """Files that survive a power cut: written whole or not at all, and checked when read."""
 
+import fcntl
 import logging
 import os
 import threading
@@ -8,9 +9,10 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TypeVar
 
-from navd.errors import DamagedError, NewerFormatError, reason
+from navd.errors import DamagedError, NavdError, NewerFormatError, reason
 
 T = TypeVar("T")
+Stamp = tuple[int, int, int] | None
 log = logging.getLogger(__name__)
 
 
@@ -29,6 +31,25 @@ def write_atomically(path: Path, chunks: Iterable[bytes | memoryview]) -> None:
         os.fsync(folder)  # the rename is durable only once the folder is
     finally:
         os.close(folder)
+
+
+def stamp_of(path: Path) -> Stamp:
+    """It changes whenever the file does. None if there is no file."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns, status.st_ino
+
+
+def lock_folder(path: Path, owner: str) -> None:
+    """Make the folder, and hold it until the process ends."""
+    path.mkdir(parents=True, exist_ok=True, mode=0o750)
+    lock = os.open(path / "lock", os.O_CREAT | os.O_WRONLY, 0o640)
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError as error:
+        raise NavdError(f"Another {owner} uses {path}; stop it, or give another --state-dir.") from error
 
 
 def remove_drafts(folder: Path) -> None:

@@ -28,14 +28,14 @@ def marked_encoding(start: bytes) -> str | None:
     return None
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, errors: str = "strict") -> str:
     try:
         content = path.read_bytes()
     except OSError as error:
         raise NavdError(f"Cannot read {path}: {reason(error)}; check the path.") from error
     encoding = marked_encoding(content) or "utf-8"
     try:
-        text = content.decode(encoding)
+        text = content.decode(encoding, errors)
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise NavdError(

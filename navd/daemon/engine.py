@@ -16,7 +16,7 @@ from navd import protocol
 from navd.config import Config
 from navd.daemon.feed_cache import FeedCache
 from navd.daemon.keeper import Keeper
-from navd.daemon.map_store import MapStore, stamp_of
+from navd.daemon.map_store import MapStore
 from navd.daemon.receivers import PortState
 from navd.daemon.recorder import Recorder
 from navd.daemon.state import StateFolder
@@ -29,6 +29,7 @@ from navd.navigator.core import Navigator
 from navd.navigator.queries import Atlas
 from navd.roads.roadmap import RoadMap
 from navd.settings import Settings
+from navd.storage import stamp_of
 
 _HOUSEKEEPING_S = 5.0
 _CLOCK_STEP_S = 2.0

@@ -13,10 +13,10 @@ from navd.traffic.feed import Tile, file_name
 from navd.traffic.outlook import Moment
 from navd.traffic.reader import Receipt
 
-# SD cards wear, so live speeds are written no faster than this. New profiles always are.
+# SD cards wear, so the feed is written no faster than this, but for new profiles now and then.
 _BYTES_PER_S, _BURST_BYTES = 110.0, 100_000.0
 _BLOCK = 4096
-_RENEW_S = 300.0
+_RENEW_S, _PROFILES_S = 300.0, 1800.0
 _RECEIPT = "traffic/receipt"
 
 
@@ -31,6 +31,7 @@ class FeedCache:
         self._state, self._folder = state, state.path / "traffic"
         self._saved: dict[str, Tile] = {}
         self._saved_at, self._allowance = -math.inf, _BURST_BYTES
+        self._profiles_at = -math.inf
 
     def load(self) -> Tiles | None:
         """Without the parts that are damaged."""
@@ -55,10 +56,12 @@ class FeedCache:
         elapsed = tiles.at - self._saved_at
         allowance = min(self._allowance + elapsed * _BYTES_PER_S, _BURST_BYTES)
         is_due = wanted != self._saved or (elapsed >= _RENEW_S and any(t.live for t in wanted.values()))
-        if not (new & profiles or (is_due and allowance > 0)):
+        is_urgent = bool(new & profiles) and tiles.at - self._profiles_at >= _PROFILES_S
+        if not (is_urgent or (is_due and allowance > 0)):
             return
-        cost = _BLOCK + sum(len(tiles.files[name]) + _BLOCK for name in new - profiles)
-        self._saved_at, self._allowance = tiles.at, allowance - min(cost, _BURST_BYTES)
+        self._profiles_at = tiles.at if new & profiles else self._profiles_at
+        cost = _BLOCK + sum((len(tiles.files[name]) + _BLOCK) * (1 + (name in profiles)) for name in new)
+        self._saved_at, self._allowance = tiles.at, allowance - min(cost, _BURST_BYTES / 2 if is_urgent else cost)
         with self._state.writing("traffic"):
             for name in new:
                 save_state(self._folder / name, tiles.files[name], twice=name in profiles)

@@ -15,18 +15,7 @@ from navd.daemon.state import StateFolder
 from navd.errors import NavdError
 from navd.maps.files import cached_snapshot, is_snapshot, open_map
 from navd.roads.roadmap import RoadMap
-from navd.storage import write_atomically
-
-Stamp = tuple[int, int, int] | None
-
-
-def stamp_of(path: Path) -> Stamp:
-    try:
-        status = path.stat()
-    except OSError:
-        return None
-    return status.st_size, status.st_mtime_ns, status.st_ino
-
+from navd.storage import Stamp, stamp_of, write_atomically
 
 class MapStore:
     def __init__(self, source: Path, state: StateFolder, speeds_kmh: Sequence[float] | None) -> None:

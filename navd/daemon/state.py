@@ -1,17 +1,15 @@
 """The state folder: what outlasts the ignition. A disk that fails costs memory, never navigation."""
 
 import contextlib
-import fcntl
 import logging
-import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Generic, TypeVar
 
 import msgspec
 
-from navd.errors import DamagedError, NavdError, NewerFormatError, reason
-from navd.storage import load_state, remove_drafts, save_state
+from navd.errors import DamagedError, NewerFormatError, reason
+from navd.storage import load_state, lock_folder, remove_drafts, save_state
 
 T = TypeVar("T")
 VERSION = 1
@@ -42,15 +40,7 @@ class StateFolder:
     def claim(self) -> None:
         """Lock the folder until the process ends."""
         with self.writing("folder"):
-            self.path.mkdir(parents=True, exist_ok=True, mode=0o750)
-            try:
-                with contextlib.suppress(FileNotFoundError):
-                    lock = os.open(self.path / "lock", os.O_CREAT | os.O_WRONLY, 0o640)
-                    fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError as error:
-                raise NavdError(
-                    f"Another daemon uses the state folder {self.path}; stop it, or choose another."
-                ) from error
+            lock_folder(self.path, "daemon")
             for name in ("", "map", "traffic", "learned"):
                 remove_drafts(self.path / name)
 

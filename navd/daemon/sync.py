@@ -8,7 +8,7 @@ import threading
 import time
 from collections.abc import Callable
 
-from navd.config import FeedConfig
+from navd.config import TOKEN_VARIABLE, FeedConfig
 from navd.daemon.feed_cache import FeedCache
 from navd.daemon.system import uptime
 from navd.errors import DamagedError, NavdError, NewerFormatError
@@ -19,7 +19,6 @@ from navd.traffic import feed
 from navd.traffic.reader import Receipt
 from navd.web_client import FetchError, Reply, WebClient
 
-TOKEN_VARIABLE = "NAVD_TRAFFIC_TOKEN"
 _TIMEOUT_S, _FILE_TIMEOUT_S = 10.0, 300.0
 _FIRST_RETRY_S, _LAST_RETRY_S = 1.0, 60.0
 _RENEW_S = 60.0  # the core hears at least this often that an unchanged feed still holds

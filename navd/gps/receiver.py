@@ -72,6 +72,11 @@ class Receiver:
     def is_holding_a_fix(self) -> bool:
         return self._cycle.said.place is not None and not self._cycle.is_sent
 
+    @property
+    def open_second(self) -> float | None:
+        """The time of day of the cycle that is coming in."""
+        return self._cycle.said.second
+
     def feed(self, data: bytes) -> list[Cycle]:
         cycles: list[Cycle] = []
         for body, is_checked in self._framer.feed(data):

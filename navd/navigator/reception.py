@@ -44,6 +44,9 @@ class Reception:
             dict(receiver.rejected),
         )
 
+    def open_log(self) -> None:
+        self.port = Port(0.0, "open")
+
     def gps_time(self, at: float) -> float | None:
         return None if self._gps_lead_s is None else at + self._gps_lead_s
 

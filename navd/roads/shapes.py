@@ -27,6 +27,17 @@ def polylines(points: Array, spans: Array, decimals: int = 6) -> list[str]:
     return [text[start:end] for start, end in zip(cuts, cuts[1:], strict=False)]
 
 
+def decode_polyline(text: str) -> list[tuple[float, float]]:
+    """With six decimals."""
+    steps, value, shift = [], 0, 0
+    for letter in text.encode():
+        value, shift = value | ((letter - 63) & 31) << shift, shift + 5
+        if letter - 63 < 32:
+            steps.append(~(value >> 1) if value & 1 else value >> 1)
+            value = shift = 0
+    return [(lat, lon) for lat, lon in (np.cumsum(np.reshape(steps, (-1, 2)), axis=0) / 1e6).tolist()]
+
+
 @kernel
 def place_along(graph: Graph, segment: int, share: float) -> tuple[float, float, float, int]:
     """The latitude, longitude and bearing at a share of a segment, and the point before it."""

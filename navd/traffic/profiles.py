@@ -113,7 +113,7 @@ def _profiles_of(segments: Array, days: Mapping[int, Day]) -> Profiles:
     seen = distinct.reshape(-1, len(days), SLOTS_PER_DAY)
 
     weekdays = np.array([weekday_of(day) for day in days])
-    recency = 0.5 ** ((max(days) - np.array(list(days))) / _HALF_LIFE_DAYS)
+    recency = 0.5 ** np.minimum((max(days) - np.array(list(days))) / _HALF_LIFE_DAYS, 8)
     table = np.zeros((len(seen), 7, SLOTS_PER_DAY), np.uint8)
     room = np.empty((len(days) * (2 * len(_NEIGHBOUR_WEIGHTS) - 1), 2))
     _estimate(seen, weekdays, recency, room, table)

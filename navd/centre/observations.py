@@ -1,0 +1,108 @@
+"""What a source has seen, put on the map's segments."""
+
+import math
+from datetime import datetime
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from navd.errors import NavdError
+from navd.jit import Array
+from navd.roads.roadmap import RoadMap
+from navd.settings import Congestion
+from navd.traffic.codes import CLOSED, FASTEST_KMH, code_of, speeds_of
+from navd.traffic.lines import LineMatcher
+from navd.traffic.speeds import Reports
+
+FOR_NOW = math.inf  # as a time
+_WHOLE = 0.9  # of a segment
+_MOST_CACHED_LINES = 200_000
+
+
+class Batch(NamedTuple):
+    reports: Reports  # one for each segment and time
+    placed: int
+    unplaced: int
+    warning: str | None = None
+
+
+class SourceError(NavdError):
+    def __init__(self, message: str, wait_s: float | None = None) -> None:
+        """`wait_s` is how long the vendor wants to be left alone."""
+        super().__init__(message)
+        self.wait_s = wait_s
+
+
+class Source(Protocol):
+    name: str
+    every_s: float
+
+    def read(self, now: float) -> Batch | None:
+        """All that it says now, or None if that has not changed."""
+
+
+class Collector:
+    """Gathers one batch after another. For one thread."""
+
+    def __init__(self, road_map: RoadMap, congestion: Congestion) -> None:
+        self.map, self._congestion = road_map, congestion
+        self._matcher = LineMatcher(road_map)
+        self._lines: dict[bytes, list[tuple[int, float]]] = {}  # vendors repeat theirs
+        self.begin()
+
+    def begin(self) -> None:
+        self._rows: list[tuple[int, float, int, float]] = []
+        self._placed = self._unplaced = 0
+
+    def under(self, line: Array) -> list[tuple[int, float]]:
+        """The segments under a line of (lat, lon) rows, with the share of each that it covers."""
+        key = line.tobytes()
+        if key not in self._lines:
+            if len(self._lines) >= _MOST_CACHED_LINES:
+                self._lines.clear()
+            self._lines[key] = list(zip(*(part.tolist() for part in self._matcher.match(line)), strict=True))
+        return self._lines[key]
+
+    def add(self, covered: list[tuple[int, float]], code: int, time: float) -> None:
+        self._rows += [(segment, share, code, time) for segment, share in covered]
+        self._placed += bool(covered)
+        self._unplaced += not covered
+
+    def batch(self, warning: str | None = None) -> Batch:
+        """Parts of a segment are joined into the one speed that takes as long as they do."""
+        rows = np.array(self._rows).reshape(-1, 4)
+        segments, shares, codes, times = rows[np.lexsort((rows[:, 0], rows[:, 3]))].T
+        segments, codes = segments.astype(np.int32), codes.astype(np.uint8)
+        is_first = np.append(True, (segments[1:] != segments[:-1]) | (times[1:] != times[:-1]))[: len(rows)]
+        first, group = np.flatnonzero(is_first), np.cumsum(is_first) - 1
+        last = np.append(first[1:], len(rows))[: len(first)] - 1
+        free = self.map.graph.speed[segments].astype(np.float64)
+        speeds = speeds_of(codes, free, self._congestion)
+        covered = np.bincount(group, shares)
+        pace = np.bincount(group, shares / np.maximum(speeds, 1e-3)) / np.maximum(covered, 1)
+        joined = code_of(1 / (pace + np.maximum(1 - covered, 0) / free[first]))
+        joined[np.bincount(group, speeds == 0) > 0] = CLOSED
+        agree = (np.bincount(group, codes != codes[last][group]) == 0) & (covered >= _WHOLE)
+        joined = np.where(agree | (shares[last] >= _WHOLE), codes[last], joined)
+        return Batch(Reports(segments[first], joined, times[first]), self._placed, self._unplaced, warning)
+
+
+def code_of_kmh(kmh: float) -> int:
+    """Raises ValueError with a clause."""
+    if not 0 <= kmh <= FASTEST_KMH:
+        raise ValueError(f"{kmh:g} km/h is not from 0 to {FASTEST_KMH:g}")
+    return int(code_of(np.float64(kmh / 3.6)))  # type: ignore[arg-type]
+
+
+def parse_time(text: str, road_map: RoadMap) -> float:
+    """One with no offset is the map's local time. Raises ValueError with a clause."""
+    plain = text.strip()
+    if plain[4:5] in "/." and plain[:4].isdigit():  # the year first leaves no doubt
+        plain = plain.replace(plain[4:5], "-", 2)
+    try:
+        when = datetime.fromisoformat(plain.upper())
+    except ValueError:
+        when = None
+    if when is None or not 1971 <= when.year < 2200 or len(plain) <= len("2027-03-01"):
+        raise ValueError(f"{text[:40]!r} is not a time such as 2027-03-01T08:30:00+01:00")
+    return (when if when.tzinfo else when.replace(tzinfo=road_map.zone)).timestamp()

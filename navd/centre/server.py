@@ -1,0 +1,161 @@
+"""The traffic centre: reads each source on its own, and publishes what they say together."""
+
+import asyncio
+import contextlib
+import logging
+import os
+import signal
+import socket
+import threading
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from queue import Empty, SimpleQueue
+
+import numpy as np
+from aiohttp import web
+
+from navd.centre.archive import Archive
+from navd.centre.observations import Batch, Source, SourceError
+from navd.centre.outlets import export, feed_app
+from navd.centre.publisher import Publisher
+from navd.centre.sources import FileSource, open_source
+from navd.config import TOKEN_VARIABLE, Config
+from navd.errors import NavdError, reason
+from navd.roads.roadmap import RoadMap
+from navd.settings import FRESH_S
+from navd.storage import lock_folder, remove_drafts
+from navd.traffic.speeds import NO_REPORTS, Reports
+
+_AGEING_S = 20.0
+_LONGEST_RETRY_S = 900.0
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class _Watch:
+    source: Source
+    batch: Batch = Batch(NO_REPORTS, 0, 0)  # noqa: RUF009 (it is a tuple)
+    problem: str | None = None
+    failing_since: float | None = None
+    wait_s: float = 0.0
+
+    def poll(self) -> bool:
+        """True if it has a new batch. One that fails keeps its last, until that is stale."""
+        now, every_s = time.time(), self.source.every_s
+        try:
+            batch = self.source.read(now)
+        except Exception as error:
+            problem = str(error) if isinstance(error, NavdError) else f"It failed ({type(error).__name__})."
+            if problem != self.problem and (self.wait_s or not isinstance(self.source, FileSource)):
+                log.warning("Source %s: %s", self.source.name, problem)
+            self.problem, self.failing_since = problem, self.failing_since or now
+            backing_off_s = max(min(2 * self.wait_s, _LONGEST_RETRY_S), every_s)
+            self.wait_s = (error.wait_s or backing_off_s) if isinstance(error, SourceError) else every_s
+            return False
+        self.wait_s = every_s
+        if batch:
+            self.batch, self.problem, self.failing_since = batch, batch.warning, None
+            log.info("Source %s: %d placed, %d unplaced. %s", self.source.name, *batch[1:3], batch.warning or "")
+        return batch is not None
+
+    def reports(self, now: float) -> Reports:
+        return NO_REPORTS if self.failing_since and now - self.failing_since > FRESH_S else self.batch.reports
+
+
+class Centre:
+    def __init__(self, road_map: RoadMap, config: Config, folder: Path) -> None:
+        self._map, self._export = road_map, config.server.export
+        self._watches = [_Watch(open_source(name, road_map, config.congestion)) for name in config.server.sources]
+        self._archive = Archive(folder, road_map, config.congestion)
+        self.publisher = Publisher(road_map)
+        self._news: SimpleQueue[Reports] = SimpleQueue()
+        self._publishing = threading.Lock()
+        self._export_problem: str | None = None
+
+    def start(self) -> None:
+        """Files are read before this returns, so the first edition holds them."""
+        files = [watch for watch in self._watches if isinstance(watch.source, FileSource)]
+        for watch in files:
+            if watch.poll():
+                self._archive.add(watch.batch.reports, time.time())
+        problems = [watch.problem for watch in files if watch.failing_since]
+        if problems and len(problems) == len(self._watches):
+            raise NavdError(problems[0])
+        for problem in problems:
+            log.warning("%s", problem)
+        self._archive.refresh(time.time())
+        self._publish()
+        if self._export_problem:
+            raise NavdError(self._export_problem)
+        for watch in self._watches:
+            threading.Thread(target=self._follow, args=(watch,), daemon=True).start()
+        threading.Thread(target=self._keep_history, daemon=True).start()
+
+    def status(self) -> object:
+        return {
+            "map": self._map.info.name,
+            "published": self.publisher.edition.published,
+            "problems": [problem for problem in (self._archive.problem, self._export_problem) if problem],
+            "sources": [
+                {"name": w.source.name, "placed": w.batch.placed, "unplaced": w.batch.unplaced, "problem": w.problem}
+                for w in self._watches
+            ],
+        }
+
+    def _follow(self, watch: _Watch) -> None:
+        while True:
+            time.sleep(watch.wait_s)
+            if watch.poll():
+                self._publish()
+                self._news.put(watch.batch.reports)
+
+    def _keep_history(self) -> None:
+        while True:
+            try:
+                with contextlib.suppress(Empty):
+                    self._archive.add(self._news.get(timeout=_AGEING_S), time.time())
+                self._archive.refresh(time.time())
+                self._publish()
+            except Exception:
+                log.exception("Keeping the history failed.")
+
+    def _publish(self) -> None:
+        with self._publishing:
+            now = time.time()
+            parts = [NO_REPORTS, *(watch.reports(now) for watch in self._watches)]
+            self.publisher.profiles = self._archive.profiles
+            is_new = self.publisher.publish(Reports(*map(np.concatenate, zip(*parts, strict=True))), now)
+            if self._export and (is_new or self._export_problem):
+                try:
+                    export(self.publisher.edition, self._export)
+                    self._export_problem = None
+                except OSError as error:
+                    self._export_problem = f"Cannot write the feed to {self._export} ({reason(error)}); check the folder."
+
+
+def serve(road_map: RoadMap, config: Config, listener: socket.socket | None) -> None:
+    folder = config.server.state_dir or config.state_folder.with_name("navd-traffic")
+    try:
+        lock_folder(folder / "history", "traffic server")
+        remove_drafts(folder / "history")
+    except OSError as error:
+        raise NavdError(f"Cannot keep history in {folder} ({reason(error)}); give --state-dir.") from error
+    centre = Centre(road_map, config, folder / "history")
+    centre.start()
+    asyncio.run(_run(centre, listener))
+
+
+async def _run(centre: Centre, listener: socket.socket | None) -> None:
+    stopping = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stopping.set)
+    app = feed_app(centre.publisher, centre.status, os.environ.get(TOKEN_VARIABLE, "").strip())
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
+    await runner.setup()
+    if listener:
+        await web.SockSite(runner, listener).start()
+        log.info("Serving traffic on http://%s:%d.", *listener.getsockname()[:2])
+    await stopping.wait()
+    await runner.cleanup()

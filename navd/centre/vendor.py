@@ -1,0 +1,75 @@
+"""What the vendors' APIs have in common: options, keys, an area in boxes, and JSON over HTTP."""
+
+import itertools
+import math
+import os
+from pathlib import Path
+from typing import TypeVar
+from urllib.parse import parse_qsl
+
+import msgspec
+import numpy as np
+
+from navd.centre.observations import Collector, SourceError
+from navd.errors import NavdError
+from navd.text import read_text
+from navd.web_client import FetchError, WebClient
+
+T = TypeVar("T")
+Box = tuple[float, float, float, float]  # south, west, north, east
+_OPTIONS = ("bbox", "every", "key_file", "url")
+_TIMEOUT_S = 60.0
+_LARGEST_REPLY = 128 << 20
+BAD_KEY_WAIT_S = 900.0
+
+
+class Vendor:
+    """No message of its own holds a key, a request's address or the vendor's words."""
+
+    name: str
+    every_s: float
+    url: str
+
+    def __init__(self, options: str, collector: Collector) -> None:
+        self._collector, given = collector, dict(parse_qsl(options, keep_blank_values=True))
+        if given.keys() - set(_OPTIONS):
+            raise NavdError(f"The source {self.name} takes only {', '.join(_OPTIONS)}; a key goes in a file or the environment.")
+        try:
+            self.every_s = float(given.get("every", self.every_s))
+            edges = map(float, given["bbox"].split(",")) if "bbox" in given else collector.map.info.bounds
+            south, west, north, east = edges
+            if not (self.every_s > 0 and -90 <= south <= north <= 90 and -180 <= west <= east <= 180):
+                raise ValueError
+        except ValueError as error:
+            raise NavdError(f"Write the source as {self.name}:bbox=SOUTH,WEST,NORTH,EAST&every=SECONDS.") from error
+        self._area = south, west, north, east
+        variable = f"NAVD_{self.name.upper()}_KEY"
+        keys = read_text(Path(given["key_file"])) if "key_file" in given else os.environ.get(variable, "")
+        if not keys.split():
+            raise NavdError(f"The source {self.name} has no key; set {variable}, or give key_file=PATH.")
+        self._key, self._secret, *_ = *keys.split(), None
+        self._web = WebClient(given.get("url", self.url))
+
+    def _boxes(self, tallest: float, widest: float) -> list[Box]:
+        """The area in boxes of at most so many degrees."""
+        south, west, north, east = self._area
+        lats = np.linspace(south, north, max(math.ceil((north - south) / tallest), 1) + 1).tolist()
+        lons = np.linspace(west, east, max(math.ceil((east - west) / widest), 1) + 1).tolist()
+        return [(s, w, n, e) for s, n in itertools.pairwise(lats) for w, e in itertools.pairwise(lons)]
+
+    def _get(self, path: str, kind: type[T]) -> T:
+        try:
+            reply = self._web.get(path, _LARGEST_REPLY, _TIMEOUT_S)
+        except FetchError as error:
+            raise SourceError(f"No reply: {error}.") from None
+        if reply.status in (401, 403):
+            raise SourceError(f"The key was refused (HTTP {reply.status}); check it.", BAD_KEY_WAIT_S)
+        if reply.status == 429:
+            wait = reply.headers["Retry-After"] or ""
+            raise SourceError("The quota is used up (HTTP 429).", min(int(wait), 86_400) if wait.isdecimal() else None)
+        if reply.status != 200:
+            raise SourceError(f"The reply was HTTP {reply.status}.")
+        try:
+            return msgspec.json.decode(reply.body, type=kind, strict=False)
+        except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+            raise SourceError("The reply is not the JSON that the vendor documents.") from None

@@ -1,0 +1,1 @@
+"""Logs and recordings, played through the daemon's own core."""
