@@ -57,8 +57,12 @@ class Client:
         except OSError as error:
             self._socket.close()
             is_barred = isinstance(error, PermissionError)
-            remedy = "join the socket's group" if is_barred else "start `navd serve`, or give its socket"
-            raise NavdError(f"No daemon answers at {self.path} ({reason(error)}); {remedy}.") from error
+            remedy = (
+                "join the socket's group" if is_barred else "start `navd serve`, or give its socket"
+            )
+            raise NavdError(
+                f"No daemon answers at {self.path} ({reason(error)}); {remedy}."
+            ) from error
 
     def __enter__(self) -> Self:
         return self
@@ -76,11 +80,15 @@ class Client:
     def status(self) -> protocol.Status:
         return self._typed("status")
 
-    def route(self, to: Where, origin: Where | None = None, **options: Any) -> protocol.RouteResponse:
+    def route(
+        self, to: Where, origin: Where | None = None, **options: Any
+    ) -> protocol.RouteResponse:
         """`options` are the other parameters of `route`, such as `via` and `avoid`."""
         return self._typed("route", _route_params(to, origin, options))
 
-    def search(self, query: str, near: Where | None = None, limit: int = 10) -> list[protocol.Found]:
+    def search(
+        self, query: str, near: Where | None = None, limit: int = 10
+    ) -> list[protocol.Found]:
         return self._typed("search", {"query": query, "near": _place(near), "limit": limit}).results
 
     def start_trip(self, to: Where, origin: Where | None = None, **options: Any) -> protocol.Trip:
@@ -106,7 +114,12 @@ class Client:
         return msgspec.json.decode(self._request(method, params), type=protocol.METHODS[method][1])
 
     def _request(self, method: str, params: Any) -> msgspec.Raw:
-        request = {"jsonrpc": "2.0", "id": next(self._ids), "method": method, "params": params or {}}
+        request = {
+            "jsonrpc": "2.0",
+            "id": next(self._ids),
+            "method": method,
+            "params": params or {},
+        }
         try:
             self._socket.settimeout(self._timeout)
             self._socket.sendall(msgspec.json.encode(request) + b"\n")
@@ -124,7 +137,9 @@ class Client:
 
     def _read(self, deadline: float | None) -> _Incoming | None:
         while (end := self._buffer.find(b"\n")) < 0:
-            self._socket.settimeout(None if deadline is None else max(deadline - time.monotonic(), 0))
+            self._socket.settimeout(
+                None if deadline is None else max(deadline - time.monotonic(), 0)
+            )
             try:
                 data = self._socket.recv(1 << 18)
             except (TimeoutError, BlockingIOError):

@@ -79,7 +79,10 @@ def load_config(path: Path | None) -> Config:
     def beside(name: str, is_path: bool) -> str:
         return str(path.parent / Path(name).expanduser()) if is_path else name
 
-    sources = tuple(beside(name, name.partition(":")[0] not in ("here", "baidu")) for name in config.server.sources)
+    sources = tuple(
+        beside(name, name.partition(":")[0] not in ("here", "baidu"))
+        for name in config.server.sources
+    )
     return msgspec.structs.replace(
         config,
         language=beside(config.language, config.language.endswith(".toml")),

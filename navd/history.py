@@ -13,7 +13,13 @@ from navd.jit import Array
 from navd.roads.roadmap import RoadMap
 from navd.storage import load_state, write_sealed
 from navd.traffic import feed
-from navd.traffic.profiles import KEPT_DAYS, Day, distinct_rows, estimate_profiles, with_observations
+from navd.traffic.profiles import (
+    KEPT_DAYS,
+    Day,
+    distinct_rows,
+    estimate_profiles,
+    with_observations,
+)
 from navd.traffic.road_keys import KEY_COLUMNS, keys_of, locate
 from navd.traffic.week import local_slots
 
@@ -35,7 +41,9 @@ class History:
         for tile, rows in feed.split_segments(self._map, segments).items():
             for day in np.unique(days[rows])[-KEPT_DAYS:].tolist():
                 own = rows[days[rows] == day]
-                if self._add_to(self._folder / f"{tile}.{day}.day", segments[own], slots[own], codes[own]):
+                if self._add_to(
+                    self._folder / f"{tile}.{day}.day", segments[own], slots[own], codes[own]
+                ):
                     changed.add(tile)
         if changed:
             self._forget_oldest()
@@ -51,7 +59,9 @@ class History:
             if own_tile == tile and (stored := load_state(path, _decode)):
                 segments, rows, _ = locate(self._map, stored[0])
                 days[day] = Day(segments, stored[1][rows])
-        profiles = estimate_profiles({day: seen for day, seen in days.items() if len(seen.segments)})
+        profiles = estimate_profiles(
+            {day: seen for day, seen in days.items() if len(seen.segments)}
+        )
         if not len(profiles.segments):
             return None
         return feed.encode_profiles(keys_of(self._map, profiles.segments), profiles)
@@ -59,7 +69,9 @@ class History:
     def _files(self) -> list[tuple[int, str, Path]]:
         """Oldest first."""
         named = ((path.name.split("."), path) for path in self._folder.glob("*.*.day"))
-        return sorted((int(parts[1]), parts[0], path) for parts, path in named if parts[1].isdigit())
+        return sorted(
+            (int(parts[1]), parts[0], path) for parts, path in named if parts[1].isdigit()
+        )
 
     def _add_to(self, path: Path, segments: Array, slots: Array, codes: Array) -> bool:
         stored = load_state(path, _decode)
@@ -71,7 +83,9 @@ class History:
         day = with_observations(held, rows[len(held_keys) :][which], slots, codes)
         if stored and np.array_equal(day.codes, stored[1]):
             return False
-        file = _DayFile(feed.VERSION, feed.pack_keys(keys.view(np.int64)), feed.pack_curves(day.codes))
+        file = _DayFile(
+            feed.VERSION, feed.pack_keys(keys.view(np.int64)), feed.pack_curves(day.codes)
+        )
         write_sealed(path, feed.pack(file))
         return True
 

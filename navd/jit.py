@@ -8,6 +8,7 @@ in another file. This one seals each file, and keys it to the source of the kern
 of every navd module that it imports.
 """
 
+import contextlib
 import functools
 import hashlib
 import logging
@@ -28,6 +29,8 @@ from navd.storage import cache_folder, read_sealed, write_sealed
 Array = np.ndarray[Any, np.dtype[Any]]
 F = TypeVar("F", bound=Callable[..., Any])
 
+KERNELS: list[Any] = []  # of the modules imported so far
+
 log = logging.getLogger(__name__)
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(rb"^from (navd[\w.]+) import", re.MULTILINE)
@@ -38,6 +41,7 @@ def kernel(function: F) -> F:
     """Compile on first call from Python, or load from the cache."""
     dispatcher = numba.njit(**_OPTIONS)(function)
     dispatcher._cache = _KernelCache(function)
+    KERNELS.append(dispatcher)
     return cast(F, dispatcher)
 
 
@@ -50,6 +54,11 @@ def inlined(function: F) -> F:
 def prepare() -> None:
     """Load numba's own tables, which the first kernel would otherwise do."""
     registry.cpu_target.target_context.refresh()
+
+
+def uncompiled() -> list[str]:
+    """The kernels that have no sound copy in the cache."""
+    return [kernel._cache.name for kernel in KERNELS if not kernel._cache.has_a_sound_copy()]
 
 
 @functools.cache
@@ -74,15 +83,22 @@ def _announce_compiling() -> None:
 class _KernelCache(caching.NullCache):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any]) -> None:
         self._module = function.__module__
-        self._name = f"{self._module}.{function.__name__}"
+        self.name = f"{self._module}.{function.__name__}"
 
     def _paths(self, signature: Any, codegen: Any) -> list[Path]:
         """Beside the code where that is writable, so that all users share one copy."""
         variant = repr((str(signature), codegen.magic_tuple(), sys.version_info[:2]))
         source = repr((_source_digest(self._module), numba.__version__, np.__version__))
         keys = (hashlib.sha256(key.encode()).hexdigest()[:16] for key in (variant, source))
-        name = "-".join((self._name, *keys))
+        name = "-".join((self.name, *keys))
         return [_PACKAGE / "__pycache__" / "kernels" / name, cache_folder() / "kernels" / name]
+
+    def has_a_sound_copy(self) -> bool:
+        for model in self._paths(None, registry.cpu_target.target_context.codegen()):
+            for path in model.parent.glob(f"{self.name}-*-{model.name.rpartition('-')[2]}"):
+                with contextlib.suppress(OSError, DamagedError):
+                    return bool(read_sealed(path))
+        return False
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         target_context.refresh()

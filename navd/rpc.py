@@ -56,7 +56,9 @@ async def answer(line: bytes, call: Call) -> bytes:
     except RecursionError:
         return refusal(INVALID_REQUEST, f"A request may nest at most {DEEPEST} deep.")
     except (msgspec.DecodeError, ValueError) as error:
-        return refusal(PARSE_ERROR, f"The line is not UTF-8 JSON ({error}); send one JSON text a line.")
+        return refusal(
+            PARSE_ERROR, f"The line is not UTF-8 JSON ({error}); send one JSON text a line."
+        )
     if not isinstance(document, list):
         reply = await _answer_one(document, call)
         return _encode(reply) + b"\n" if reply else b""
@@ -74,7 +76,13 @@ def _is_too_deep(document: Any) -> bool:
     level = [document]
     for _ in range(DEEPEST):
         inner = (node.values() if isinstance(node, dict) else node for node in level)
-        level = [c for children in inner if not isinstance(children, str) for c in children if isinstance(c, dict | list)]
+        level = [
+            c
+            for children in inner
+            if not isinstance(children, str)
+            for c in children
+            if isinstance(c, dict | list)
+        ]
     return bool(level)
 
 
@@ -85,7 +93,9 @@ async def _answer_one(request: Any, call: Call) -> dict[str, Any] | None:
     if isinstance(key, bool | dict | list):
         return _error(None, INVALID_REQUEST, "`id` is a string, a number or null.")
     if request.get("jsonrpc") != "2.0" or not isinstance(method, str):
-        return _error(key, INVALID_REQUEST, 'A request has "jsonrpc": "2.0" and a `method` in quotes.')
+        return _error(
+            key, INVALID_REQUEST, 'A request has "jsonrpc": "2.0" and a `method` in quotes.'
+        )
     if not isinstance(params, dict | list):
         return _error(key, INVALID_REQUEST, "`params` is an object, or is left out.")
     reply = await _carry_out(key, method, params, call)
@@ -94,7 +104,9 @@ async def _answer_one(request: Any, call: Call) -> dict[str, Any] | None:
 
 async def _carry_out(key: Any, method: str, params: Any, call: Call) -> dict[str, Any]:
     if method not in METHODS:
-        return _error(key, NO_METHOD, f"There is no method {method[:80]!r}; use {', '.join(METHODS)}.")
+        return _error(
+            key, NO_METHOD, f"There is no method {method[:80]!r}; use {', '.join(METHODS)}."
+        )
     try:
         if params and isinstance(params, list):
             raise InvalidValueError("Parameters go by name; send an object, not an array.")

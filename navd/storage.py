@@ -49,7 +49,9 @@ def lock_folder(path: Path, owner: str) -> None:
     try:
         fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError as error:
-        raise NavdError(f"Another {owner} uses {path}; stop it, or give another --state-dir.") from error
+        raise NavdError(
+            f"Another {owner} uses {path}; stop it, or give another --state-dir."
+        ) from error
 
 
 def remove_drafts(folder: Path) -> None:

@@ -41,9 +41,13 @@ class WebClient:
             self._connection = http.client.HTTPConnection(host, port, _SILENCE_S)
             if parts.scheme == "https":
                 tls = ssl.create_default_context(cafile=ca_file)
-                self._connection = http.client.HTTPSConnection(host, port, timeout=_SILENCE_S, context=tls)
+                self._connection = http.client.HTTPSConnection(
+                    host, port, timeout=_SILENCE_S, context=tls
+                )
         except OSError as error:
-            raise NavdError(f"Cannot use the CA file {ca_file}: {reason(error)}; check it.") from error
+            raise NavdError(
+                f"Cannot use the CA file {ca_file}: {reason(error)}; check it."
+            ) from error
         except (ValueError, http.client.InvalidURL) as error:
             raise NavdError(
                 "The server's address is not usable; write it as http://HOST:PORT or "
@@ -52,7 +56,9 @@ class WebClient:
         self._socket: socket.socket | None = None
         self._is_late = False
 
-    def get(self, path: str, most_bytes: int, timeout_s: float, headers: Mapping[str, str] | None = None) -> Reply:
+    def get(
+        self, path: str, most_bytes: int, timeout_s: float, headers: Mapping[str, str] | None = None
+    ) -> Reply:
         was_open, self._is_late = self._connection.sock is not None, False
         # A socket's own time-out is for one read, which a server that drips bytes never trips.
         alarm = threading.Timer(timeout_s, self._cut_off)
@@ -63,11 +69,17 @@ class WebClient:
         except (OSError, ValueError, http.client.HTTPException, FetchError) as error:
             self.close()
             is_late = self._is_late or isinstance(error, TimeoutError)
-            if not (was_open and not is_late and isinstance(error, ConnectionError | ssl.SSLEOFError)):
-                raise FetchError("it did not answer in time" if is_late else _cause(error)) from None
+            if not (
+                was_open and not is_late and isinstance(error, ConnectionError | ssl.SSLEOFError)
+            ):
+                raise FetchError(
+                    "it did not answer in time" if is_late else _cause(error)
+                ) from None
         finally:
             alarm.cancel()
-        return self.get(path, most_bytes, timeout_s, headers)  # the server had closed the idle connection
+        return self.get(
+            path, most_bytes, timeout_s, headers
+        )  # the server had closed the idle connection
 
     def close(self) -> None:
         self._connection.close()
@@ -98,4 +110,8 @@ def _cause(error: Exception) -> str:
         return f"its certificate is not trusted ({error.verify_message})"
     if isinstance(error, OSError):
         return f"it cannot be reached ({reason(error)})"
-    return "its reply was cut short" if isinstance(error, http.client.IncompleteRead) else "its reply is not HTTP"
+    return (
+        "its reply was cut short"
+        if isinstance(error, http.client.IncompleteRead)
+        else "its reply is not HTTP"
+    )

@@ -37,18 +37,24 @@ class Archive:
         if not usable.any():
             return
         both = Reports(*map(np.concatenate, zip(new, self._recent, strict=True)))
-        _, distinct = np.unique(both.times.astype(np.int64) << 28 | both.segments, return_index=True)
+        _, distinct = np.unique(
+            both.times.astype(np.int64) << 28 | both.segments, return_index=True
+        )
         segments, codes, times = (column[distinct] for column in both)
         try:
             changed = self._history.add(segments, times, codes)
         except OSError as error:
-            self.problem = f"Cannot keep history in {self._folder} ({reason(error)}); free some space."
+            self.problem = (
+                f"Cannot keep history in {self._folder} ({reason(error)}); free some space."
+            )
             log.warning("%s", self.problem)
             return
         self.problem, self._outdated = None, self._outdated | changed
         is_recent = np.abs(times // SLOT_S - now // SLOT_S) <= 1
         self._recent = Reports(segments[is_recent], codes[is_recent], times[is_recent])
-        if np.median(np.abs(new.times - now)) > 2 * FRESH_S:  # history that is loaded counts at once
+        if (
+            np.median(np.abs(new.times - now)) > 2 * FRESH_S
+        ):  # history that is loaded counts at once
             self._stands_until |= dict.fromkeys(changed, now)
 
     def refresh(self, now: float) -> bool:
@@ -57,6 +63,8 @@ class Archive:
         for tile in due:
             if file := self._history.profiles_file(tile):
                 self.profiles = self.profiles | {tile: file}
-                self._stands_until[tile] = now + min(len(file) / _PROFILE_BYTES_PER_S, _LONGEST_STANDING_S)
+                self._stands_until[tile] = now + min(
+                    len(file) / _PROFILE_BYTES_PER_S, _LONGEST_STANDING_S
+                )
         self._outdated -= due
         return bool(due)

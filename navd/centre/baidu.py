@@ -62,7 +62,10 @@ class Baidu(Vendor):
     def __init__(self, options: str, collector: Collector) -> None:
         super().__init__(options, collector)
         graph = collector.map.graph
-        places, shrink = junction_places(graph), math.cos(math.radians(min(map(abs, self._area[::2]))))
+        places, shrink = (
+            junction_places(graph),
+            math.cos(math.radians(min(map(abs, self._area[::2])))),
+        )
         self._tails, self._heads = graph.tail, heads(graph)
         self._metres = places[:, ::-1] * METRES_PER_DEGREE * (shrink, 1)  # east and north
         self._streets: list[tuple[Box, dict[str, list[int]]]] = []
@@ -93,16 +96,25 @@ class Baidu(Vendor):
 
     def _ask(self, box: Box, now: float) -> list[_Road]:
         bounds = "{:.6f},{:.6f};{:.6f},{:.6f}".format(*box)
-        path = "traffic/v1/bound?" + urlencode({"bounds": bounds, "coord_type_input": "wgs84", "ak": self._key}, safe=",;")
+        path = "traffic/v1/bound?" + urlencode(
+            {"bounds": bounds, "coord_type_input": "wgs84", "ak": self._key}, safe=",;"
+        )
         if self._secret:
             path += f"&sn={signature('/' + path, self._secret)}"
         reply = self._get(path, _Reply)
         if reply.status in _QUOTA:
-            raise SourceError(f"The quota is used up (status {reply.status}).", 86_400 - (now + _CHINA_OFFSET_S) % 86_400)
+            raise SourceError(
+                f"The quota is used up (status {reply.status}).",
+                86_400 - (now + _CHINA_OFFSET_S) % 86_400,
+            )
         if reply.status in _REFUSALS:
-            raise SourceError(f"Refused: {_REFUSALS[reply.status]} (status {reply.status}).", BAD_KEY_WAIT_S)
+            raise SourceError(
+                f"Refused: {_REFUSALS[reply.status]} (status {reply.status}).", BAD_KEY_WAIT_S
+            )
         if reply.status:
-            cause = "Too many requests at once" if reply.status in _TOO_FAST else "The service failed"
+            cause = (
+                "Too many requests at once" if reply.status in _TOO_FAST else "The service failed"
+            )
             raise SourceError(f"{cause} (status {reply.status}).")
         return reply.road_traffic or []
 
@@ -118,13 +130,21 @@ class Baidu(Vendor):
                 self._collector.add([(s, 1.0) for s in found], code_of_kmh(section.speed), now)
             else:
                 found = found if 1 <= section.status <= 4 else []
-                self._collector.add([(s, 1.0) for s in found], FIRST_LEVEL + section.status - 1, now)
+                self._collector.add(
+                    [(s, 1.0) for s in found], FIRST_LEVEL + section.status - 1, now
+                )
 
-    def _stretch(self, section: _Section, segments: Array, streets: dict[str, list[int]], has_rival: bool) -> list[int]:
+    def _stretch(
+        self, section: _Section, segments: Array, streets: dict[str, list[int]], has_rival: bool
+    ) -> list[int]:
         """The segments that a section means; none if that is in doubt."""
         starts, ends = self._metres[self._tails[segments]], self._metres[self._heads[segments]]
         between, near = _BETWEEN.search(section.section_desc), _NEAR.search(section.section_desc)
-        marks = [self._crossing(segments, streets.get(name)) for name in (between or near).groups()] if between or near else []  # type: ignore[union-attr]
+        marks = (
+            [self._crossing(segments, streets.get(name)) for name in (between or near).groups()]
+            if between or near
+            else []
+        )  # type: ignore[union-attr]
         known = [mark for mark in marks if mark is not None]
         bearing = _bearing(section)
         if bearing is None and len(known) == 2:
@@ -146,11 +166,18 @@ class Baidu(Vendor):
         metres = self._collector.map.graph.length[segments[wanted] >> 1].sum()
         extent = (ends[wanted] @ ahead).max() - (starts[wanted] @ ahead).min()
         is_too_short = not is_marked and reach_m is not None and reach_m < _LEAST_SHARE * metres
-        return [] if is_too_short or gain[wanted].sum() > _MOST_WINDING * extent else segments[wanted].tolist()
+        return (
+            []
+            if is_too_short or gain[wanted].sum() > _MOST_WINDING * extent
+            else segments[wanted].tolist()
+        )
 
     def _crossing(self, segments: Array, other: list[int] | None) -> Array | None:
         """Where another street meets this one."""
-        junctions = [np.concatenate((self._tails[part], self._heads[part])) for part in (segments, other or [])]
+        junctions = [
+            np.concatenate((self._tails[part], self._heads[part]))
+            for part in (segments, other or [])
+        ]
         shared = np.intersect1d(*junctions)
         return self._metres[shared].mean(axis=0) if len(shared) else None
 

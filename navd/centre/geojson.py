@@ -33,7 +33,9 @@ def read_geojson(text: str, name: str, collector: Collector) -> Batch:
             collector.add([part for line in lines for part in collector.under(line)], code, time)
     if faults and len(faults) == len(features):
         raise NavdError(f"No feature of {name} is usable ({faults[0]}); correct them.")
-    return collector.batch(f"Skipped {len(faults)} faulty, such as {faults[0]}." if faults else None)
+    return collector.batch(
+        f"Skipped {len(faults)} faulty, such as {faults[0]}." if faults else None
+    )
 
 
 def _member(feature: Any, key: str) -> dict[str, Any]:
@@ -46,7 +48,10 @@ def _reading(properties: dict[str, Any], collector: Collector) -> tuple[int, flo
     speed, level, time = (properties.get(key) for key in ("speed_kmh", "level", "time"))
     level = str(level).strip().lower().replace(" ", "_") if level else None
     if speed not in (None, "") and level != "closed":
-        if isinstance(speed, bool) or not str(speed).strip().lstrip("-").replace(".", "", 1).isdecimal():
+        if (
+            isinstance(speed, bool)
+            or not str(speed).strip().lstrip("-").replace(".", "", 1).isdecimal()
+        ):
             raise ValueError("its `speed_kmh` is not a number")
         code = code_of_kmh(float(speed))
     elif level in LEVELS:
@@ -65,6 +70,9 @@ def _lines(geometry: dict[str, Any]) -> list[Array]:
         lines = [np.array([(point[1], point[0]) for point in part], np.float64) for part in parts]
     except (TypeError, LookupError, ValueError, OverflowError):
         lines = []
-    if not lines or not all(line.shape[1:] == (2,) and len(line) > 1 and (np.abs(line) <= (90, 180)).all() for line in lines):
+    if not lines or not all(
+        line.shape[1:] == (2,) and len(line) > 1 and (np.abs(line) <= (90, 180)).all()
+        for line in lines
+    ):
         raise ValueError("its coordinates are not two or more [longitude, latitude] in WGS 84")
     return lines

@@ -60,7 +60,9 @@ class Here(Vendor):
         self._collector.begin()
         for south, west, north, east in self._boxes(0.999, 0.999):
             area = f"bbox:{west:.5f},{south:.5f},{east:.5f},{north:.5f}"
-            query = urlencode({"in": area, "locationReferencing": "shape", "apiKey": self._key}, safe=":,")
+            query = urlencode(
+                {"in": area, "locationReferencing": "shape", "apiKey": self._key}, safe=":,"
+            )
             reply = self._get(f"v7/flow?{query}", _Reply)
             try:
                 time = min(parse_time(reply.source_updated or "", self._collector.map), now)
@@ -74,16 +76,25 @@ class Here(Vendor):
         return self._collector.batch()
 
     def _place(self, result: _Result, time: float) -> None:
-        line = np.array([(p.lat, p.lng) for link in result.location.shape.links for p in link.points])
+        line = np.array(
+            [(p.lat, p.lng) for link in result.location.shape.links for p in link.points]
+        )
         if len(line) < 2 or not (np.abs(line) <= (90, 180)).all():
             raise ValueError
         parts = result.current_flow.sub_segments or []
         parts = parts if parts and all(part.length > 0 for part in parts) else [result.current_flow]
-        for flow, piece in zip(parts, _cut(line, [part.length or 1 for part in parts]), strict=True):
-            if flow.traversability in ("closed", "reversibleNotRoutable") or flow.jam_factor == _CLOSED_JAM_FACTOR:
+        for flow, piece in zip(
+            parts, _cut(line, [part.length or 1 for part in parts]), strict=True
+        ):
+            if (
+                flow.traversability in ("closed", "reversibleNotRoutable")
+                or flow.jam_factor == _CLOSED_JAM_FACTOR
+            ):
                 self._collector.add(self._collector.under(piece), CLOSED, time)
             elif flow.speed is not None and (flow.confidence or 1) > _LIVE_CONFIDENCE:
-                self._collector.add(self._collector.under(piece), code_of_kmh(3.6 * flow.speed), time)
+                self._collector.add(
+                    self._collector.under(piece), code_of_kmh(3.6 * flow.speed), time
+                )
 
 
 def _cut(line: Array, lengths: list[float]) -> list[Array]:
@@ -92,5 +103,10 @@ def _cut(line: Array, lengths: list[float]) -> list[Array]:
         return [line]
     along = np.cumsum([0, *(distance_m(*a, *b) for a, b in itertools.pairwise(line.tolist()))])
     cuts = np.cumsum([0, *lengths]) * along[-1] / sum(lengths)
-    stops = ([start, *along[(along > start) & (along < end)], end] for start, end in itertools.pairwise(cuts))
-    return [np.column_stack([np.interp(at, along, line[:, axis]) for axis in (0, 1)]) for at in stops]
+    stops = (
+        [start, *along[(along > start) & (along < end)], end]
+        for start, end in itertools.pairwise(cuts)
+    )
+    return [
+        np.column_stack([np.interp(at, along, line[:, axis]) for axis in (0, 1)]) for at in stops
+    ]

@@ -60,7 +60,9 @@ class Collector:
         if key not in self._lines:
             if len(self._lines) >= _MOST_CACHED_LINES:
                 self._lines.clear()
-            self._lines[key] = list(zip(*(part.tolist() for part in self._matcher.match(line)), strict=True))
+            self._lines[key] = list(
+                zip(*(part.tolist() for part in self._matcher.match(line)), strict=True)
+            )
         return self._lines[key]
 
     def add(self, covered: list[tuple[int, float]], code: int, time: float) -> None:
@@ -73,7 +75,9 @@ class Collector:
         rows = np.array(self._rows).reshape(-1, 4)
         segments, shares, codes, times = rows[np.lexsort((rows[:, 0], rows[:, 3]))].T
         segments, codes = segments.astype(np.int32), codes.astype(np.uint8)
-        is_first = np.append(True, (segments[1:] != segments[:-1]) | (times[1:] != times[:-1]))[: len(rows)]
+        is_first = np.append(True, (segments[1:] != segments[:-1]) | (times[1:] != times[:-1]))[
+            : len(rows)
+        ]
         first, group = np.flatnonzero(is_first), np.cumsum(is_first) - 1
         last = np.append(first[1:], len(rows))[: len(first)] - 1
         free = self.map.graph.speed[segments].astype(np.float64)
@@ -84,7 +88,9 @@ class Collector:
         joined[np.bincount(group, speeds == 0) > 0] = CLOSED
         agree = (np.bincount(group, codes != codes[last][group]) == 0) & (covered >= _WHOLE)
         joined = np.where(agree | (shares[last] >= _WHOLE), codes[last], joined)
-        return Batch(Reports(segments[first], joined, times[first]), self._placed, self._unplaced, warning)
+        return Batch(
+            Reports(segments[first], joined, times[first]), self._placed, self._unplaced, warning
+        )
 
 
 def code_of_kmh(kmh: float) -> int:

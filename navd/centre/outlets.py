@@ -28,7 +28,9 @@ def feed_app(publisher: Publisher, status: Callable[[], object], token: str) -> 
     async def data(request: web.Request) -> web.Response:
         if (file := publisher.edition.files.get(request.match_info["name"])) is None:
             raise web.HTTPNotFound
-        return web.Response(body=file, headers={"Cache-Control": f"{reach}, max-age=31536000, immutable"})
+        return web.Response(
+            body=file, headers={"Cache-Control": f"{reach}, max-age=31536000, immutable"}
+        )
 
     async def state(_request: web.Request) -> web.Response:
         return web.json_response(status())

@@ -47,7 +47,9 @@ class Publisher:
         for name, rows in feed.split_segments(self._map, segments).items():
             runs = self._runs[name] = self._listing(self._runs.get(name, []), segments[rows])
             listed = np.concatenate([run for run, _ in runs])
-            live = named(feed.encode_live(_live(listed, Reports(segments[rows], codes[rows], times[rows]))))
+            live = named(
+                feed.encode_live(_live(listed, Reports(segments[rows], codes[rows], times[rows])))
+            )
             roads = tuple(named(file) for _, file in runs)
             tiles[name] = feed.Tile(roads, live, tiles.get(name, feed.Tile()).profiles)
         last = self.edition
@@ -58,25 +60,34 @@ class Publisher:
         self._used_at, self._tiles = recent | dict.fromkeys(in_use, now), tiles
         # A static server's tag for the index is its time in seconds, so no two may share one.
         published = last.published + 1 if 0 <= last.published - int(now) < _EARLY_S else int(now)
-        index = msgspec.json.encode(feed.Index("navd-feed", feed.VERSION, published, tiles), order="deterministic")
+        index = msgspec.json.encode(
+            feed.Index("navd-feed", feed.VERSION, published, tiles), order="deterministic"
+        )
         kept = {name: file for name, file in last.files.items() if name in self._used_at}
         self.edition = Edition(index, published, kept | files)
         return True
 
-    def _listing(self, runs: list[tuple[Array, bytes]], reported: Array) -> list[tuple[Array, bytes]]:
+    def _listing(
+        self, runs: list[tuple[Array, bytes]], reported: Array
+    ) -> list[tuple[Array, bytes]]:
         """New roads are appended, so that a car fetches only those."""
         if sum(len(run) for run, _ in runs) > _SPARSEST * len(reported) + 1000:
             runs = []
         new = np.setdiff1d(reported, np.concatenate([reported[:0], *(run for run, _ in runs)]))
         if len(new) and len(runs) >= _MOST_RUNS:
             keep = 1 + sum(len(run) > 8 * len(new) for run, _ in runs[1 : _MOST_RUNS // 2])
-            runs, new = runs[:keep], np.sort(np.concatenate([new, *(run for run, _ in runs[keep:])]))
+            runs, new = (
+                runs[:keep],
+                np.sort(np.concatenate([new, *(run for run, _ in runs[keep:])])),
+            )
         return [*runs, (new, feed.encode_roads(keys_of(self._map, new)))] if len(new) else runs
 
 
 def _latest(reports: Reports, now: float) -> Reports:
     """The newest fresh report of each segment, in order of segment."""
-    is_fresh = (reports.times > now - FRESH_S) & ((reports.times < now + _EARLY_S) | np.isinf(reports.times))
+    is_fresh = (reports.times > now - FRESH_S) & (
+        (reports.times < now + _EARLY_S) | np.isinf(reports.times)
+    )
     rows = np.flatnonzero(is_fresh)
     rows = rows[np.lexsort((reports.times[rows], reports.segments[rows]))]
     rows = rows[np.diff(reports.segments[rows], append=-1) != 0]
@@ -90,6 +101,8 @@ def _live(listed: Array, reports: Reports) -> feed.Live:
     order = np.argsort(listed)
     rows = order[np.searchsorted(listed, reports.segments, sorter=order)]
     # A road with no report takes the commonest age, so that the ages pack to nothing.
-    live = feed.Live(time, np.zeros(len(listed), np.uint8), np.full(len(listed), np.median(ages), np.uint8))
+    live = feed.Live(
+        time, np.zeros(len(listed), np.uint8), np.full(len(listed), np.median(ages), np.uint8)
+    )
     live.codes[rows], live.ages[rows] = reports.codes, ages
     return live

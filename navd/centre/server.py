@@ -47,27 +47,44 @@ class _Watch:
         try:
             batch = self.source.read(now)
         except Exception as error:
-            problem = str(error) if isinstance(error, NavdError) else f"It failed ({type(error).__name__})."
+            problem = (
+                str(error)
+                if isinstance(error, NavdError)
+                else f"It failed ({type(error).__name__})."
+            )
             if problem != self.problem and (self.wait_s or not isinstance(self.source, FileSource)):
                 log.warning("Source %s: %s", self.source.name, problem)
             self.problem, self.failing_since = problem, self.failing_since or now
             backing_off_s = max(min(2 * self.wait_s, _LONGEST_RETRY_S), every_s)
-            self.wait_s = (error.wait_s or backing_off_s) if isinstance(error, SourceError) else every_s
+            self.wait_s = (
+                (error.wait_s or backing_off_s) if isinstance(error, SourceError) else every_s
+            )
             return False
         self.wait_s = every_s
         if batch:
             self.batch, self.problem, self.failing_since = batch, batch.warning, None
-            log.info("Source %s: %d placed, %d unplaced. %s", self.source.name, *batch[1:3], batch.warning or "")
+            log.info(
+                "Source %s: %d placed, %d unplaced. %s",
+                self.source.name,
+                *batch[1:3],
+                batch.warning or "",
+            )
         return batch is not None
 
     def reports(self, now: float) -> Reports:
-        return NO_REPORTS if self.failing_since and now - self.failing_since > FRESH_S else self.batch.reports
+        return (
+            NO_REPORTS
+            if self.failing_since and now - self.failing_since > FRESH_S
+            else self.batch.reports
+        )
 
 
 class Centre:
     def __init__(self, road_map: RoadMap, config: Config, folder: Path) -> None:
         self._map, self._export = road_map, config.server.export
-        self._watches = [_Watch(open_source(name, road_map, config.congestion)) for name in config.server.sources]
+        self._watches = [
+            _Watch(open_source(name, road_map, config.congestion)) for name in config.server.sources
+        ]
         self._archive = Archive(folder, road_map, config.congestion)
         self.publisher = Publisher(road_map)
         self._news: SimpleQueue[Reports] = SimpleQueue()
@@ -97,9 +114,16 @@ class Centre:
         return {
             "map": self._map.info.name,
             "published": self.publisher.edition.published,
-            "problems": [problem for problem in (self._archive.problem, self._export_problem) if problem],
+            "problems": [
+                problem for problem in (self._archive.problem, self._export_problem) if problem
+            ],
             "sources": [
-                {"name": w.source.name, "placed": w.batch.placed, "unplaced": w.batch.unplaced, "problem": w.problem}
+                {
+                    "name": w.source.name,
+                    "placed": w.batch.placed,
+                    "unplaced": w.batch.unplaced,
+                    "problem": w.problem,
+                }
                 for w in self._watches
             ],
         }
@@ -126,7 +150,9 @@ class Centre:
             now = time.time()
             parts = [NO_REPORTS, *(watch.reports(now) for watch in self._watches)]
             self.publisher.profiles = self._archive.profiles
-            is_new = self.publisher.publish(Reports(*map(np.concatenate, zip(*parts, strict=True))), now)
+            is_new = self.publisher.publish(
+                Reports(*map(np.concatenate, zip(*parts, strict=True))), now
+            )
             if self._export and (is_new or self._export_problem):
                 try:
                     export(self.publisher.edition, self._export)
@@ -141,7 +167,9 @@ def serve(road_map: RoadMap, config: Config, listener: socket.socket | None) -> 
         lock_folder(folder / "history", "traffic server")
         remove_drafts(folder / "history")
     except OSError as error:
-        raise NavdError(f"Cannot keep history in {folder} ({reason(error)}); give --state-dir.") from error
+        raise NavdError(
+            f"Cannot keep history in {folder} ({reason(error)}); give --state-dir."
+        ) from error
     centre = Centre(road_map, config, folder / "history")
     centre.start()
     asyncio.run(_run(centre, listener))

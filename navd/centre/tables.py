@@ -40,7 +40,9 @@ class NodePairs:
 
     def _between(self, start: int, end: int) -> list[tuple[int, float]]:
         graph, whole = self._graph, []
-        for point in self._order[slice(*np.searchsorted(self._sorted, (start, start + 1)))].tolist():
+        for point in self._order[
+            slice(*np.searchsorted(self._sorted, (start, start + 1)))
+        ].tolist():
             road = int(np.searchsorted(graph.first_point, np.int32(point), "right")) - 1
             for segment, onward in ((2 * road, point + 1), (2 * road + 1, point - 1)):
                 last = self._tails[segment ^ 1]
@@ -65,7 +67,9 @@ def read_table(text: str, name: str, collector: Collector, pairs: NodePairs) -> 
             if columns is None and not _ID.fullmatch(cells[0]):
                 columns = _header(cells)
                 titles.append(line)
-                if columns is None and (len(titles) > _MOST_TITLE_LINES or sum(map(_is_number, cells)) > 1):
+                if columns is None and (
+                    len(titles) > _MOST_TITLE_LINES or sum(map(_is_number, cells)) > 1
+                ):
                     _node(cells[0])
                 continue
             columns = columns or _OSRM_COLUMNS
@@ -78,7 +82,9 @@ def read_table(text: str, name: str, collector: Collector, pairs: NodePairs) -> 
         except ValueError as cause:
             raise NavdError(f"Line {line} of {name} is not usable: {cause}; correct it.") from cause
     if columns is None and titles:
-        raise NavdError(f"Line {titles[0]} of {name} is not usable: it is not from_node,to_node,speed_kmh; correct it.")
+        raise NavdError(
+            f"Line {titles[0]} of {name} is not usable: it is not from_node,to_node,speed_kmh; correct it."
+        )
     return collector.batch()
 
 
@@ -93,7 +99,9 @@ def _rows(text: str, name: str) -> Iterator[tuple[int, list[str]]]:
             if any(cells) and not cells[0].lower().startswith(("#", "sep=")):
                 yield reader.line_num, cells
     except csv.Error as error:
-        raise NavdError(f"Line {reader.line_num} of {name} is not CSV ({error}); correct it.") from error
+        raise NavdError(
+            f"Line {reader.line_num} of {name} is not CSV ({error}); correct it."
+        ) from error
 
 
 def _header(cells: list[str]) -> dict[str, int] | None:
@@ -104,8 +112,12 @@ def _header(cells: list[str]) -> dict[str, int] | None:
         return None
     if missing := _OSRM_COLUMNS.keys() - columns.keys():
         raise ValueError(f"the header has no column `{min(missing)}`")
-    if "time" not in columns and (near := [name for name in names if "time" in name or "date" in name]):
-        raise ValueError(f"the header has `{near[0]}`, and times are read only from a column `time`")
+    if "time" not in columns and (
+        near := [name for name in names if "time" in name or "date" in name]
+    ):
+        raise ValueError(
+            f"the header has `{near[0]}`, and times are read only from a column `time`"
+        )
     return columns
 
 
@@ -117,7 +129,9 @@ def _node(cell: str) -> int:
     if (whole := _ID.fullmatch(cell)) and len(cell) < 19:
         return int(whole[1].replace(whole[2] or " ", ""))
     if _is_number(cell) and "e" in cell.lower():
-        raise ValueError(f"a spreadsheet has rounded the node id {cell}, which must be saved as text")
+        raise ValueError(
+            f"a spreadsheet has rounded the node id {cell}, which must be saved as text"
+        )
     raise ValueError(f"{cell[:40]!r} is not an OpenStreetMap node id")
 
 

@@ -33,20 +33,36 @@ class Vendor:
     def __init__(self, options: str, collector: Collector) -> None:
         self._collector, given = collector, dict(parse_qsl(options, keep_blank_values=True))
         if given.keys() - set(_OPTIONS):
-            raise NavdError(f"The source {self.name} takes only {', '.join(_OPTIONS)}; a key goes in a file or the environment.")
+            raise NavdError(
+                f"The source {self.name} takes only {', '.join(_OPTIONS)}; a key goes in a file or the environment."
+            )
         try:
             self.every_s = float(given.get("every", self.every_s))
-            edges = map(float, given["bbox"].split(",")) if "bbox" in given else collector.map.info.bounds
+            edges = (
+                map(float, given["bbox"].split(","))
+                if "bbox" in given
+                else collector.map.info.bounds
+            )
             south, west, north, east = edges
-            if not (self.every_s > 0 and -90 <= south <= north <= 90 and -180 <= west <= east <= 180):
+            if not (
+                self.every_s > 0 and -90 <= south <= north <= 90 and -180 <= west <= east <= 180
+            ):
                 raise ValueError
         except ValueError as error:
-            raise NavdError(f"Write the source as {self.name}:bbox=SOUTH,WEST,NORTH,EAST&every=SECONDS.") from error
+            raise NavdError(
+                f"Write the source as {self.name}:bbox=SOUTH,WEST,NORTH,EAST&every=SECONDS."
+            ) from error
         self._area = south, west, north, east
         variable = f"NAVD_{self.name.upper()}_KEY"
-        keys = read_text(Path(given["key_file"])) if "key_file" in given else os.environ.get(variable, "")
+        keys = (
+            read_text(Path(given["key_file"]))
+            if "key_file" in given
+            else os.environ.get(variable, "")
+        )
         if not keys.split():
-            raise NavdError(f"The source {self.name} has no key; set {variable}, or give key_file=PATH.")
+            raise NavdError(
+                f"The source {self.name} has no key; set {variable}, or give key_file=PATH."
+            )
         self._key, self._secret, *_ = *keys.split(), None
         self._web = WebClient(given.get("url", self.url))
 
@@ -55,7 +71,9 @@ class Vendor:
         south, west, north, east = self._area
         lats = np.linspace(south, north, max(math.ceil((north - south) / tallest), 1) + 1).tolist()
         lons = np.linspace(west, east, max(math.ceil((east - west) / widest), 1) + 1).tolist()
-        return [(s, w, n, e) for s, n in itertools.pairwise(lats) for w, e in itertools.pairwise(lons)]
+        return [
+            (s, w, n, e) for s, n in itertools.pairwise(lats) for w, e in itertools.pairwise(lons)
+        ]
 
     def _get(self, path: str, kind: type[T]) -> T:
         try:
@@ -63,10 +81,15 @@ class Vendor:
         except FetchError as error:
             raise SourceError(f"No reply: {error}.") from None
         if reply.status in (401, 403):
-            raise SourceError(f"The key was refused (HTTP {reply.status}); check it.", BAD_KEY_WAIT_S)
+            raise SourceError(
+                f"The key was refused (HTTP {reply.status}); check it.", BAD_KEY_WAIT_S
+            )
         if reply.status == 429:
             wait = reply.headers["Retry-After"] or ""
-            raise SourceError("The quota is used up (HTTP 429).", min(int(wait), 86_400) if wait.isdecimal() else None)
+            raise SourceError(
+                "The quota is used up (HTTP 429).",
+                min(int(wait), 86_400) if wait.isdecimal() else None,
+            )
         if reply.status != 200:
             raise SourceError(f"The reply was HTTP {reply.status}.")
         try:

@@ -35,7 +35,9 @@ class Connections:
         self._open: set[_Connection] = set()
 
     async def serve(self, listener: socket.socket) -> asyncio.Server:
-        return await asyncio.start_unix_server(self._attend, sock=listener.dup(), limit=rpc.LONGEST_LINE)
+        return await asyncio.start_unix_server(
+            self._attend, sock=listener.dup(), limit=rpc.LONGEST_LINE
+        )
 
     def publish(self, messages: Iterable[Message]) -> None:
         for message in messages:

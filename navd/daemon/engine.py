@@ -42,7 +42,9 @@ Publish = Callable[[list[protocol.Message]], None]
 class Engine:
     """Made on any thread, since that is slow. From `start` on, it belongs to the event loop."""
 
-    def __init__(self, config: Config, settings: Settings, state: StateFolder, publish: Publish) -> None:
+    def __init__(
+        self, config: Config, settings: Settings, state: StateFolder, publish: Publish
+    ) -> None:
         assert config.map
         self._config, self._settings, self._state, self._publish = config, settings, state, publish
         server = FeedServer(config.traffic, config.feed) if config.traffic else None
@@ -74,7 +76,7 @@ class Engine:
         self._set_the_scene(events.Resume(0, *self._keeper.restore(), "restored"))
         self._keeper.digest(self.navigator)
         if self._sync:
-            polling = lambda: self.navigator, self._config.feed.poll_seconds  # noqa: E731
+            polling = lambda: self.navigator, self._config.feed.poll_seconds
             threading.Thread(target=self._sync.run, args=polling, daemon=True).start()
 
     async def keep_house(self) -> None:
@@ -82,13 +84,18 @@ class Engine:
         while True:
             await asyncio.sleep(_HOUSEKEEPING_S)
             clock, now = self._scene[events.Clock], events.Clock(uptime(), time.time())
-            if isinstance(clock, events.Clock) and abs(now.time - now.at - clock.time + clock.at) > _CLOCK_STEP_S:
+            if (
+                isinstance(clock, events.Clock)
+                and abs(now.time - now.at - clock.time + clock.at) > _CLOCK_STEP_S
+            ):
                 self.handle(now)
             self._keeper.look_after(self.navigator, now.at)
             if self._recorder:
                 await asyncio.to_thread(self._recorder.sync)
             before, seen = seen, stamp_of(self._maps.source)
-            if seen and seen == before != self._maps.stamp:  # it has changed, and is no longer growing
+            if (
+                seen and seen == before != self._maps.stamp
+            ):  # it has changed, and is no longer growing
                 await self.reload_map(quietly=True)
 
     async def stop(self) -> None:
@@ -129,9 +136,17 @@ class Engine:
         if method == "learning.erase":
             return await self._keeper.erase(self.navigator)
         scene = self.navigator.scene(uptime())
-        is_slow = method == "route" and (params.algorithm != "layered" or len(params.via) > _MOST_QUICK_STOPS)
-        questions: dict[str, Callable[[Any], Any]] = {"route": scene.route, "search": scene.search, "map.roads": scene.roads}
-        return await self._loop.run_in_executor(self._slow if is_slow else self._quick, questions[method], params)
+        is_slow = method == "route" and (
+            params.algorithm != "layered" or len(params.via) > _MOST_QUICK_STOPS
+        )
+        questions: dict[str, Callable[[Any], Any]] = {
+            "route": scene.route,
+            "search": scene.search,
+            "map.roads": scene.roads,
+        }
+        return await self._loop.run_in_executor(
+            self._slow if is_slow else self._quick, questions[method], params
+        )
 
     async def answers(self) -> None:
         """Returns once the threads that answer routes have shown that they are alive."""
@@ -140,7 +155,9 @@ class Engine:
     async def reload_map(self, quietly: bool = False) -> None:
         async with self._reloading:
             try:
-                navigator = await asyncio.to_thread(lambda: self._new_navigator(self._maps.open_newest()))
+                navigator = await asyncio.to_thread(
+                    lambda: self._new_navigator(self._maps.open_newest())
+                )
             except NavdError as error:
                 self._note_bad_map(error)
                 if quietly:
@@ -179,11 +196,21 @@ class Engine:
 
     def _resumption(self) -> events.Resume:
         trip = self.navigator.pilot.trip
-        return events.Resume(0, self.navigator.position, trip.itinerary if trip else None, "new_map")
+        return events.Resume(
+            0, self.navigator.position, trip.itinerary if trip else None, "new_map"
+        )
 
     def _opening(self, resume: events.Resume, is_continued: bool) -> list[events.Event]:
         at, info = uptime(), self.navigator.atlas.map.info
-        start = events.Start(at, "navd-recording", events.RECORDING_VERSION, info.name, info.roads, self._settings, is_continued)
+        start = events.Start(
+            at,
+            "navd-recording",
+            events.RECORDING_VERSION,
+            info.name,
+            info.roads,
+            self._settings,
+            is_continued,
+        )
         scene = self._scene | {events.Clock: events.Clock(at, time.time())}
         told = [*(scene[kind] for kind in events.SCENE_SETTERS if kind in scene), resume]
         return [start, *(msgspec.structs.replace(event, at=at) for event in told)]
@@ -199,7 +226,9 @@ class Engine:
     def _deliver(self, event: events.Event) -> None:
         """From another thread."""
         if not self._loop.is_closed():
-            self._loop.call_soon_threadsafe(lambda: self.handle(msgspec.structs.replace(event, at=uptime())))
+            self._loop.call_soon_threadsafe(
+                lambda: self.handle(msgspec.structs.replace(event, at=uptime()))
+            )
 
     def _set_alarm(self) -> None:
         if self._alarm:

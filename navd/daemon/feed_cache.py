@@ -43,11 +43,18 @@ class FeedCache:
         for name, tile in stored.receipt.tiles.items():
             has_live = all(file in good for file in (*tile.roads, tile.live))
             profiles = tile.profiles if tile.profiles in good else None
-            self._saved[name] = Tile(*((tile.roads, tile.live) if has_live else ((), None)), profiles)
+            self._saved[name] = Tile(
+                *((tile.roads, tile.live) if has_live else ((), None)), profiles
+            )
         received = stored.received
         if stored.boot is None or stored.boot != boot_id():
             received = Moment(None, received.gps_time or stored.receipt.server_time)
-        return Tiles(uptime(), msgspec.structs.replace(stored.receipt, tiles=dict(self._saved)), good, received)
+        return Tiles(
+            uptime(),
+            msgspec.structs.replace(stored.receipt, tiles=dict(self._saved)),
+            good,
+            received,
+        )
 
     def save(self, tiles: Tiles) -> None:
         held, wanted = _files_of(self._saved), tiles.receipt.tiles
@@ -55,17 +62,26 @@ class FeedCache:
         profiles = {tile.profiles for tile in wanted.values()}
         elapsed = tiles.at - self._saved_at
         allowance = min(self._allowance + elapsed * _BYTES_PER_S, _BURST_BYTES)
-        is_due = wanted != self._saved or (elapsed >= _RENEW_S and any(t.live for t in wanted.values()))
+        is_due = wanted != self._saved or (
+            elapsed >= _RENEW_S and any(t.live for t in wanted.values())
+        )
         is_urgent = bool(new & profiles) and tiles.at - self._profiles_at >= _PROFILES_S
         if not (is_urgent or (is_due and allowance > 0)):
             return
         self._profiles_at = tiles.at if new & profiles else self._profiles_at
-        cost = _BLOCK + sum((len(tiles.files[name]) + _BLOCK) * (1 + (name in profiles)) for name in new)
-        self._saved_at, self._allowance = tiles.at, allowance - min(cost, _BURST_BYTES / 2 if is_urgent else cost)
+        cost = _BLOCK + sum(
+            (len(tiles.files[name]) + _BLOCK) * (1 + (name in profiles)) for name in new
+        )
+        self._saved_at, self._allowance = (
+            tiles.at,
+            allowance - min(cost, _BURST_BYTES / 2 if is_urgent else cost),
+        )
         with self._state.writing("traffic"):
             for name in new:
                 save_state(self._folder / name, tiles.files[name], twice=name in profiles)
-            self._state.save(_RECEIPT, _Stored(tiles.receipt, boot_id(), tiles.received), bool(new & profiles))
+            self._state.save(
+                _RECEIPT, _Stored(tiles.receipt, boot_id(), tiles.received), bool(new & profiles)
+            )
             self._saved = wanted
             for path in self._folder.iterdir():  # the receipt before this one may yet be needed
                 if path.name.partition(".")[0] not in {"receipt", *held, *new}:

@@ -25,7 +25,9 @@ _PARKED_S = 150.0
 
 
 class Keeper:
-    def __init__(self, state: StateFolder, is_learning: bool, deliver: Callable[[Event], None]) -> None:
+    def __init__(
+        self, state: StateFolder, is_learning: bool, deliver: Callable[[Event], None]
+    ) -> None:
         self._state, self._is_learning, self._deliver = state, is_learning, deliver
         self._memory = Memory(state)
         self._writer, self._teacher = ThreadPoolExecutor(1), ThreadPoolExecutor(1)

@@ -56,7 +56,9 @@ class Memory:
         except FileNotFoundError:
             pass
         except OSError as error:
-            raise NavdError(f"Cannot erase {self._folder}: {reason(error)}; delete it by hand.") from error
+            raise NavdError(
+                f"Cannot erase {self._folder}: {reason(error)}; delete it by hand."
+            ) from error
 
 
 def _checked(content: bytes) -> bytes:

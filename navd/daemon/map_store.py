@@ -17,8 +17,11 @@ from navd.maps.files import cached_snapshot, is_snapshot, open_map
 from navd.roads.roadmap import RoadMap
 from navd.storage import Stamp, stamp_of, write_atomically
 
+
 class MapStore:
-    def __init__(self, source: Path, state: StateFolder, speeds_kmh: Sequence[float] | None) -> None:
+    def __init__(
+        self, source: Path, state: StateFolder, speeds_kmh: Sequence[float] | None
+    ) -> None:
         self.source, self._state, self._speeds = source, state, speeds_kmh
         self._folder, self._prefix = state.path / "map", _digest(source.absolute())
         self.stamp: Stamp = None  # of the last file that was tried

@@ -48,7 +48,9 @@ def gpsd_address(source: str) -> tuple[str, int] | None:
             return parts.hostname or "localhost", parts.port or _GPSD_PORT
     except ValueError:
         pass
-    raise NavdError(f"{source} is not a GPS source; use auto, none, a serial device or gpsd://HOST:PORT.")
+    raise NavdError(
+        f"{source} is not a GPS source; use auto, none, a serial device or gpsd://HOST:PORT."
+    )
 
 
 async def read_receiver(source: str, baud: int | None, sink: Sink) -> None:
@@ -93,7 +95,10 @@ async def _read_serial(source: str, baud: int | None, sink: Sink) -> None:
                 chosen = ports[source]
                 break
             problems += [port.complaint for port in ports.values()]
-            problem = " ".join(problems) or "No receiver is plugged in; plug one in, or name it with --gps."
+            problem = (
+                " ".join(problems)
+                or "No receiver is plugged in; plug one in, or name it with --gps."
+            )
             sink.on_state(PortState("searching", problem=problem))
             await _wait(wake, _RETRY_S)
             ports = {device: port for device, port in ports.items() if port.check()}
@@ -144,7 +149,9 @@ class _Port:
     def complaint(self) -> str:
         if self._is_noisy:
             return f"{self.device} has sent no NMEA at the rates tried; set the receiver to NMEA, or use gpsd."
-        return f"{self.device} is silent; check that it is a GPS receiver that no other program reads."
+        return (
+            f"{self.device} is silent; check that it is a GPS receiver that no other program reads."
+        )
 
     def pass_on(self, on_bytes: Callable[[bytes], None]) -> None:
         self._on_bytes = on_bytes
@@ -153,7 +160,9 @@ class _Port:
 
     def check(self) -> bool:
         """Moves on to the next rate after a spell of noise. False once the port has gone."""
-        if self._line.is_open and self._loop.time() - self._since >= (_CHECK_S if self.speaks_nmea else _LISTEN_S):
+        if self._line.is_open and self._loop.time() - self._since >= (
+            _CHECK_S if self.speaks_nmea else _LISTEN_S
+        ):
             self.speaks_nmea = bool(_SENTENCE.search(self._heard))
             self._is_noisy = bool(self._heard) and not self.speaks_nmea
             self._heard, self._since = b"", self._loop.time()
@@ -175,7 +184,7 @@ class _Port:
         try:
             data = os.read(self._line.fileno(), 2048)
         except BlockingIOError:
-            return
+            return None
         except OSError:
             data = b""
         if not data:
@@ -203,9 +212,13 @@ def explain(device: str, error: Exception) -> str:
         if "gpsd" in running:
             return f"{device} is held by gpsd; use --gps gpsd://localhost, or stop gpsd."
         if "ModemManager" in running:
-            return f"{device} is held by ModemManager; install navd's udev rule, or stop ModemManager."
+            return (
+                f"{device} is held by ModemManager; install navd's udev rule, or stop ModemManager."
+            )
         return f"{device} is held by another program, such as gpsd or ModemManager; stop it."
-    return f"{device} is not a working serial port; name one, or play a log with `navd replay --pty`."
+    return (
+        f"{device} is not a working serial port; name one, or play a log with `navd replay --pty`."
+    )
 
 
 def _running_programs() -> set[str]:
@@ -223,14 +236,20 @@ async def _read_gpsd(source: str, address: tuple[str, int], sink: Sink) -> None:
         reader, writer = await asyncio.wait_for(asyncio.open_connection(*address), _CHECK_S)
     except (OSError, ValueError) as error:
         cause = reason(error) if isinstance(error, OSError) else "the name is not valid"
-        return sink.on_state(PortState("searching", problem=f"gpsd does not answer at {source} ({cause}); start it."))
+        return sink.on_state(
+            PortState("searching", problem=f"gpsd does not answer at {source} ({cause}); start it.")
+        )
     sink.on_state(PortState("open", source))
     try:
-        writer.write(b'?WATCH={"enable":true,"nmea":true}\n')  # gpsd makes NMEA of binary receivers too
+        writer.write(
+            b'?WATCH={"enable":true,"nmea":true}\n'
+        )  # gpsd makes NMEA of binary receivers too
         while data := await asyncio.wait_for(reader.read(2048), 12 * _CHECK_S):
             sink.on_bytes(data)
     except OSError:
         pass
     finally:
         writer.close()
-    return sink.on_state(PortState("searching", problem=f"gpsd at {source} has stopped sending; check it."))
+    return sink.on_state(
+        PortState("searching", problem=f"gpsd at {source} has stopped sending; check it.")
+    )

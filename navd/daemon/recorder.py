@@ -69,7 +69,9 @@ class Recorder:
 
     def _line(self, event: Event) -> bytes:
         if isinstance(event, Tiles):
-            new = {name: file for name, file in event.files.items() if name not in self._written_files}
+            new = {
+                name: file for name, file in event.files.items() if name not in self._written_files
+            }
             self._written_files = set(event.files)
             event = msgspec.structs.replace(event, files=new)
         return msgspec.json.encode(event) + b"\n"

@@ -61,7 +61,9 @@ class _Service:
             loop.add_signal_handler(number, main.cancel)
         loop.add_signal_handler(signal.SIGHUP, self._reload)
         server = await self._connections.serve(listener)
-        receiver = read_receiver(self._config.gps, self._config.baud, Sink(self._on_port, self._on_bytes))
+        receiver = read_receiver(
+            self._config.gps, self._config.baud, Sink(self._on_port, self._on_bytes)
+        )
         with contextlib.suppress(asyncio.CancelledError):
             await asyncio.gather(receiver, self._navigate())
         system.notify("STOPPING=1")
@@ -92,7 +94,9 @@ class _Service:
 
             prepare()
             gc.freeze()
-            loaded.set_result(Engine(self._config, self._settings, self.state, self._connections.publish))
+            loaded.set_result(
+                Engine(self._config, self._settings, self.state, self._connections.publish)
+            )
         except Exception as error:
             loaded.set_exception(error)
         finally:
@@ -137,7 +141,9 @@ class _Service:
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._is_ready.wait(), _PATIENCE_S)
         if self._engine is None:
-            raise NotReadyError("The daemon is still loading its map; ask again once `status` says ready.")
+            raise NotReadyError(
+                "The daemon is still loading its map; ask again once `status` says ready."
+            )
         if method == "map.reload":
             await self._engine.reload_map()
             return self._status()

@@ -66,7 +66,9 @@ class StateFolder:
             try:
                 version = msgspec.json.decode(content, type=_Versioned).version
                 if version > VERSION:
-                    raise NewerFormatError(f"it has format {version}, and this navd reads {VERSION}")
+                    raise NewerFormatError(
+                        f"it has format {version}, and this navd reads {VERSION}"
+                    )
                 return msgspec.json.decode(content, type=_Saved[kind | None])  # type: ignore[valid-type]
             except (msgspec.DecodeError, UnicodeDecodeError) as error:
                 raise DamagedError(f"its content is not valid ({error})") from error

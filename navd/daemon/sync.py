@@ -34,9 +34,15 @@ class FeedServer:
     def __init__(self, url: str, config: FeedConfig) -> None:
         self.url = url
         self._web = WebClient(url, config.ca_file)
-        token = read_text(config.token_file) if config.token_file else os.environ.get(TOKEN_VARIABLE, "")
+        token = (
+            read_text(config.token_file)
+            if config.token_file
+            else os.environ.get(TOKEN_VARIABLE, "")
+        )
         if not all("!" <= letter <= "~" for letter in token.strip()):
-            raise NavdError("The traffic token has spaces or odd characters in it; give the token alone.")
+            raise NavdError(
+                "The traffic token has spaces or odd characters in it; give the token alone."
+            )
         self._headers = {"Authorization": f"Bearer {token.strip()}"} if token.strip() else {}
         self._index: feed.Index | None = None
         self._unless: dict[str, str] = {}
@@ -44,11 +50,19 @@ class FeedServer:
     def index(self) -> tuple[feed.Index, float | None]:
         """And the server's time, if it gives one."""
         unless, self._unless = self._unless, {}  # after any failure, ask for the whole of it
-        reply = self._web.get(feed.INDEX_PATH, feed.LARGEST_INDEX, _TIMEOUT_S, self._headers | unless)
+        reply = self._web.get(
+            feed.INDEX_PATH, feed.LARGEST_INDEX, _TIMEOUT_S, self._headers | unless
+        )
         if not (reply.status == 304 and unless and self._index):
             self._index = feed.decode_index(_body(reply))
             tag, modified = reply.headers["ETag"], reply.headers["Last-Modified"]
-            unless = {"If-None-Match": tag} if tag else {"If-Modified-Since": modified} if modified else {}
+            unless = (
+                {"If-None-Match": tag}
+                if tag
+                else {"If-Modified-Since": modified}
+                if modified
+                else {}
+            )
         self._unless = unless
         try:
             date = email.utils.parsedate_to_datetime(reply.headers["Date"] or "").timestamp()
@@ -57,7 +71,9 @@ class FeedServer:
             return self._index, None
 
     def file(self, name: str) -> bytes:
-        reply = self._web.get(feed.DATA_PATH + name, feed.LARGEST_FILE, _FILE_TIMEOUT_S, self._headers)
+        reply = self._web.get(
+            feed.DATA_PATH + name, feed.LARGEST_FILE, _FILE_TIMEOUT_S, self._headers
+        )
         if feed.file_name(_body(reply)) != name:
             raise DamagedError("a file does not match its checksum")
         return reply.body
@@ -67,7 +83,9 @@ def _body(reply: Reply) -> bytes:
     if reply.status in (401, 403):
         raise FetchError(f"it refused the token (HTTP {reply.status})")
     if 300 <= reply.status < 400 or reply.status == 511:
-        raise FetchError(f"it sent the car elsewhere (HTTP {reply.status}), as a captive portal does")
+        raise FetchError(
+            f"it sent the car elsewhere (HTTP {reply.status}), as a captive portal does"
+        )
     if reply.status != 200:
         raise FetchError(f"it answered HTTP {reply.status}")
     if reply.body.lstrip()[:1] == b"<":
@@ -77,7 +95,11 @@ def _body(reply: Reply) -> bytes:
 
 class FeedSync:
     def __init__(
-        self, server: FeedServer, cache: FeedCache, held: Tiles | None, deliver: Callable[[Event], None]
+        self,
+        server: FeedServer,
+        cache: FeedCache,
+        held: Tiles | None,
+        deliver: Callable[[Event], None],
     ) -> None:
         self._server, self._cache, self._held, self._deliver = server, cache, held, deliver
         self._files = dict(held.files) if held else {}  # a broken poll keeps what it did fetch
@@ -88,7 +110,11 @@ class FeedSync:
         retry_s = _FIRST_RETRY_S
         while True:
             is_online = self.poll(navigator())
-            wait_s, retry_s = (poll_s, _FIRST_RETRY_S) if is_online else (retry_s, min(2 * retry_s, _LAST_RETRY_S))
+            wait_s, retry_s = (
+                (poll_s, _FIRST_RETRY_S)
+                if is_online
+                else (retry_s, min(2 * retry_s, _LAST_RETRY_S))
+            )
             if self.stopping.wait(wait_s * random.uniform(0.9, 1.1)):  # keeps a fleet out of step
                 return
 
@@ -116,7 +142,7 @@ class FeedSync:
         index, date = self._server.index()
         now, held = navigator.moment(uptime()), self._held
         server_time = date or now.gps_time or index.published
-        doubt = _clock_fault(index.published, server_time, now.gps_time)
+        doubt = clock_fault(index.published, server_time, now.gps_time)
         is_merely_old = index.published < server_time - _CLOCK_SLACK_S and held is None
         if doubt and not is_merely_old:
             raise FetchError(doubt)
@@ -139,7 +165,7 @@ class FeedSync:
         return doubt
 
 
-def _clock_fault(published: float, server_time: float, gps_time: float | None) -> str | None:
+def clock_fault(published: float, server_time: float, gps_time: float | None) -> str | None:
     if abs(lead_s := published - server_time) > _CLOCK_SLACK_S:
         side = "ahead of" if lead_s > 0 else "behind"
         return f"its feed is dated {abs(lead_s) / 3600:.0f} h {side} its clock"

@@ -40,7 +40,10 @@ def watchdog_seconds() -> float | None:
 
 @contextlib.contextmanager
 def listening(path: Path) -> Iterator[socket.socket]:
-    if os.environ.get("LISTEN_PID") == str(os.getpid()) and os.environ.get("LISTEN_FDS", "0") != "0":
+    if (
+        os.environ.get("LISTEN_PID") == str(os.getpid())
+        and os.environ.get("LISTEN_FDS", "0") != "0"
+    ):
         with socket.socket(fileno=_FIRST_PASSED_FD) as passed:
             passed.set_inheritable(False)
             yield passed
@@ -49,7 +52,9 @@ def listening(path: Path) -> Iterator[socket.socket]:
         try:
             _bind(listener, path)
         except OSError as error:
-            raise NavdError(f"Cannot listen on {path}: {reason(error)}; choose another socket.") from error
+            raise NavdError(
+                f"Cannot listen on {path}: {reason(error)}; choose another socket."
+            ) from error
         try:
             yield listener
         finally:
@@ -66,7 +71,9 @@ def _bind(listener: socket.socket, path: Path) -> None:
             with socket.socket(socket.AF_UNIX) as probe:
                 probe.setblocking(False)
                 if probe.connect_ex(str(path)) != errno.ECONNREFUSED:
-                    raise NavdError(f"A daemon already listens on {path}; stop it, or choose another socket.")
+                    raise NavdError(
+                        f"A daemon already listens on {path}; stop it, or choose another socket."
+                    )
             path.unlink()
         elif path.exists():
             raise NavdError(f"{path} exists and is not a socket; choose another path.")

@@ -7,9 +7,8 @@ from navd.gps.receiver import Fix
 from navd.layers.communities import Network
 from navd.matching.matcher import Matcher
 from navd.matching.reckoning import spot_at
-from navd.navigator.queries import Atlas, Scene
+from navd.navigator.queries import Atlas
 from navd.routing import rna
-from navd.traffic.outlook import Forecast
 from navd.traffic.profiles import estimate_profiles, with_observations
 from navd.traffic.road_keys import keys_of, locate
 from navd.traffic.speeds import fastest_speeds
@@ -21,7 +20,7 @@ def warm_up(atlas: Atlas) -> None:
     road_map, free_flow = atlas.map, atlas.router.free_flow
     segment = int(road_map.graph.speed.argmax())
     start = spot_at(road_map, segment, 0.5)
-    scene = Scene(atlas, Forecast(free_flow, "free_flow", free_flow), 0.0)
+    scene = atlas.scene(0.0)
     here = protocol.Place(start.lat, start.lon)
     scene.route(protocol.RouteParams(here, here))
     scene.roads(protocol.RoadsParams((start.lat, start.lon, start.lat, start.lon)))

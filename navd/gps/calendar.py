@@ -4,6 +4,7 @@ DAY_S = 86_400
 _ROLLOVER_DAYS = 1024 * 7  # GPS counts weeks in ten bits
 _WRITTEN = 20_800  # December 2026, in days since 1970: no live receiver is right to be long before
 _DAYS_BEHIND, _DAYS_AHEAD = 2 * 365, 3 * 365
+EARLIEST_TIME = (_WRITTEN - 365) * DAY_S
 
 
 class Calendar:

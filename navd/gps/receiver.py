@@ -156,7 +156,9 @@ class Receiver:
         if said.second is None or not self._cycle.places:
             return []
         said.place = _agreed_place(self._cycle.placed)
-        if self._cycle.is_disowned and not any(a[2:] == "RMC" and p for a, p in self._cycle.places.items()):
+        if self._cycle.is_disowned and not any(
+            a[2:] == "RMC" and p for a, p in self._cycle.places.items()
+        ):
             said.place = None
         if said.day is None and (dated := self._dated) and dated.day and dated.second is not None:
             lead = dated.day * DAY_S + dated.second - said.second

@@ -100,7 +100,9 @@ def read_sentence(body: str) -> Reading:
     elif kind == "GSA":
         reading.hdop = fields.number("hdop", 50) or None
     elif kind == "GST":
-        errors = (fields.number(f"std_dev_{axis}", 10_000) or 0 for axis in ("latitude", "longitude"))
+        errors = (
+            fields.number(f"std_dev_{axis}", 10_000) or 0 for axis in ("latitude", "longitude")
+        )
         reading.error_m = max(errors) or None
     elif kind == "ZDA":
         reading.day = _day(fields["year"], fields["month"], fields["day"])

@@ -16,7 +16,9 @@ def rmc(time: float, fix: Fix | None) -> bytes:
     return framed(f"GPRMC,{_clock(time)},A,{_place(fix)},{speed},{course},{date},,,A")
 
 
-def gga(time: float, fix: Fix | None, satellites: int | None = None, hdop: float | None = None) -> bytes:
+def gga(
+    time: float, fix: Fix | None, satellites: int | None = None, hdop: float | None = None
+) -> bytes:
     if fix is None:
         return framed(f"GPGGA,{_clock(time)},,,,,0,00,,,M,,M,,")
     count, dilution = f"{satellites:02}" if satellites else "", f"{hdop:.1f}" if hdop else ""

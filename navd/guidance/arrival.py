@@ -32,7 +32,9 @@ class Arrival:
         lon, lat = course.route.legs[course.leg].steps[-1].maneuver.location
         metres = min(distance_m(*car.fix[:2], *place) for place in (self._place, (lat, lon)))
         spot = car.match.spot
-        is_near = metres <= _NEAR_M and not (spot and self._map.graph.flags[spot.segment >> 1] & MOTORWAY)
+        is_near = metres <= _NEAR_M and not (
+            spot and self._map.graph.flags[spot.segment >> 1] & MOTORWAY
+        )
 
         if not (is_near and car.match.is_still):
             self._still_since = None

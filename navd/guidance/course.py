@@ -50,7 +50,9 @@ class Course:
             steps = route.legs[number].steps
             reached = itertools.accumulate(step.distance for step in steps)
             for index, (at_m, step) in enumerate(zip(reached, steps[1:], strict=False), 1):
-                self.cues.append(Cue(min(starts[0] + at_m, end), step, steps[index - 1], number, index))
+                self.cues.append(
+                    Cue(min(starts[0] + at_m, end), step, steps[index - 1], number, index)
+                )
         self._starts.append(self.leg_ends[-1])
         self._listed = self.segments.tolist()
         self._limits = _limit_changes(road_map, self._listed, self._starts)
@@ -84,7 +86,9 @@ class Course:
                 at_m = self._origins[piece] + into_m
                 on_piece_m = min(max(at_m, self._starts[piece]), self._starts[piece + 1])
                 if abs(at_m - on_piece_m) <= _OVERSHOOT_M and at_m <= high_m:
-                    found.append((abs(at_m - expected_m) + abs(at_m - on_piece_m), piece, on_piece_m))
+                    found.append(
+                        (abs(at_m - expected_m) + abs(at_m - on_piece_m), piece, on_piece_m)
+                    )
         if found:
             _, self.piece, self.at_m = min(found)
         return bool(found)
@@ -107,7 +111,11 @@ class Course:
         first = bisect.bisect_right(self._first_piece, self.piece) - 1
         length = self._map.graph.length.item(self._listed[self.piece] >> 1)
         share = min(max((self.at_m - self._origins[self.piece]) / length, 0.0), 1.0)
-        legs = [rest_of(self._map, costs, self.legs[first], self.piece - self._first_piece[first], share)]
+        legs = [
+            rest_of(
+                self._map, costs, self.legs[first], self.piece - self._first_piece[first], share
+            )
+        ]
         for leg in self.legs[first + 1 :]:
             costs = costs._replace(departure=costs.departure + legs[-1].duration)
             legs.append(rest_of(self._map, costs, leg, 0, leg.start_share))
@@ -126,7 +134,9 @@ class Course:
             start, end = max(jam.start - driven, 0.0), jam.start + jam.length - driven
             if end > start and len(ahead) < _MOST_JAMS:
                 delay = jam.delay * (end - start) / jam.length if jam.length else 0.0
-                ahead.append(Jam(round(start, 1), round(end - start, 1), jam.level, round(delay, 1)))
+                ahead.append(
+                    Jam(round(start, 1), round(end - start, 1), jam.level, round(delay, 1))
+                )
         return ahead
 
     def limits_ahead(self) -> list[LimitChange]:

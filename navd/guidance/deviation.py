@@ -28,7 +28,9 @@ class Deviation:
         spot = car.match.spot
         if not car.is_trusted:
             if spot and self.is_on_route:
-                course.move_to(spot, course.at_m, course.at_m, course.at_m + 2 * car.speed + _AHEAD_M)
+                course.move_to(
+                    spot, course.at_m, course.at_m, course.at_m + 2 * car.speed + _AHEAD_M
+                )
             return False
         if self._last and not car.match.is_still:
             self._since_m += distance_m(*self._last.fix[:2], *car.fix[:2])
@@ -48,4 +50,9 @@ class Deviation:
         self.away_m = distance_m(*self._left_at, *car.fix[:2])
         # A margin of 0 is a part of the route that the car should not be on yet, or any more.
         is_sure = not 0 < car.match.route_margin < _SURE_MARGIN or self.away_m > _BEYOND_DOUBT_M
-        return bool(spot) and is_sure and self._fixes_off >= _LEAST_FIXES and self.away_m >= _LEAST_AWAY_M
+        return (
+            bool(spot)
+            and is_sure
+            and self._fixes_off >= _LEAST_FIXES
+            and self.away_m >= _LEAST_AWAY_M
+        )

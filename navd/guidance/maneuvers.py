@@ -81,14 +81,22 @@ def _find(graph: Graph, names: _Names, segments: Array, table: Array) -> int:
         else:
             kind, modifier = _classify(graph, names, before, after)
         is_close = count > 0 and since_last < _ONE_JUNCTION_M
-        if is_close and TURN <= kind <= END_OF_ROAD and TURN <= table[count - 1, TYPE] <= END_OF_ROAD:
+        if (
+            is_close
+            and TURN <= kind <= END_OF_ROAD
+            and TURN <= table[count - 1, TYPE] <= END_OF_ROAD
+        ):
             total = _angle(graph, segments[table[count - 1, PIECE] - 1] + 0, after)
             if abs(total) > _SHARP and modifier != UTURN:  # through a gap in a dual carriageway
                 table[count - 1, NAMED_PIECE], kind = piece, NONE
                 table[count - 1, TYPE], table[count - 1, MODIFIER] = CONTINUE, UTURN
         if kind != NONE:
             table[count, PIECE], table[count, NAMED_PIECE] = piece, named
-            table[count, TYPE], table[count, MODIFIER], table[count, EXIT] = kind, modifier, exit_number
+            table[count, TYPE], table[count, MODIFIER], table[count, EXIT] = (
+                kind,
+                modifier,
+                exit_number,
+            )
             count, since_last = count + 1, 0.0
         piece = named + 1
     return count
@@ -193,9 +201,13 @@ def _classify(graph: Graph, names: _Names, before: int, after: int) -> tuple[int
     if is_split and abs(angle - options.angle) < _BEND:
         is_bigger = _rank(graph, after) < _rank(graph, options.straightest)
         keeps_road = same_road and not options.has_same_road
-        keeps_rank = _rank(graph, after) <= min(_rank(graph, before), _rank(graph, options.straightest))
+        keeps_rank = _rank(graph, after) <= min(
+            _rank(graph, before), _rank(graph, options.straightest)
+        )
         is_straighter = abs(angle) + _STRAIGHT / 2 < abs(options.angle)
-        if (is_bigger and (same_road or keeps_rank)) or (keeps_road and keeps_rank and is_straighter):
+        if (is_bigger and (same_road or keeps_rank)) or (
+            keeps_road and keeps_rank and is_straighter
+        ):
             return NONE, STRAIGHT
         return FORK, side
     if abs(angle) < _AHEAD and abs(angle) < abs(options.angle):
@@ -218,6 +230,8 @@ def _merge_side(graph: Graph, before: int, after: int) -> int:
     junction = graph.tail[after]
     for other in graph.out[graph.first_out[junction] : graph.first_out[junction + 1]]:
         if other != after and other != before ^ 1:
-            is_on_right = jit_turn_angle(graph.bearing[before ^ 1] + 0.0, graph.bearing[other] + 0.0) < 0
+            is_on_right = (
+                jit_turn_angle(graph.bearing[before ^ 1] + 0.0, graph.bearing[other] + 0.0) < 0
+            )
             return SLIGHT_RIGHT if is_on_right else SLIGHT_LEFT
     return STRAIGHT

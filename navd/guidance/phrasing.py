@@ -19,6 +19,10 @@ class Phrasebook:
     def sentence(self, text: str) -> str:
         return self.say("sentence", text=capitalised(text))
 
+    def departure(self, step: Step) -> str:
+        road = step.name or step.ref.partition(";")[0]
+        return self.say("depart_on", road=road) if road else self.say("depart")
+
     def instruction(self, step: Step, previous: Step, is_last: bool) -> str:
         """The action, and the road or the sign that tells the driver which is meant."""
         action, kind = self.action(step, previous, is_last), step.maneuver.type

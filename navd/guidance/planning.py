@@ -22,20 +22,29 @@ def start_of(router: Router, car: Car) -> Place | Snap:
     return Snap(spot.lat, spot.lon, 0.0, router.onward(spot.segment, spot.share))
 
 
-def plan_ahead_of(router: Router, car: Car, query: Query, speeds: Speeds, came_by: list[int]) -> Plan:
+def plan_ahead_of(
+    router: Router, car: Car, query: Query, speeds: Speeds, came_by: list[int]
+) -> Plan:
     """`query` starts at the car. `came_by` is the segments that led to it, for restrictions."""
     spot, start = car.match.spot, query.places[0]
     if spot is None or not isinstance(start, Snap):
         return router.plan(query, speeds)
     state = router.state_after([*came_by, spot.segment])
-    query = replace(query, places=(start._replace(anchors=router.onward(state, spot.share)), *query.places[1:]))
+    query = replace(
+        query, places=(start._replace(anchors=router.onward(state, spot.share)), *query.places[1:])
+    )
     plan = router.plan(query, speeds)
     ahead, passed = roll(router.map, spot, _REACTION_S * car.speed)
     first = plan.routes[0][0]
     if first.turns_round or first.segments[: len(passed)].tolist() == passed[: len(first.segments)]:
         return plan
 
-    committed = Snap(ahead.lat, ahead.lon, 0.0, router.onward(router.state_after([*came_by, *passed]), ahead.share)[:1])
+    committed = Snap(
+        ahead.lat,
+        ahead.lon,
+        0.0,
+        router.onward(router.state_after([*came_by, *passed]), ahead.share)[:1],
+    )
     try:
         later = router.plan(replace(query, places=(committed, *query.places[1:])), speeds)
     except NoRouteError:
@@ -48,4 +57,8 @@ def plan_ahead_of(router: Router, car: Car, query: Query, speeds: Speeds, came_b
 
     routes = [[from_the_car(legs[0]), *legs[1:]] for legs in later.routes]
     is_open = routes[0][0].weight < np.inf and later.waypoints[0] is committed
-    return replace(later, routes=routes, waypoints=plan.waypoints[:1] + later.waypoints[1:]) if is_open else plan
+    return (
+        replace(later, routes=routes, waypoints=plan.waypoints[:1] + later.waypoints[1:])
+        if is_open
+        else plan
+    )

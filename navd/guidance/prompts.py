@@ -49,7 +49,9 @@ class Prompter:
             return None
         self._remember(key, stage)
         if stage == Stage.FOLLOW:
-            return self._book.sentence(self._book.say("follow", distance=self._book.distance(metres)))
+            return self._book.sentence(
+                self._book.say("follow", distance=self._book.distance(metres))
+            )
         text = self._book.instruction(cue.step, cue.previous, cue == course.cues[-1])
         if stage != Stage.NOW:
             text = self._book.say("ahead", distance=self._book.distance(metres), instruction=text)
@@ -87,7 +89,13 @@ class Prompter:
 
 def _key(cue: Cue) -> _Key:
     maneuver = cue.step.maneuver
-    return *maneuver.location, maneuver.type, maneuver.bearing_before, maneuver.bearing_after, maneuver.exit
+    return (
+        *maneuver.location,
+        maneuver.type,
+        maneuver.bearing_before,
+        maneuver.bearing_after,
+        maneuver.exit,
+    )
 
 
 def _due_stage(metres: float, speed: float, is_first: bool) -> Stage:

@@ -12,7 +12,12 @@ from navd.traffic.codes import LEVELS
 
 _LEVEL_SHARES = (0.78, 0.45, 0.14)  # of free flow: below these, general, jam and heavy jam
 _FAR_FROM_ROAD_M = 100.0
-_UNAVOIDED = {"toll": "tolls", "motorway": "motorways", "ferry": "ferries", "unpaved": "unpaved roads"}
+_UNAVOIDED = {
+    "toll": "tolls",
+    "motorway": "motorways",
+    "ferry": "ferries",
+    "unpaved": "unpaved roads",
+}
 
 
 def route_response(router: Router, plan: Plan, geometries: str, mode: TrafficMode) -> RouteResponse:
@@ -37,11 +42,19 @@ def route_response(router: Router, plan: Plan, geometries: str, mode: TrafficMod
     return RouteResponse("Ok", waypoints, routes, search, mode, warnings)
 
 
-def describe_route(router: Router, legs: list[Leg], avoid: tuple[str, ...], geometries: str) -> Route:
+def describe_route(
+    router: Router, legs: list[Leg], avoid: tuple[str, ...], geometries: str
+) -> Route:
     described = [describe_leg(router.map, leg, geometries) for leg in legs]
     points = np.concatenate([described[0].points, *(leg.points[1:] for leg in described[1:])])
     route_legs = [
-        RouteLeg(round(leg.distance, 2), round(leg.duration, 2), round(leg.weight, 2), _summary(steps), steps)
+        RouteLeg(
+            round(leg.distance, 2),
+            round(leg.duration, 2),
+            round(leg.weight, 2),
+            _summary(steps),
+            steps,
+        )
         for leg, (steps, _) in zip(legs, described, strict=True)
     ]
     return Route(
@@ -62,7 +75,9 @@ def jams_on(road_map: RoadMap, legs: list[Leg]) -> list[Jam]:
         table = np.empty((len(leg.segments), 4))
         count = _find_jams(road_map.graph.speed, leg.segments, leg.totals, offset, table)
         rows = table[:count].round(1).tolist()
-        jams += [Jam(start, length, LEVELS[int(level)], delay) for start, length, level, delay in rows]
+        jams += [
+            Jam(start, length, LEVELS[int(level)], delay) for start, length, level, delay in rows
+        ]
         offset += leg.distance
     return jams
 

@@ -110,7 +110,10 @@ def _describe_junctions(graph: Graph, segments: Array, pieces: Array, junctions:
         for arm in arms:
             order = 0  # clockwise from north
             for other in arms:
-                order += (round(graph.bearing[other]) % 360, other) < (round(graph.bearing[arm]) % 360, arm)
+                order += (round(graph.bearing[other]) % 360, other) < (
+                    round(graph.bearing[arm]) % 360,
+                    arm,
+                )
             order = min(order, _MOST_ARMS - 1)
             row[_BEARINGS + order] = round(graph.bearing[arm]) % 360
             row[_ENTRIES + order] = graph.speed[arm] > 0

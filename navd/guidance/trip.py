@@ -74,7 +74,9 @@ class Trip:
         state: Literal["waiting", "guiding"] = "guiding" if route else "waiting"
         return protocol.Trip(to, via, avoid, state, route, others, self.progress, self.problem)
 
-    def event(self, event: Event, reason: str | None = None, saving: float | None = None) -> TripEvent:
+    def event(
+        self, event: Event, reason: str | None = None, saving: float | None = None
+    ) -> TripEvent:
         route = self.course.route if self.course and event in ("started", "rerouted") else None
         return TripEvent(event, self.itinerary.to, list(self.itinerary.via), route, reason, saving)
 
@@ -86,12 +88,16 @@ class Trip:
         self._adopt(plan, now)
         self._is_provisional = not is_from_fix
 
-    def plan(self, car: Car | None, now: Conditions, itinerary: Itinerary, alternatives: int = 0) -> Plan:
+    def plan(
+        self, car: Car | None, now: Conditions, itinerary: Itinerary, alternatives: int = 0
+    ) -> Plan:
         """From the car, or else from the itinerary's origin."""
         if car is None and itinerary.origin is None:
             raise NoPositionError("The car's position is not known yet; wait for a fix.")
         origin = itinerary.origin or itinerary.to
-        start = start_of(self._router, car) if car else Place(origin.lat, origin.lon, origin.heading)
+        start = (
+            start_of(self._router, car) if car else Place(origin.lat, origin.lon, origin.heading)
+        )
         stops = (Place(stop.lat, stop.lon) for stop in (*itinerary.via, itinerary.to))
         query = Query(
             (start, *stops),
@@ -104,7 +110,9 @@ class Trip:
             return self._router.plan(query, now.speeds)
         return plan_ahead_of(self._router, car, query, now.speeds, list(self._came_by)[:-1])
 
-    def change(self, car: Car | None, now: Conditions, itinerary: Itinerary, reason: str) -> list[Message]:
+    def change(
+        self, car: Car | None, now: Conditions, itinerary: Itinerary, reason: str
+    ) -> list[Message]:
         """Raises, and changes nothing, if there is no route."""
         plan = self.plan(car, now, itinerary) if self.course else None
         is_new_stop = itinerary.via[:1] != self.itinerary.via[:1]
@@ -117,11 +125,15 @@ class Trip:
     def choose(self, number: int, car: Car | None, now: Conditions) -> list[Message]:
         if self.course is None or number >= len(self._alternatives):
             count = len(self._alternatives)
-            raise InvalidValueError(f"The trip has {count} alternatives, counted from 0; choose one of those.")
+            raise InvalidValueError(
+                f"The trip has {count} alternatives, counted from 0; choose one of those."
+            )
         old, (legs, route) = self.course, self._alternatives[number]
         course, spot = Course(self._router.map, legs, route), car and car.match.spot
         if old.at_m > 0 and spot and not course.move_to(spot, 0, old.at_m, old.at_m + _FORGIVEN_M):
-            raise InvalidValueError("The car has passed where that alternative branches off; start the trip again.")
+            raise InvalidValueError(
+                "The car has passed where that alternative branches off; start the trip again."
+            )
         self._alternatives[number] = old.legs, old.route
         self.course, self._timed_with = course, None
         fastest = min(other.duration for _, other in self._alternatives)
@@ -129,10 +141,18 @@ class Trip:
         return [self.event("rerouted", "alternative"), *self.guide(car, now)]
 
     def advance(self, car: Car, now: Conditions) -> list[Message]:
-        if (spot := car.match.spot) and car.is_trusted and spot.segment not in list(self._came_by)[-1:]:
+        if (
+            (spot := car.match.spot)
+            and car.is_trusted
+            and spot.segment not in list(self._came_by)[-1:]
+        ):
             self._came_by.append(spot.segment)
         messages: list[Message] = []
-        if self._is_provisional and car.is_trusted and (self.course is None or self.itinerary.origin is None):
+        if (
+            self._is_provisional
+            and car.is_trusted
+            and (self.course is None or self.itinerary.origin is None)
+        ):
             messages += self._reroute(car, now, "first_fix")
         if self.course is None:
             return messages
@@ -154,11 +174,15 @@ class Trip:
             return []
         weight = self.course.retime(self._router.costs(now.speeds, now.time, self.itinerary.avoid))
         self._timed_with, self._timed_at = now.speeds, now.time
-        if not (has_changed or weight == math.inf or abs(now.time - self._compared_at) >= _COMPARE_S):
+        if not (
+            has_changed or weight == math.inf or abs(now.time - self._compared_at) >= _COMPARE_S
+        ):
             return []
         self._compared_at = now.time
         try:
-            plan = self.plan(None if self._is_provisional and self.itinerary.origin else car, now, self.itinerary)
+            plan = self.plan(
+                None if self._is_provisional and self.itinerary.origin else car, now, self.itinerary
+            )
         except NavdError as error:
             self.problem = str(error)
             return []
@@ -187,7 +211,9 @@ class Trip:
             instruction=capitalised(self._book.instruction(cue.step, cue.previous, not later)),
             road=cue.step.name or cue.step.ref or cue.step.destinations,
             lanes=cue.step.intersections[0].lanes or [],
-            then=later[0].step.maneuver if later and later[0].at_m - cue.at_m < 4 * _TURNING_ROOM_M else None,
+            then=later[0].step.maneuver
+            if later and later[0].at_m - cue.at_m < 4 * _TURNING_ROOM_M
+            else None,
             leg=cue.leg,
             step=cue.number,
             on_route=self._deviation.is_on_route,
@@ -229,8 +255,14 @@ class Trip:
             return [self._prompt(self._book.say("arrived")), self.event("arrived")]
         self.itinerary = msgspec.structs.replace(self.itinerary, via=self.itinerary.via[1:])
         self._arrival, course.leg = self._new_arrival(), course.leg + 1
-        messages: list[Message] = [self._prompt(self._book.say("stop_reached")), self.event("stop_reached")]
-        if not self._deviation.is_on_route or course.leg_ends[course.leg - 1] - course.at_m > _TURNING_ROOM_M:
+        messages: list[Message] = [
+            self._prompt(self._book.say("stop_reached")),
+            self.event("stop_reached"),
+        ]
+        if (
+            not self._deviation.is_on_route
+            or course.leg_ends[course.leg - 1] - course.at_m > _TURNING_ROOM_M
+        ):
             messages += self._reroute(car, now, "stop_reached")
         return messages + self.guide(car, now)
 

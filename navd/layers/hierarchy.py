@@ -99,9 +99,7 @@ def _add_arc(heads: Array, start: int, end: int, head: int, junction: int, seen:
 
 
 @kernel
-def _reweight(
-    layers: Hierarchy, tail: Array, segment_weights: Array, weights: Array
-) -> None:
+def _reweight(layers: Hierarchy, tail: Array, segment_weights: Array, weights: Array) -> None:
     for segment in range(len(tail)):
         start, end = tail[segment], tail[segment ^ 1]
         if start != end:

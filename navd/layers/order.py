@@ -93,9 +93,7 @@ def _priority(lists: _Lists, level: Array, junction: int) -> float:
 
 
 @kernel
-def _eliminate(
-    lists: _Lists, used: int, level: Array, heap: Heap, seen: Array, rank: Array
-) -> int:
+def _eliminate(lists: _Lists, used: int, level: Array, heap: Heap, seen: Array, rank: Array) -> int:
     """Returns the number of arcs, or -1 if the pool or the heap is too small."""
     waiting = ranked = arcs = visit = 0
     for junction in range(len(rank)):

@@ -52,7 +52,9 @@ def url_of(region: str) -> str:
         with _open(f"{base}/index-v1-nogeom.json") as reply:
             regions = msgspec.json.decode(reply.read(), type=_Regions).features
     except (*_FAULTS, msgspec.DecodeError) as error:
-        raise NavdError(f"Cannot get the list of regions from {base} ({_cause(error)}); check the network, or give a URL.") from error
+        raise NavdError(
+            f"Cannot get the list of regions from {base} ({_cause(error)}); check the network, or give a URL."
+        ) from error
     paths = {
         urlsplit(url).path.strip("/").removesuffix("-latest.osm.pbf"): (one.properties, url)
         for one in regions
@@ -74,7 +76,9 @@ def url_of(region: str) -> str:
 
 def download(url: str, folder: Path, progress: Progress) -> Path:
     """What an interrupted run fetched is kept, and a whole file that still matches is not fetched again."""
-    name = re.sub(r"[^\w.-]|^\.", "_", unquote(urlsplit(url).path).rpartition("/")[2])[-100:] or "map"
+    name = (
+        re.sub(r"[^\w.-]|^\.", "_", unquote(urlsplit(url).path).rpartition("/")[2])[-100:] or "map"
+    )
     path = folder / hashlib.sha256(url.encode()).hexdigest()[:12] / name
     part, tag = path.with_name(name + ".part"), path.with_name(name + ".tag")
     checksum = _published_checksum(url)
@@ -92,9 +96,13 @@ def download(url: str, folder: Path, progress: Progress) -> Path:
             if isinstance(error, urllib.error.HTTPError) and error.code == 416:
                 part.unlink(missing_ok=True)
             elif isinstance(error, urllib.error.HTTPError) and error.code < 500:
-                raise NavdError(f"Cannot download {url} ({_cause(error)}); check the address.") from error
+                raise NavdError(
+                    f"Cannot download {url} ({_cause(error)}); check the address."
+                ) from error
             if stalls >= _MOST_STALLS:
-                raise NavdError(f"Cannot download {url} ({_cause(error)}); run this again to resume.") from error
+                raise NavdError(
+                    f"Cannot download {url} ({_cause(error)}); run this again to resume."
+                ) from error
     tag.unlink(missing_ok=True)
     if checksum is None:
         log.info("The server gives no .md5 file, so the download was not checked against one.")
@@ -136,7 +144,9 @@ def _published_checksum(url: str) -> str | None:
 
 
 def _open(url: str, headers: dict[str, str] | None = None) -> http.client.HTTPResponse:
-    request = urllib.request.Request(url, headers={"User-Agent": f"navd/{__version__}", **(headers or {})})
+    request = urllib.request.Request(
+        url, headers={"User-Agent": f"navd/{__version__}", **(headers or {})}
+    )
     return urllib.request.urlopen(request, timeout=_TIMEOUT_S)
 
 

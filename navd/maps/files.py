@@ -52,6 +52,14 @@ def read_map(path: Path, report: Report = _quiet) -> tuple[MapInfo, Stored]:
     return _read_snapshot(cached)
 
 
+def snapshot_of(path: Path, report: Report = _quiet) -> Path:
+    """The file that other processes should open for a map."""
+    read_map(path, report)
+    return (
+        path if is_snapshot(path) or not cached_snapshot(path).exists() else cached_snapshot(path)
+    )
+
+
 def build_snapshot(
     source: Path,
     output: Path,

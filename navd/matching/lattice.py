@@ -98,7 +98,9 @@ def advance(
             now[row, COST], now[row, PARENT] = before[0, COST] + model.leaving_cost * (row > 0), 0
     for row in range(1, len(before)):
         if before[row, COST] < _BEAM:
-            reached = _reach(graph, turns, model, room.reached, before[row], 1.5 * seen.moved_m + 40)
+            reached = _reach(
+                graph, turns, model, room.reached, before[row], 1.5 * seen.moved_m + 40
+            )
             for to in range(1, count):
                 _try_step(graph, model, seen, room.reached[:reached], before, row, now[to])
     best = 0
@@ -152,7 +154,9 @@ def _emission(model: Model, on_route: Array, seen: Observation, row: Array) -> f
 
 
 @inlined
-def _reach(graph: Graph, turns: Turns, model: Model, reached: Array, start: Array, most_m: float) -> int:
+def _reach(
+    graph: Graph, turns: Turns, model: Model, reached: Array, start: Array, most_m: float
+) -> int:
     """The segments near enough to a candidate, with the metres to their starts and the turns' cost."""
     reached[0, _REACHED_SEGMENT], reached[0, _REACHED_COST] = start[SEGMENT], 0.0
     reached[0, _REACHED_M] = -start[SHARE] * graph.length[int(start[SEGMENT]) >> 1]
@@ -164,11 +168,15 @@ def _reach(graph: Graph, turns: Turns, model: Model, reached: Array, start: Arra
             onto = turns.segment[turns.next_state[turn]]
             cost = reached[at, _REACHED_COST]
             cost += model.turn_cost_per_s * turns.ticks[turn] / TICKS_PER_SECOND
-            is_smaller = graph.kind[onto >> 1] > max(graph.kind[segment >> 1], Kind.RESIDENTIAL.value)
+            is_smaller = graph.kind[onto >> 1] > max(
+                graph.kind[segment >> 1], Kind.RESIDENTIAL.value
+            )
             cost += model.smaller_road_cost * is_smaller
             is_new = count < len(reached)
             for other in range(count):
-                is_new &= reached[other, _REACHED_SEGMENT] != onto or reached[other, _REACHED_M] > metres
+                is_new &= (
+                    reached[other, _REACHED_SEGMENT] != onto or reached[other, _REACHED_M] > metres
+                )
             if is_new:
                 reached[count, _REACHED_SEGMENT], reached[count, _REACHED_M] = onto, metres
                 reached[count, _REACHED_COST] = cost
@@ -179,7 +187,13 @@ def _reach(graph: Graph, turns: Turns, model: Model, reached: Array, start: Arra
 
 @inlined
 def _try_step(
-    graph: Graph, model: Model, seen: Observation, reached: Array, before: Array, row: int, to: Array
+    graph: Graph,
+    model: Model,
+    seen: Observation,
+    reached: Array,
+    before: Array,
+    row: int,
+    to: Array,
 ) -> None:
     start = before[row]
     east, north = jit_offset_m(start[LAT], start[LON], to[LAT], to[LON])
@@ -195,6 +209,8 @@ def _try_step(
             if cost < least:
                 least, least_m = cost, max(metres, 0.0)
     drift = (to[EAST] - start[EAST]) ** 2 + (to[NORTH] - start[NORTH]) ** 2
-    cost = start[COST] + least + _heavy_tailed(drift / (model.drift_m**2 * max(seen.elapsed_s, 1.0)))
+    cost = (
+        start[COST] + least + _heavy_tailed(drift / (model.drift_m**2 * max(seen.elapsed_s, 1.0)))
+    )
     if cost < to[COST]:
         to[COST], to[PARENT], to[ROUTE_M] = cost, row, least_m

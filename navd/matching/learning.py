@@ -34,7 +34,10 @@ class Learner:
         self._still_s = self._still_s + elapsed if car.match.is_still else 0.0
         self._has_moved = not car.match.is_still or (self._has_moved and self._still_s < _PARKED_S)
         is_measured = last and last.is_trusted and car.is_trusted and 0 < elapsed <= _LONGEST_GAP_S
-        if not (is_measured and spot and before and car.time and self._has_moved) or driven_m is None:
+        if (
+            not (is_measured and spot and before and car.time and self._has_moved)
+            or driven_m is None
+        ):
             self._begin(0.0, 0.0)
         elif spot.segment == before.segment:
             self._metres, self._seconds = self._metres + driven_m, self._seconds + elapsed
@@ -42,7 +45,9 @@ class Learner:
         else:
             length, pace = self._map.graph.length, elapsed / max(driven_m, 0.1)
             rest_m = min((1 - before.share) * length.item(before.segment >> 1), driven_m)
-            self._finish(before.segment, car.time, self._metres + rest_m, self._seconds + rest_m * pace)
+            self._finish(
+                before.segment, car.time, self._metres + rest_m, self._seconds + rest_m * pace
+            )
             into_m = min(spot.share * length.item(spot.segment >> 1), driven_m)
             self._begin(into_m, into_m * pace)
 
@@ -54,5 +59,7 @@ class Learner:
         is_whole = metres >= _LEAST_SHARE * graph.length.item(segment >> 1) and seconds > 0
         if self._is_sure and is_whole and not graph.flags[segment >> 1] & FERRY:
             # Routes add the wait at the junction themselves.
-            moving_s = max(seconds - self._map.turns.wait.item(segment), _LEAST_MOVING_SHARE * seconds)
+            moving_s = max(
+                seconds - self._map.turns.wait.item(segment), _LEAST_MOVING_SHARE * seconds
+            )
             self.traversals.append(Traversal(segment, time - seconds, metres / moving_s))

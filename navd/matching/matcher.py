@@ -118,7 +118,9 @@ class Matcher:
         before = self.candidates if self._used else self.candidates[:0]
         now = np.empty((lattice.MOST_CANDIDATES, lattice.COLUMNS))
         graph, turns, boxes = self._map.graph, self._map.turns, self._map.boxes
-        count, best = lattice.advance(graph, turns, boxes, self._model, self._room, self._on_route, seen, before, now)
+        count, best = lattice.advance(
+            graph, turns, boxes, self._model, self._room, self._on_route, seen, before, now
+        )
         followed = now[best, lattice.PARENT] == self._best and now[best, ROUTE_M] >= 0
         self.candidates, self._best, self._used = now[:count], best, (seconds, fix)
 

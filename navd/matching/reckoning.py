@@ -51,4 +51,6 @@ def _straight_on(road_map: RoadMap, segment: int) -> int | None:
         kind = graph.kind.item(other >> 1)
         return angle(other) + _DEGREES_PER_KIND * kind - _DEGREES_FOR_SAME_LABEL * bool(is_same)
 
-    return min((other for other in options if angle(other) < _WIDEST_ANGLE), key=misfit, default=None)
+    return min(
+        (other for other in options if angle(other) < _WIDEST_ANGLE), key=misfit, default=None
+    )

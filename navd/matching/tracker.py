@@ -47,7 +47,9 @@ class Tracker:
         self._speed = 0.0
         self._open_sky_s = 0.0
 
-    def follow(self, fix: Fix, seconds: float, time: float | None, route: Iterable[int] | None) -> Car:
+    def follow(
+        self, fix: Fix, seconds: float, time: float | None, route: Iterable[int] | None
+    ) -> Car:
         """`route` is the segments that follow the car's, if it is on a route."""
         match = self.matcher.match(fix, seconds) if self.matcher else Match(None, fix.course)
         if match.is_wild and self._map and self.car and self.car.match.spot:
@@ -76,14 +78,19 @@ class Tracker:
     def estimate(self, seconds: float, route: Iterable[int] | None) -> Car | None:
         """The next estimate, if it is due by then. They lie whole seconds after the last fix."""
         car, road_map = self.car, self._map
-        if not (car and road_map and car.match.spot and self.can_estimate) or seconds < self.missed_at:
+        if (
+            not (car and road_map and car.match.spot and self.can_estimate)
+            or seconds < self.missed_at
+        ):
             return None
         elapsed = float(math.floor(seconds - car.seconds))
         segment = car.match.spot.segment
         if road_map.graph.flags[segment >> 1] & TUNNEL:
             self._open_sky_s = 0.0
             if self._speed > 0:
-                self._speed = max(self._speed, _SLOWEST_IN_TUNNEL * road_map.graph.speed.item(segment))
+                self._speed = max(
+                    self._speed, _SLOWEST_IN_TUNNEL * road_map.graph.speed.item(segment)
+                )
         elif (spent := self._open_sky_s + elapsed) > OPEN_SKY_S:
             self._open_sky_s = spent
             return None

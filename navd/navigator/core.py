@@ -100,7 +100,10 @@ class Locator:
 
     def _news(self) -> list[Message]:
         port = self.reception.port
-        told, self._told_gps = self._told_gps, (self.reception.state, port.device, port.baud, port.problem)
+        told, self._told_gps = (
+            self._told_gps,
+            (self.reception.state, port.device, port.baud, port.problem),
+        )
         return [] if told == self._told_gps else [self.reception.describe()]
 
 
@@ -143,7 +146,9 @@ class Navigator(Locator):
         if car := self.car:
             lat, lon = car.fix[:2]
             tiles = feed.tiles_within(lat - _AROUND, lon - _AROUND, lat + _AROUND, lon + _AROUND)
-        return tiles.union(feed.split_segments(self.atlas.map, course.segments[course.piece :]) if course else ())
+        return tiles.union(
+            feed.split_segments(self.atlas.map, course.segments[course.piece :]) if course else ()
+        )
 
     def traffic(self, at: float) -> protocol.Traffic:
         outlook, link = self.outlook, self._link
@@ -175,7 +180,9 @@ class Navigator(Locator):
                 self._link = event
                 return []
             case events.Tiles():
-                self.outlook.take_feed(self.feed_reader.read(event.receipt, event.files), event.received)
+                self.outlook.take_feed(
+                    self.feed_reader.read(event.receipt, event.files), event.received
+                )
             case events.Learned():
                 parts = [read_profiles(self.atlas.map, file)[0] for file in event.files]
                 self.outlook.take_learned(joined(parts))

@@ -28,7 +28,15 @@ class Atlas:
         self.router = Router(road_map)
         self.gazetteer = Gazetteer(road_map)
 
-    def resolve(self, place: protocol.Place | str, near: tuple[float, float] | None) -> protocol.Place:
+    def scene(self, time: float) -> "Scene":
+        """With no car and no traffic."""
+        return Scene(
+            self, Forecast(self.router.free_flow, "free_flow", self.router.free_flow), time
+        )
+
+    def resolve(
+        self, place: protocol.Place | str, near: tuple[float, float] | None
+    ) -> protocol.Place:
         if not isinstance(place, str):
             return place
         if coordinates := parse_coordinates(place):
@@ -55,25 +63,28 @@ class Scene(NamedTuple):
         return self.car.fix[:2] if self.car else None
 
     def route(self, params: protocol.RouteParams) -> protocol.RouteResponse:
-        router = self.atlas.router
+        router, query = self.atlas.router, self.query(params)
+        speeds, mode = self.forecast.for_departure(query.departure - self.time)
+        return route_response(router, router.plan(query, speeds), params.geometries, mode)
+
+    def query(self, params: protocol.RouteParams) -> Query:
         origin, stops = self.places(params)
         start: Place | Snap
         if origin:
             start = Place(origin.lat, origin.lon, origin.heading)
         elif self.car:
-            start = start_of(router, self.car)
+            start = start_of(self.atlas.router, self.car)
         else:
-            raise NoPositionError("The car's position is not known yet; wait for a fix or give `from`.")
-        departure = self.departure(params.depart_at)
-        query = Query(
+            raise NoPositionError(
+                "The car's position is not known yet; wait for a fix or give `from`."
+            )
+        return Query(
             (start, *(Place(stop.lat, stop.lon) for stop in stops)),
-            departure,
+            self.departure(params.depart_at),
             avoided(params),
             alternatives_wanted(params),
             params.algorithm,
         )
-        speeds, mode = self.forecast.for_departure(departure - self.time)
-        return route_response(router, router.plan(query, speeds), params.geometries, mode)
 
     def search(self, params: protocol.SearchParams) -> protocol.SearchResults:
         near = self.near
@@ -89,7 +100,9 @@ class Scene(NamedTuple):
         roads = roads_within(self.atlas.map, params.bounds, params.detail)
         return protocol.Roads(roads, self.atlas.gazetteer.towns_within(params.bounds))
 
-    def places(self, params: protocol.RouteParams) -> tuple[protocol.Place | None, list[protocol.Place]]:
+    def places(
+        self, params: protocol.RouteParams
+    ) -> tuple[protocol.Place | None, list[protocol.Place]]:
         """The origin, and the stops with the destination last. A name means the nearest of that name."""
         origin = None if params.origin is None else self.atlas.resolve(params.origin, self.near)
         near = (origin.lat, origin.lon) if origin else self.near

@@ -134,7 +134,9 @@ class _Reader:
         if self._unsaved_nodes is None:
             nodes = self._objects("nodes", osmium.osm.NODE)
             self._unsaved_nodes = {
-                node.id: (node.id, node.location.y, node.location.x) for node in nodes if node.id < 0
+                node.id: (node.id, node.location.y, node.location.x)
+                for node in nodes
+                if node.id < 0
             }
         return self._unsaved_nodes
 

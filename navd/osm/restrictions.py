@@ -91,7 +91,9 @@ class PathFinder:
         via_nodes, via_ways = with_role("via", "n"), with_role("via", "w")
         if not sources or not targets or len(via_nodes) > 1 or len(via_ways) > _MOST_VIA_WAYS:
             raise _DroppedError("with missing or surplus members")
-        pairs = [(self._segments(one), self._segments(other)) for one in sources for other in targets]
+        pairs = [
+            (self._segments(one), self._segments(other)) for one in sources for other in targets
+        ]
         vias = [self._segments(way) for way in via_ways]
         if not all(vias) or not any(map(all, pairs)):
             raise _DroppedError("on ways that are not in the file or not for cars")
@@ -104,9 +106,13 @@ class PathFinder:
                 for path in self._continuations((entry,), vias, exits)
             ]
             ways_join |= bool(joined)
-            found += self._best_fitting([p for p in joined if self._graph.speed[list(p)].all()], move)
+            found += self._best_fitting(
+                [p for p in joined if self._graph.speed[list(p)].all()], move
+            )
         if not found:
-            raise _DroppedError("that run against a one-way" if ways_join else "whose ways do not join")
+            raise _DroppedError(
+                "that run against a one-way" if ways_join else "whose ways do not join"
+            )
         return found
 
     def deviations(self, allowed: list[Path]) -> Iterator[Path]:
@@ -115,7 +121,9 @@ class PathFinder:
         beginnings = {path[:length] for path in allowed for length in range(1, len(path) + 1)}
         for beginning in sorted(beginnings.difference(allowed)):
             junction = graph.tail[beginning[-1] ^ 1]
-            for onto in graph.out[graph.first_out[junction] : graph.first_out[junction + 1]].tolist():
+            for onto in graph.out[
+                graph.first_out[junction] : graph.first_out[junction + 1]
+            ].tolist():
                 if (*beginning, onto) not in beginnings and graph.speed[onto]:
                     yield (*beginning, onto)
 

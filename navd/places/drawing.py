@@ -15,16 +15,23 @@ _COARSEST = np.array([np.inf, 600, 150, 50, 24, 10, 6, 6, 3, 3, 300])
 _KINDS = [kind.name.lower() for kind in Kind]
 
 
-def roads_within(road_map: RoadMap, bounds: tuple[float, float, float, float], detail_m: float) -> list[Drawn]:
+def roads_within(
+    road_map: RoadMap, bounds: tuple[float, float, float, float], detail_m: float
+) -> list[Drawn]:
     """Whole ways, drawn in the direction of travel if they have one."""
     graph, stored = road_map.graph, road_map.stored
     south, west, north, east = (degrees * UNITS_PER_DEGREE for degrees in bounds)
     low_y, low_x, high_y, high_x = road_map.boxes.corners[: len(graph.length)].T
-    roads = np.flatnonzero((low_y <= north) & (high_y >= south) & (low_x <= east) & (high_x >= west))
+    roads = np.flatnonzero(
+        (low_y <= north) & (high_y >= south) & (low_x <= east) & (high_x >= west)
+    )
     ways = np.unique(road_map.road_way[roads[_COARSEST[graph.kind[roads]] >= detail_m]])
     ways = ways[np.argsort(graph.kind[stored.way_first_road[ways]], kind="stable")[:MOST_WAYS]]
     first_roads = stored.way_first_road[ways]
-    first, beyond = graph.first_point[first_roads], graph.first_point[stored.way_first_road[ways + 1]]
+    first, beyond = (
+        graph.first_point[first_roads],
+        graph.first_point[stored.way_first_road[ways + 1]],
+    )
     flags = graph.flags[first_roads]
     points, spans = np.empty((int((beyond - first).sum()), 2)), np.empty((len(ways), 2), np.int64)
     _thin(graph.points, first, beyond, flags, 2 * detail_m / METRES_PER_UNIT, points, spans)
@@ -36,13 +43,21 @@ def roads_within(road_map: RoadMap, bounds: tuple[float, float, float, float], d
             bool(flag & BRIDGE) - bool(flag & TUNNEL),
             line,
         )
-        for road, flag, line in zip(first_roads.tolist(), flags.tolist(), polylines(points, spans), strict=True)
+        for road, flag, line in zip(
+            first_roads.tolist(), flags.tolist(), polylines(points, spans), strict=True
+        )
     ]
 
 
 @kernel
 def _thin(
-    stored: Array, first: Array, beyond: Array, flags: Array, least: float, points: Array, spans: Array
+    stored: Array,
+    first: Array,
+    beyond: Array,
+    flags: Array,
+    least: float,
+    points: Array,
+    spans: Array,
 ) -> None:
     count = 0
     for way in range(len(first)):

@@ -44,7 +44,9 @@ def index_places(
     sites: list[Site], street_points: Array, texts: list[str], number_text: Callable[[str], int]
 ) -> PlaceArrays:
     """`street_points` has rows of (lat, lon, text) along every named road."""
-    latitude = math.radians(np.median(street_points[:, 0]) / UNITS_PER_DEGREE) if len(street_points) else 0
+    latitude = (
+        math.radians(np.median(street_points[:, 0]) / UNITS_PER_DEGREE) if len(street_points) else 0
+    )
     scale = METRES_PER_UNIT * np.array([1.0, math.cos(latitude)])
     addresses = _distinct([site for site in sites if site.number], scale, lambda site: site[4:])
     doors = np.array([(a.lat, a.lon, number_text(a.street)) for a in addresses], np.int64)
@@ -69,7 +71,11 @@ def index_places(
         )
     )
     rows = [
-        (*place[:2], *map(number_text, (*place[2:4], f"{place.street} {place.number}".strip())), town)
+        (
+            *place[:2],
+            *map(number_text, (*place[2:4], f"{place.street} {place.number}".strip())),
+            town,
+        )
         for place, town in zip(places, _towns(places, scale), strict=True)
     ]
     return PlaceArrays(
@@ -81,7 +87,9 @@ def index_places(
     )
 
 
-def _distinct(sites: list[Site], scale: Array, key: Callable[[Site], tuple[object, ...]]) -> list[Site]:
+def _distinct(
+    sites: list[Site], scale: Array, key: Callable[[Site], tuple[object, ...]]
+) -> list[Site]:
     """Without the second of a pair such as a shop's node and its building."""
     north, east = (scale / _SAME_SITE_M).tolist()
     kept, taken = [], set()

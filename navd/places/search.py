@@ -62,7 +62,11 @@ class Gazetteer:
     """Safe to use from several threads."""
 
     def __init__(self, road_map: RoadMap) -> None:
-        self._map, self._places, self._houses = road_map, road_map.stored.places, road_map.stored.houses
+        self._map, self._places, self._houses = (
+            road_map,
+            road_map.stored.places,
+            road_map.stored.houses,
+        )
         self._plain = functools.lru_cache(maxsize=8192)(self._plain_text)
 
     @functools.cached_property
@@ -74,7 +78,9 @@ class Gazetteer:
         if not words or not len(self._places):
             return []
         remoteness = self._remoteness(near)
-        hits = self._by_kind("".join(words), remoteness, limit) + self._by_name(words, remoteness, limit)
+        hits = self._by_kind("".join(words), remoteness, limit) + self._by_name(
+            words, remoteness, limit
+        )
         best = {(hit.place, hit.house): hit for hit in sorted(hits, key=lambda hit: hit.score)}
         ranked = sorted(best.values(), key=lambda hit: -hit.score)[:limit]
         return [self.describe(hit.place, hit.house, near) for hit in ranked]
@@ -90,7 +96,9 @@ class Gazetteer:
     def _towns(self) -> Array:
         kinds = self._places[:, model.PLACE_KIND]
         numbers = {self._map.text(kind): kind for kind in np.unique(kinds).tolist()}
-        return np.concatenate([np.flatnonzero(kinds == numbers.get(kind, -1)) for kind in TOWN_REACH])
+        return np.concatenate(
+            [np.flatnonzero(kinds == numbers.get(kind, -1)) for kind in TOWN_REACH]
+        )
 
     def describe(self, place: int, house: int | None, near: tuple[float, float] | None) -> Found:
         lat, lon, *texts, town = self._places[place].tolist()
@@ -98,7 +106,11 @@ class Gazetteer:
         if house is not None:
             _, number, _, lat, lon = self._houses[house].tolist()
             door = self._map.text(number)
-            number_first = self._map.info.driving_side == "left" or self._map.info.country in ("US", "CA", "FR")
+            number_first = self._map.info.driving_side == "left" or self._map.info.country in (
+                "US",
+                "CA",
+                "FR",
+            )
             name, kind = f"{door} {name}" if number_first else f"{name} {door}", "address"
         town_name = self._map.text(self._places[town, model.PLACE_NAME]) if town >= 0 else ""
         lat, lon = lat / UNITS_PER_DEGREE, lon / UNITS_PER_DEGREE
@@ -119,8 +131,12 @@ class Gazetteer:
         if near is None:
             return np.zeros(len(self._places), np.float32)
         north = self._places[:, model.PLACE_LAT] / UNITS_PER_DEGREE - near[0]
-        east = (self._places[:, model.PLACE_LON] / UNITS_PER_DEGREE - near[1]) * math.cos(math.radians(near[0]))
-        return _PER_DOUBLING * np.log2(1 + np.sqrt(north * north + east * east) * METRES_PER_DEGREE / 500)
+        east = (self._places[:, model.PLACE_LON] / UNITS_PER_DEGREE - near[1]) * math.cos(
+            math.radians(near[0])
+        )
+        return _PER_DOUBLING * np.log2(
+            1 + np.sqrt(north * north + east * east) * METRES_PER_DEGREE / 500
+        )
 
     def _places_with(self, first_word: int, beyond_word: int) -> Array:
         first = self._map.stored.word_first_place
@@ -131,16 +147,23 @@ class Gazetteer:
         return at if self._words[at : at + 1] == [word] else None
 
     def _by_kind(self, query: str, remoteness: Array, limit: int) -> list[_Hit]:
-        close = process.extractOne(query, list(_KIND_OF), scorer=OSA.distance, score_cutoff=len(query) > 5)
+        close = process.extractOne(
+            query, list(_KIND_OF), scorer=OSA.distance, score_cutoff=len(query) > 5
+        )
         word = self._number_of(words_of(_KIND_OF[close[0]])[0]) if close else None
         if close is None or word is None:
             return []
         places = self._places_with(word, word + 1)
         kinds = self._places[places, model.PLACE_KIND]
-        wanted = [kind for kind in np.unique(kinds).tolist() if self._map.text(kind) == _KIND_OF[close[0]]]
+        wanted = [
+            kind for kind in np.unique(kinds).tolist() if self._map.text(kind) == _KIND_OF[close[0]]
+        ]
         places = places[np.isin(kinds, wanted)]
         nearest = places[np.argsort(remoteness[places], kind="stable")[:limit]]
-        return [_Hit((0.9 if close[1] else 1.2) - remoteness[place], place) for place in nearest.tolist()]
+        return [
+            _Hit((0.9 if close[1] else 1.2) - remoteness[place], place)
+            for place in nearest.tolist()
+        ]
 
     def _worth_by_place(self, word: str) -> Array:
         """How well each place's own words, or its town's, match one word of the query."""
@@ -149,11 +172,22 @@ class Gazetteer:
             parts = (part for cut in range(2, len(word) - 1) for part in (word[:cut], word[cut:]))
             matches += [(_PART * len(part) / len(word), self._number_of(part)) for part in parts]
         if len(word) > 2 and not word.isdigit():
-            typos = process.extract(word, words, scorer=OSA.distance, score_cutoff=1 + (len(word) > 8), limit=40)
+            typos = process.extract(
+                word, words, scorer=OSA.distance, score_cutoff=1 + (len(word) > 8), limit=40
+            )
             matches += [(_TYPO if distance == 1 else _PREFIX_TYPO, at) for _, distance, at in typos]
-        matches += [(1.0, self._number_of(word)), (1.0, self._number_of(_SHORT_FORMS.get(word, word)))]
+        matches += [
+            (1.0, self._number_of(word)),
+            (1.0, self._number_of(_SHORT_FORMS.get(word, word))),
+        ]
         spans = [(worth, at, at + 1) for worth, at in matches if at is not None]
-        spans.append((_PREFIX, bisect.bisect_left(words, word), bisect.bisect_left(words, word + "\U0010ffff")))
+        spans.append(
+            (
+                _PREFIX,
+                bisect.bisect_left(words, word),
+                bisect.bisect_left(words, word + "\U0010ffff"),
+            )
+        )
         worths = np.zeros(len(self._places) + 1, np.float32)  # the last is for "no town"
         for worth, first, beyond in sorted(spans):
             worths[self._places_with(first, beyond)] = worth
@@ -171,7 +205,11 @@ class Gazetteer:
         names, first = self._places[:, model.PLACE_NAME], self._map.stored.text_first
         candidates = np.flatnonzero(cover)
         size = first[names[candidates] + 1] - first[names[candidates]]
-        promise = cover[candidates] - remoteness[candidates] - 0.004 * np.abs(size - len(" ".join(words).encode()))
+        promise = (
+            cover[candidates]
+            - remoteness[candidates]
+            - 0.004 * np.abs(size - len(" ".join(words).encode()))
+        )
         candidates = candidates[np.argsort(-promise, kind="stable")[: _CANDIDATES + limit]]
 
         whole = "".join(_SHORT_FORMS.get(word, word) for word in words)
@@ -180,15 +218,24 @@ class Gazetteer:
         for place, covered in zip(candidates.tolist(), cover[candidates].tolist(), strict=True):
             kind = self._map.text(self._places[place, model.PLACE_KIND])
             bonus = _IMPORTANCE.get(kind, 0.0) - remoteness.item(place)
-            fits = [(max(self._fit(query, place, covered) for query in {whole, "".join(words)}), None)]
+            fits = [
+                (max(self._fit(query, place, covered) for query in {whole, "".join(words)}), None)
+            ]
             if kind == STREET and numbers:
                 fits += self._house_fits(place, covered * len(whole), numbers)
             hits += [_Hit(fit + bonus, place, house) for fit, house in fits if fit >= _LEAST_FIT]
         return hits
 
     def _fit(self, query: str, place: int, covered: float) -> float:
-        name, town = self._plain(self._places.item(place, model.PLACE_NAME)), self._places.item(place, model.PLACE_TOWN)
-        forms = [name, name + self._plain(self._places.item(town, model.PLACE_NAME))] if town >= 0 else [name]
+        name, town = (
+            self._plain(self._places.item(place, model.PLACE_NAME)),
+            self._places.item(place, model.PLACE_TOWN),
+        )
+        forms = (
+            [name, name + self._plain(self._places.item(town, model.PLACE_NAME))]
+            if town >= 0
+            else [name]
+        )
         likeness = max(OSA.normalized_similarity(query, form) for form in forms)
         if likeness > 0.7 and min(OSA.distance(query, form) for form in forms) <= 1:
             covered = max(covered, likeness, _TYPO)  # the typo may be in the spaces
@@ -204,10 +251,20 @@ class Gazetteer:
                     numbers[word] = "".join(rest).removesuffix("号")
         return numbers
 
-    def _house_fits(self, street: int, letters: float, numbers: dict[int, str]) -> list[tuple[float, int | None]]:
-        first, beyond = np.searchsorted(self._houses[:, model.HOUSE_STREET], (street, street + 1)).tolist()
+    def _house_fits(
+        self, street: int, letters: float, numbers: dict[int, str]
+    ) -> list[tuple[float, int | None]]:
+        first, beyond = np.searchsorted(
+            self._houses[:, model.HOUSE_STREET], (street, street + 1)
+        ).tolist()
         return [
-            (self._fit(numbers[word], street, letters / max(len(numbers[word]), 1)) + _FOR_A_HOUSE, house)
-            for house, word in enumerate(self._houses[first:beyond, model.HOUSE_WORD].tolist(), first)
+            (
+                self._fit(numbers[word], street, letters / max(len(numbers[word]), 1))
+                + _FOR_A_HOUSE,
+                house,
+            )
+            for house, word in enumerate(
+                self._houses[first:beyond, model.HOUSE_WORD].tolist(), first
+            )
             if word in numbers
         ]

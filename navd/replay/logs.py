@@ -83,13 +83,21 @@ def _events(blocks: Iterator[bytes], name: str) -> Iterator[Event]:
                 event = decoder.decode(line)
                 if isinstance(event, Tiles):  # each of the feed's files is recorded only once
                     known = files | event.files
-                    files = {file: known[file] for tile in event.receipt.tiles.values() for file in tile.files()}
+                    files = {
+                        file: known[file]
+                        for tile in event.receipt.tiles.values()
+                        for file in tile.files()
+                    }
                     event = msgspec.structs.replace(event, files=files)
             except (msgspec.DecodeError, UnicodeDecodeError, KeyError) as error:
                 if line.startswith(_RECORDING_START):
-                    raise NavdError(f"The recording {name} has a damaged or newer header; upgrade navd.") from error
+                    raise NavdError(
+                        f"The recording {name} has a damaged or newer header; upgrade navd."
+                    ) from error
                 log.warning("Skipping a damaged line of %s.", name)
                 continue
             if isinstance(event, Start) and event.version > RECORDING_VERSION:
-                raise NewerFormatError(f"The recording {name} has format {event.version}; upgrade navd.")
+                raise NewerFormatError(
+                    f"The recording {name} has format {event.version}; upgrade navd."
+                )
             yield event

@@ -22,7 +22,9 @@ log = logging.getLogger(__name__)
 
 
 class Player:
-    def __init__(self, atlas: Atlas | None, settings: Settings, trip: protocol.RouteParams | None = None) -> None:
+    def __init__(
+        self, atlas: Atlas | None, settings: Settings, trip: protocol.RouteParams | None = None
+    ) -> None:
         if trip and atlas is None:
             raise NavdError("A trip needs a map; give --map.")
         self._atlas, self._trip = atlas, trip
@@ -41,7 +43,9 @@ class Player:
         yield from self.core.play(None)
 
     def _new_core(self, settings: Settings) -> Locator:
-        settings = msgspec.structs.replace(settings, learning=False)  # a replay teaches the car nothing
+        settings = msgspec.structs.replace(
+            settings, learning=False
+        )  # a replay teaches the car nothing
         core = Navigator(self._atlas, settings) if self._atlas else Locator()
 
         def tell_watchers(car: Car) -> None:
@@ -55,7 +59,9 @@ class Player:
     def _start_trip(self) -> list[Message]:
         if self._trip is None:
             return []
-        return self.core.handle(events.Command(self.core.now, "trip.start", msgspec.to_builtins(self._trip)))
+        return self.core.handle(
+            events.Command(self.core.now, "trip.start", msgspec.to_builtins(self._trip))
+        )
 
     def _play_events(self, recorded: Iterator[events.Event]) -> Iterator[Message]:
         has_begun = is_known = False
@@ -76,7 +82,10 @@ class Player:
         if self._atlas:
             road_map, speeds = self._atlas.map, start.settings.class_speeds_kmh
             if start.roads != road_map.info.roads:
-                log.warning("The recording was made on another map (%r), so the replay may differ.", start.map)
+                log.warning(
+                    "The recording was made on another map (%r), so the replay may differ.",
+                    start.map,
+                )
             if speeds:
                 self._atlas = Atlas(RoadMap(road_map.info, road_map.stored, speeds))
         self.core = self._new_core(start.settings)

@@ -64,7 +64,11 @@ class Summary:
         rows = [
             ("Start", iso_time(self.first_time) if self.first_time else "the log has no date"),
             ("Duration", f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"),
-            ("Fixes", f"{self.fixes:,}" + (f", and {self.estimates:,} estimated" if self.estimates else "")),
+            (
+                "Fixes",
+                f"{self.fixes:,}"
+                + (f", and {self.estimates:,} estimated" if self.estimates else ""),
+            ),
             ("Gaps", gaps),
             ("Sentences", f"{sum(receiver.sentences for receiver in receivers):,}"),
             ("Rejected", rejections(receivers) or "none"),
@@ -72,14 +76,27 @@ class Summary:
         ]
         if has_map:
             longest = sorted(self.roads, key=self.roads.__getitem__)[-_MOST_ROADS:]
-            roads = [f"{printable(name)} ({metres / 1000:.1f} km)" for name, metres in self.roads.items() if name in longest]
-            more = f"\nand {len(self.roads) - len(roads)} shorter" if len(self.roads) > len(roads) else ""
+            roads = [
+                f"{printable(name)} ({metres / 1000:.1f} km)"
+                for name, metres in self.roads.items()
+                if name in longest
+            ]
+            more = (
+                f"\nand {len(self.roads) - len(roads)} shorter"
+                if len(self.roads) > len(roads)
+                else ""
+            )
             outside = "" if self.matched else "; does the map cover this drive?"
             rows.append(("On a road", f"{self.matched / max(self.fixes, 1):.1%} of fixes{outside}"))
             rows.append(("Roads", "\n".join(roads) + more or "none with a name"))
         if self.events["started"]:
             end = "arrived" if self.events["arrived"] else "did not arrive"
-            rows.append(("Trip", f"{end}; reroutes: {self.events['rerouted']}, prompts: {self.events['prompts']}"))
+            rows.append(
+                (
+                    "Trip",
+                    f"{end}; reroutes: {self.events['rerouted']}, prompts: {self.events['prompts']}",
+                )
+            )
         return rows
 
 
@@ -96,4 +113,6 @@ def why_no_fix(receivers: list[Receiver]) -> str:
         return f"its sentences were rejected ({rejected}); check the baud rate and the cable"
     if any(receiver.sentences for receiver in receivers):
         return "it has no RMC, GGA, GLL or GNS sentence with a time; switch one on in the receiver"
-    return "it holds no NMEA sentence; check the file, the baud rate and that the receiver sends NMEA"
+    return (
+        "it holds no NMEA sentence; check the file, the baud rate and that the receiver sends NMEA"
+    )

@@ -41,7 +41,10 @@ class Track:
 
     def points(self) -> list[Point]:
         spots = itertools.chain.from_iterable(run.spots() for run in self._hindsight.values())
-        return [Point(car, car.match.spot if car.is_estimated else next(spots, None)) for car in self._cars]
+        return [
+            Point(car, car.match.spot if car.is_estimated else next(spots, None))
+            for car in self._cars
+        ]
 
     def fixes(self) -> list[Point]:
         return [point for point in self.points() if not point.car.is_estimated]
@@ -50,10 +53,14 @@ class Track:
         yield b'<?xml version="1.0" encoding="UTF-8"?>\n'
         yield b'<gpx version="1.1" creator="navd" xmlns="http://www.topografix.com/GPX/1/1">\n<trk><trkseg>\n'
         for point in self.fixes():
-            time = "" if point.car.time is None else f"<time>{iso_time(point.car.time)[:-6]}Z</time>"
+            time = (
+                "" if point.car.time is None else f"<time>{iso_time(point.car.time)[:-6]}Z</time>"
+            )
             name = self._road(point)[1]
             label = f"<name>{escape(printable(name))}</name>" if name else ""
-            yield '<trkpt lat="{:.7f}" lon="{:.7f}">{}{}</trkpt>\n'.format(*point.place, time, label).encode()
+            yield '<trkpt lat="{:.7f}" lon="{:.7f}">{}{}</trkpt>\n'.format(
+                *point.place, time, label
+            ).encode()
         yield b"</trkseg></trk>\n</gpx>\n"
 
     def geojson(self) -> Iterator[bytes]:

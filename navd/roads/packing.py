@@ -26,6 +26,8 @@ def pack_node_ids(ids: Array) -> Array:
 
 def unpack_node_ids(packed: Array, points: int) -> Array:
     try:
-        return from_planes(zlib.decompressobj().decompress(packed.tobytes(), 8 * points)).reshape(points)
+        return from_planes(zlib.decompressobj().decompress(packed.tobytes(), 8 * points)).reshape(
+            points
+        )
     except (zlib.error, ValueError) as error:
         raise DamagedError("The map's node ids are damaged; build it again.") from error

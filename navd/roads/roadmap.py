@@ -83,4 +83,6 @@ class RoadMap:
     def near(self, lat: float, lon: float, radius_m: float, most: int = 64) -> Array:
         """A table of hits, in no order."""
         hits = np.empty((most, HIT_COLUMNS))
-        return hits[: roads_near(self.graph, self.boxes, lat + 0.0, lon + 0.0, radius_m + 0.0, hits)]
+        return hits[
+            : roads_near(self.graph, self.boxes, lat + 0.0, lon + 0.0, radius_m + 0.0, hits)
+        ]

@@ -9,7 +9,9 @@ from navd.roads.graph import Graph, place_of, point_span, step_length, step_m
 _MOST_LETTERS = 14  # that one point can take in a polyline
 
 
-def shape_of(graph: Graph, segments: Array, start_share: float, end_share: float) -> tuple[Array, Array]:
+def shape_of(
+    graph: Graph, segments: Array, start_share: float, end_share: float
+) -> tuple[Array, Array]:
     """Rows of (lat, lon), and the row at which each piece starts; then the last row."""
     roads = segments >> 1
     points = np.empty(((graph.first_point[roads + 1] - graph.first_point[roads]).sum() + 2, 2))
@@ -35,7 +37,9 @@ def decode_polyline(text: str) -> list[tuple[float, float]]:
         if letter - 63 < 32:
             steps.append(~(value >> 1) if value & 1 else value >> 1)
             value = shift = 0
-    return [(lat, lon) for lat, lon in (np.cumsum(np.reshape(steps, (-1, 2)), axis=0) / 1e6).tolist()]
+    return [
+        (lat, lon) for lat, lon in (np.cumsum(np.reshape(steps, (-1, 2)), axis=0) / 1e6).tolist()
+    ]
 
 
 @kernel
@@ -88,7 +92,10 @@ def _encode(points: Array, spans: Array, scale: float, letters: Array, ends: Arr
         first, last = spans[span, 0], spans[span, 1]
         y = x = 0
         for row in range(first, max(last, first + 1) + 1):
-            to_y, to_x = round(points[min(row, last), 0] * scale), round(points[min(row, last), 1] * scale)
+            to_y, to_x = (
+                round(points[min(row, last), 0] * scale),
+                round(points[min(row, last), 1] * scale),
+            )
             count = _put(letters, _put(letters, count, to_y - y), to_x - x)
             y, x = to_y, to_x
         ends[span + 1] = count

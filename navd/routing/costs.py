@@ -65,7 +65,9 @@ def _find_entries(graph: Graph, marks: Array, entries: Array) -> None:
                 most_open = min(most_open, _restriction(graph, segment ^ 1))
                 common &= graph.flags[segment >> 1]
         for segment in leaving:
-            entries[segment] = graph.flags[segment >> 1] & (TOLL | MOTORWAY | FERRY | UNPAVED) & ~common
+            entries[segment] = (
+                graph.flags[segment >> 1] & (TOLL | MOTORWAY | FERRY | UNPAVED) & ~common
+            )
             if _restriction(graph, segment + 0) > most_open or marks[segment] & PRIVATE_GATE:
                 entries[segment] |= _RESTRICTED
 
@@ -82,10 +84,14 @@ def weight_factor(graph: Graph, costs: Costs, segment: int) -> float:
 
 
 @inlined
-def segment_seconds(graph: Graph, costs: Costs, segment: int, share: float, elapsed: float) -> float:
+def segment_seconds(
+    graph: Graph, costs: Costs, segment: int, share: float, elapsed: float
+) -> float:
     """The time to drive a share of a segment, entered `elapsed` seconds after departure."""
     metres, free = share * graph.length[segment >> 1], graph.speed[segment] + 0.0
-    return drive_seconds(costs.speeds, costs.clock, segment, free, metres, costs.departure + elapsed)
+    return drive_seconds(
+        costs.speeds, costs.clock, segment, free, metres, costs.departure + elapsed
+    )
 
 
 @inlined
@@ -102,7 +108,9 @@ def end_piece_cost(
 
 
 @inlined
-def turn_cost(turns: Turns, costs: Costs, segment: int, turn: int, elapsed: float) -> tuple[float, float]:
+def turn_cost(
+    turns: Turns, costs: Costs, segment: int, turn: int, elapsed: float
+) -> tuple[float, float]:
     """Seconds and weight of a turn off a segment. The weight is infinite while it is banned."""
     seconds = turns.ticks[turn] / TICKS_PER_SECOND
     if turns.schedule[turn]:

@@ -63,7 +63,9 @@ def timed_leg(
 ) -> Leg:
     totals = np.empty((len(segments) + 1, 4))
     totals[0] = 0.0, head_start[0], sum(head_start), 0.0
-    last_state = _add_up(road_map.graph, road_map.turns, costs, segments, first_state, *shares, totals)
+    last_state = _add_up(
+        road_map.graph, road_map.turns, costs, segments, first_state, *shares, totals
+    )
     totals[0] = 0.0
     return Leg(segments, *shares, first_state, last_state, head_start, totals)
 

@@ -75,7 +75,9 @@ class Pathfinder:
         surcharge: Array | None = None,
     ) -> Leg | None:
         ends = table_of(starts, costs.u_turn_penalty_s), table_of(targets)
-        guide = self._unguided if surcharge is None else self._unguided._replace(surcharge=surcharge)
+        guide = (
+            self._unguided if surcharge is None else self._unguided._replace(surcharge=surcharge)
+        )
         with self._desk() as desk:
             if algorithm == "layered":
                 self._layered(desk, costs, guide, ends, effort)
@@ -125,7 +127,9 @@ class Pathfinder:
     ) -> Found:
         desk.query += 1
         graph, turns = self.map.graph, self.map.turns
-        desk.found = Found(*search(graph, turns, costs, guide, desk.work, desk.query, *ends, horizon_s))
+        desk.found = Found(
+            *search(graph, turns, costs, guide, desk.work, desk.query, *ends, horizon_s)
+        )
         effort.nodes += desk.found.settled + desk.found.layer_nodes
         return desk.found
 
@@ -133,7 +137,9 @@ class Pathfinder:
         self, desk: _Desk, costs: Costs, guide: Guide, ends: tuple[Array, Array], effort: Effort
     ) -> None:
         for estimate, valid_s in self.estimator.widening(costs):
-            found = self._search(desk, costs, guide._replace(estimate=estimate), ends, effort, valid_s)
+            found = self._search(
+                desk, costs, guide._replace(estimate=estimate), ends, effort, valid_s
+            )
             if found.least_weight == math.inf:
                 return
             # A route that outlasts the window weighs more than the window and the penalties that
@@ -144,9 +150,13 @@ class Pathfinder:
     def _fenced(
         self, desk: _Desk, costs: Costs, guide: Guide, ends: tuple[Array, Array], effort: Effort
     ) -> None:
-        starts, targets = (self.map.turns.segment[table[:, END_STATE].astype(int)] for table in ends)
+        starts, targets = (
+            self.map.turns.segment[table[:, END_STATE].astype(int)] for table in ends
+        )
         tail = self.map.graph.tail
-        fence, nodes, widenings = rna.descend(self.clustered_layers(costs), tail[starts ^ 1], tail[targets])
+        fence, nodes, widenings = rna.descend(
+            self.clustered_layers(costs), tail[starts ^ 1], tail[targets]
+        )
         effort.nodes += nodes
         effort.fence_widenings += widenings
         guide = guide._replace(cell=fence.layer.community, is_open=fence.is_open)

@@ -54,7 +54,9 @@ def cluster_layers(graph: Graph, speeds: Array) -> list[Layer]:
     weight = speeds[segments] / np.maximum(graph.length[segments >> 1], 1.0)
     places = junction_places(graph) * METRES_PER_DEGREE
     places[:, 1] *= math.cos(math.radians(places[:, 0].mean() / METRES_PER_DEGREE))
-    return layers_over(Network(len(places), graph.tail[segments], heads(graph)[segments], weight), places)
+    return layers_over(
+        Network(len(places), graph.tail[segments], heads(graph)[segments], weight), places
+    )
 
 
 def layers_over(network: Network, places: Array) -> list[Layer]:
@@ -82,7 +84,9 @@ def descend(layers: list[Layer], starts: Array, targets: Array) -> tuple[Fence, 
             allowed = fence.is_open[fence.layer.community] if fence else np.ones(nodes, np.bool_)
             on_path, parent = np.zeros(nodes, np.bool_), np.empty(nodes, np.int32)
             heap, metres = new_heap(len(layer.neighbours) + 2), np.full(nodes, np.inf)
-            searched += _find_path(layer, allowed, sources[0], goals[0], heap, metres, parent, on_path)
+            searched += _find_path(
+                layer, allowed, sources[0], goals[0], heap, metres, parent, on_path
+            )
             if on_path.any() or fence is None or not fence.widen():
                 break
             widenings += 1

@@ -8,12 +8,12 @@ import numpy as np
 
 from navd.errors import NoRouteError, NoSegmentError
 from navd.jit import Array
+from navd.protocol import Algorithm
 from navd.roads.model import CAN_ARRIVE, CAN_LEAVE
 from navd.roads.roadmap import RoadMap
 from navd.routing.alternatives import find_alternatives
 from navd.routing.costs import AVOIDABLE, Costs, find_entries
 from navd.routing.legs import METRES, Leg
-from navd.protocol import Algorithm
 from navd.routing.pathfinder import Effort, Pathfinder
 from navd.routing.snapping import Anchor, Place, Snap, snap
 from navd.traffic.speeds import Speeds, speeds_from
@@ -67,12 +67,18 @@ class Router:
             legs = self._legs(query, costs, snaps, effort)
         if legs is None:
             in_free_flow = self._legs(query, costs._replace(speeds=self.free_flow), snaps, effort)
-            cause = "closed roads cut every way" if in_free_flow else "one-ways or restrictions bar every way"
+            cause = (
+                "closed roads cut every way"
+                if in_free_flow
+                else "one-ways or restrictions bar every way"
+            )
             raise NoRouteError(f"There is no route, because {cause}; choose a place nearby.")
         routes = [legs]
         if query.alternatives and len(legs) == 1:
             ends = _starts(snaps[0], query.places[0]), _targets(snaps[1])
-            others = find_alternatives(self.finder, costs, ends, legs[0], query.alternatives, effort)
+            others = find_alternatives(
+                self.finder, costs, ends, legs[0], query.alternatives, effort
+            )
             routes += [[leg] for leg in others]
         return Plan(query, snaps, routes, effort)
 
@@ -84,7 +90,9 @@ class Router:
             flags |= np.bitwise_or.reduce(self.map.graph.flags[driven >> 1], initial=0)
         return [name for name, flag in AVOIDABLE.items() if name in avoid and flags & flag]
 
-    def _legs(self, query: Query, costs: Costs, snaps: list[Snap], effort: Effort) -> list[Leg] | None:
+    def _legs(
+        self, query: Query, costs: Costs, snaps: list[Snap], effort: Effort
+    ) -> list[Leg] | None:
         if len({self._island_of(point) for point in snaps}) > 1:
             return None
         legs: list[Leg] = []
@@ -148,11 +156,20 @@ class Router:
     def _snapped_to(self, island: int, query: Query, snaps: list[Snap]) -> list[Snap]:
         def is_usable(needed: int, segments: Array) -> Array:
             marked = self.map.stored.marks[segments] & needed == needed
-            return marked & (self.map.island[segments >> 1] == island) & (self.map.graph.speed[segments] > 0)
+            return (
+                marked
+                & (self.map.island[segments >> 1] == island)
+                & (self.map.graph.speed[segments] > 0)
+            )
 
         needs = [CAN_LEAVE, *itertools.repeat(CAN_LEAVE | CAN_ARRIVE, len(snaps) - 2), CAN_ARRIVE]
         return [
-            snap(self.map, _as_place(place), functools.partial(is_usable, needed), point.gap_m + _FARTHER_M)
+            snap(
+                self.map,
+                _as_place(place),
+                functools.partial(is_usable, needed),
+                point.gap_m + _FARTHER_M,
+            )
             for place, point, needed in zip(query.places, snaps, needs, strict=True)
         ]
 

@@ -131,7 +131,9 @@ def search(
             onto = turns.segment[next_state] + 0
             for target in range(len(targets)):
                 if targets[target, END_STATE] == onto:
-                    _, cost = end_piece_cost(graph, costs, onto, 0.0, targets[target, END_SHARE], elapsed)
+                    _, cost = end_piece_cost(
+                        graph, costs, onto, 0.0, targets[target, END_SHARE], elapsed
+                    )
                     if weight + cost < best:
                         best, last_state, best_target = weight + cost, state, target
             stamp = work.links[next_state, STAMP]
@@ -149,12 +151,16 @@ def search(
 
     if len(guide.estimate.weights):
         for target in range(len(targets)):
-            forget_target(guide.layers, work.distances, graph.tail[int(targets[target, END_STATE])] + 0)
+            forget_target(
+                guide.layers, work.distances, graph.tail[int(targets[target, END_STATE])] + 0
+            )
     return best, last_state, best_target, settled, layer_nodes, least
 
 
 @inlined
-def _label(work: Workspace, query: int, state: int, parent: int, weight: float, elapsed: float) -> None:
+def _label(
+    work: Workspace, query: int, state: int, parent: int, weight: float, elapsed: float
+) -> None:
     work.links[state, STAMP], work.links[state, PARENT] = 2 * query, parent
     work.labels[state, WEIGHT], work.labels[state, ELAPSED] = weight, elapsed
 
@@ -178,7 +184,9 @@ def _aim(graph: Graph, costs: Costs, guide: Guide, work: Workspace, targets: Arr
             weight += entry_penalty(costs, segment) if share > 0 else 0.0
             units = int(min(weight * UNITS_PER_SECOND, UNREACHABLE // 16))
             junction = graph.tail[segment] + 0
-            visited += add_target(guide.layers, guide.estimate.weights, work.distances, junction, units)
+            visited += add_target(
+                guide.layers, guide.estimate.weights, work.distances, junction, units
+            )
     return visited
 
 

@@ -88,7 +88,10 @@ def snap(
 def table_of(anchors: list[Anchor], u_turn_penalty_s: float = 0.0) -> Array:
     """Starts or targets for the search."""
     return np.array(
-        [(state, share, U_TURN_S * turns, u_turn_penalty_s * turns) for state, share, turns in anchors]
+        [
+            (state, share, U_TURN_S * turns, u_turn_penalty_s * turns)
+            for state, share, turns in anchors
+        ]
     )
 
 

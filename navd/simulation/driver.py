@@ -23,7 +23,9 @@ _SATELLITES = (2, 5, 7, 13, 15, 18, 24, 30)
 
 
 class Driver:
-    def __init__(self, path: list[Vertex], time: float, seed: int = 0, error_m: float = 4.0) -> None:
+    def __init__(
+        self, path: list[Vertex], time: float, seed: int = 0, error_m: float = 4.0
+    ) -> None:
         """`error_m` is the drifting error's standard deviation along each axis."""
         self.time, self.speed, self._error_m = time, 0.0, error_m
         self._chance = random.Random(seed)
@@ -40,7 +42,9 @@ class Driver:
         here = self.place()
         self._take(path)
         marks = range(min(int(self._along[-1]), 300) + 1)
-        self.at_m = float(min(marks, key=lambda mark: distance_m(*here, *self.place(mark)) + mark / 50))
+        self.at_m = float(
+            min(marks, key=lambda mark: distance_m(*here, *self.place(mark)) + mark / 50)
+        )
 
     def place(self, at_m: float | None = None) -> tuple[float, float]:
         at_m = self.at_m if at_m is None else at_m
@@ -61,7 +65,11 @@ class Driver:
         if fix is None:
             return gga(self.time, None) + rmc(self.time, None)
         sky = self._sky() if int(self.time) % 5 == 0 else b""
-        return gga(self.time, fix, len(_SATELLITES), max(self._error_m / 2.5, 0.6)) + sky + rmc(self.time, fix)
+        return (
+            gga(self.time, fix, len(_SATELLITES), max(self._error_m / 2.5, 0.6))
+            + sky
+            + rmc(self.time, fix)
+        )
 
     def next_fix(self) -> Fix | None:
         """A second later; None in a tunnel."""
@@ -69,10 +77,14 @@ class Driver:
         for _ in range(_STEPS_PER_SECOND):
             self._advance(1 / _STEPS_PER_SECOND)
         gauss, keep = self._chance.gauss, math.exp(-1 / _DRIFT_S)
-        self._drift = [keep * axis + gauss(0, self._error_m * math.sqrt(1 - keep**2)) for axis in self._drift]
+        self._drift = [
+            keep * axis + gauss(0, self._error_m * math.sqrt(1 - keep**2)) for axis in self._drift
+        ]
         if self._path[self._edge(self.at_m)].is_tunnel and not self.has_arrived:
             return None
-        lat, lon = moved(*self.place(), *(axis + gauss(0, min(_JITTER_M, self._error_m)) for axis in self._drift))
+        lat, lon = moved(
+            *self.place(), *(axis + gauss(0, min(_JITTER_M, self._error_m)) for axis in self._drift)
+        )
         speed = abs(self.speed + gauss(0, _SPEED_ERROR_MPS))
         course = self.heading + gauss(0, 1 + math.degrees(math.atan2(_SPEED_ERROR_MPS, self.speed)))
         return Fix(lat, lon, speed, course % 360, None)
@@ -81,13 +93,19 @@ class Driver:
         path = self._path = list(path) * (2 if len(path) == 1 else 1)
         along = self._along = lengths_along(path).tolist()
         self.at_m = 0.0
-        self._bearings = [compass(*offset_m(*a[:2], *b[:2])) for a, b in zip(path, path[1:], strict=False)]
+        self._bearings = [
+            compass(*offset_m(*a[:2], *b[:2])) for a, b in zip(path, path[1:], strict=False)
+        ]
         self._most = [0.0] * len(path)  # at each vertex, so as to brake in time for all that follow
         for number in range(len(path) - 2, 0, -1):
             angle = abs(turn_angle(*self._bearings[number - 1 : number + 1]))
             corner = max(_CORNER_MPS * (90 / max(angle, 1)) ** 0.8, _SLOWEST_CORNER_MPS)
-            braking = math.sqrt(self._most[number + 1] ** 2 + 2 * _BRAKING * (along[number + 1] - along[number]))
-            self._most[number] = 0.0 if path[number].stop_s else min(corner, braking, path[number].speed)
+            braking = math.sqrt(
+                self._most[number + 1] ** 2 + 2 * _BRAKING * (along[number + 1] - along[number])
+            )
+            self._most[number] = (
+                0.0 if path[number].stop_s else min(corner, braking, path[number].speed)
+            )
 
     def _edge(self, at_m: float) -> int:
         return min(bisect.bisect_right(self._along, at_m), len(self._along) - 1) - 1
@@ -109,7 +127,12 @@ class Driver:
         self.heading = self._bearings[self._edge(self.at_m)]
 
     def _sky(self) -> bytes:
-        seen = [f"{n:02},{15 + 11 * n % 70},{47 * n % 360:03},{self._chance.randint(30, 46)}" for n in _SATELLITES]
+        seen = [
+            f"{n:02},{15 + 11 * n % 70},{47 * n % 360:03},{self._chance.randint(30, 46)}"
+            for n in _SATELLITES
+        ]
         used = ",".join(f"{number:02}" for number in _SATELLITES)
-        pages = (framed(f"GPGSV,2,{page + 1},08,{','.join(seen[4 * page :][:4])}") for page in range(2))
+        pages = (
+            framed(f"GPGSV,2,{page + 1},08,{','.join(seen[4 * page :][:4])}") for page in range(2)
+        )
         return framed(f"GPGSA,A,3,{used},,,,,,,") + b"".join(pages)

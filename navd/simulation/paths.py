@@ -57,38 +57,66 @@ def path_of_route(route: Route) -> list[Vertex]:
     path = []
     for step in (step for leg in route.legs for step in leg.steps):
         line = step.geometry
-        points = [(lat, lon) for lon, lat in line.coordinates] if isinstance(line, LineString) else decode_polyline(line)
+        points = (
+            [(lat, lon) for lon, lat in line.coordinates]
+            if isinstance(line, LineString)
+            else decode_polyline(line)
+        )
         speed = max(step.distance / step.duration, 2.0) if step.duration else 2.0
         path += [Vertex(*point, speed) for point in points]
-    return [next(same) for _, same in itertools.groupby(reversed(path), lambda vertex: vertex[:2])][::-1]
+    return [next(same) for _, same in itertools.groupby(reversed(path), lambda vertex: vertex[:2])][
+        ::-1
+    ]
 
 
-def with_a_wrong_turn(router: Router, query: Query, leg: Leg, chance: random.Random) -> tuple[Leg, Leg, float]:
+def with_a_wrong_turn(
+    router: Router, query: Query, leg: Leg, chance: random.Random
+) -> tuple[Leg, Leg, float]:
     """The way astray, the way on from there, and the metres to the junction where it went wrong."""
     road_map, segments = router.map, leg.segments.tolist()
     graph, turns = road_map.graph, road_map.turns
     costs = router.costs(router.free_flow, query.departure)
     pieces = list(range(1, len(segments)))
-    pieces.sort(key=lambda piece: abs(leg.totals[piece, METRES] / leg.distance - 0.5) + chance.random() / 2)
+    pieces.sort(
+        key=lambda piece: abs(leg.totals[piece, METRES] / leg.distance - 0.5) + chance.random() / 2
+    )
     for piece in pieces:
         state = router.state_after(segments[max(piece - 8, 0) : piece])
-        for other in turns.segment[turns.next_state[turns.first[state] : turns.first[state + 1]]].tolist():
+        for other in turns.segment[
+            turns.next_state[turns.first[state] : turns.first[state + 1]]
+        ].tolist():
             flags = graph.flags[other >> 1]
-            if other in segments or other ^ 1 in segments or flags & (RESTRICTED | ROUNDABOUT | TUNNEL):
+            if (
+                other in segments
+                or other ^ 1 in segments
+                or flags & (RESTRICTED | ROUNDABOUT | TUNNEL)
+            ):
                 continue
-            end, passed = roll(road_map, spot_at(road_map, other, 0.0), _ASTRAY_M * (2 if flags & MOTORWAY else 1))
+            end, passed = roll(
+                road_map, spot_at(road_map, other, 0.0), _ASTRAY_M * (2 if flags & MOTORWAY else 1)
+            )
             astray = np.array(segments[:piece] + passed, np.int32)
-            wrong = timed_leg(road_map, costs, astray, leg.first_state, (leg.start_share, end.share))
+            wrong = timed_leg(
+                road_map, costs, astray, leg.first_state, (leg.start_share, end.share)
+            )
             turned_at_m = leg.totals.item(piece, METRES)
-            if wrong.distance - turned_at_m < _LEAST_ASTRAY_M or wrong.weight == np.inf or set(passed) & set(segments):
+            if (
+                wrong.distance - turned_at_m < _LEAST_ASTRAY_M
+                or wrong.weight == np.inf
+                or set(passed) & set(segments)
+            ):
                 continue
             start = Snap(end.lat, end.lon, 0.0, router.onward(wrong.last_state, end.share))
             try:
-                onward = router.plan(Query((start, query.places[-1]), query.departure), router.free_flow)
+                onward = router.plan(
+                    Query((start, query.places[-1]), query.departure), router.free_flow
+                )
             except NavdError:
                 continue
             return wrong, onward.routes[0][0], turned_at_m
-    raise NavdError("This route has no junction at which to take a wrong turn; choose a longer one.")
+    raise NavdError(
+        "This route has no junction at which to take a wrong turn; choose a longer one."
+    )
 
 
 def lengths_along(path: list[Vertex]) -> Array:

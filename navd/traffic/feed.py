@@ -89,7 +89,9 @@ def file_name(content: bytes) -> str:
 
 
 def tiles_within(south: float, west: float, north: float, east: float) -> set[str]:
-    low_y, low_x, high_y, high_x = (math.floor(edge / TILE_DEGREES) for edge in (south, west, north, east))
+    low_y, low_x, high_y, high_x = (
+        math.floor(edge / TILE_DEGREES) for edge in (south, west, north, east)
+    )
     return {f"{y}_{x}" for y in range(low_y, high_y + 1) for x in range(low_x, high_x + 1)}
 
 
@@ -98,7 +100,9 @@ def split_segments(road_map: RoadMap, segments: Array) -> dict[str, Array]:
     points = road_map.graph.points[road_map.graph.first_point[segments >> 1]]
     cells = (points // int(TILE_DEGREES * UNITS_PER_DEGREE)).astype(np.int64)
     _, first, which = np.unique(cells[:, 0] * 1024 + cells[:, 1], True, True)
-    return {f"{y}_{x}": np.flatnonzero(which == n) for n, (y, x) in enumerate(cells[first].tolist())}
+    return {
+        f"{y}_{x}": np.flatnonzero(which == n) for n, (y, x) in enumerate(cells[first].tolist())
+    }
 
 
 def decode_index(content: bytes) -> Index:
@@ -130,7 +134,9 @@ def decode_live(content: bytes, roads: int) -> Live:
 
 def encode_profiles(keys: Array, profiles: Profiles) -> bytes:
     week, evidence = to_planes(profiles.week.reshape(-1)), profiles.evidence.tobytes()
-    return pack(_ProfilesFile(VERSION, pack_keys(keys), week, evidence, pack_curves(profiles.curves)))
+    return pack(
+        _ProfilesFile(VERSION, pack_keys(keys), week, evidence, pack_curves(profiles.curves))
+    )
 
 
 def decode_profiles(content: bytes) -> tuple[Array, Profiles]:
@@ -143,7 +149,9 @@ def decode_profiles(content: bytes) -> tuple[Array, Profiles]:
     if len(week) and not 0 <= week.min() <= week.max() < len(curves):
         raise DamagedError("its profiles name curves that it does not hold")
     evidence = np.frombuffer(file.evidence, np.uint8)
-    return keys, Profiles(np.arange(len(keys)), week.astype(np.int32).reshape(-1, 7), evidence, curves)
+    return keys, Profiles(
+        np.arange(len(keys)), week.astype(np.int32).reshape(-1, 7), evidence, curves
+    )
 
 
 def pack(document: msgspec.Struct) -> bytes:

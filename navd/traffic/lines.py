@@ -32,7 +32,9 @@ class LineMatcher:
     def match(self, line: Array) -> tuple[Array, Array]:
         """The segments under a line of (lat, lon) rows, and the share of each that it covers."""
         graph, line = self._map.graph, np.ascontiguousarray(line, np.float64)
-        count, line_m = _cover(graph, self._map.boxes, line, self._hits, self._covered, self._touched)
+        count, line_m = _cover(
+            graph, self._map.boxes, line, self._hits, self._covered, self._touched
+        )
         segments = self._touched[:count]
         metres, length = self._covered[segments], graph.length[segments >> 1]
         self._covered[segments] = 0

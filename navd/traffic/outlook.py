@@ -69,13 +69,17 @@ class Outlook:
     def age_s(self, now: Moment) -> float:
         """Since the server was last heard, by whichever clock has run further."""
         pairs = zip(self.received, now, strict=True)
-        spans = [present - then for then, present in pairs if then is not None and present is not None]
+        spans = [
+            present - then for then, present in pairs if then is not None and present is not None
+        ]
         return max(*spans, 0.0) if spans and max(spans) > -_CLOCK_SLACK_S else math.inf
 
     def refresh(self, now: Moment, time: float) -> None:
         """`forecast.speeds` stays the same object for as long as it holds the same."""
         if now.gps_time is not None and self.received.gps_time is None:
-            self.received = self.received._replace(gps_time=now.gps_time - min(self.age_s(now), FADE_S))
+            self.received = self.received._replace(
+                gps_time=now.gps_time - min(self.age_s(now), FADE_S)
+            )
         reports, usual = self._fresh_reports(now, time), self._usual
         self.lacks_a_clock = self.received.uptime is None and now.gps_time is None
         self.lacks_a_clock &= len(self.feed.reports.segments) > 0
@@ -96,7 +100,9 @@ class Outlook:
         self.blocked = {s: at for s, at in self.blocked.items() if (now.uptime or 0) - at < FADE_S}
         count = len(self.blocked)
         closed = np.array(list(self.blocked), np.int32), np.full(count, CLOSED, np.uint8)
-        return Reports(*map(np.concatenate, zip(reports, (*closed, np.full(count, time)), strict=True)))
+        return Reports(
+            *map(np.concatenate, zip(reports, (*closed, np.full(count, time)), strict=True))
+        )
 
 
 def _usual_mode(usual: Speeds) -> TrafficMode:

@@ -56,7 +56,9 @@ def distinct_rows(rows: Array) -> tuple[Array, Array]:
     return rows[first[order]], np.argsort(order)[which]
 
 
-NO_PROFILES = profiles_from_table(np.zeros(0), np.zeros((0, 7, SLOTS_PER_DAY), np.uint8), np.zeros(0))
+NO_PROFILES = profiles_from_table(
+    np.zeros(0), np.zeros((0, 7, SLOTS_PER_DAY), np.uint8), np.zeros(0)
+)
 
 
 def joined(parts: Sequence[Profiles]) -> Profiles:

@@ -117,13 +117,19 @@ def _place_on_way(graph: Graph, first: int, beyond: int, lat: int, lon: int) -> 
         east, north, share, bearing = nearest_on_road(graph, road, y, x, shrink)
         distance = math.hypot(east, north) * METRES_PER_UNIT
         if distance < nearest:
-            nearest, best_along, best_bearing = distance, along + share * graph.length[road], bearing
+            nearest, best_along, best_bearing = (
+                distance,
+                along + share * graph.length[road],
+                bearing,
+            )
         along += graph.length[road]
     return best_along, best_bearing
 
 
 @inlined
-def _cover_stretch(graph: Graph, first: int, beyond: int, key: Array, row: int, row_of: Array) -> bool:
+def _cover_stretch(
+    graph: Graph, first: int, beyond: int, key: Array, row: int, row_of: Array
+) -> bool:
     start, _ = _place_on_way(graph, first, beyond, key[KEY_LAT], key[KEY_LON])
     end, _ = _place_on_way(graph, first, beyond, key[KEY_END_LAT], key[KEY_END_LON])
     is_ring = graph.tail[2 * first] == graph.tail[2 * beyond - 1]  # either way round may be meant

@@ -64,7 +64,9 @@ def speeds_from(
     return speeds
 
 
-def fastest_speeds(graph: Graph, speeds: Speeds, clock: LocalClock, start: float, end: float) -> Array:
+def fastest_speeds(
+    graph: Graph, speeds: Speeds, clock: LocalClock, start: float, end: float
+) -> Array:
     """Each segment's highest speed between two times."""
     fastest = graph.speed.astype(np.float64)
     if end - start > DAY_S:
@@ -89,7 +91,9 @@ def is_closed(speeds: Speeds, segment: int, departure: float) -> bool:
 
 
 @inlined
-def _usual_speed(speeds: Speeds, clock: LocalClock, segment: int, free: float, time: float) -> float:
+def _usual_speed(
+    speeds: Speeds, clock: LocalClock, segment: int, free: float, time: float
+) -> float:
     row = speeds.rows[segment, PROFILE] - 1
     if row < 0:
         return free
@@ -133,7 +137,9 @@ def _find_anomalies(free: Array, speeds: Speeds, clock: LocalClock, segments: Ar
     for row in range(len(segments)):
         segment, live = segments[row], speeds.live[row]
         if live[LIVE_MPS] > 0 and free[segment] > 0:
-            usual = _usual_speed(speeds, clock, segment, free[segment] + 0.0, live[LIVE_MINUTE] * 60)
+            usual = _usual_speed(
+                speeds, clock, segment, free[segment] + 0.0, live[LIVE_MINUTE] * 60
+            )
             live[LIVE_ANOMALY] = math.log(live[LIVE_MPS] / usual)
 
 
@@ -162,4 +168,6 @@ def _raise_to_weekly_top(speeds: Speeds, curve_top: Array, best: Array) -> None:
                 top = curve_top[curve]
                 best[segment] = max(best[segment], CODE_MPS[top & 255], free if top >> 8 else 0.0)
         if free > 0 and speeds.rows[segment, LIVE]:
-            best[segment] = max(best[segment], speeds.live[speeds.rows[segment, LIVE] - 1, LIVE_MPS])
+            best[segment] = max(
+                best[segment], speeds.live[speeds.rows[segment, LIVE] - 1, LIVE_MPS]
+            )

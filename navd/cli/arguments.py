@@ -1,0 +1,287 @@
+"""Every command and flag."""
+
+import argparse
+import math
+import re
+import typing
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NoReturn
+
+from navd import __version__
+from navd.protocol import Algorithm
+
+_PLACE = "LAT,LON or a name"
+_MAP = "a snapshot, or an OpenStreetMap extract"
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        # An abbreviation that works today would break when a flag is added.
+        super().__init__(*args, allow_abbrev=False, **kwargs)
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # -33.9,18.4 is a place, not a flag
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message}; see `{self.prog} --help`.\n")
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(prog="navd", description="A navigation daemon, and its tools.")
+    top.add_argument("--version", action="version", version=f"navd {__version__}")
+    commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    _add_daemons(commands)
+    _add_maps(commands)
+    _add_clients(commands)
+    _add_trips(commands)
+    _add_drives(commands)
+    return top
+
+
+def _command(
+    commands: Any, name: str, run: str, purpose: str, *shared: str
+) -> argparse.ArgumentParser:
+    command = commands.add_parser(
+        name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}."
+    )
+    command.set_defaults(run=run)
+    flags: dict[str, dict[str, Any]] = {
+        "--config": {"type": Path, "metavar": "FILE", "help": "a TOML file, which flags override"},
+        "--map": {"type": Path, "help": _MAP},
+        "--socket": {"type": Path, "metavar": "PATH", "help": "the daemon's socket"},
+        "--state-dir": {"type": Path, "metavar": "DIR", "help": "where state is kept"},
+        "--gps": {"metavar": "SOURCE", "help": "auto, none, a serial device or gpsd://HOST:PORT"},
+        "--traffic": {"metavar": "URL", "help": "the traffic server"},
+        "--language": {"help": "of instructions: en, zh, or a language file"},
+        "--json": {"action": "store_true", "help": "print JSON"},
+        "--via": {
+            "action": "append",
+            "default": [],
+            "metavar": "PLACE",
+            "help": "a stop; may be repeated",
+        },
+        "--avoid": {
+            "action": "append",
+            "default": [],
+            "metavar": "KINDS",
+            "help": "toll, motorway, ferry, unpaved",
+        },
+        "--depart-at": {
+            "metavar": "TIME",
+            "help": "ISO 8601; with no offset, the map's local time",
+        },
+        "--alternatives": {
+            "type": int,
+            "nargs": "?",
+            "const": 2,
+            "default": 0,
+            "metavar": "N",
+            "help": "up to 3",
+        },
+    }
+    for flag in shared:
+        command.add_argument(flag, **flags[flag])
+    return command
+
+
+def _group(commands: Any, name: str, purpose: str) -> Any:
+    group = commands.add_parser(name, help=purpose)
+    return group.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+
+def _number(least: float) -> Callable[[str], float]:
+    def number(text: str) -> float:
+        if not least <= float(text) < math.inf:
+            raise argparse.ArgumentTypeError(f"{text} is not {least:g} or more")
+        return float(text)
+
+    return number
+
+
+def _add_daemons(commands: Any) -> None:
+    demo = _command(
+        commands, "demo", "servers.demo", "show the whole system in about a minute", "--map"
+    )
+    demo.add_argument("--screen", action="store_true", help="show it in a browser too")
+    demo.add_argument("--speed", type=_number(0.1), metavar="X", help="times real time")
+    daemon_flags = ("--config", "--map", "--socket", "--state-dir", "--gps", "--traffic")
+    serve = _command(
+        commands, "serve", "servers.serve", "run the daemon", *daemon_flags, "--language"
+    )
+    serve.add_argument(
+        "--record", type=Path, metavar="DIR", help="record the drive for `navd replay`"
+    )
+    _command(
+        commands,
+        "doctor",
+        "doctor.doctor",
+        "check a set-up, and give the remedy for each fault",
+        *daemon_flags,
+    )
+    _command(
+        commands, "compile", "servers.compile_kernels", "compile every kernel now, not on first use"
+    )
+
+    traffic = _group(commands, "traffic", "the traffic server")
+    source = "a GeoJSON or CSV file, `here` or `baidu`"
+    server = _command(
+        traffic,
+        "serve",
+        "servers.serve_traffic",
+        "run the traffic server",
+        "--config",
+        "--map",
+        "--state-dir",
+    )
+    server.add_argument("--source", action="append", help=f"{source}; may be repeated")
+    server.add_argument("--listen", metavar="HOST:PORT", help="serve the feed over HTTP")
+    server.add_argument("--export", type=Path, metavar="DIR", help="write the feed as static files")
+    check = _command(
+        traffic,
+        "check",
+        "servers.check_source",
+        "read a source once, and say what it holds",
+        "--config",
+        "--map",
+    )
+    check.add_argument("source", metavar="SOURCE", help=source)
+
+
+def _add_maps(commands: Any) -> None:
+    maps = _group(commands, "map", "build, fetch and inspect maps")
+    build = _command(
+        maps, "build", "maps.build", "make a snapshot of an OpenStreetMap extract", "--config"
+    )
+    build.add_argument(
+        "source", type=Path, metavar="SOURCE", help=".osm.pbf, .osm, .osm.gz or .osm.bz2"
+    )
+    fetch = _command(maps, "fetch", "maps.fetch", "download an extract and build it", "--config")
+    fetch.add_argument("region", metavar="REGION|URL", help="such as malta or europe/portugal")
+    for command in (build, fetch):
+        command.add_argument(
+            "-o", "--output", type=Path, metavar="OUT.navd", help="default: NAME.navd"
+        )
+    info = _command(maps, "info", "maps.info", "say what a map holds", "--json")
+    info.add_argument("map", type=Path, metavar="MAP", help=_MAP)
+
+
+def _add_clients(commands: Any) -> None:
+    asking = ("--config", "--map", "--socket", "--json")
+    wishes = ("--via", "--avoid", "--depart-at", "--alternatives", "--language")
+    route = _command(
+        commands,
+        "route",
+        "asking.route",
+        "find a route, with --map or from the daemon",
+        *asking,
+        *wishes,
+    )
+    route.add_argument("origin", metavar="FROM", help=f"{_PLACE}, or `car`")
+    route.add_argument("to", metavar="TO", help=_PLACE)
+    route.add_argument(
+        "--heading", type=float, metavar="DEGREES", help="the way the car faces at FROM"
+    )
+    route.add_argument("--algorithm", choices=typing.get_args(Algorithm), default="layered")
+    route.add_argument(
+        "--geometries", choices=("polyline6", "polyline", "geojson"), default="polyline6"
+    )
+    search = _command(
+        commands, "search", "asking.search", "find a place, with --map or from the daemon", *asking
+    )
+    search.add_argument(
+        "query", nargs="+", metavar="QUERY", help="a name, an address, or a kind such as fuel"
+    )
+    search.add_argument("--near", metavar="PLACE", help="default: the car")
+    search.add_argument("--limit", type=int, default=10, metavar="N")
+    _command(
+        commands,
+        "status",
+        "asking.status",
+        "show the daemon's state",
+        "--config",
+        "--socket",
+        "--json",
+    )
+    _command(
+        commands,
+        "monitor",
+        "monitor.monitor",
+        "watch the receiver and the trip live",
+        "--config",
+        "--socket",
+    )
+    screen = _command(
+        commands, "screen", "servers.screen", "serve the head-unit page", "--config", "--socket"
+    )
+    screen.add_argument("--port", type=int, default=8470, help="on 127.0.0.1; default 8470")
+    screen.add_argument(
+        "--allow-origin",
+        action="append",
+        default=[],
+        metavar="URL",
+        help="let your own page use the WebSocket",
+    )
+    learning = _group(commands, "learning", "what the car has learned")
+    _command(
+        learning,
+        "erase",
+        "asking.erase_learning",
+        "erase the speeds that the car has learned",
+        "--config",
+        "--socket",
+    )
+
+
+def _add_trips(commands: Any) -> None:
+    shared = ("--config", "--socket", "--json", "--via", "--avoid", "--alternatives")
+    trip = _command(
+        commands, "trip", "trips.trip", "start, show or change the daemon's trip", *shared
+    )
+    actions = "[start] PLACE, show (the default), follow, stop, add PLACE, skip, choose N, blocked"
+    trip.add_argument("words", nargs="*", metavar="ACTION", help=actions)
+    trip.add_argument("--from", dest="origin", metavar="PLACE", help="default: the car")
+    trip.add_argument(
+        "--follow", action="store_true", help="then print prompts until the trip ends"
+    )
+
+
+def _add_drives(commands: Any) -> None:
+    shared = ("--config", "--map", "--json", "--via", "--avoid", "--language")
+    replay = _command(
+        commands, "replay", "drives.replay", "play a log through the daemon's own core", *shared
+    )
+    replay.add_argument(
+        "log", metavar="LOG", help="NMEA or GPX (also gzipped), a recording or its folder, or -"
+    )
+    replay.add_argument("--to", metavar="PLACE", help="guide a trip there")
+    replay.add_argument(
+        "--report", type=Path, metavar="FILE.html", help="write a report of the drive"
+    )
+    replay.add_argument(
+        "--export", type=Path, metavar="FILE", help="write the matched track as .gpx or .geojson"
+    )
+    replay.add_argument(
+        "--pty", action="store_true", help="act as a serial receiver, and print its device"
+    )
+    replay.add_argument(
+        "--speed", type=_number(0.01), metavar="X", help="with --pty: times real time"
+    )
+    simulate = _command(
+        commands,
+        "simulate",
+        "drives.simulate",
+        "print a made-up drive as NMEA",
+        "--config",
+        "--map",
+        "--via",
+        "--avoid",
+        "--depart-at",
+    )
+    simulate.add_argument("origin", metavar="FROM", help=_PLACE)
+    simulate.add_argument("to", metavar="TO", help=_PLACE)
+    simulate.add_argument("--seed", type=int, default=0)
+    simulate.add_argument(
+        "--error", type=_number(0), default=4.0, metavar="METRES", help="of drift; default 4"
+    )
+    simulate.add_argument(
+        "--wrong-turn", action="store_true", help="take one wrong turn on the way"
+    )

@@ -1,0 +1,100 @@
+"""`navd route`, `search` and `status`: one question, to a map or to the daemon."""
+
+import time
+from argparse import Namespace
+from typing import Any
+
+import msgspec
+
+from navd import protocol
+from navd.cli.common import atlas_of, config_of, log, print_json, print_rows, route_params
+from navd.client import Client
+from navd.config import Config, load_language
+from navd.display import (
+    distance_text,
+    gps_text,
+    position_text,
+    problems_of,
+    route_text,
+    traffic_text,
+)
+from navd.errors import NavdError
+from navd.guidance.phrasing import Phrasebook, capitalised
+from navd.places.coordinates import parse_coordinates
+from navd.rpc import parse_params
+from navd.text import printable
+
+
+def route(arguments: Namespace) -> None:
+    config = config_of(arguments)
+    origin: Any = None if arguments.origin == "car" else arguments.origin
+    if arguments.heading is not None:
+        if origin is None or not (place := parse_coordinates(origin)):
+            raise NavdError("--heading goes with coordinates; give FROM as LAT,LON.")
+        origin = {"lat": place[0], "lon": place[1], "heading": arguments.heading}
+    params = route_params(arguments, **{"from": origin, "to": arguments.to})
+    response, info = _ask(arguments, config, "route", params)
+    if arguments.json:
+        return print_json(response)
+    for warning in response.warnings:
+        log.warning("%s", warning)
+    units, (best, *others) = config.units or info["units"], response.routes
+    book = Phrasebook(load_language(config.language), units == "metric", info["country"])
+    print(printable(f"{route_text(best, units)} (traffic: {response.traffic.replace('_', ' ')})"))
+    for leg in best.legs:
+        first = leg.steps[0]
+        print(printable(f"{'':>9}  {capitalised(book.departure(first))}"))
+        for before, step in zip(leg.steps, leg.steps[1:], strict=False):
+            words = capitalised(book.instruction(step, before, leg is best.legs[-1]))
+            print(printable(f"{distance_text(before.distance, units):>9}  {words}"))
+    for other in others:
+        print(printable(f"Or {route_text(other, units)}"))
+    return None
+
+
+def search(arguments: Namespace) -> int:
+    query = " ".join(arguments.query)
+    params = {"query": query, "near": arguments.near, "limit": arguments.limit}
+    found, info = _ask(arguments, config_of(arguments), "search", params)
+    if arguments.json:
+        print_json(found)
+    elif not found.results:
+        raise NavdError(f"Nothing on the map {info['name']} matches {query!r}; try fewer words.")
+    for place in [] if arguments.json else found.results:
+        away = "" if place.distance is None else distance_text(place.distance, info["units"])
+        about = ", ".join(filter(None, (place.kind.replace("_", " "), place.address, away)))
+        print(printable(f"{place.lat:.6f},{place.lon:.6f}  {place.name} ({about})"))
+    return 0
+
+
+def status(arguments: Namespace) -> None:
+    with Client(config_of(arguments).socket) as client:
+        state = client.status()
+    if arguments.json:
+        return print_json(state)
+    name = state.map["name"] if state.map else "still loading"
+    rows = [("Map", name), ("Time", state.time or "unknown"), ("GPS", gps_text(state.gps))]
+    rows += [("Position", position_text(state)), ("Traffic", traffic_text(state.traffic))]
+    return print_rows([*rows, *(("Problem", problem) for problem in problems_of(state))])
+
+
+def erase_learning(arguments: Namespace) -> None:
+    with Client(config_of(arguments).socket) as client:
+        client.call("learning.erase")
+    print("What the car had learned is erased.")
+
+
+def _ask(
+    arguments: Namespace, config: Config, method: str, params: dict[str, Any]
+) -> tuple[Any, dict[str, Any]]:
+    """The answer, and what `status` says of the map."""
+    if arguments.map and arguments.socket:
+        raise NavdError("--map and --socket are two places to ask; give one.")
+    checked = parse_params(method, params)
+    if arguments.map:
+        scene = atlas_of(config).scene(time.time())
+        return getattr(scene, method)(checked), msgspec.to_builtins(scene.atlas.map.info)
+    with Client(config.socket) as client:
+        answer = msgspec.convert(client.call(method, params), protocol.METHODS[method][1])
+        state = client.status()
+    return answer, {**(state.map or {}), "units": state.units}

@@ -1,0 +1,108 @@
+"""What commands share: the config, maps, requests and printing."""
+
+import contextlib
+import logging
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING, Any
+
+import msgspec
+
+from navd.config import SYSTEM_CONFIG, Config, load_config
+from navd.errors import NavdError
+from navd.text import printable
+
+if TYPE_CHECKING:
+    from navd.navigator.queries import Atlas
+    from navd.roads.roadmap import RoadMap
+
+_OVERRIDES = ("map", "socket", "state_dir", "gps", "traffic", "language")
+_BUILD_STEPS = 8
+
+log = logging.getLogger(__name__)
+
+
+def config_of(arguments: Namespace, or_system: bool = False) -> Config:
+    path = getattr(arguments, "config", None)
+    if path is None and or_system and not arguments.map and os.access(SYSTEM_CONFIG, os.R_OK):
+        path = SYSTEM_CONFIG
+    given = {
+        key: value for key in _OVERRIDES if (value := getattr(arguments, key, None)) is not None
+    }
+    return msgspec.structs.replace(load_config(path), **given)
+
+
+@contextlib.contextmanager
+def build_progress() -> Iterator[Callable[[str], None]]:
+    """A bar on a terminal, and a line for each stage anywhere else."""
+    stages: list[str] = []
+    with contextlib.ExitStack() as stack:
+        bar: Any = None
+
+        def report(text: str) -> None:
+            nonlocal bar
+            if (stage := text.partition(":")[0]) not in stages:
+                stages.append(stage)
+                if not sys.stderr.isatty():
+                    log.info("%s.", stage)
+                elif bar is None:
+                    bar = stack.enter_context(progress_bar())
+                    bar.add_task("", total=_BUILD_STEPS)
+            if bar:
+                bar.update(bar.task_ids[0], description=text, completed=len(stages) - 1)
+
+        yield report
+
+
+def progress_bar(*extra: Any) -> Any:
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    columns = (
+        BarColumn(),
+        TimeElapsedColumn(),
+        *extra,
+        TextColumn("{task.description}", markup=False),
+    )
+    return Progress(
+        *columns, console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()
+    )
+
+
+def map_of(config: Config) -> "RoadMap":
+    if config.map is None:
+        raise NavdError("No map is named; give --map.")
+    from navd.maps.files import open_map
+
+    with build_progress() as report:
+        return open_map(config.map, config.class_speeds_kmh, report)
+
+
+def atlas_of(config: Config) -> "Atlas":
+    from navd.navigator.queries import Atlas
+
+    return Atlas(map_of(config))
+
+
+def route_params(arguments: Namespace, **more: Any) -> dict[str, Any]:
+    """Of the flags that the command has."""
+    avoid = [kind.strip() for kinds in arguments.avoid for kind in kinds.lower().split(",")]
+    keys = ("via", "depart_at", "alternatives", "algorithm", "geometries")
+    given = {key: value for key in keys if (value := getattr(arguments, key, None))}
+    return {
+        **given,
+        "avoid": avoid,
+        **{key: value for key, value in more.items() if value is not None},
+    }
+
+
+def print_json(value: object) -> None:
+    sys.stdout.buffer.write(msgspec.json.encode(value) + b"\n")
+
+
+def print_rows(rows: Iterable[tuple[str, str]]) -> None:
+    for name, text in rows:
+        for number, line in enumerate(text.split("\n")):
+            print(f"{'' if number else name:<14}{printable(line)}".rstrip())

@@ -1,0 +1,193 @@
+"""`navd doctor`: each check gives a finding, or raises with the remedy."""
+
+import asyncio
+import contextlib
+import os
+import tempfile
+import time
+from argparse import Namespace
+from collections.abc import Callable
+from datetime import datetime
+
+from navd import protocol
+from navd.cli.common import config_of, map_of
+from navd.client import Client
+from navd.config import Config, usual_socket
+from navd.daemon.receivers import PortState, Sink, read_receiver
+from navd.errors import NavdError, reason
+from navd.gps.calendar import EARLIEST_TIME
+from navd.gps.receiver import Cycle, Receiver
+from navd.replay.summary import why_no_fix
+from navd.text import printable
+
+_LISTEN_S = 13.0  # long enough to try every baud rate
+_CLOCK_SLACK_S = 120.0
+
+
+class _NoteError(NavdError):
+    """Worth knowing, but navd works."""
+
+
+def doctor(arguments: Namespace) -> int:
+    patient = _Patient(arguments)
+    if not _report("config", patient.config):
+        return 1
+    checks = (
+        patient.daemon,
+        patient.kernels,
+        patient.map,
+        patient.permissions,
+        patient.receiver,
+        patient.clock,
+        patient.traffic,
+    )
+    return 0 if all([_report(check.__name__, check) for check in checks]) else 1  # noqa: C419 (all must run)
+
+
+def _report(name: str, check: Callable[[], str]) -> bool:
+    try:
+        verdict, text = "ok", check()
+    except NavdError as error:
+        verdict, text = "note" if isinstance(error, _NoteError) else "FAULT", str(error)
+    print(printable(f"{verdict:<6}{name:<13}{text}"), flush=True)
+    return verdict != "FAULT"
+
+
+class _Patient:
+    def __init__(self, arguments: Namespace) -> None:
+        self._arguments, self._config = arguments, Config()
+        self._status: protocol.Status | None = None
+        self._gps_lead_s: float | None = None
+
+    def config(self) -> str:
+        self._config = config_of(self._arguments, or_system=True)
+        self._config.settings()
+        return "The settings are valid."
+
+    def daemon(self) -> str:
+        path = self._config.socket or usual_socket()
+        try:
+            with Client(path, timeout=5) as client:
+                self._status = client.status()
+        except NavdError as error:
+            is_absent = isinstance(error.__cause__, FileNotFoundError | ConnectionRefusedError)
+            raise _NoteError(str(error)) if is_absent else error from None
+        if self._status.problems:
+            raise NavdError(" ".join(self._status.problems))
+        return f"It answers at {path}" + ("." if self._status.ready else ", and is still loading.")
+
+    def kernels(self) -> str:
+        from navd.daemon import engine  # noqa: F401 (importing it declares the daemon's kernels)
+        from navd.jit import uncompiled
+
+        if missing := uncompiled():
+            raise _NoteError(
+                f"{len(missing)} are not compiled or are damaged, so the next start will be slow; run `navd compile`."
+            )
+        return "All are compiled, and their checksums hold."
+
+    def map(self) -> str:
+        if self._config.map is None and self._status and self._status.map:
+            return f"The daemon has {self._status.map['name']}."
+        info = map_of(self._config).info
+        return f"{info.name} is sound: {info.junctions:,} junctions."
+
+    def permissions(self) -> str:
+        if self._status and self._status.ready and not self._arguments.state_dir:
+            return "The daemon reports its own state folder."
+        places = {
+            "state": self._config.state_folder,
+            "socket's": (self._config.socket or usual_socket()).parent,
+        }
+        for name, folder in places.items():
+            nearest = next(
+                path
+                for path in (folder.absolute(), *folder.absolute().parents)
+                if os.path.lexists(path)
+            )
+            try:
+                with tempfile.TemporaryFile(dir=nearest, buffering=0) as file:
+                    file.write(bytes(4096))
+            except OSError as error:
+                raise NavdError(
+                    f"Cannot write in the {name} folder {folder} ({reason(error)}); make it writable, or choose another."
+                ) from error
+        return f"{self._config.state_folder} and the socket's folder can be written."
+
+    def receiver(self) -> str:
+        if self._status:  # the daemon holds the port
+            gps = self._status.gps
+            if gps.problem:
+                raise NavdError(gps.problem)
+            if gps.state == "fix" and self._status.position and self._status.position.time:
+                self._gps_lead_s = _seconds(self._status.position.time) - time.time()
+            if gps.state not in ("fix", "off"):
+                raise _NoteError(
+                    f"{gps.device} has no fix yet; give it a clear sky and a few minutes."
+                )
+            return f"{gps.device} has a fix." if gps.device else "None is configured."
+        if self._config.gps == "none":
+            return "None is configured."
+        port, receiver, cycles = asyncio.run(_listen(self._config))
+        if port.problem and not receiver.sentences:
+            raise NavdError(port.problem)
+        if not (fixes := [cycle for cycle in cycles if cycle.fix]):
+            raise _NoteError(f"{port.device} has no fix: {why_no_fix([receiver])}.")
+        self._gps_lead_s = fixes[-1].time and fixes[-1].time - time.time()
+        return f"{port.device} has a fix" + (f", at {port.baud} baud." if port.baud else ".")
+
+    def clock(self) -> str:
+        remedy = "navd takes the time from GPS, but TLS needs the system's; switch on NTP, or fit a clock battery"
+        if time.time() < EARLIEST_TIME:
+            raise _NoteError(f"The system's date is years old. {remedy}.")
+        if self._gps_lead_s is not None and abs(self._gps_lead_s) > _CLOCK_SLACK_S:
+            raise _NoteError(
+                f"The system's clock is {abs(self._gps_lead_s) / 60:,.0f} min off GPS time. {remedy}."
+            )
+        return "It is plausible." if self._gps_lead_s is None else "It agrees with GPS."
+
+    def traffic(self) -> str:
+        from navd.daemon.sync import FeedServer, clock_fault
+
+        if self._config.traffic is None:
+            if self._status and self._status.traffic.problem:
+                raise NavdError(self._status.traffic.problem)
+            return "The daemon reports no fault." if self._status else "No server is configured."
+        server = FeedServer(self._config.traffic, self._config.feed)
+        try:
+            index, date = server.index()
+            if fault := clock_fault(index.published, date or time.time(), None):
+                raise NavdError(fault)
+        except NavdError as error:
+            raise NavdError(
+                f"{server.url} is of no use: {error}; check the address, the token, the network and the server."
+            ) from error
+        return f"{server.url} answers, with {len(index.tiles)} tiles."
+
+
+def _seconds(text: str) -> float:
+    return datetime.fromisoformat(text).timestamp()
+
+
+async def _listen(config: Config) -> tuple[PortState, Receiver, list[Cycle]]:
+    """Until there is a fix, or no more to be learned."""
+    states, receiver, cycles = [PortState("searching")], Receiver(), list[Cycle]()
+    receiver.calendar.expect(time.time())
+    reading = asyncio.create_task(
+        read_receiver(
+            config.gps,
+            config.baud,
+            Sink(states.append, lambda data: cycles.extend(receiver.feed(data))),
+        )
+    )
+    deadline = time.monotonic() + _LISTEN_S
+    while len(cycles) < 3 and time.monotonic() < deadline and not reading.done():
+        await asyncio.sleep(0.2)
+        if states[-1].problem and not any(
+            word in states[-1].problem for word in ("NMEA at", "silent")
+        ):
+            break
+    reading.cancel()
+    with contextlib.suppress(asyncio.CancelledError):
+        await reading
+    return states[-1], receiver, cycles

@@ -1,0 +1,129 @@
+"""`navd replay` and `navd simulate`."""
+
+import random
+import sys
+import time
+from argparse import Namespace
+from collections.abc import Iterable
+from pathlib import Path
+
+from navd import protocol
+from navd.cli.common import atlas_of, config_of, log, print_rows, route_params
+from navd.errors import NavdError, reason
+from navd.replay.logs import open_log
+from navd.replay.pacing import paced
+from navd.replay.player import Player
+from navd.replay.report import Report
+from navd.replay.summary import Summary, why_no_fix
+from navd.replay.terminal import FakeReceiver
+from navd.replay.track import Track
+from navd.rpc import notification, parse_params
+from navd.simulation.driver import Driver
+from navd.simulation.paths import path_along, with_a_wrong_turn
+from navd.storage import write_atomically
+
+_SIMULATED_NOON = "2026-06-01T12:00"  # fixed, so that a seed always gives the same bytes
+_SETTLING_S = 0.3  # a reader empties the port when it opens it
+
+
+def replay(arguments: Namespace) -> None:
+    _check_flags(arguments)
+    if arguments.pty:
+        return _act_as_receiver(arguments.log, arguments.speed or 1.0)
+    config, source = config_of(arguments), open_log(arguments.log)
+    atlas = atlas_of(config) if config.map else None
+    trip = (
+        parse_params("trip.start", route_params(arguments, to=arguments.to))
+        if arguments.to
+        else None
+    )
+    assert isinstance(trip, protocol.RouteParams | None)
+    player, summary = Player(atlas, config.settings(), trip), Summary()
+    track = Track(atlas.map if atlas else None)
+    report = Report(track) if arguments.report else None
+    player.watchers += [summary.watch, *([track.watch] if report or arguments.export else [])]
+    for message in player.play(source):
+        summary.hear(message)
+        if report:
+            report.hear(message)
+        if arguments.json:
+            sys.stdout.buffer.write(notification(message))
+            if arguments.log == "-":
+                sys.stdout.flush()
+    name = "Standard input" if arguments.log == "-" else arguments.log
+    if not summary.fixes:
+        raise NavdError(f"{name} has no fix: {why_no_fix(player.receivers)}.")
+    rows = summary.rows(player.receivers, atlas is not None)
+    if arguments.export:
+        _write(
+            arguments.export,
+            track.gpx() if arguments.export.suffix.lower() == ".gpx" else track.geojson(),
+        )
+    if report:
+        _write(arguments.report, [report.page(Path(name).name, rows)])
+    return None if arguments.json else print_rows(rows)
+
+
+def simulate(arguments: Namespace) -> None:
+    atlas, chance = atlas_of(config_of(arguments)), random.Random(arguments.seed)
+    ends = {
+        "from": arguments.origin,
+        "to": arguments.to,
+        "depart_at": arguments.depart_at or _SIMULATED_NOON,
+    }
+    params = parse_params("route", route_params(arguments, **ends))
+    assert isinstance(params, protocol.RouteParams)
+    query = atlas.scene(0.0).query(params)
+    legs = atlas.router.plan(query, atlas.router.free_flow).routes[0]
+    if arguments.wrong_turn:
+        astray, onward, _ = with_a_wrong_turn(atlas.router, query, legs[-1], chance)
+        path = path_along(atlas.map, [*legs[:-1], astray], chance)[:-1] + path_along(
+            atlas.map, [onward], chance
+        )
+    else:
+        path = path_along(atlas.map, legs, chance)
+    sys.stdout.buffer.writelines(
+        Driver(path, query.departure, arguments.seed, arguments.error).drive()
+    )
+
+
+def _check_flags(arguments: Namespace) -> None:
+    outputs = [path for path in (arguments.export, arguments.report) if path]
+    if arguments.pty and (outputs or arguments.to or arguments.json):
+        raise NavdError(
+            "With --pty the daemon does the work; leave out --to, --json, --export and --report."
+        )
+    if arguments.speed and not arguments.pty:
+        raise NavdError("--speed goes with --pty; without it a log plays as fast as it can.")
+    if (arguments.via or arguments.avoid) and not arguments.to:
+        raise NavdError("--via and --avoid are for a trip; give --to.")
+    if arguments.export and arguments.export.suffix.lower() not in (".gpx", ".geojson", ".json"):
+        raise NavdError(
+            f"Cannot tell a format from the name {arguments.export}; end it in .gpx or .geojson."
+        )
+    for path in outputs:
+        if path.resolve() == Path(arguments.log).resolve():
+            raise NavdError(f"That would overwrite the log {arguments.log}; name another file.")
+
+
+def _write(path: Path, chunks: Iterable[bytes]) -> None:
+    try:
+        write_atomically(path, chunks)
+    except OSError as error:
+        raise NavdError(f"Cannot write {path}: {reason(error)}; choose another place.") from error
+    log.info("Wrote %s.", path)
+
+
+def _act_as_receiver(name: str, speed: float) -> None:
+    source = open_log(name)
+    with FakeReceiver() as receiver:
+        print(receiver.device, flush=True)
+        log.info("Waiting for a reader, such as `navd serve --gps %s`.", receiver.device)
+        while not receiver.has_reader:
+            time.sleep(0.05)
+        due = time.monotonic() + _SETTLING_S
+        for pause_s, data in paced(source):
+            due = max(due + pause_s / speed, time.monotonic() - 1)
+            time.sleep(max(due - time.monotonic(), 0))
+            receiver.send(data)
+        time.sleep(_SETTLING_S)  # closing would discard what has not been read

@@ -1,0 +1,67 @@
+"""`navd map`."""
+
+from argparse import Namespace
+from pathlib import Path
+
+import msgspec
+
+from navd.cli.common import build_progress, config_of, log, print_json, print_rows, progress_bar
+from navd.maps.files import build_snapshot, map_name, read_map
+from navd.roads import snapshot
+from navd.roads.model import DEFAULT_CLASS_SPEEDS_KMH, MapInfo
+from navd.storage import cache_folder
+
+
+def build(arguments: Namespace) -> None:
+    _build(arguments.source, arguments)
+
+
+def fetch(arguments: Namespace) -> None:
+    from rich.progress import DownloadColumn
+
+    from navd.maps.fetch import download, url_of
+
+    config_of(arguments)  # a fault in it should not wait for the download
+    url = url_of(arguments.region)
+    log.info("Downloading %s.", url)
+    with progress_bar(DownloadColumn()) as bar:
+        task = bar.add_task("", total=None)
+        extract = download(
+            url,
+            cache_folder() / "downloads",
+            lambda size, total: bar.update(task, completed=size, total=total),
+        )
+    _build(extract, arguments)
+
+
+def info(arguments: Namespace) -> None:
+    with build_progress() as report:
+        held, _ = read_map(arguments.map, report)
+    if arguments.json:
+        print_json({"format": snapshot.VERSION, **msgspec.to_builtins(held)})
+    else:
+        print_rows(_rows(held))
+
+
+def _build(source: Path, arguments: Namespace) -> None:
+    output = arguments.output or Path(f"{map_name(source)}.navd")
+    speeds = config_of(arguments).class_speeds_kmh or DEFAULT_CLASS_SPEEDS_KMH
+    with build_progress() as report:
+        built = build_snapshot(source, output, speeds, report)
+    print_rows([*_rows(built), ("Written", f"{output} ({output.stat().st_size / 1e6:.2f} MB)")])
+
+
+def _rows(held: MapInfo) -> list[tuple[str, str]]:
+    return [
+        ("Map", held.name),
+        ("Bounds", "{:.4f},{:.4f} to {:.4f},{:.4f}".format(*held.bounds)),
+        ("Locale", f"{held.time_zone}, drives on the {held.driving_side}, {held.units}"),
+        ("Roads", f"{held.roads:,}, between {held.junctions:,} junctions"),
+        ("Restrictions", f"{held.turn_restrictions:,}"),
+        ("Places", f"{held.places:,}, and {held.addresses:,} addresses"),
+        ("Class speeds", " / ".join(f"{speed:g}" for speed in held.class_speeds_kmh) + " km/h"),
+        (
+            "Dropped",
+            "\n".join(f"{count:,} {cause}" for cause, count in held.dropped.items()) or "nothing",
+        ),
+    ]

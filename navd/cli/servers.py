@@ -1,0 +1,105 @@
+"""The commands that run until they are stopped, and those that get them ready."""
+
+import socket
+import time
+from argparse import Namespace
+
+from msgspec.structs import replace
+
+from navd.cli.common import build_progress, config_of, map_of, print_rows
+from navd.config import usual_socket
+from navd.errors import NavdError, reason
+
+
+def serve(arguments: Namespace) -> None:
+    from navd.daemon import service
+
+    config = config_of(arguments)
+    if arguments.record:
+        config = replace(config, recording=replace(config.recording, folder=arguments.record))
+    service.serve(config)
+
+
+def serve_traffic(arguments: Namespace) -> None:
+    config = config_of(arguments)
+    given = {key: getattr(arguments, key) for key in ("listen", "export", "state_dir")}
+    given["sources"] = tuple(arguments.source or ())
+    server = replace(config.server, **{key: value for key, value in given.items() if value})
+    if not server.sources:
+        raise NavdError("The traffic server has no source; give --source.")
+    if not (server.listen or server.export):
+        raise NavdError("The feed has nowhere to go; give --listen HOST:PORT, or --export DIR.")
+    listener = _bound(server.listen) if server.listen else None
+    from navd.centre import server as centre
+
+    centre.serve(map_of(config), replace(config, server=server), listener)
+
+
+def check_source(arguments: Namespace) -> None:
+    import numpy as np
+
+    from navd.centre.sources import open_source
+    from navd.matching.tracker import iso_time
+    from navd.traffic.codes import speeds_of
+
+    config = config_of(arguments)
+    road_map = map_of(config)
+    batch = open_source(arguments.source, road_map, config.congestion).read(time.time())
+    assert batch
+    segments, codes, times = batch.reports
+    kmh = 3.6 * speeds_of(codes, road_map.graph.speed[segments], config.congestion)
+    timed = times[np.isfinite(times)]
+    rows = [
+        ("Placed", f"{batch.placed:,}, on {len(np.unique(segments)):,} segments"),
+        ("Unplaced", f"{batch.unplaced:,}"),
+    ]
+    if kmh.any():
+        rows.append(
+            (
+                "Speeds",
+                f"{kmh[kmh > 0].min():.0f} to {kmh.max():.0f} km/h, mean {kmh[kmh > 0].mean():.1f}",
+            )
+        )
+    rows.append(("Closed", f"{np.count_nonzero(kmh == 0):,}"))
+    rows.append(
+        ("Times", f"{iso_time(timed.min())} to {iso_time(timed.max())}" if len(timed) else "none")
+    )
+    print_rows([*rows, *([("Warning", batch.warning)] if batch.warning else [])])
+
+
+def screen(arguments: Namespace) -> None:
+    from navd.screen import bridge
+
+    listener = _bound(f"127.0.0.1:{arguments.port}")
+    print(f"http://127.0.0.1:{listener.getsockname()[1]}/", flush=True)
+    listener.listen()
+    bridge.serve(listener, config_of(arguments).socket or usual_socket(), arguments.allow_origin)
+
+
+def demo(arguments: Namespace) -> None:
+    from navd.demo.story import tell
+
+    tell(arguments.map, arguments.screen, arguments.speed, build_progress)
+
+
+def compile_kernels(_arguments: Namespace) -> None:
+    from navd.demo.exercise import exercise_kernels
+
+    exercise_kernels()
+    print("Every kernel is compiled.")
+
+
+def _bound(address: str) -> socket.socket:
+    host, colon, port = address.rpartition(":")
+    if not (colon and port.isdecimal() and int(port) < 1 << 16):
+        raise NavdError(
+            f"{address} is not an address to listen on; write HOST:PORT, as in 127.0.0.1:8471."
+        )
+    listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET)
+    try:
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.bind((host.strip("[]"), int(port)))
+    except (OSError, TypeError) as error:
+        cause = reason(error) if isinstance(error, OSError) else "the name is not valid"
+        raise NavdError(f"Cannot listen on {address}: {cause}; choose another address.") from error
+    return listener

@@ -1,0 +1,181 @@
+"""`navd demo`: a drive, told from the socket's side."""
+
+import contextlib
+import signal
+import sys
+import tempfile
+import time
+import webbrowser
+from collections.abc import Callable
+from datetime import datetime, timedelta
+from pathlib import Path
+
+from navd import protocol
+from navd.demo.plot import Plot, find_plot, rush_hours
+from navd.demo.stage import Stage
+from navd.demo.town import write_town
+from navd.display import duration_text, event_text, route_text
+from navd.errors import NavdError
+from navd.maps.files import build_snapshot, open_map, snapshot_of
+from navd.navigator.queries import Atlas
+from navd.simulation.driver import Driver
+from navd.simulation.paths import Vertex, path_of_route
+from navd.text import printable
+
+_SPEED, _SCREEN_SPEED = 14.0, 4.0  # times real time
+_WAITING_SPEED = 250.0
+_PATIENCE_S = 60.0
+Progress = Callable[[], contextlib.AbstractContextManager[Callable[[str], None]]]
+
+
+def tell(map_path: Path | None, has_screen: bool, speed: float | None, progress: Progress) -> None:
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # so that the stage is cleared
+    with tempfile.TemporaryDirectory(prefix="navd-") as name:
+        folder, snapshot = Path(name), Path(name, "Meridale.navd")
+        with progress() as report:
+            if map_path:
+                snapshot = snapshot_of(map_path, report)
+            else:
+                write_town(folder / "Meridale.osm")
+                build_snapshot(folder / "Meridale.osm", snapshot, report=report)
+        atlas = Atlas(open_map(snapshot))
+        plot = find_plot(atlas, is_town=map_path is None)
+        with Stage(folder, snapshot) as stage:
+            story = _Story(stage, atlas, plot, speed or (_SCREEN_SPEED if has_screen else _SPEED))
+            if has_screen:
+                story.show_screen()
+            story.set_off()
+            story.meet_a_jam()
+            story.lose_power()
+            story.lose_the_server()
+            story.remember_the_rush_hour()
+            if has_screen and sys.stdin.isatty():
+                story.drive_for_ever()
+
+
+class _Story:
+    def __init__(self, stage: Stage, atlas: Atlas, plot: Plot, speed: float) -> None:
+        self._stage, self._plot, self._speed = stage, plot, speed
+        self._zone, self._units = atlas.map.zone, atlas.map.info.units
+        self._driver = Driver(
+            [Vertex(plot.start.lat, plot.start.lon, 0.0)], float(int(time.time())), error_m=2
+        )
+        self._events: list[protocol.TripEvent] = []
+        self._traffic = protocol.Traffic()
+        self._chapter(
+            f"Starting on the map {atlas.map.info.name} ({atlas.map.info.junctions:,} junctions)"
+        )
+        stage.write_source("history", plot.geojson(list(rush_hours(datetime.now(self._zone)))))
+        stage.write_source("live", plot.geojson([]))
+        self._say(f"The traffic server is at {stage.start_server()}, with two weeks of history.")
+        self._connect()
+        self._say(
+            f"The daemon is ready, and reads a simulated receiver on {stage.receiver.device}."
+        )
+
+    def show_screen(self) -> None:
+        url = self._stage.start_screen()
+        self._say(f"The screen is at {url}")
+        self._drive_for(2, speed=1)
+        if sys.stdin.isatty():
+            webbrowser.open(url)
+        self._drive_for(4, speed=1)
+
+    def set_off(self) -> None:
+        self._drive_until(
+            lambda: self._traffic.online and self._client.status().position is not None, speed=4
+        )
+        self._chapter(
+            f"A route from {self._plot.start.name or 'the car'} to {self._plot.end.name or 'across town'}"
+        )
+        self._client.start_trip(self._plot.end)
+        self._drive_for(12)
+
+    def meet_a_jam(self) -> None:
+        self._chapter(f"A heavy jam is reported on {self._plot.jammed_road}")
+        self._stage.write_source("live", self._plot.geojson([{"level": "heavy_jam"}]))
+        self._drive_until(lambda: self._traffic.mode == "live", speed=min(self._speed, 2))
+        self._drive_for(60)
+
+    def lose_power(self) -> None:
+        self._chapter("The power is cut, and comes back")
+        self._stage.kill("daemon")
+        self._connect()
+        self._drive_until(
+            lambda: self._client.trip() is None, patience_s=3600 / self._speed + _PATIENCE_S
+        )
+
+    def lose_the_server(self) -> None:
+        self._chapter("The traffic server goes away, and the car waits a quarter of an hour")
+        self._stage.kill("server")
+        self._drive_until(lambda: not self._traffic.online, speed=4)
+        self._drive_until(lambda: self._traffic.mode == "historical", speed=_WAITING_SPEED)
+
+    def remember_the_rush_hour(self) -> None:
+        self._chapter("Offline, the cached history still knows the rush hour")
+        today = datetime.now(self._zone).replace(second=0, microsecond=0)
+        tuesday = today + timedelta(7 - today.weekday() + 1)
+        for when in (tuesday.replace(hour=3, minute=0), tuesday.replace(hour=8, minute=15)):
+            route = self._client.route(
+                self._plot.end, self._plot.start, depart_at=when.isoformat()
+            ).routes[0]
+            self._say(f"Leaving on {when:%A at %H:%M}: {route_text(route, self._units)}")
+
+    def drive_for_ever(self) -> None:
+        self._chapter("The car now drives wherever the screen sends it. Ctrl-C ends the demo")
+        with contextlib.suppress(KeyboardInterrupt):
+            self._drive_until(lambda: False, patience_s=float("inf"))
+
+    def _connect(self) -> None:
+        self._client = self._stage.start_daemon()
+        self._client.subscribe(["trip", "prompt", "traffic"])
+
+    def _drive_for(self, seconds: float, speed: float | None = None) -> None:
+        end = self._driver.time + seconds
+        self._drive_until(lambda: self._driver.time >= end, speed, patience_s=float("inf"))
+
+    def _drive_until(
+        self,
+        is_done: Callable[[], bool],
+        speed: float | None = None,
+        patience_s: float = _PATIENCE_S,
+    ) -> None:
+        deadline = time.monotonic() + patience_s
+        while True:
+            self._stage.receiver.send(self._driver.second())
+            is_over = is_done()
+            for message in self._client.notifications(1 / (speed or self._speed)):
+                self._hear(message)
+            if is_over:
+                return
+            self._stage.check()
+            if time.monotonic() > deadline:
+                raise NavdError(
+                    "The demo's daemon did not do what the story expects; run `navd doctor`."
+                )
+
+    def _hear(self, message: protocol.Message) -> None:
+        if isinstance(message, protocol.Prompt):
+            self._say(f"“{message.text}”")
+        elif isinstance(message, protocol.TripEvent):
+            saving = f"; it saves {duration_text(message.saving)}" if message.saving else ""
+            self._say(event_text(message, self._units) + saving)
+            if message.route and not (message.reason == "restored"):
+                self._driver.steer(path_of_route(message.route))
+            elif message.event == "stopped":
+                self._driver.steer([Vertex(*self._driver.place(), 0.0)])
+        elif isinstance(message, protocol.Traffic):
+            if (message.mode, message.online) != (self._traffic.mode, self._traffic.online):
+                self._say(
+                    f"Traffic: {message.mode.replace('_', ' ')}, {'online' if message.online else 'offline'}"
+                )
+            self._traffic = message
+
+    def _chapter(self, title: str) -> None:
+        print(f"\n{printable(title)}", flush=True)
+
+    def _say(self, text: str) -> None:
+        print(
+            f"  {datetime.fromtimestamp(self._driver.time, self._zone):%H:%M:%S}  {printable(text)}",
+            flush=True,
+        )

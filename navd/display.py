@@ -1,0 +1,76 @@
+"""The socket's messages as short lines of text, for commands to print."""
+
+from navd import protocol
+
+
+def distance_text(metres: float, units: str | None = "metric") -> str:
+    if units == "imperial":
+        return f"{metres / 1609.344:.1f} mi" if metres >= 160 else f"{metres / 0.3048:.0f} ft"
+    return f"{metres / 1000:.1f} km" if metres >= 1000 else f"{metres:.0f} m"
+
+
+def speed_text(mps: float, units: str | None) -> str:
+    return f"{mps / 0.44704:.0f} mph" if units == "imperial" else f"{mps * 3.6:.0f} km/h"
+
+
+def duration_text(seconds: float) -> str:
+    if seconds < 59.5:
+        return f"{seconds:.0f} s"
+    hours, minutes = divmod(round(seconds / 60), 60)
+    return f"{hours} h {minutes:02} min" if hours else f"{minutes} min"
+
+
+def route_text(route: protocol.Route, units: str | None) -> str:
+    by = "; ".join(leg.summary for leg in route.legs if leg.summary)
+    return f"{distance_text(route.distance, units)}, {duration_text(route.duration)}" + (
+        by and f", by {by}"
+    )
+
+
+def event_text(event: protocol.TripEvent, units: str | None) -> str:
+    cause = f" ({event.reason.replace('_', ' ')})" if event.reason else ""
+    route = f": {route_text(event.route, units)}" if event.route else ""
+    return f"{event.event.replace('_', ' ').capitalize()}{cause}{route}"
+
+
+def gps_text(gps: protocol.Gps) -> str:
+    device = gps.device and f"on {gps.device}" + (f" at {gps.baud} baud" if gps.baud else "")
+    satellites = gps.satellites_used is not None and f"{gps.satellites_used} satellites"
+    return ", ".join(part for part in (gps.state.replace("_", " "), device, satellites) if part)
+
+
+def position_text(state: protocol.Status) -> str:
+    if (position := state.position) is None:
+        return "unknown"
+    speed = position.speed is not None and speed_text(position.speed, state.units)
+    road = (
+        position.road and f"on {position.road.name or position.road.ref or 'a road with no name'}"
+    )
+    parts = (
+        f"{position.lat:.6f},{position.lon:.6f}",
+        speed,
+        road,
+        position.source != "gps" and "estimated",
+    )
+    return ", ".join(part for part in parts if part)
+
+
+def traffic_text(traffic: protocol.Traffic) -> str:
+    link = (
+        "no server"
+        if traffic.server is None
+        else "server online"
+        if traffic.online
+        else "server offline"
+    )
+    age = traffic.age is not None and f"{duration_text(traffic.age)} old"
+    live = traffic.live_segments and f"{traffic.live_segments:,} live segments"
+    return ", ".join(part for part in (traffic.mode.replace("_", " "), link, age, live) if part)
+
+
+def problems_of(state: protocol.Status) -> list[str]:
+    return [
+        problem
+        for problem in (state.gps.problem, state.traffic.problem, *state.problems)
+        if problem
+    ]
