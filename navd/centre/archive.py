@@ -10,7 +10,7 @@ from navd.history import History
 from navd.roads.roadmap import RoadMap
 from navd.settings import FRESH_S, Congestion
 from navd.traffic.codes import code_of, speeds_of
-from navd.traffic.speeds import NO_REPORTS, Reports
+from navd.traffic.speeds import NO_REPORTS, Reports, joined_reports
 from navd.traffic.week import SLOT_S
 
 # Every car fetches each new profile, so the larger one is, the longer it stands.
@@ -36,7 +36,7 @@ class Archive:
         new = Reports(reports.segments[usable], code_of(speeds[usable]), reports.times[usable])
         if not usable.any():
             return
-        both = Reports(*map(np.concatenate, zip(new, self._recent, strict=True)))
+        both = joined_reports([new, self._recent])
         _, distinct = np.unique(
             both.times.astype(np.int64) << 28 | both.segments, return_index=True
         )

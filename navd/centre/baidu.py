@@ -140,11 +140,8 @@ class Baidu(Vendor):
         """The segments that a section means; none if that is in doubt."""
         starts, ends = self._metres[self._tails[segments]], self._metres[self._heads[segments]]
         between, near = _BETWEEN.search(section.section_desc), _NEAR.search(section.section_desc)
-        marks = (
-            [self._crossing(segments, streets.get(name)) for name in (between or near).groups()]
-            if between or near
-            else []
-        )  # type: ignore[union-attr]
+        words = between or near
+        marks = [self._crossing(segments, streets.get(name)) for name in (words.groups() if words else ())]
         known = [mark for mark in marks if mark is not None]
         bearing = _bearing(section)
         if bearing is None and len(known) == 2:
@@ -178,7 +175,7 @@ class Baidu(Vendor):
             np.concatenate((self._tails[part], self._heads[part]))
             for part in (segments, other or [])
         ]
-        shared = np.intersect1d(*junctions)
+        shared = np.intersect1d(junctions[0], junctions[1])
         return self._metres[shared].mean(axis=0) if len(shared) else None
 
 

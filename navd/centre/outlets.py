@@ -23,7 +23,7 @@ def feed_app(publisher: Publisher, status: Callable[[], object], token: str) -> 
         headers = {"ETag": f'"{edition.published:x}"', "Cache-Control": f"{reach}, max-age=5"}
         if headers["ETag"] in request.headers.get("If-None-Match", ""):
             return web.Response(status=304, headers=headers)
-        return web.Response(body=edition.index, headers=headers, content_type="application/json")
+        return web.Response(body=edition.index_file, headers=headers, content_type="application/json")
 
     async def data(request: web.Request) -> web.Response:
         if (file := publisher.edition.files.get(request.match_info["name"])) is None:
@@ -56,7 +56,7 @@ def export(edition: Edition, folder: Path) -> None:
     for name, content in edition.files.items():
         if not (data / name).exists():
             write_atomically(data / name, [content])
-    write_atomically(folder / feed.INDEX_PATH, [edition.index])
+    write_atomically(folder / feed.INDEX_PATH, [edition.index_file])
     os.utime(folder / feed.INDEX_PATH, (edition.published, edition.published))
     for path in data.glob(16 * "[0-9a-f]"):
         if path.name not in edition.files:

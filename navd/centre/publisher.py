@@ -20,7 +20,7 @@ _EARLY_S = 120.0  # a source's clock may be this far ahead
 
 
 class Edition(NamedTuple):
-    index: bytes
+    index_file: bytes
     published: int
     files: dict[str, bytes]
 

@@ -25,7 +25,7 @@ from navd.errors import NavdError, reason
 from navd.roads.roadmap import RoadMap
 from navd.settings import FRESH_S
 from navd.storage import lock_folder, remove_drafts
-from navd.traffic.speeds import NO_REPORTS, Reports
+from navd.traffic.speeds import NO_REPORTS, Reports, joined_reports
 
 _AGEING_S = 20.0
 _LONGEST_RETRY_S = 900.0
@@ -148,11 +148,9 @@ class Centre:
     def _publish(self) -> None:
         with self._publishing:
             now = time.time()
-            parts = [NO_REPORTS, *(watch.reports(now) for watch in self._watches)]
+            reports = joined_reports(watch.reports(now) for watch in self._watches)
             self.publisher.profiles = self._archive.profiles
-            is_new = self.publisher.publish(
-                Reports(*map(np.concatenate, zip(*parts, strict=True))), now
-            )
+            is_new = self.publisher.publish(reports, now)
             if self._export and (is_new or self._export_problem):
                 try:
                     export(self.publisher.edition, self._export)

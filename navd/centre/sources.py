@@ -1,6 +1,7 @@
 """A source from its name, and files as sources."""
 
 import functools
+from collections.abc import Callable
 from pathlib import Path
 
 from navd.centre.baidu import Baidu
@@ -14,7 +15,7 @@ from navd.settings import Congestion
 from navd.storage import Stamp, stamp_of
 from navd.text import read_text
 
-_VENDORS = {"here": Here, "baidu": Baidu}
+_VENDORS: dict[str, Callable[[str, Collector], Source]] = {"here": Here, "baidu": Baidu}
 
 
 def open_source(name: str, road_map: RoadMap, congestion: Congestion) -> Source:

@@ -16,9 +16,9 @@ _MAP = "a snapshot, or an OpenStreetMap extract"
 
 
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, **kwargs: Any) -> None:
         # An abbreviation that works today would break when a flag is added.
-        super().__init__(*args, allow_abbrev=False, **kwargs)
+        super().__init__(allow_abbrev=False, **kwargs)
         self._negative_number_matcher = re.compile(r"-\.?\d")  # -33.9,18.4 is a place, not a flag
 
     def error(self, message: str) -> NoReturn:

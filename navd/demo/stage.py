@@ -24,7 +24,7 @@ class Stage(contextlib.ExitStack):
         self._socket, self._port = folder / "navd.sock", _free_port()
         self._running: dict[str, subprocess.Popen[bytes]] = {}
         self.receiver = self.enter_context(FakeReceiver())
-        self.callback(lambda: [self.kill(name) for name in list(self._running)])
+        self.callback(self._kill_all)
         (folder / "navd.toml").write_text("learning = false\n[feed]\npoll_seconds = 0.3\n")
 
     def write_source(self, name: str, geojson: dict[str, Any]) -> None:
@@ -69,6 +69,10 @@ class Stage(contextlib.ExitStack):
             if process.poll() is not None:
                 last_words = (self._folder / f"{name}.log").read_text().strip().rpartition("\n")[2]
                 raise NavdError(f"The demo's {name} ended early: {last_words}")
+
+    def _kill_all(self) -> None:
+        for name in list(self._running):
+            self.kill(name)
 
     def _start(self, name: str, *words: str) -> None:
         with (self._folder / f"{name}.log").open("wb") as log:

@@ -160,7 +160,7 @@ class _Story:
         elif isinstance(message, protocol.TripEvent):
             saving = f"; it saves {duration_text(message.saving)}" if message.saving else ""
             self._say(event_text(message, self._units) + saving)
-            if message.route and not (message.reason == "restored"):
+            if message.route and message.reason != "restored":
                 self._driver.steer(path_of_route(message.route))
             elif message.event == "stopped":
                 self._driver.steer([Vertex(*self._driver.place(), 0.0)])

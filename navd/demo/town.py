@@ -11,8 +11,38 @@ _BLOCK_M = 190.0
 _COLUMNS, _ROWS = 8, 5  # on each side of the middle; the river runs down column 0
 _RING_M = (2050.0, 1450.0)
 _BRIDGES = {0: "Market Bridge", 3: "Mill Bridge", -3: "Ferry Bridge"}
-_AVENUES = ["Acacia", "Birch", "Cedar", "Damson", "Elm", "Fir", "Garden", "Harbour", "River", "Quay", "Juniper", "King", "Linden", "Maple", "Nettle", "Oak", "Poplar"]
-_STREETS = ["Anchor", "Barley", "Ferry", "Canal", "Dyers", "High", "Abbey", "Baker", "Mill", "Tanner", "Weaver"]
+_AVENUES = [
+    "Acacia",
+    "Birch",
+    "Cedar",
+    "Damson",
+    "Elm",
+    "Fir",
+    "Garden",
+    "Harbour",
+    "River",
+    "Quay",
+    "Juniper",
+    "King",
+    "Linden",
+    "Maple",
+    "Nettle",
+    "Oak",
+    "Poplar",
+]
+_STREETS = [
+    "Anchor",
+    "Barley",
+    "Ferry",
+    "Canal",
+    "Dyers",
+    "High",
+    "Abbey",
+    "Baker",
+    "Mill",
+    "Tanner",
+    "Weaver",
+]
 _ROUNDABOUT_M = 24.0
 _SITES = {
     (-7, -0.12): {"railway": "station", "name": "Meridale Station"},

@@ -26,7 +26,8 @@ class Framer:
 
     def feed(self, data: bytes) -> list[tuple[str, bool]]:
         """Each whole sentence between its `$` and `*`, and whether a checksum vouches for it."""
-        data, sentences = self._held + data, []
+        data = self._held + data
+        sentences: list[tuple[str, bool]] = []
         self._held, end = b"", 0
         for match in _SENTENCE.finditer(data):
             body, checksum, end = match[1], match[2] or b"", match.end()

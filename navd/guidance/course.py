@@ -129,7 +129,8 @@ class Course:
         self._jams, self._jams_from_m = jams_on(self._map, legs), self.at_m
 
     def jams_ahead(self) -> list[Jam]:
-        driven, ahead = self.at_m - self._jams_from_m, []
+        driven = self.at_m - self._jams_from_m
+        ahead: list[Jam] = []
         for jam in self._jams:
             start, end = max(jam.start - driven, 0.0), jam.start + jam.length - driven
             if end > start and len(ahead) < _MOST_JAMS:

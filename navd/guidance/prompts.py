@@ -1,6 +1,7 @@
 """When to speak. A manoeuvre is announced up to three times, and no announcement twice."""
 
 import enum
+import itertools
 
 from navd.guidance.course import Course, Cue
 from navd.guidance.phrasing import Phrasebook
@@ -66,7 +67,7 @@ class Prompter:
 
     def _with_close_ones(self, text: str, course: Course, cues: list[Cue], speed: float) -> str:
         reach_m = max(_THEN_S * speed, _THEN_M)
-        for before, cue in zip(cues, cues[1:], strict=False):
+        for before, cue in itertools.pairwise(cues):
             if cue.at_m - before.at_m > reach_m or before.step.maneuver.type == "arrive":
                 break
             action = self._book.action(cue.step, cue.previous, cue == course.cues[-1])

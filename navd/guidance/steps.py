@@ -73,7 +73,8 @@ def describe_leg(road_map: RoadMap, leg: Leg, geometries: str) -> DescribedLeg:
         maneuver = Maneuver(TYPES[kind], place, before, after, turn, exit_number or None)
         name, ref, sign, _ = road_map.label(named)
         mode = "ferry" if graph.flags.item(named >> 1) & FERRY else "driving"
-        step = Step(*costs, name, mode, side, line, maneuver, [at], ref)
+        metres, seconds, weight = costs
+        step = Step(metres, seconds, weight, name, mode, side, line, maneuver, [at], ref)
         if kind != maneuvers.ARRIVE:
             step.destinations, step.exits = sign, road_map.exit_numbers.get(named, "")
         if kind == maneuvers.ENTER_ROUNDABOUT:

@@ -79,7 +79,7 @@ class _Reader:
             for count, item in enumerate(osmium.OsmFileIterator(reader, *handlers)):
                 if count % _REPORT_EVERY == 0:
                     self._report(f"Reading {noun}: {count:,}")
-                if not item.deleted:
+                if not getattr(item, "deleted", False):
                     yield item
 
     def _read_node(self, node: Any) -> None:

@@ -16,7 +16,10 @@ _KINDS = [kind.name.lower() for kind in Kind]
 
 
 def roads_within(
-    road_map: RoadMap, bounds: tuple[float, float, float, float], detail_m: float
+    road_map: RoadMap,
+    bounds: tuple[float, float, float, float],
+    detail_m: float,
+    smallest: Kind = Kind.FERRY,
 ) -> list[Drawn]:
     """Whole ways, drawn in the direction of travel if they have one."""
     graph, stored = road_map.graph, road_map.stored
@@ -25,6 +28,7 @@ def roads_within(
     roads = np.flatnonzero(
         (low_y <= north) & (high_y >= south) & (low_x <= east) & (high_x >= west)
     )
+    roads = roads[graph.kind[roads] <= smallest]
     ways = np.unique(road_map.road_way[roads[_COARSEST[graph.kind[roads]] >= detail_m]])
     ways = ways[np.argsort(graph.kind[stored.way_first_road[ways]], kind="stable")[:MOST_WAYS]]
     first_roads = stored.way_first_road[ways]

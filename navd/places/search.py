@@ -218,7 +218,7 @@ class Gazetteer:
         for place, covered in zip(candidates.tolist(), cover[candidates].tolist(), strict=True):
             kind = self._map.text(self._places[place, model.PLACE_KIND])
             bonus = _IMPORTANCE.get(kind, 0.0) - remoteness.item(place)
-            fits = [
+            fits: list[tuple[float, int | None]] = [
                 (max(self._fit(query, place, covered) for query in {whole, "".join(words)}), None)
             ]
             if kind == STREET and numbers:

@@ -58,9 +58,8 @@ class Track:
             )
             name = self._road(point)[1]
             label = f"<name>{escape(printable(name))}</name>" if name else ""
-            yield '<trkpt lat="{:.7f}" lon="{:.7f}">{}{}</trkpt>\n'.format(
-                *point.place, time, label
-            ).encode()
+            lat, lon = point.place
+            yield f'<trkpt lat="{lat:.7f}" lon="{lon:.7f}">{time}{label}</trkpt>\n'.encode()
         yield b"</trkseg></trk>\n</gpx>\n"
 
     def geojson(self) -> Iterator[bytes]:

@@ -10,7 +10,7 @@ from navd.jit import Array
 
 def to_planes(numbers: Array) -> bytes:
     """64-bit differences, with the sign in the lowest bit, byte plane by byte plane."""
-    step = np.diff(numbers.astype(np.int64), prepend=0)
+    step: Array = np.diff(numbers.astype(np.int64), prepend=0)
     return ((step << 1) ^ (step >> 63)).astype("<i8").view(np.uint8).reshape(-1, 8).T.tobytes()
 
 

@@ -1,5 +1,7 @@
 """The shape of a run of segments, as points and as encoded polylines."""
 
+import itertools
+
 import numpy as np
 
 from navd.jit import Array, inlined, kernel
@@ -26,7 +28,7 @@ def polylines(points: Array, spans: Array, decimals: int = 6) -> list[str]:
     ends = np.zeros(len(spans) + 1, np.int64)
     _encode(points, spans, 10.0**decimals, letters, ends)
     text, cuts = letters[: ends[-1]].tobytes().decode(), ends.tolist()
-    return [text[start:end] for start, end in zip(cuts, cuts[1:], strict=False)]
+    return [text[start:end] for start, end in itertools.pairwise(cuts)]
 
 
 def decode_polyline(text: str) -> list[tuple[float, float]]:

@@ -1,6 +1,7 @@
 """A car that follows a path as a person would, and the receiver on its dashboard."""
 
 import bisect
+import itertools
 import math
 import random
 from collections.abc import Iterator
@@ -93,9 +94,7 @@ class Driver:
         path = self._path = list(path) * (2 if len(path) == 1 else 1)
         along = self._along = lengths_along(path).tolist()
         self.at_m = 0.0
-        self._bearings = [
-            compass(*offset_m(*a[:2], *b[:2])) for a, b in zip(path, path[1:], strict=False)
-        ]
+        self._bearings = [compass(*offset_m(*a[:2], *b[:2])) for a, b in itertools.pairwise(path)]
         self._most = [0.0] * len(path)  # at each vertex, so as to brake in time for all that follow
         for number in range(len(path) - 2, 0, -1):
             angle = abs(turn_angle(*self._bearings[number - 1 : number + 1]))

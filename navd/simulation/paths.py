@@ -36,7 +36,8 @@ class Vertex(NamedTuple):
 
 def path_along(road_map: RoadMap, legs: list[Leg], chance: random.Random) -> list[Vertex]:
     """At the speeds that the legs were timed with, stopping at some signals and at each stop."""
-    graph, path = road_map.graph, []
+    graph = road_map.graph
+    path: list[Vertex] = []
     for leg in legs:
         points, piece_first = shape_of(graph, leg.segments, leg.start_share, leg.end_share)
         metres, seconds = np.diff(leg.totals[:, [METRES, MOVING_SECONDS]], axis=0).T
@@ -49,7 +50,7 @@ def path_along(road_map: RoadMap, legs: list[Leg], chance: random.Random) -> lis
                 stop_s = 0.0
             if road_map.turns.wait[segment] >= _SIGNAL_S and chance.random() < _STOP_CHANCE:
                 stop_s = max(stop_s, chance.uniform(4, 30))
-    return [*path, Vertex(*points[-1].tolist(), 0.0)]
+    return [*path, Vertex(points.item(-1, 0), points.item(-1, 1), 0.0)]
 
 
 def path_of_route(route: Route) -> list[Vertex]:

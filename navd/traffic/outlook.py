@@ -11,7 +11,7 @@ from navd.settings import FRESH_S, Congestion
 from navd.traffic.codes import CLOSED
 from navd.traffic.profiles import NO_PROFILES, Profiles, combined
 from navd.traffic.reader import NO_FEED, Feed
-from navd.traffic.speeds import FADE_S, NO_REPORTS, Reports, Speeds, speeds_from
+from navd.traffic.speeds import FADE_S, NO_REPORTS, Reports, Speeds, joined_reports, speeds_from
 from navd.traffic.week import local_clock
 
 _SAME_TIME_S = 120.0  # reports that have only been dated this much later are not worth re-weighting
@@ -100,9 +100,7 @@ class Outlook:
         self.blocked = {s: at for s, at in self.blocked.items() if (now.uptime or 0) - at < FADE_S}
         count = len(self.blocked)
         closed = np.array(list(self.blocked), np.int32), np.full(count, CLOSED, np.uint8)
-        return Reports(
-            *map(np.concatenate, zip(reports, (*closed, np.full(count, time)), strict=True))
-        )
+        return joined_reports([reports, Reports(*closed, np.full(count, time))])
 
 
 def _usual_mode(usual: Speeds) -> TrafficMode:

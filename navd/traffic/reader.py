@@ -13,7 +13,7 @@ from navd.traffic import feed
 from navd.traffic.codes import NO_EVIDENCE
 from navd.traffic.profiles import NO_PROFILES, Profiles, joined
 from navd.traffic.road_keys import Located, locate
-from navd.traffic.speeds import NO_REPORTS, Reports
+from navd.traffic.speeds import NO_REPORTS, Reports, joined_reports
 
 
 class Receipt(msgspec.Struct, frozen=True):
@@ -63,8 +63,7 @@ class FeedReader:
             read = [read_profiles(self._map, files[name]) for name in names]
             known = names, joined([part for part, _ in read]), sum(count for _, count in read)
         self._roads, self._profiles = roads, known
-        reports_now = Reports(*map(np.concatenate, zip(*parts, strict=True)))
-        return Feed(reports_now, known[1], misfits + known[2])
+        return Feed(joined_reports(parts), known[1], misfits + known[2])
 
     def _locate_roads(self, content: bytes) -> tuple[Located, Array]:
         keys = feed.decode_roads(content)

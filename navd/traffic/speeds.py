@@ -5,6 +5,7 @@ enters a road later never leaves it earlier.
 """
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,10 @@ class Reports(NamedTuple):
 
 
 NO_REPORTS = Reports(np.zeros(0, np.int32), np.zeros(0, np.uint8), np.zeros(0))
+
+
+def joined_reports(parts: Iterable[Reports]) -> Reports:
+    return Reports(*map(np.concatenate, zip(NO_REPORTS, *parts, strict=True)))
 
 
 class Speeds(NamedTuple):
