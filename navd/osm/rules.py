@@ -23,7 +23,7 @@ def compile_rules(forbidden: dict[Path, int], segments: int) -> tuple[Array, Arr
         for length in range(1, len(path)):
             followers[path[:length]].add(path[length])
     ghosts = sorted(path for path in followers if len(path) > 1)
-    state = {path: path[0] for path in followers if len(path) == 1}
+    state: dict[Path, int] = {path: path[0] for path in followers if len(path) == 1}
     state.update((path, segments + number) for number, path in enumerate(ghosts))
 
     schedules = Numbering(0)

@@ -35,7 +35,7 @@ def cut_into_roads(extract: Extract) -> Topology:
     start = np.cumsum(size) - size
     # Neighbours on a space-filling curve are neighbours in memory, which the R-tree relies on.
     middle = listed[start + size // 2]
-    way_order = np.lexsort((extract.way_ids, _hilbert(middle[:, 1], middle[:, 2])))
+    way_order = np.lexsort((np.array(extract.way_ids), _hilbert(middle[:, 1], middle[:, 2])))
     listed = listed[runs(start[way_order], size[way_order])]
     last = np.cumsum(size[way_order]) - 1
     first = last - size[way_order] + 1

@@ -1,0 +1,1 @@
+"""Benchmarks and long checks. Run one as `python -m tools.NAME --help`."""
