@@ -20,7 +20,11 @@ def conditions(road_map):
     everywhere = np.flatnonzero(road_map.graph.speed > 0).astype(np.int32)
     # Every road at a twelfth of some profile's speed, so that trips outlast every window.
     rows = np.random.default_rng(0).integers(len(profiles.segments), size=len(everywhere))
-    crawl = profiles._replace(segments=everywhere, week=profiles.week[rows], curves=code_of(CODE_MPS[profiles.curves] / 12))
+    crawl = profiles._replace(
+        segments=everywhere,
+        week=profiles.week[rows],
+        curves=code_of(CODE_MPS[profiles.curves] / 12),
+    )
     return [
         ("Free flow", eight, workloads.speeds_of(road_map, eight)),
         ("Live jams", eight, workloads.speeds_of(road_map, eight, reports=jams)),
@@ -52,11 +56,26 @@ def main():
                 [timed(lambda: weigh(atlas.router, pair, *terms, algorithm)) for pair in pairs]  # noqa: B023
                 for algorithm in ("layered", "dijkstra")
             )
-            unequal = sum(not math.isclose(a[1][0], b[1][0], rel_tol=1e-9) for a, b in zip(fast, slow, strict=True))
+            unequal = sum(
+                not math.isclose(a[1][0], b[1][0], rel_tol=1e-9)
+                for a, b in zip(fast, slow, strict=True)
+            )
             medians = [1000 * np.median([seconds for seconds, _ in side]) for side in (fast, slow)]
             longest = max(duration for _, (_, duration) in slow) / 3600
-            rows.append((name, f"{unequal} of {len(pairs):,}", f"{longest:.1f} h", *(f"{ms:.2f} ms" for ms in medians), f"{medians[1] / medians[0]:.0f}×"))
-        table(atlas.map.info.name, ("Traffic", "Unequal", "Longest trip", "layered", "dijkstra", "Faster"), rows)
+            rows.append(
+                (
+                    name,
+                    f"{unequal} of {len(pairs):,}",
+                    f"{longest:.1f} h",
+                    *(f"{ms:.2f} ms" for ms in medians),
+                    f"{medians[1] / medians[0]:.0f}×",
+                )
+            )
+        table(
+            atlas.map.info.name,
+            ("Traffic", "Unequal", "Longest trip", "layered", "dijkstra", "Faster"),
+            rows,
+        )
 
 
 if __name__ == "__main__":

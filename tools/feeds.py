@@ -19,7 +19,9 @@ def profile_files(road_map, profiles):
     files = {}
     for tile, rows in feed.split_segments(road_map, profiles.segments).items():
         curves, which = distinct_rows(profiles.table(rows).reshape(7 * len(rows), -1))
-        own = Profiles(profiles.segments[rows], which.reshape(-1, 7), profiles.evidence[rows], curves)
+        own = Profiles(
+            profiles.segments[rows], which.reshape(-1, 7), profiles.evidence[rows], curves
+        )
         files[tile] = feed.encode_profiles(keys_of(road_map, own.segments), own)
     return files
 
@@ -41,7 +43,9 @@ class ServedFeed:
 
     def publish(self, reports):
         """As holding for now."""
-        self.publisher.publish(reports._replace(times=np.full(len(reports.times), np.inf)), time.time())
+        self.publisher.publish(
+            reports._replace(times=np.full(len(reports.times), np.inf)), time.time()
+        )
 
     def switch(self, is_on):
         asyncio.run_coroutine_threadsafe(self._switch(is_on), self._loop).result()
@@ -49,7 +53,11 @@ class ServedFeed:
     async def _switch(self, is_on):
         if self._runner:
             await self._runner.cleanup()
-        self._runner = web.AppRunner(feed_app(self.publisher, dict, ""), shutdown_timeout=0.1) if is_on else None
+        self._runner = (
+            web.AppRunner(feed_app(self.publisher, dict, ""), shutdown_timeout=0.1)
+            if is_on
+            else None
+        )
         if self._runner:
             await self._runner.setup()
             await web.TCPSite(self._runner, "127.0.0.1", self.port).start()

@@ -79,7 +79,9 @@ class Process:
         return int(next(line for line in lines if line.startswith(f"{key}:")).split()[1])
 
     def cpu_seconds(self):
-        return time.clock_gettime((~self.popen.pid << 3) | 2)  # Linux's clock for a process's CPU time
+        return time.clock_gettime(
+            (~self.popen.pid << 3) | 2
+        )  # Linux's clock for a process's CPU time
 
     def descriptors(self):
         return len(list(Path(f"/proc/{self.popen.pid}/fd").iterdir()))
@@ -89,9 +91,28 @@ class Daemon(Process):
     def __init__(self, folder, map_path, *flags, gps="none", config="", env=None, wait=True):
         folder.mkdir(parents=True, exist_ok=True)
         self.socket, self.state = folder / "sock", folder / "state"
-        (folder / "navd.toml").write_text(f"{config}\n" if "[feed]" in config else f"{config}\n[feed]\npoll_seconds = 0.1\n")
-        places = "--socket", self.socket, "--state-dir", self.state, "--config", folder / "navd.toml"
-        super().__init__(*NAVD, "serve", "--map", map_path, "--gps", gps, *places, *flags, env={**os.environ, **(env or {})})
+        (folder / "navd.toml").write_text(
+            f"{config}\n" if "[feed]" in config else f"{config}\n[feed]\npoll_seconds = 0.1\n"
+        )
+        places = (
+            "--socket",
+            self.socket,
+            "--state-dir",
+            self.state,
+            "--config",
+            folder / "navd.toml",
+        )
+        super().__init__(
+            *NAVD,
+            "serve",
+            "--map",
+            map_path,
+            "--gps",
+            gps,
+            *places,
+            *flags,
+            env={**os.environ, **(env or {})},
+        )
         if wait:
             self.wait_until(lambda: (status := self.status()) and status.ready)
 
@@ -110,7 +131,17 @@ class TrafficServer(Process):
         self.url = f"http://127.0.0.1:{self.port}"
         given = [word for source in sources for word in ("--source", source)]
         places = "--listen", f"127.0.0.1:{self.port}", "--state-dir", folder / "server"
-        super().__init__(*NAVD, "traffic", "serve", "--map", map_path, *given, *places, *flags, env={**os.environ, **(env or {})})
+        super().__init__(
+            *NAVD,
+            "traffic",
+            "serve",
+            "--map",
+            map_path,
+            *given,
+            *places,
+            *flags,
+            env={**os.environ, **(env or {})},
+        )
         self.wait_until(lambda: is_listening(self.port))
 
 
@@ -145,7 +176,9 @@ class Wire:
 
 
 def request(method, params=None):
-    return json.dumps({"jsonrpc": "2.0", "id": 1, "method": method, "params": params or {}}).encode()
+    return json.dumps(
+        {"jsonrpc": "2.0", "id": 1, "method": method, "params": params or {}}
+    ).encode()
 
 
 def timed(action):

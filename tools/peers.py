@@ -10,7 +10,9 @@ from tools.harness import Process, free_port, is_listening, timed
 
 
 def _run(*command):
-    return timed(lambda: subprocess.run(list(map(str, command)), check=True, capture_output=True))[0]
+    return timed(lambda: subprocess.run(list(map(str, command)), check=True, capture_output=True))[
+        0
+    ]
 
 
 class Osrm(Process):
@@ -20,10 +22,25 @@ class Osrm(Process):
         package = resources.files("osrm")
         self._bin, self._base = package / "bin", folder / "peer.osrm"
         copy = shutil.copy(extract, folder / f"peer.{extract.name.partition('.')[2]}")
-        self.build_s = _run(self._bin / "osrm-extract", "-p", package / "share/profiles/car.lua", copy)
-        self.build_s += _run(self._bin / "osrm-partition", self._base) + _run(self._bin / "osrm-customize", self._base)
+        self.build_s = _run(
+            self._bin / "osrm-extract", "-p", package / "share/profiles/car.lua", copy
+        )
+        self.build_s += _run(self._bin / "osrm-partition", self._base) + _run(
+            self._bin / "osrm-customize", self._base
+        )
         port = free_port()
-        super().__init__(self._bin / "osrm-routed", "-a", "mld", "-i", "127.0.0.1", "-p", port, "-l", "WARNING", self._base)
+        super().__init__(
+            self._bin / "osrm-routed",
+            "-a",
+            "mld",
+            "-i",
+            "127.0.0.1",
+            "-p",
+            port,
+            "-l",
+            "WARNING",
+            self._base,
+        )
         self.wait_until(lambda: is_listening(port))
         self._port, self._replies = port, None
 
@@ -39,7 +56,9 @@ class Osrm(Process):
     def exchange(self, start, end, more=""):
         """The reply's bytes, with as little client in the way as navd's socket has."""
         path = f"/route/v1/driving/{start.lon},{start.lat};{end.lon},{end.lat}?steps=true&overview=full&geometries=polyline6{more}"
-        self._socket.sendall(f"GET {path} HTTP/1.1\r\nHost: peer\r\nConnection: keep-alive\r\n\r\n".encode())
+        self._socket.sendall(
+            f"GET {path} HTTP/1.1\r\nHost: peer\r\nConnection: keep-alive\r\n\r\n".encode()
+        )
         size = 0
         while (line := self._replies.readline()).strip():
             size = int(line.split(b":")[1]) if line.lower().startswith(b"content-length") else size
@@ -59,14 +78,21 @@ class Valhalla:
         tiles.mkdir()
         config = valhalla.get_config(tile_extract="", tile_dir=tiles)
         (folder / "valhalla.json").write_text(json.dumps(config))
-        _run(resources.files("valhalla") / "bin/valhalla_build_tiles", "-c", folder / "valhalla.json", extract)
+        _run(
+            resources.files("valhalla") / "bin/valhalla_build_tiles",
+            "-c",
+            folder / "valhalla.json",
+            extract,
+        )
         self.size = sum(path.stat().st_size for path in tiles.rglob("*.gph"))
         self._actor = valhalla.Actor(config)
 
     def route(self, start, end):
         places = [{"lat": place.lat, "lon": place.lon} for place in (start, end)]
         try:
-            summary = self._actor.route({"locations": places, "costing": "auto", "directions_type": "none"})["trip"]["summary"]
+            summary = self._actor.route(
+                {"locations": places, "costing": "auto", "directions_type": "none"}
+            )["trip"]["summary"]
         except RuntimeError:
             return None
         return {"distance": 1000 * summary["length"], "duration": summary["time"]}

@@ -11,7 +11,17 @@ from navd.roads.geo import compass, distance_m, offset_m
 from navd.roads.shapes import decode_polyline
 from navd.routing.snapping import Place
 
-_STREETS = {"motorway", "trunk", "primary", "secondary", "tertiary", "unclassified", "residential", "living_street", "service"}
+_STREETS = {
+    "motorway",
+    "trunk",
+    "primary",
+    "secondary",
+    "tertiary",
+    "unclassified",
+    "residential",
+    "living_street",
+    "service",
+}
 _MOST_ONE_WAYS = 500
 
 
@@ -24,14 +34,18 @@ class Trap(NamedTuple):
         heading = compass(*offset_m(*self.nodes[0], *self.nodes[1]))
         if len(self.nodes) == 2:
             return Place(*_between(*self.nodes, 0.3)), Place(*_between(*self.nodes, 0.7))
-        return Place(*_between(*self.nodes[:2], 0.5), heading), Place(*_between(*self.nodes[-2:], 0.5))
+        return Place(*_between(*self.nodes[:2], 0.5), heading), Place(
+            *_between(*self.nodes[-2:], 0.5)
+        )
 
     def is_sprung_by(self, route):
         """Whether the route runs straight along the forbidden path."""
         path = [self.ends[0][:2], *self.nodes[1:-1], self.ends[1][:2]]
         driven = decode_polyline(route["geometry"]) if route else path[:1] * 2
         metres = sum(distance_m(*a, *b) for a, b in itertools.pairwise(path))
-        is_there = distance_m(*driven[0], *path[0]) < 0.3 and distance_m(*driven[-1], *path[-1]) < 0.3
+        is_there = (
+            distance_m(*driven[0], *path[0]) < 0.3 and distance_m(*driven[-1], *path[-1]) < 0.3
+        )
         return is_there and abs(route["distance"] - metres) < 0.5 + 0.005 * metres
 
 
@@ -42,17 +56,35 @@ def _between(start, end, part):
 def traps_in(extract):
     """Of restrictions, and of one-ways."""
     ways, one_ways, relations, places, neighbours = {}, [], [], {}, defaultdict(set)
-    for item in osmium.FileProcessor(str(extract)).with_locations().with_filter(osmium.filter.KeyFilter("highway", "restriction")):
+    for item in (
+        osmium.FileProcessor(str(extract))
+        .with_locations()
+        .with_filter(osmium.filter.KeyFilter("highway", "restriction"))
+    ):
         tags = dict(item.tags)
-        if item.is_relation() and tags.get("type") == "restriction" and tags.keys() <= {"type", "restriction", "source", "note"}:
-            relations.append((item.id, tags["restriction"], [(m.role, m.type, m.ref) for m in item.members]))
-        elif item.is_way() and tags.get("highway", "").removesuffix("_link") in _STREETS and all(n.location.valid() for n in item.nodes):
+        if (
+            item.is_relation()
+            and tags.get("type") == "restriction"
+            and tags.keys() <= {"type", "restriction", "source", "note"}
+        ):
+            relations.append(
+                (item.id, tags["restriction"], [(m.role, m.type, m.ref) for m in item.members])
+            )
+        elif (
+            item.is_way()
+            and tags.get("highway", "").removesuffix("_link") in _STREETS
+            and all(n.location.valid() for n in item.nodes)
+        ):
             nodes = ways[item.id] = [node.ref for node in item.nodes]
             places.update((node.ref, (node.lat, node.lon)) for node in item.nodes)
             for a, b in itertools.pairwise(nodes):
                 neighbours[a].add(b)
                 neighbours[b].add(a)
-            if tags.get("oneway") == "yes" and len(nodes) > 1 and distance_m(*places[nodes[0]], *places[nodes[1]]) > 10:
+            if (
+                tags.get("oneway") == "yes"
+                and len(nodes) > 1
+                and distance_m(*places[nodes[0]], *places[nodes[1]]) > 10
+            ):
                 one_ways.append(Trap(f"way {item.id}", [places[nodes[1]], places[nodes[0]]]))
     turns = [
         Trap(f"relation {number}", [places[node] for node in path])
@@ -63,7 +95,12 @@ def traps_in(extract):
 
 
 def _forbidden(value, members, ways, neighbours):
-    chain = [ways.get(ref) for role in ("from", "via", "to") for own, kind, ref in members if (own, kind) == (role, "w")]
+    chain = [
+        ways.get(ref)
+        for role in ("from", "via", "to")
+        for own, kind, ref in members
+        if (own, kind) == (role, "w")
+    ]
     via = [ref for role, kind, ref in members if (role, kind) == ("via", "n")]
     if len(chain) < 2 or not all(chain) or (via and len(chain) != 2):
         return []
@@ -77,5 +114,9 @@ def _forbidden(value, members, ways, neighbours):
         else:
             if via in ([], path[1:2]) and path[0] != path[-1]:
                 others = neighbours[path[-2]] - {path[-1], path[-3]}
-                return [[*path[:-1], other] for other in others] if value.startswith("only") else [path]
+                return (
+                    [[*path[:-1], other] for other in others]
+                    if value.startswith("only")
+                    else [path]
+                )
     return []

@@ -2,6 +2,7 @@
 
 import json
 from datetime import datetime
+from pathlib import Path
 
 import numpy as np
 
@@ -23,7 +24,7 @@ RUSH = np.exp(-(((HOURS - 8.25) / 1.1) ** 2)) + np.exp(-(((HOURS - 17.75) / 1.4)
 
 
 def open_atlas(path):
-    return Atlas(open_map(path))
+    return Atlas(open_map(Path(path)))
 
 
 def tuesday(road_map, hour=8.0):
@@ -36,9 +37,14 @@ def random_places(road_map, count, seed=0, public=True):
     usable = graph.speed > 0
     if public:
         is_street = (graph.flags & (RESTRICTED | FERRY) == 0) & (graph.kind < Kind.SERVICE)
-        usable &= np.repeat(is_street & (road_map.island == np.bincount(road_map.island).argmax()), 2)
+        usable &= np.repeat(
+            is_street & (road_map.island == np.bincount(road_map.island).argmax()), 2
+        )
         usable &= road_map.stored.marks & (CAN_LEAVE | CAN_ARRIVE) == CAN_LEAVE | CAN_ARRIVE
-    spots = (spot_at(road_map, segment, chance.uniform(0.2, 0.8)) for segment in chance.choice(np.flatnonzero(usable), count).tolist())
+    spots = (
+        spot_at(road_map, segment, chance.uniform(0.2, 0.8))
+        for segment in chance.choice(np.flatnonzero(usable), count).tolist()
+    )
     return [Place(round(spot.lat, 6), round(spot.lon, 6)) for spot in spots]
 
 
@@ -48,12 +54,18 @@ def random_pairs(road_map, count, seed=0, public=True):
 
 
 def route_params(start, end, **more):
-    return {"from": {"lat": start.lat, "lon": start.lon}, "to": {"lat": end.lat, "lon": end.lon}, **more}
+    return {
+        "from": {"lat": start.lat, "lon": start.lon},
+        "to": {"lat": end.lat, "lon": end.lon},
+        **more,
+    }
 
 
 def main_segments(road_map):
     graph = road_map.graph
-    return np.flatnonzero((graph.speed > 0) & np.repeat(graph.kind <= Kind.TERTIARY, 2)).astype(np.int32)
+    return np.flatnonzero((graph.speed > 0) & np.repeat(graph.kind <= Kind.TERTIARY, 2)).astype(
+        np.int32
+    )
 
 
 def rush_depths(road_map, segments, seed=0):
@@ -78,7 +90,9 @@ def live_jams(road_map, time, seed=0, share=0.1):
     levels = chance.integers(1, 4, shape) * (chance.random(shape) < share)
     levels = levels[road_map.road_way[segments >> 1], segments & 1]
     jammed = segments[levels > 0].astype(np.int32)
-    return Reports(jammed, (FIRST_LEVEL + levels[levels > 0]).astype(np.uint8), np.full(len(jammed), time))
+    return Reports(
+        jammed, (FIRST_LEVEL + levels[levels > 0]).astype(np.uint8), np.full(len(jammed), time)
+    )
 
 
 def speeds_of(road_map, time, profiles=NO_PROFILES, reports=NO_REPORTS):
@@ -99,7 +113,13 @@ def write_speed_csv(path, road_map, segments, mps):
 
 def write_geojson(path, lines_and_properties):
     features = [
-        {"type": "Feature", "properties": properties, "geometry": {"type": "LineString", "coordinates": line}}
+        {
+            "type": "Feature",
+            "properties": properties,
+            "geometry": {"type": "LineString", "coordinates": line},
+        }
         for line, properties in lines_and_properties
     ]
-    write_atomically(path, [json.dumps({"type": "FeatureCollection", "features": features}).encode()])
+    write_atomically(
+        path, [json.dumps({"type": "FeatureCollection", "features": features}).encode()]
+    )

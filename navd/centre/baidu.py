@@ -141,7 +141,10 @@ class Baidu(Vendor):
         starts, ends = self._metres[self._tails[segments]], self._metres[self._heads[segments]]
         between, near = _BETWEEN.search(section.section_desc), _NEAR.search(section.section_desc)
         words = between or near
-        marks = [self._crossing(segments, streets.get(name)) for name in (words.groups() if words else ())]
+        marks = [
+            self._crossing(segments, streets.get(name))
+            for name in (words.groups() if words else ())
+        ]
         known = [mark for mark in marks if mark is not None]
         bearing = _bearing(section)
         if bearing is None and len(known) == 2:

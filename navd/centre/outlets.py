@@ -23,7 +23,9 @@ def feed_app(publisher: Publisher, status: Callable[[], object], token: str) -> 
         headers = {"ETag": f'"{edition.published:x}"', "Cache-Control": f"{reach}, max-age=5"}
         if headers["ETag"] in request.headers.get("If-None-Match", ""):
             return web.Response(status=304, headers=headers)
-        return web.Response(body=edition.index_file, headers=headers, content_type="application/json")
+        return web.Response(
+            body=edition.index_file, headers=headers, content_type="application/json"
+        )
 
     async def data(request: web.Request) -> web.Response:
         if (file := publisher.edition.files.get(request.match_info["name"])) is None:

@@ -1,6 +1,7 @@
 """Drives the core: gives it events, and sends on, saves and records what comes of them."""
 
 import asyncio
+import contextlib
 import gc
 import logging
 import math
@@ -28,6 +29,7 @@ from navd.navigator import events
 from navd.navigator.core import Navigator
 from navd.navigator.queries import Atlas
 from navd.roads.roadmap import RoadMap
+from navd.routing.estimates import SlowQueryError
 from navd.settings import Settings
 from navd.storage import stamp_of
 
@@ -136,6 +138,10 @@ class Engine:
         if method == "learning.erase":
             return await self._keeper.erase(self.navigator)
         scene = self.navigator.scene(uptime())
+        if method == "route" and _is_plain(params):
+            # Most routes take less time than handing them to a thread and back would add.
+            with contextlib.suppress(SlowQueryError):
+                return scene.route(params, is_hurried=True)
         is_slow = method == "route" and (
             params.algorithm != "layered" or len(params.via) > _MOST_QUICK_STOPS
         )
@@ -236,3 +242,8 @@ class Engine:
         if (due := self.navigator.next_tick) < math.inf:
             wait_s = max(due - uptime(), 0) + 0.002
             self._alarm = self._loop.call_later(wait_s, lambda: self.handle(events.Tick(uptime())))
+
+
+def _is_plain(params: protocol.RouteParams) -> bool:
+    has_names = isinstance(params.to, str) or isinstance(params.origin, str)
+    return params.algorithm == "layered" and not (has_names or params.via or params.alternatives)

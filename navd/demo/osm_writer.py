@@ -41,7 +41,9 @@ class OsmWriter:
         nodes = []
         for point, (number, tags) in self._nodes.items():
             lat, lon = moved(*self.centre, *point)
-            nodes.append(f'<node id="{number}" lat="{lat:.7f}" lon="{lon:.7f}">{_tags(tags)}</node>')
+            nodes.append(
+                f'<node id="{number}" lat="{lat:.7f}" lon="{lon:.7f}">{_tags(tags)}</node>'
+            )
         head = '<?xml version="1.0" encoding="UTF-8"?>', '<osm version="0.6" generator="navd">'
         return "\n".join((*head, *nodes, *self._ways, *self._relations, "</osm>\n"))
 

@@ -1,5 +1,7 @@
 """Which lanes lead to a manoeuvre, from OpenStreetMap's `turn:lanes`."""
 
+import functools
+
 from navd.guidance.maneuvers import MODIFIERS, STRAIGHT, UTURN
 from navd.protocol import Lane
 
@@ -10,6 +12,7 @@ _INDICATIONS = {
 }
 
 
+@functools.lru_cache(maxsize=256)
 def lanes_for(tag: str, modifier: int, drives_on_left: bool) -> list[Lane] | None:
     """None unless the markings show a way to make the manoeuvre."""
     lanes = [

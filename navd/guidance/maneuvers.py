@@ -62,14 +62,31 @@ class _Options(NamedTuple):
     streets: int  # other roads of any direction that are not mere driveways
 
 
-def find_maneuvers(road_map: RoadMap, segments: Array) -> Array:
+def find_maneuvers(road_map: RoadMap, segments: Array, turns_round: bool) -> Array:
+    """From the departure to the arrival, whose piece is the one beyond the last."""
     names = _Names(road_map.road_way, road_map.road_label, road_map.stored.labels)
-    table = np.empty((len(segments), 5), np.int64)
-    return table[: _find(road_map.graph, names, segments, table)]
+    table = np.empty((len(segments) + 2, 5), np.int64)
+    return table[: _find(road_map.graph, names, segments, turns_round, table)]
 
 
 @kernel
-def _find(graph: Graph, names: _Names, segments: Array, table: Array) -> int:
+def _find(graph: Graph, names: _Names, segments: Array, turns_round: bool, table: Array) -> int:
+    _note(table[0], 0, 0, DEPART, -1, 0)
+    _note(table[1], 0, 0, CONTINUE, UTURN, 0)
+    count = 1 + turns_round
+    count += _find_turns(graph, names, segments, table[count:])
+    _note(table[count], len(segments), len(segments) - 1, ARRIVE, -1, 0)
+    return count + 1
+
+
+@inlined
+def _note(row: Array, piece: int, named: int, kind: int, modifier: int, exit_number: int) -> None:
+    row[PIECE], row[NAMED_PIECE], row[TYPE] = piece, named, kind
+    row[MODIFIER], row[EXIT] = modifier, exit_number
+
+
+@inlined
+def _find_turns(graph: Graph, names: _Names, segments: Array, table: Array) -> int:
     count, piece, since_last = 0, 1, 0.0
     while piece < len(segments):
         before, after = segments[piece - 1] + 0, segments[piece] + 0
@@ -91,12 +108,7 @@ def _find(graph: Graph, names: _Names, segments: Array, table: Array) -> int:
                 table[count - 1, NAMED_PIECE], kind = piece, NONE
                 table[count - 1, TYPE], table[count - 1, MODIFIER] = CONTINUE, UTURN
         if kind != NONE:
-            table[count, PIECE], table[count, NAMED_PIECE] = piece, named
-            table[count, TYPE], table[count, MODIFIER], table[count, EXIT] = (
-                kind,
-                modifier,
-                exit_number,
-            )
+            _note(table[count], piece, named, kind, modifier, exit_number)
             count, since_last = count + 1, 0.0
         piece = named + 1
     return count

@@ -46,7 +46,10 @@ def describe_route(
     router: Router, legs: list[Leg], avoid: tuple[str, ...], geometries: str
 ) -> Route:
     described = [describe_leg(router.map, leg, geometries) for leg in legs]
-    points = np.concatenate([described[0].points, *(leg.points[1:] for leg in described[1:])])
+    geometry = described[0].geometry
+    if len(legs) > 1:
+        points = np.concatenate([described[0].points, *(leg.points[1:] for leg in described[1:])])
+        geometry = lines(points, np.array([[0, len(points) - 1]]), geometries)[0]
     route_legs = [
         RouteLeg(
             round(leg.distance, 2),
@@ -55,14 +58,14 @@ def describe_route(
             _summary(steps),
             steps,
         )
-        for leg, (steps, _) in zip(legs, described, strict=True)
+        for leg, (steps, *_) in zip(legs, described, strict=True)
     ]
     return Route(
         distance=round(sum(leg.distance for leg in route_legs), 2),
         duration=round(sum(leg.duration for leg in route_legs), 2),
         weight=round(sum(leg.weight for leg in route_legs), 2),
         weight_name="routability",
-        geometry=lines(points, np.array([[0, len(points) - 1]]), geometries)[0],
+        geometry=geometry,
         legs=route_legs,
         jams=jams_on(router.map, legs),
         unavoided=router.unavoided(legs, avoid),
@@ -74,7 +77,7 @@ def jams_on(road_map: RoadMap, legs: list[Leg]) -> list[Jam]:
     for leg in legs:
         table = np.empty((len(leg.segments), 4))
         count = _find_jams(road_map.graph.speed, leg.segments, leg.totals, offset, table)
-        rows = table[:count].round(1).tolist()
+        rows = table[:count].round(1).tolist() if count else []
         jams += [
             Jam(start, length, LEVELS[int(level)], delay) for start, length, level, delay in rows
         ]

@@ -16,6 +16,7 @@ from navd.roads.graph import Graph
 UNREACHABLE = (1 << 30) - 1  # two of these still add up inside 32 bits
 UP, DOWN = 0, 1
 NO_PARENT = -1
+MOST_TARGETS = 32
 
 
 class Hierarchy(NamedTuple):
@@ -28,7 +29,8 @@ class Distances(NamedTuple):
     """Room for the distances to one set of targets, worked out as they are asked for."""
 
     down: Array  # by junction: going only downwards. UNREACHABLE between queries
-    known: Array  # by junction: (query number, distance)
+    stamp: Array  # by junction: the number of the query that `known` is for
+    known: Array
     stack: Array
 
 
@@ -56,8 +58,9 @@ def new_distances(layers: Hierarchy) -> Distances:
     junctions = len(layers.parent)
     return Distances(
         np.full(junctions, UNREACHABLE, np.int32),
-        np.zeros((junctions, 2), np.int32),
+        np.zeros(junctions, np.int32),
         np.empty(junctions, np.int32),
+        np.empty(junctions + MOST_TARGETS, np.int32),
     )
 
 
@@ -122,19 +125,35 @@ def _reweight(layers: Hierarchy, tail: Array, segment_weights: Array, weights: A
 
 
 @inlined
-def add_target(
-    layers: Hierarchy, weights: Array, room: Distances, junction: int, distance: int
-) -> int:
-    """Spread a target's distance up through its ancestors. Returns how many there are."""
+def add_target(room: Distances, junction: int, distance: int) -> None:
     room.down[junction] = min(room.down[junction], distance)
+
+
+@inlined
+def spread_targets(layers: Hierarchy, weights: Array, room: Distances, climbers: Array) -> int:
+    """Carry the targets' distances up from their junctions, in `climbers`, through each ancestor once."""
     visited = 0
-    while junction != NO_PARENT:
-        here = room.down[junction]
-        for arc in range(layers.first_up[junction], layers.first_up[junction + 1]):
-            head = layers.head[arc]
-            room.down[head] = min(room.down[head], here + weights[arc, DOWN])
-        junction, visited = layers.parent[junction], visited + 1
-    return visited
+    while True:
+        junction = NO_PARENT
+        for climber in climbers:
+            if climber != NO_PARENT and (junction == NO_PARENT or climber < junction):
+                junction = climber + 0
+        if junction == NO_PARENT:
+            return visited
+        here, visited = room.down[junction], visited + 1
+        if here < UNREACHABLE:
+            for arc in _arcs_up(layers, junction):
+                head = np.uint32(layers.head[arc])
+                room.down[head] = min(room.down[head], here + weights[arc, DOWN])
+        for slot in range(len(climbers)):
+            if climbers[slot] == junction:
+                climbers[slot] = layers.parent[junction]
+
+
+@inlined
+def _arcs_up(layers: Hierarchy, junction: int) -> range:
+    # Unsigned, since numba otherwise tests every index for counting from the end.
+    return range(np.uint32(layers.first_up[junction]), np.uint32(layers.first_up[junction + 1]))
 
 
 @inlined
@@ -150,16 +169,16 @@ def distance_from(
 ) -> tuple[int, int]:
     """The exact distance to the targets, and how many junctions it took to work that out."""
     depth, junction = 0, start
-    while junction != NO_PARENT and room.known[junction, 0] != query:
+    while junction != NO_PARENT and room.stamp[junction] != query:
         room.stack[depth] = junction
         junction, depth = layers.parent[junction], depth + 1
     for slot in range(depth - 1, -1, -1):
         junction = room.stack[slot]
         best = room.down[junction] + 0
-        for arc in range(np.uint32(layers.first_up[junction]), layers.first_up[junction + 1]):
-            best = min(best, weights[arc, UP] + room.known[np.uint32(layers.head[arc]), 1])
-        room.known[junction, 0], room.known[junction, 1] = query, best
-    return room.known[start, 1], depth
+        for arc in _arcs_up(layers, junction):
+            best = min(best, weights[arc, UP] + room.known[np.uint32(layers.head[arc])])
+        room.stamp[junction], room.known[junction] = query, best
+    return room.known[start] + 0, depth
 
 
 @kernel
@@ -167,7 +186,9 @@ def exact_distance(
     layers: Hierarchy, weights: Array, room: Distances, query: int, start: int, target: int
 ) -> tuple[int, int]:
     """Junction to junction with no turns or times, and the junctions visited from both ends."""
-    visited = add_target(layers, weights, room, target, 0)
+    add_target(room, target, 0)
+    room.stack[0] = target
+    visited = spread_targets(layers, weights, room, room.stack[:1])
     distance, more = distance_from(layers, weights, room, query, start)
     forget_target(layers, room, target)
     return distance, visited + more

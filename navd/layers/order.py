@@ -43,8 +43,41 @@ def contraction_ranks(junctions: int, ends: Array) -> tuple[Array, int]:
         rank, seen = np.full(junctions, -1, np.int32), np.zeros(junctions, np.int64)
         arcs = _eliminate(lists, len(members), level, new_heap(pool_size + junctions), seen, rank)
         if arcs >= 0:
-            return rank, arcs
+            return _in_postorder(rank, one, other), arcs
         pool_size *= 4
+
+
+def _in_postorder(rank: Array, one: Array, other: Array) -> Array:
+    """An order with the same arcs, in which each junction's descendants lie just before it.
+
+    A query walks up through ancestors, and this makes them neighbours in memory.
+    """
+    low, high = np.minimum(rank[one], rank[other]), np.maximum(rank[one], rank[other])
+    first, edges = group_by(high, len(rank))
+    parent, place = np.full((2, len(rank)), -1, np.int32)
+    _number_subtrees(first, low[edges], parent, np.ones(len(rank), np.int32), parent.copy(), place)
+    return place[rank]
+
+
+@kernel
+def _number_subtrees(first: Array, lower: Array, parent: Array, size: Array, spare: Array, place: Array) -> None:
+    for junction in range(len(parent)):  # `spare` leads towards each junction's root so far
+        for below in lower[first[junction] : first[junction + 1]]:
+            while 0 <= spare[below] != junction:
+                above = spare[below]
+                spare[below], below = junction, above
+            if spare[below] < 0:
+                spare[below] = parent[below] = junction
+                size[junction] += size[below]
+    free = len(parent) - 1
+    for junction in range(len(parent) - 1, -1, -1):  # `spare` is now the next free place below it
+        above = parent[junction]
+        if above < 0:
+            place[junction], free = free, free - size[junction]
+        else:
+            place[junction] = spare[above]
+            spare[above] -= size[junction]
+        spare[junction] = place[junction] - 1
 
 
 def _border_levels(junctions: int, one: Array, other: Array) -> Array:

@@ -38,7 +38,9 @@ def open_log(name: str) -> Log:
     paths = sorted(Path(name).glob(RECORDING_PATTERN)) if Path(name).is_dir() else [Path(name)]
     if not paths:
         raise NavdError(f"The folder {name} holds no recording; name a log file.")
-    start, blocks = _peek(itertools.chain.from_iterable(_blocks(path, len(paths) > 1) for path in paths))
+    start, blocks = _peek(
+        itertools.chain.from_iterable(_blocks(path, len(paths) > 1) for path in paths)
+    )
     if encoding := marked_encoding(start):
         texts = codecs.iterdecode(blocks, encoding, errors="replace")
         start, blocks = _peek(text.encode(errors="replace") for text in texts)

@@ -48,7 +48,7 @@ class RoadMap:
         self.road_way = np.repeat(ways, np.diff(stored.way_first_road))
         self.road_label = stored.way_label[self.road_way]
         self.exit_numbers = {segment: self.text(text) for segment, text in stored.exits.tolist()}
-        self._labels = functools.lru_cache(maxsize=4096)(self._read_label)
+        self.label_numbered = functools.lru_cache(maxsize=8192)(self._read_label)
 
     @property
     def segments(self) -> int:
@@ -65,11 +65,14 @@ class RoadMap:
         return self.stored.text_bytes[start:end].tobytes().decode(errors="replace")
 
     def label(self, segment: int) -> Label:
-        return self._labels(self.road_label.item(segment >> 1), segment & 1)
+        return self.label_numbered(2 * self.road_label.item(segment >> 1) + (segment & 1))
 
-    def _read_label(self, row: int, backward: int) -> Label:
+    def _read_label(self, number: int) -> Label:
+        """Twice the row of `labels`, plus 1 for the backward direction."""
+        row, backward = divmod(number, 2)
+        texts = self.stored.labels[row].tolist()
         columns = (LABEL_NAME, LABEL_REF, LABEL_SIGN + backward, LABEL_LANES + backward)
-        return Label(*(self.text(self.stored.labels[row, column]) for column in columns))
+        return Label(*(self.text(texts[column]) if texts[column] else "" for column in columns))
 
     def way_id(self, segment: int) -> int:
         return self.stored.way_ids.item(self.road_way[segment >> 1])

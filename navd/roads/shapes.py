@@ -15,16 +15,18 @@ def shape_of(
     graph: Graph, segments: Array, start_share: float, end_share: float
 ) -> tuple[Array, Array]:
     """Rows of (lat, lon), and the row at which each piece starts; then the last row."""
-    roads = segments >> 1
-    points = np.empty(((graph.first_point[roads + 1] - graph.first_point[roads]).sum() + 2, 2))
+    points = np.empty((_most_points(graph.first_point, segments), 2))
     piece_first = np.empty(len(segments) + 1, np.int64)
     count = _trace(graph, segments, start_share, end_share, points, piece_first)
     return points[:count], piece_first
 
 
 def polylines(points: Array, spans: Array, decimals: int = 6) -> list[str]:
-    """Google's encoding of each (first, last) span of rows. One point is given twice."""
-    letters = np.empty(_MOST_LETTERS * int((spans[:, 1] - spans[:, 0] + 2).sum()), np.uint8)
+    """Google's encoding of each (first, last) span of rows. One point is given twice.
+
+    The spans may cover the points at most twice over.
+    """
+    letters = np.empty(_MOST_LETTERS * 2 * (len(points) + len(spans)), np.uint8)
     ends = np.zeros(len(spans) + 1, np.int64)
     _encode(points, spans, 10.0**decimals, letters, ends)
     text, cuts = letters[: ends[-1]].tobytes().decode(), ends.tolist()
@@ -57,6 +59,14 @@ def place_along(graph: Graph, segment: int, share: float) -> tuple[float, float,
     (lat, lon), (to_lat, to_lon) = place_of(graph, point), place_of(graph, point + step)
     east, north = step_m(graph, point, point + step)
     return lat + part * (to_lat - lat), lon + part * (to_lon - lon), jit_compass(east, north), point
+
+
+@kernel
+def _most_points(first_point: Array, segments: Array) -> int:
+    count = 2
+    for segment in segments:
+        count += first_point[(segment >> 1) + 1] - first_point[segment >> 1]
+    return count
 
 
 @kernel
@@ -94,10 +104,8 @@ def _encode(points: Array, spans: Array, scale: float, letters: Array, ends: Arr
         first, last = spans[span, 0], spans[span, 1]
         y = x = 0
         for row in range(first, max(last, first + 1) + 1):
-            to_y, to_x = (
-                round(points[min(row, last), 0] * scale),
-                round(points[min(row, last), 1] * scale),
-            )
+            to_y = int(np.rint(points[min(row, last), 0] * scale))
+            to_x = int(np.rint(points[min(row, last), 1] * scale))
             count = _put(letters, _put(letters, count, to_y - y), to_x - x)
             y, x = to_y, to_x
         ends[span + 1] = count

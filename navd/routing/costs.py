@@ -120,3 +120,11 @@ def turn_cost(
     if costs.u_turn_penalty_s and turns.segment[turns.next_state[turn]] == segment ^ 1:
         return seconds, seconds + costs.u_turn_penalty_s
     return seconds, seconds
+
+
+def penalties_in(weight: float) -> float:
+    """The part of a weight that comes from entering restricted roads."""
+    return weight // RESTRICTED_ENTRY_S * RESTRICTED_ENTRY_S
+
+
+jit_penalties_in = inlined(penalties_in)

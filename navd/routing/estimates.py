@@ -6,7 +6,6 @@ the window, the tighter the estimate, and it is valid only for a trip that ends 
 
 import math
 import threading
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +19,13 @@ from navd.traffic.speeds import Speeds, fastest_speeds, is_closed
 
 UNITS_PER_SECOND = 100
 _ALIGNMENT_S = 300  # departures this close together share an estimate
-_WINDOWS_S = (1_800, 3_600, 14_400)
-_MOST_KEPT = 4
+# In minutes. A large map has fewer, since each costs memory and a re-weighting.
+_WINDOWS, _FEW_WINDOWS = (20, 30, 40, 50, 60, 75, 100, 240), (35, 240)
+_MOST_ARCS_FOR_ALL = 500_000
+
+
+class SlowQueryError(Exception):
+    """A hurried query needs more work than it may do."""
 
 
 class Estimate(NamedTuple):
@@ -34,17 +38,17 @@ class Estimator:
         self._map, self._layers = road_map, layers
         self._kept: dict[tuple[object, ...], tuple[Speeds, Estimate]] = {}
         self._lock = threading.Lock()
+        self._windows = _WINDOWS if len(layers.head) <= _MOST_ARCS_FOR_ALL else _FEW_WINDOWS
 
-    def widening(self, costs: Costs) -> Iterator[tuple[Estimate, float]]:
-        """Ever wider estimates, each with the longest duration that it is valid for."""
+    def lasting(self, costs: Costs, least_s: float, is_hurried: bool) -> tuple[Estimate, float]:
+        """The tightest estimate that holds for a trip that long, and the longest that it holds for."""
         start = costs.departure // _ALIGNMENT_S * _ALIGNMENT_S
-        if len(costs.speeds.week) or len(costs.speeds.live):
-            for window in _WINDOWS_S:
-                end = start + _ALIGNMENT_S + window
-                yield self._estimate(costs, start, end), end - costs.departure
-        yield self._estimate(costs, start, math.inf), math.inf
+        varies = len(costs.speeds.week) or len(costs.speeds.live)
+        ends = (start + 60 * minutes for minutes in self._windows if varies)
+        end = next((end for end in ends if end - costs.departure >= least_s), math.inf)
+        return self._estimate(costs, start, end, is_hurried), end - costs.departure
 
-    def _estimate(self, costs: Costs, start: float, end: float) -> Estimate:
+    def _estimate(self, costs: Costs, start: float, end: float, is_hurried: bool) -> Estimate:
         speeds = costs.speeds
         is_timeless = end == math.inf and not len(speeds.live)
         key = (id(speeds), costs.avoid, None if is_timeless else (start, end))
@@ -52,6 +56,8 @@ class Estimator:
             if kept := self._kept.pop(key, None):
                 self._kept[key] = kept
                 return kept[1]
+        if is_hurried:
+            raise SlowQueryError
         graph = self._map.graph
         fastest = fastest_speeds(graph, speeds, costs.clock, start, end)
         weights = np.empty(len(fastest), np.int32)
@@ -62,7 +68,7 @@ class Estimator:
         with self._lock:
             # Holding the speeds keeps their id from being used again.
             kept_now = [item for item in self._kept.items() if item[1][0] is speeds]
-            self._kept = dict([*kept_now[1 - _MOST_KEPT :], (key, (speeds, estimate))])
+            self._kept = dict([*kept_now[-len(self._windows) :], (key, (speeds, estimate))])
         return estimate
 
 

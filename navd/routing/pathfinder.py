@@ -12,8 +12,8 @@ from navd.layers.hierarchy import derive_hierarchy
 from navd.protocol import Algorithm
 from navd.roads.roadmap import RoadMap
 from navd.routing import rna
-from navd.routing.costs import RESTRICTED_ENTRY_S, Costs
-from navd.routing.estimates import Estimate, Estimator
+from navd.routing.costs import RESTRICTED_ENTRY_S, Costs, penalties_in
+from navd.routing.estimates import Estimate, Estimator, SlowQueryError
 from navd.routing.legs import Leg, timed_leg
 from navd.routing.search import (
     END_PENALTY,
@@ -22,6 +22,7 @@ from navd.routing.search import (
     END_STATE,
     Found,
     Guide,
+    Limits,
     Workspace,
     new_workspace,
     search,
@@ -32,11 +33,14 @@ from navd.traffic.codes import CODE_MPS
 from navd.traffic.speeds import LIVE_MPS, Speeds, speeds_at
 from navd.traffic.week import SLOT_S
 
+_HURRIED_STATES = 6_000.0
+_USUAL_EXCESS = 1.05  # of a route's duration over its estimate
 _MOST_QUERIES = 1 << 29  # then the stamps would overflow
 
 
 @dataclass
 class Effort:
+    is_hurried: bool = False  # raise SlowQueryError sooner than take more than a few milliseconds
     nodes: int = 0  # settled states, and nodes of the layers above them
     fence_widenings: int = 0
 
@@ -123,29 +127,32 @@ class Pathfinder:
         guide: Guide,
         ends: tuple[Array, Array],
         effort: Effort,
-        horizon_s: float = math.inf,
+        window_s: float = math.inf,
     ) -> Found:
         desk.query += 1
         graph, turns = self.map.graph, self.map.turns
-        desk.found = Found(
-            *search(graph, turns, costs, guide, desk.work, desk.query, *ends, horizon_s)
-        )
+        limits = Limits(window_s, _HURRIED_STATES if effort.is_hurried else math.inf)
+        desk.found = Found(*search(graph, turns, costs, guide, desk.work, desk.query, *ends, limits))
+        if desk.found.settled > limits.most_settled:
+            raise SlowQueryError
         effort.nodes += desk.found.settled + desk.found.layer_nodes
         return desk.found
 
     def _layered(
         self, desk: _Desk, costs: Costs, guide: Guide, ends: tuple[Array, Array], effort: Effort
     ) -> None:
-        for estimate, valid_s in self.estimator.widening(costs):
-            found = self._search(
-                desk, costs, guide._replace(estimate=estimate), ends, effort, valid_s
-            )
-            if found.least_weight == math.inf:
+        window_s = 0.0
+        while True:
+            estimate, window_s = self.estimator.lasting(costs, window_s, effort.is_hurried)
+            found = self._search(desk, costs, guide._replace(estimate=estimate), ends, effort, window_s)
+            if math.inf in (found.least_weight, window_s):
                 return
             # A route that outlasts the window weighs more than the window and the penalties that
             # no route escapes, so one that weighs less is the best.
-            if found.weight - _penalties(found.least_weight) <= valid_s:
+            least_s = found.least_weight - penalties_in(found.least_weight)
+            if found.weight - found.least_weight + least_s <= window_s:
                 return
+            window_s = max(_USUAL_EXCESS * least_s, window_s + 1)
 
     def _fenced(
         self, desk: _Desk, costs: Costs, guide: Guide, ends: tuple[Array, Array], effort: Effort
@@ -172,7 +179,7 @@ class Pathfinder:
     def _least_penalties(self, costs: Costs, ends: tuple[Array, Array]) -> float:
         with self._desk() as desk:
             self._layered(desk, costs, self._unguided, ends, Effort())
-            return _penalties(desk.found.weight)
+            return penalties_in(desk.found.weight)
 
     def _leg_found(self, desk: _Desk, costs: Costs, starts: Array, targets: Array) -> Leg | None:
         found = desk.found
@@ -185,7 +192,3 @@ class Pathfinder:
         shares = first[END_SHARE], last[END_SHARE]
         head_start = first[END_SECONDS], first[END_PENALTY]
         return timed_leg(self.map, costs, segments, int(first[END_STATE]), shares, head_start)
-
-
-def _penalties(weight: float) -> float:
-    return weight // RESTRICTED_ENTRY_S * RESTRICTED_ENTRY_S

@@ -57,8 +57,8 @@ class Router:
         clock = local_clock(self.map.zone, departure)
         return Costs(speeds, clock, float(departure), self._entries, flags, float(u_turn_s))
 
-    def plan(self, query: Query, speeds: Speeds) -> Plan:
-        effort = Effort()
+    def plan(self, query: Query, speeds: Speeds, is_hurried: bool = False) -> Plan:
+        effort = Effort(is_hurried)
         costs = self.costs(speeds, query.departure, query.avoid, query.u_turn_penalty_s)
         snaps = [p if isinstance(p, Snap) else snap(self.map, p) for p in query.places]
         legs = self._legs(query, costs, snaps, effort)

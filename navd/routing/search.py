@@ -12,6 +12,7 @@ import numpy as np
 
 from navd.jit import Array, inlined, kernel
 from navd.layers.hierarchy import (
+    MOST_TARGETS,
     UNREACHABLE,
     Distances,
     Hierarchy,
@@ -19,6 +20,7 @@ from navd.layers.hierarchy import (
     distance_from,
     forget_target,
     new_distances,
+    spread_targets,
 )
 from navd.roads.geo import jit_offset_m
 from navd.roads.graph import Graph, place_of, point_span
@@ -28,6 +30,7 @@ from navd.routing.costs import (
     Costs,
     end_piece_cost,
     entry_penalty,
+    jit_penalties_in,
     segment_seconds,
     turn_cost,
     weight_factor,
@@ -37,7 +40,7 @@ from navd.traffic.speeds import is_closed
 
 # Columns of a table of starts or targets. A start is a state, and a target a segment.
 END_STATE, END_SHARE, END_SECONDS, END_PENALTY = range(4)
-MOST_ENDS = 32
+MOST_ENDS = MOST_TARGETS
 STAMP, PARENT = 0, 1
 WEIGHT, ELAPSED = 0, 1
 _ROUNDING = 0.9999  # keeps single-precision bounds below double-precision costs
@@ -53,6 +56,11 @@ class Guide(NamedTuple):
     cell: Array  # by junction, if there is a fence
     is_open: Array  # by cell
     surcharge: Array  # by road, if any are to be shunned: a factor on time
+
+
+class Limits(NamedTuple):
+    window_s: float = math.inf  # the longest trip that the estimate holds for
+    most_settled: float = math.inf
 
 
 class Workspace(NamedTuple):
@@ -93,9 +101,9 @@ def search(
     query: int,
     starts: Array,
     targets: Array,
-    horizon_s: float,
+    limits: Limits,
 ) -> tuple[float, int, int, int, int, float]:
-    """The fields of `Found`. It gives up once a state settles after `horizon_s`."""
+    """The fields of `Found`. At either limit it gives up, with no weight."""
     layer_nodes = _aim(graph, costs, guide, work, targets)
     best, last_state, best_target = _along_one_segment(graph, turns, costs, starts, targets)
     waiting, settled, least = 0, 0, best
@@ -111,18 +119,19 @@ def search(
             _label(work, query, state, -1 - start, weight, elapsed + seconds + wait)
             waiting = push(work.heap, waiting, weight + rest, state)
 
+    horizon = limits.window_s + jit_penalties_in(least) if least < math.inf else math.inf
     while waiting:
         key, state, waiting = pop(work.heap, waiting)
         if key >= best:
+            break
+        if key > horizon or settled > limits.most_settled:
+            best = math.inf
             break
         if work.links[state, STAMP] != 2 * query:
             continue
         work.links[state, STAMP] += 1
         settled += 1
         segment = turns.segment[state] + 0
-        if work.labels[state, ELAPSED] > horizon_s:
-            best, last_state = math.inf, state
-            break
         for turn in range(turns.first[state], turns.first[state + 1]):
             elapsed, weight = work.labels[state, ELAPSED], work.labels[state, WEIGHT]
             seconds, cost = turn_cost(turns, costs, segment, turn, elapsed)
@@ -175,19 +184,17 @@ def _is_passable(graph: Graph, costs: Costs, guide: Guide, segment: int) -> bool
 @inlined
 def _aim(graph: Graph, costs: Costs, guide: Guide, work: Workspace, targets: Array) -> int:
     """Tell the layers where the targets are. Returns the junctions that this visits."""
-    visited = 0
-    if len(guide.estimate.weights):
-        for target in range(len(targets)):
-            segment, share = int(targets[target, END_STATE]), targets[target, END_SHARE]
-            seconds = share * graph.length[segment >> 1] / guide.estimate.fastest[segment]
-            weight = _ROUNDING * seconds * weight_factor(graph, costs, segment)
-            weight += entry_penalty(costs, segment) if share > 0 else 0.0
-            units = int(min(weight * UNITS_PER_SECOND, UNREACHABLE // 16))
-            junction = graph.tail[segment] + 0
-            visited += add_target(
-                guide.layers, guide.estimate.weights, work.distances, junction, units
-            )
-    return visited
+    if not len(guide.estimate.weights):
+        return 0
+    junctions = work.distances.stack[: len(targets)]
+    for target in range(len(targets)):
+        segment, share = int(targets[target, END_STATE]), targets[target, END_SHARE]
+        seconds = share * graph.length[segment >> 1] / guide.estimate.fastest[segment]
+        weight = _ROUNDING * seconds * weight_factor(graph, costs, segment)
+        weight += entry_penalty(costs, segment) if share > 0 else 0.0
+        junctions[target] = graph.tail[segment]
+        add_target(work.distances, junctions[target] + 0, int(min(weight * UNITS_PER_SECOND, UNREACHABLE // 16)))
+    return spread_targets(guide.layers, guide.estimate.weights, work.distances, junctions)
 
 
 @inlined
