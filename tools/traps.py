@@ -56,6 +56,7 @@ def _between(start, end, part):
 def traps_in(extract):
     """Of restrictions, and of one-ways."""
     ways, one_ways, relations, places, neighbours = {}, [], [], {}, defaultdict(set)
+    barred = set()  # steps against a one-way
     for item in (
         osmium.FileProcessor(str(extract))
         .with_locations()
@@ -80,6 +81,7 @@ def traps_in(extract):
             for a, b in itertools.pairwise(nodes):
                 neighbours[a].add(b)
                 neighbours[b].add(a)
+                barred.update([(b, a)] if tags.get("oneway") == "yes" else [])
             if (
                 tags.get("oneway") == "yes"
                 and len(nodes) > 1
@@ -89,12 +91,12 @@ def traps_in(extract):
     turns = [
         Trap(f"relation {number}", [places[node] for node in path])
         for number, value, members in relations
-        for path in _forbidden(value, members, ways, neighbours)
+        for path in _forbidden(value, members, ways, neighbours, barred)
     ]
     return turns, random.Random(0).sample(one_ways, min(len(one_ways), _MOST_ONE_WAYS))
 
 
-def _forbidden(value, members, ways, neighbours):
+def _forbidden(value, members, ways, neighbours, barred):
     chain = [
         ways.get(ref)
         for role in ("from", "via", "to")
@@ -112,7 +114,8 @@ def _forbidden(value, members, ways, neighbours):
                 break
             path = path + (onward[1:2] if way is chain[-1] else onward[1:])
         else:
-            if via in ([], path[1:2]) and path[0] != path[-1]:
+            # A sign that sends cars up a one-way cannot be obeyed, and is a fault in the map.
+            if via in ([], path[1:2]) and path[0] != path[-1] and tuple(path[-2:]) not in barred:
                 others = neighbours[path[-2]] - {path[-1], path[-3]}
                 return (
                     [[*path[:-1], other] for other in others]

@@ -23,6 +23,7 @@ class Hierarchy(NamedTuple):
     first_up: Array  # by junction, into `head`
     head: Array  # by arc, ascending within a junction
     parent: Array
+    is_dead_end: Array  # by junction: one road leads to it from its parent, and only more dead ends on
 
 
 class Distances(NamedTuple):
@@ -40,6 +41,7 @@ def derive_hierarchy(graph: Graph, arcs: int) -> Hierarchy:
         np.zeros(junctions + 1, np.int32),
         np.empty(arcs, np.int32),
         np.full(junctions, NO_PARENT, np.int32),
+        np.zeros(junctions, np.bool_),
     )
     child, sibling, seen = np.full((3, junctions), -1, np.int32)
     if not _contract(graph, layers, child, sibling, seen):
@@ -83,8 +85,18 @@ def _contract(graph: Graph, layers: Hierarchy, child: Array, sibling: Array, see
         layers.first_up[junction + 1] = end
         if end > start:
             parent = layers.parent[junction] = layers.head[start]
+            layers.is_dead_end[junction] = end - start == 1 and _has_one_way_out(graph, layers, junction)
             sibling[junction], child[parent] = child[parent], junction
     return end == len(layers.head)
+
+
+@inlined
+def _has_one_way_out(graph: Graph, layers: Hierarchy, junction: int) -> bool:
+    ways_out = 0
+    for segment in graph.out[graph.first_out[junction] : graph.first_out[junction + 1]]:
+        other = graph.tail[segment ^ 1]
+        ways_out += 1 if other > junction else 0 if layers.is_dead_end[other] else 2
+    return ways_out == 1
 
 
 @inlined

@@ -83,7 +83,7 @@ class _Reader:
                     yield item
 
     def _read_node(self, node: Any) -> None:
-        tags = dict(iter(node.tags))
+        tags = _tags_of(node)
         if any(key in tags for key in _ROAD_NODE_KEYS):
             facing = tags.get("traffic_signals:direction", tags.get("direction"))
             signals = tags.get("highway") == "traffic_signals"
@@ -101,14 +101,14 @@ class _Reader:
         kind = relation.tags.get("type", "")
         if kind.startswith("restriction"):
             members = [(member.type, member.ref, member.role) for member in relation.members]
-            self._extract.restrictions[relation.id] = Relation(dict(relation.tags), members)
-        elif kind == "multipolygon" and (description := describe(dict(relation.tags))):
+            self._extract.restrictions[relation.id] = Relation(_tags_of(relation), members)
+        elif kind == "multipolygon" and (description := describe(_tags_of(relation))):
             outer = (m.ref for m in relation.members if m.type == "w" and m.role != "inner")
             if (way := next(outer, 0)) > 0:
                 self._outlines[way].append(description)
 
     def _read_way(self, way: Any) -> None:
-        tags = dict(iter(way.tags))
+        tags = _tags_of(way)
         try:
             style = style_of(tags) if "highway" in tags or "route" in tags else None
         except UnusableWayError as cause:
@@ -162,6 +162,11 @@ class _Reader:
             extract.way_label.append(label)
             extract.way_size.append(len(run))
             extract.way_nodes.extend(itertools.chain.from_iterable(run))
+
+
+def _tags_of(item: Any) -> dict[str, str]:
+    """Counted, since running off the end throws a C++ exception that costs more than the tags."""
+    return dict(itertools.islice(item.tags, len(item.tags)))
 
 
 def _is_placed(node: Node) -> bool:

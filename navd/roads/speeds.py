@@ -33,7 +33,8 @@ _CLASSES = {
     Kind.FERRY: (4, 0.5),
 }
 _LINK_SHARE = 0.6
-_SHARE_OF_LIMIT = 0.85  # bends, crossings and other cars keep the average under the limit
+# Bends, crossings and other cars keep the average under the limit: (km/h, share of it).
+_SHARE_OF_LIMIT = (50, 100), (0.9, 0.8)
 _MOST_ABOVE_CLASS = 1.15  # a high limit does not make a lane a highway
 _ROUNDABOUT_MPS = 40 / 3.6
 _SLOWEST_MPS = 0.25
@@ -45,7 +46,7 @@ def expected_speeds(styles: Array, class_speeds_kmh: Sequence[float]) -> Array:
     by_kind = np.array([class_speeds_kmh[_CLASSES[k][0]] * _CLASSES[k][1] / 3.6 for k in Kind])
     usual = by_kind[kind, None] * np.where(flags & LINK, _LINK_SHARE, 1.0)
     limit = styles[:, STYLE_LIMIT : STYLE_LIMIT + 2] / UNITS_PER_MPS
-    under_limit = np.minimum(limit * _SHARE_OF_LIMIT, usual * _MOST_ABOVE_CLASS)
+    under_limit = np.minimum(limit * np.interp(3.6 * limit, *_SHARE_OF_LIMIT), usual * _MOST_ABOVE_CLASS)
     speed = np.where(limit > 0, under_limit, np.where(limit < 0, usual * _MOST_ABOVE_CLASS, usual))
     speed = np.where(flags & ROUNDABOUT, np.minimum(speed, _ROUNDABOUT_MPS), speed)
     top = styles[:, STYLE_TOP_SPEED, None] / UNITS_PER_MPS

@@ -16,11 +16,13 @@ from navd.roads.graph import Graph
 from navd.roads.roadmap import RoadMap
 from navd.routing.costs import Costs, entry_penalty, weight_factor
 from navd.traffic.speeds import Speeds, fastest_speeds, is_closed
+from navd.traffic.week import SLOT_S
 
 UNITS_PER_SECOND = 100
 _ALIGNMENT_S = 300  # departures this close together share an estimate
-# In minutes. A large map has fewer, since each costs memory and a re-weighting.
-_WINDOWS, _FEW_WINDOWS = (20, 30, 40, 50, 60, 75, 100, 240), (35, 240)
+# Windows end with a slot, since a moment more would admit the whole of the next slot's speed.
+# A large map has fewer, since each costs memory and a re-weighting.
+_WINDOWS, _FEW_WINDOWS = (2, 3, 4, 5, 6, 8, 16), (3, 16)
 _MOST_ARCS_FOR_ALL = 500_000
 
 
@@ -44,7 +46,7 @@ class Estimator:
         """The tightest estimate that holds for a trip that long, and the longest that it holds for."""
         start = costs.departure // _ALIGNMENT_S * _ALIGNMENT_S
         varies = len(costs.speeds.week) or len(costs.speeds.live)
-        ends = (start + 60 * minutes for minutes in self._windows if varies)
+        ends = ((start // SLOT_S + slots) * SLOT_S - 1e-3 for slots in self._windows if varies)
         end = next((end for end in ends if end - costs.departure >= least_s), math.inf)
         return self._estimate(costs, start, end, is_hurried), end - costs.departure
 

@@ -34,7 +34,6 @@ from navd.traffic.speeds import LIVE_MPS, Speeds, speeds_at
 from navd.traffic.week import SLOT_S
 
 _HURRIED_STATES = 6_000.0
-_USUAL_EXCESS = 1.05  # of a route's duration over its estimate
 _MOST_QUERIES = 1 << 29  # then the stamps would overflow
 
 
@@ -152,7 +151,7 @@ class Pathfinder:
             least_s = found.least_weight - penalties_in(found.least_weight)
             if found.weight - found.least_weight + least_s <= window_s:
                 return
-            window_s = max(_USUAL_EXCESS * least_s, window_s + 1)
+            window_s = max(least_s, window_s + 1)
 
     def _fenced(
         self, desk: _Desk, costs: Costs, guide: Guide, ends: tuple[Array, Array], effort: Effort

@@ -25,7 +25,7 @@ from navd.layers.hierarchy import (
 from navd.roads.geo import jit_offset_m
 from navd.roads.graph import Graph, place_of, point_span
 from navd.roads.heap import Heap, new_heap, pop, push
-from navd.roads.turns import Turns
+from navd.roads.turns import U_TURN_S, Turns
 from navd.routing.costs import (
     Costs,
     end_piece_cost,
@@ -42,7 +42,8 @@ from navd.traffic.speeds import is_closed
 END_STATE, END_SHARE, END_SECONDS, END_PENALTY = range(4)
 MOST_ENDS = MOST_TARGETS
 STAMP, PARENT = 0, 1
-WEIGHT, ELAPSED = 0, 1
+WEIGHT, ELAPSED, ENTRY_WEIGHT = 0, 1, 2
+_U_TURN_UNITS = int(U_TURN_S * UNITS_PER_SECOND)
 _ROUNDING = 0.9999  # keeps single-precision bounds below double-precision costs
 _PLANE_ERROR = 0.98  # keeps straight lines on a flat Earth below those along roads
 
@@ -85,7 +86,7 @@ def new_workspace(turns: Turns, layers: Hierarchy) -> Workspace:
     states = len(turns.segment)
     return Workspace(
         np.zeros((states, 2), np.int32),
-        np.empty((states, 2)),
+        np.empty((states, 3)),
         new_heap(len(turns.next_state) + MOST_ENDS + 1),
         new_distances(layers),
     )
@@ -117,6 +118,7 @@ def search(
             rest, visited = _rest(graph, guide, work, query, targets, segment)
             layer_nodes, least = layer_nodes + visited, min(least, weight + rest)
             _label(work, query, state, -1 - start, weight, elapsed + seconds + wait)
+            work.labels[state, ENTRY_WEIGHT] = math.inf
             waiting = push(work.heap, waiting, weight + rest, state)
 
     horizon = limits.window_s + jit_penalties_in(least) if least < math.inf else math.inf
@@ -148,7 +150,9 @@ def search(
             stamp = work.links[next_state, STAMP]
             if stamp == 2 * query + 1 or not _is_passable(graph, costs, guide, onto):
                 continue
-            seconds = segment_seconds(graph, costs, onto, 1.0, elapsed)
+            if stamp == 2 * query and weight >= work.labels[next_state, ENTRY_WEIGHT]:
+                continue  # entering later never leaves earlier
+            seconds, entry_weight = segment_seconds(graph, costs, onto, 1.0, elapsed), weight
             factor = guide.surcharge[onto >> 1] if len(guide.surcharge) else 1.0
             weight += seconds * factor * weight_factor(graph, costs, onto)
             weight += entry_penalty(costs, onto) + turns.wait[onto]
@@ -156,7 +160,9 @@ def search(
                 rest, visited = _rest(graph, guide, work, query, targets, onto)
                 layer_nodes += visited
                 _label(work, query, next_state, state, weight, elapsed + seconds + turns.wait[onto])
-                waiting = push(work.heap, waiting, weight + rest, next_state)
+                work.labels[next_state, ENTRY_WEIGHT] = entry_weight
+                if weight + rest < best:
+                    waiting = push(work.heap, waiting, weight + rest, next_state)
 
     if len(guide.estimate.weights):
         for target in range(len(targets)):
@@ -205,6 +211,9 @@ def _rest(
     if len(guide.estimate.weights):
         junction, weights = graph.tail[segment ^ 1] + 0, guide.estimate.weights
         units, visited = distance_from(guide.layers, weights, work.distances, query, junction)
+        if guide.layers.is_dead_end[junction] and junction < graph.tail[segment]:
+            # With no target in there, the only way out is to turn round.
+            units += _U_TURN_UNITS * (work.distances.down[junction] == UNREACHABLE)
         return units / UNITS_PER_SECOND if units < UNREACHABLE else math.inf, visited
     if guide.pace == 0:
         return 0.0, 0
