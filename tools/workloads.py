@@ -1,6 +1,8 @@
 """Seeded places and traffic on any map."""
 
+import itertools
 import json
+import random
 from datetime import datetime
 from pathlib import Path
 
@@ -13,6 +15,9 @@ from navd.roads.model import CAN_ARRIVE, CAN_LEAVE, FERRY, RESTRICTED, Kind
 from navd.roads.packing import unpack_node_ids
 from navd.roads.graph import tail_points
 from navd.routing.snapping import Place
+from navd.routing.router import Query
+from navd.simulation.driver import Driver
+from navd.simulation.paths import path_along
 from navd.storage import write_atomically
 from navd.traffic.codes import FIRST_LEVEL, code_of
 from navd.traffic.profiles import NO_PROFILES, profiles_from_table
@@ -123,3 +128,13 @@ def write_geojson(path, lines_and_properties):
     write_atomically(
         path, [json.dumps({"type": "FeatureCollection", "features": features}).encode()]
     )
+
+
+def endless_drive(atlas, time, seed=0):
+    """Each second's NMEA, and at the first second of each trip its destination."""
+    chance, router = random.Random(seed), atlas.router
+    for start, end in itertools.pairwise(itertools.cycle(random_places(atlas.map, 200, seed))):
+        legs = router.plan(Query((start, end), time), router.free_flow).routes[0]
+        driver = Driver(path_along(atlas.map, legs, chance), time, chance.getrandbits(32))
+        yield from zip(driver.drive(), itertools.chain([end], itertools.repeat(None)), strict=False)
+        time = driver.time

@@ -60,6 +60,9 @@ class Prompter:
             text = self._with_close_ones(text, course, cues, speed)
         return self._book.sentence(text)
 
+    def has_announced(self, cue: Cue) -> bool:
+        return self._said.get(_key(cue), Stage.SILENT) > Stage.FOLLOW
+
     def _is_worth_saying(self, cue: Cue, stage: Stage, key: _Key) -> bool:
         if cue.step.maneuver.type == "arrive":  # arriving has its own prompt
             return stage != Stage.NOW or key not in self._said

@@ -58,7 +58,7 @@ class Trip:
         self.is_over = False
         self.problem: str | None = None
         self._alternatives: list[tuple[list[Leg], protocol.Route]] = []
-        self._prompter, self._deviation = Prompter(phrasebook), Deviation()
+        self.prompter, self._deviation = Prompter(phrasebook), Deviation()
         self._arrival = self._new_arrival()
         self._came_by: deque[int] = deque(maxlen=16)
         self._is_provisional = True  # its route does not start from a fix
@@ -226,7 +226,7 @@ class Trip:
         must_turn = cue.number == 1 and course.legs[cue.leg].turns_round
         if car is None or not (self._deviation.is_on_route or must_turn):
             return [self.progress]
-        text = self._prompter.prompt(course, car.speed, self._refusals == 0)
+        text = self.prompter.prompt(course, car.speed, self._refusals == 0)
         return [self.progress, *([Prompt(text, self._book.language.code)] if text else [])]
 
     def _recover(self, course: Course, car: Car, now: Conditions) -> list[Message]:
