@@ -73,6 +73,10 @@ class Client:
     def close(self) -> None:
         self._socket.close()
 
+    def fileno(self) -> int:
+        """For `select`, and for a toolkit's event loop."""
+        return self._socket.fileno()
+
     def call(self, method: str, params: Any = None) -> Any:
         """Any method, with its result as plain dicts and lists."""
         return msgspec.json.decode(self._request(method, params))

@@ -18,6 +18,7 @@ from navd.navigator.core import Navigator
 from navd.protocol import Prompt, TripEvent
 from navd.roads.geo import distance_m
 from navd.roads.model import PLACE_NAME
+from navd.roads.spatial import HIT_ROAD
 from navd.routing.router import Query
 from navd.rpc import parse_params
 from navd.simulation.driver import Driver
@@ -26,6 +27,7 @@ from tools import workloads
 from tools.harness import scratch, table, timed
 
 _SAME_PLACE_M = 75.0
+_APART_M = 12.0  # three standard deviations of the error
 
 
 class Run:
@@ -71,7 +73,7 @@ def faithful_trips(atlas, kilometres, show):
 
 
 def wrong_turn_seconds(atlas, count):
-    """Of driving, from the junction to the new route."""
+    """Of driving until the new route: from the junction, and from where the roads truly part."""
     seconds = []
     for seed, pair in enumerate(workloads.random_pairs(atlas.map, count, seed=2)):
         run = Run(atlas, pair, seed)
@@ -79,14 +81,17 @@ def wrong_turn_seconds(atlas, count):
             astray, _, junction_m = with_a_wrong_turn(atlas.router, run.query, run.course.legs[0], run.chance)
         except NavdError:
             continue
-        moving, delay = set(), np.inf
+        planned, times, delay = set((run.course.segments >> 1).tolist()), {}, (np.inf, np.inf)
         for driver, message in run.drive([astray]):
-            moving.update([driver.time] * (driver.at_m > junction_m and driver.speed > 0))
-            if isinstance(message, TripEvent) and message.event == "rerouted" and moving:
-                delay = len(moving)
+            if driver.at_m > junction_m and driver.speed > 0 and driver.time not in times:
+                near = atlas.map.near(*driver.place(), _APART_M)[:, HIT_ROAD].astype(int).tolist()
+                times[driver.time] = planned.isdisjoint(near)
+            if isinstance(message, TripEvent) and message.event == "rerouted" and times:
+                delay = len(times), sum(times.values())
                 break
-        seconds.append(delay)
-    return seconds
+        if delay[0] < np.inf or times[max(times)]:  # else it ended within a lane or two of the route
+            seconds.append(delay)
+    return np.array(seconds)
 
 
 def with_a_typo(text, chance):
@@ -143,7 +148,7 @@ def main():
                 ("Trips that arrive", f"{trips['trips'] - trips['lost']} of {trips['trips']}, over {trips['metres'] / 1000:,.0f} km", "all"),
                 ("False reroutes", trips["reroutes"], "0"),
                 ("Manoeuvres not prompted in time", f"{trips['unprompted']} of {trips['turns']:,}", "0"),
-                ("Wrong turn to new route, median and p95", "{:.0f} s, {:.0f} s".format(*np.percentile(delays, (50, 95), method="nearest")), "≤ 4 s, ≤ 8 s"),
+                *((f"Wrong turn to new route, {name}: median, p95", "{:.0f} s, {:.0f} s".format(*np.percentile(column, (50, 95), method="nearest")), "≤ 4 s, ≤ 8 s") for name, column in zip(("from the junction", f"once {_APART_M:g} m apart"), delays.T, strict=True)),
                 ("Search: in the first five", f"{exact:.1%}; {by_name:.1%} with namesakes", "≥ 95%"),
                 ("Search: p99", f"{1000 * slowest:.1f} ms", "< 10 ms on Newport"),
                 ("Steps that the OSRM client cannot phrase", f"{len(phrased['faults'])} of {phrased['steps']:,}", "0"),

@@ -8,7 +8,7 @@ import numpy as np
 from navd.gps.receiver import Fix
 from navd.jit import Array
 from navd.matching import lattice
-from navd.matching.lattice import BEARING, COST, LAT, LON, OFF_ROAD, ROUTE_M, SEGMENT, SHARE
+from navd.matching.lattice import BEARING, COST, EAST, LAT, LON, NORTH, OFF_ROAD, ROUTE_M, SEGMENT, SHARE
 from navd.roads.geo import distance_m, moved
 from navd.roads.roadmap import RoadMap
 
@@ -33,6 +33,14 @@ class Spot(NamedTuple):
     bearing: float
 
 
+class Offset(NamedTuple):
+    """Metres from a segment to the fix, and the segment's bearing there."""
+
+    east: float
+    north: float
+    bearing: float
+
+
 class Match(NamedTuple):
     spot: Spot | None
     heading: float | None
@@ -41,6 +49,7 @@ class Match(NamedTuple):
     margin: float = 0.0  # by how much the next road is less likely, in nats
     route_margin: float = 0.0  # likewise, the likeliest point of the route
     driven_m: float | None = None  # along roads since the match before
+    from_route: tuple[Offset, ...] = ()  # for each segment of the route that is near
 
 
 def spot_of(row: list[float]) -> Spot | None:
@@ -127,15 +136,17 @@ class Matcher:
         rows = self.candidates.tolist()
         spot = spot_of(rows[best])
         margin = route_margin = math.inf
+        from_route = []
         for row in rows:
             # The next road along meets this one at its end, and is no rival.
             if row[SEGMENT] != rows[best][SEGMENT] and (row[SEGMENT] < 0 or 0 < row[SHARE] < 1):
                 margin = min(margin, row[COST])
             if len(self._on_route) and row[SEGMENT] >= 0 and self._on_route[int(row[SEGMENT])]:
                 route_margin = min(route_margin, row[COST])
+                from_route.append(Offset(row[EAST], row[NORTH], row[BEARING]))
         heading = self._match.heading if course is None else course
         driven_m = rows[best][ROUTE_M] if followed and spot else None
-        return Match(spot, heading, is_still, False, margin, route_margin, driven_m)
+        return Match(spot, heading, is_still, False, margin, route_margin, driven_m, tuple(from_route))
 
 
 def _held_m(fix: Fix) -> float:

@@ -78,9 +78,8 @@ def with_a_wrong_turn(
     graph, turns = road_map.graph, road_map.turns
     costs = router.costs(router.free_flow, query.departure)
     pieces = list(range(1, len(segments)))
-    pieces.sort(
-        key=lambda piece: abs(leg.totals[piece, METRES] / leg.distance - 0.5) + chance.random() / 2
-    )
+    chance.shuffle(pieces)
+    pieces.sort(key=lambda piece: not 0.1 < leg.totals[piece, METRES] / leg.distance < 0.9)
     for piece in pieces:
         state = router.state_after(segments[max(piece - 8, 0) : piece])
         for other in turns.segment[

@@ -2,23 +2,26 @@
 
 A slot's speed is an outlier-resistant mean of the speeds seen in and around it, in log space.
 Like days (Monday to Friday; Saturday and Sunday) make a shared value, and a weekday departs from
-it as far as its own evidence allows.
+it as far as its own evidence allows. Weekends have few days, so they lean a little on weekdays.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from navd.jit import Array, inlined, kernel
-from navd.traffic.codes import NO_EVIDENCE
+from navd.traffic.codes import FASTEST_CODE, NO_EVIDENCE
 from navd.traffic.week import SLOTS_PER_DAY, weekday_of
 
 KEPT_DAYS = 56
 _HALF_LIFE_DAYS = 28.0
-_NEIGHBOUR_WEIGHTS = (1.0, 0.5, 0.1)  # by distance in slots; the last is no evidence on its own
+_REACH, _EVIDENCE_REACH = 3, 1  # slots: how far a value counts, and how far it is evidence on its own
+_BLUR_SLOTS = 1.8  # with one day seen; more days need less help from neighbouring slots
+_BORROWED, _MOST_BORROWED_CODES = 0.5, 10.0  # what a weekend takes from weekdays, over its days + 1
 _OUTLIER_CODES = 2.0  # further than this from the mean, a value pulls no harder
-_OWN_DAY_DOUBT = (6.0, 1.5)  # on weekdays and at weekends: n days count n² / (n² + doubt)
+_OWN_DAY_DOUBT = (20.0, 1.5)  # on weekdays and at weekends: n days count n³ / (n³ + doubt)
 _ROUNDS = 8
 _SATURDAY = 5
 _SEGMENTS_AT_ONCE = 1024  # bounds the memory that an estimate takes
@@ -117,7 +120,7 @@ def _profiles_of(segments: Array, days: Mapping[int, Day]) -> Profiles:
     weekdays = np.array([weekday_of(day) for day in days])
     recency = 0.5 ** np.minimum((max(days) - np.array(list(days))) / _HALF_LIFE_DAYS, 8)
     table = np.zeros((len(seen), 7, SLOTS_PER_DAY), np.uint8)
-    room = np.empty((len(days) * (2 * len(_NEIGHBOUR_WEIGHTS) - 1), 2))
+    room = np.empty((len(days) * (2 * _REACH + 1), 2))
     _estimate(seen, weekdays, recency, room, table)
     evidence = np.minimum(np.count_nonzero(seen, axis=1).max(axis=1, initial=0), 255)
     profiles = profiles_from_table(segments, table, evidence[which])
@@ -128,16 +131,24 @@ def _profiles_of(segments: Array, days: Mapping[int, Day]) -> Profiles:
 def _estimate(seen: Array, weekdays: Array, recency: Array, room: Array, table: Array) -> None:
     for row in range(len(seen)):
         for slot in range(SLOTS_PER_DAY):
+            working = 0.0
             for weekend in range(2):
                 low, high = (_SATURDAY, 7) if weekend else (0, _SATURDAY)
-                shared, _, days = _typical(seen[row], weekdays, recency, low, high, slot, room)
+                shared, count, days = _typical(seen[row], weekdays, recency, low, high, slot, room)
                 if days == 0:
                     continue
+                pull = 0.0
+                if not weekend:
+                    working = shared
+                elif working:
+                    gap = min(max(working - shared, -_MOST_BORROWED_CODES), _MOST_BORROWED_CODES)
+                    pull = gap * _BORROWED / (count + 1)
                 for day in range(low, high):
                     own, count, _ = _typical(seen[row], weekdays, recency, day, day + 1, slot, room)
                     if count:
-                        trust = count**2 / (count**2 + _OWN_DAY_DOUBT[weekend])
-                        table[row, day, slot] = round(shared + trust * (own - shared))
+                        trust = count**3 / (count**3 + _OWN_DAY_DOUBT[weekend])
+                        code = round(shared + trust * (own - shared) + pull)
+                        table[row, day, slot] = min(max(code, 1), FASTEST_CODE)
                     elif days & (days - 1):  # one weekday alone says nothing of the others
                         table[row, day, slot] = round(shared)
 
@@ -147,20 +158,27 @@ def _typical(
     seen: Array, weekdays: Array, recency: Array, low: int, high: int, slot: int, room: Array
 ) -> tuple[float, int, int]:
     """The typical code on a range of weekdays, how many days saw it, and which, as bits."""
-    reach = len(_NEIGHBOUR_WEIGHTS) - 1
     values = count = days = 0
     for day in range(len(weekdays)):
-        if low <= weekdays[day] < high:
-            is_evidence = False
-            for near in range(max(slot - reach, 0), min(slot + reach + 1, SLOTS_PER_DAY)):
-                if seen[day, near] != NO_EVIDENCE:
-                    room[values, 0] = seen[day, near]
-                    room[values, 1] = recency[day] * _NEIGHBOUR_WEIGHTS[abs(near - slot)]
-                    values += 1
-                    is_evidence |= abs(near - slot) < reach
-            count += is_evidence
-            days |= is_evidence << weekdays[day]
+        near = seen[day, max(slot - _EVIDENCE_REACH, 0) : slot + _EVIDENCE_REACH + 1]
+        if low <= weekdays[day] < high and _has_evidence(near):
+            count, days = count + 1, days | 1 << weekdays[day]
+    fall = math.exp(-math.sqrt(count) / (2 * _BLUR_SLOTS**2))  # of a Gaussian, one slot away
+    for day in range(len(weekdays) if count else 0):
+        for other in range(max(slot - _REACH, 0), min(slot + _REACH + 1, SLOTS_PER_DAY)):
+            if low <= weekdays[day] < high and seen[day, other] != NO_EVIDENCE:
+                room[values, 0] = seen[day, other]
+                room[values, 1] = recency[day] * fall ** ((other - slot) ** 2)
+                values += 1
     return _huber_mean(room[:values]) if count else 0.0, count, days
+
+
+@inlined
+def _has_evidence(codes: Array) -> bool:
+    total = 0
+    for code in codes:
+        total += code
+    return total > 0
 
 
 @inlined

@@ -20,7 +20,7 @@ from navd.traffic.week import DAY_S, SLOT_S, WEEK_S, LocalClock, week_second
 FADE_MINUTES = 90
 FADE_S = FADE_MINUTES * 60
 # How much of a report's departure from the profile is left after each minute.
-_FADE = np.interp(np.arange(FADE_MINUTES), (2, 10, 30, 60, 90), (1.0, 0.72, 0.45, 0.25, 0.0))
+_FADE = np.interp(np.arange(FADE_MINUTES), (2, 10, 30, 60, 90), (1.0, 0.75, 0.48, 0.3, 0.0))
 _SLOWEST_MPS = 0.1
 
 PROFILE, LIVE = 0, 1  # columns of `rows`
