@@ -51,11 +51,6 @@ def inlined(function: F) -> F:
     return cast(F, dispatcher)
 
 
-def prepare() -> None:
-    """Load numba's own tables, which the first kernel would otherwise do."""
-    registry.cpu_target.target_context.refresh()
-
-
 def uncompiled() -> list[str]:
     """The kernels that have no sound copy in the cache."""
     return [kernel._cache.name for kernel in KERNELS if not kernel._cache.has_a_sound_copy()]
@@ -87,7 +82,7 @@ class _KernelCache(caching.NullCache):  # type: ignore[misc]
 
     def _paths(self, signature: Any, codegen: Any) -> list[Path]:
         """Beside the code where that is writable, so that all users share one copy."""
-        variant = repr((str(signature), codegen.magic_tuple(), sys.version_info[:2]))
+        variant = repr((str(signature), codegen.magic_tuple(), sys.version_info[:2], numba.config.BOUNDSCHECK))
         source = repr((_source_digest(self._module), numba.__version__, np.__version__))
         keys = (hashlib.sha256(key.encode()).hexdigest()[:16] for key in (variant, source))
         name = "-".join((self.name, *keys))
@@ -101,7 +96,8 @@ class _KernelCache(caching.NullCache):  # type: ignore[misc]
         return False
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
+        # numba's own cache refreshes the context here, which costs 0.25 s and 30 MB. Only
+        # compiling, and kernels that allocate, need that.
         for path in self._paths(sig, target_context.codegen()):
             try:
                 parts = pickle.loads(read_sealed(path))

@@ -84,7 +84,7 @@ def an_hour(atlas, folder, nginx, is_measured):
 
     for _, reports in zip(range(60), minutes_of_jams(atlas.map, is_measured), strict=False):
         unchanged = publish_and_poll(reports, _POLLS_A_MINUTE)
-        assert navigator.outlook.fresh_count == len(reports.segments)
+        assert np.isin(reports.segments, navigator.outlook.feed.reports.segments).all()
     hour, publisher.profiles = meter.bytes, profile_files(atlas.map, workloads.rush_profiles(atlas.map))
     return hour, unchanged, publish_and_poll(reports, 1), len(np.unique(reports.segments >> 1)) / atlas.map.info.roads
 

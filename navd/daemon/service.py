@@ -90,9 +90,7 @@ class _Service:
         gc.disable()  # numba makes 200,000 objects that live for ever
         try:
             from navd.daemon.engine import Engine
-            from navd.jit import prepare
 
-            prepare()
             gc.freeze()
             loaded.set_result(
                 Engine(self._config, self._settings, self.state, self._connections.publish)

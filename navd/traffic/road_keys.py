@@ -69,15 +69,16 @@ def _locate(
     for row in range(len(keys)):
         for way in ways[low[row] : high[row]]:
             first, beyond = way_first_road[way] + 0, way_first_road[way + 1] + 0
-            segment = _same_segment(graph, first, beyond, keys[row])
-            if segment >= 0:
-                row_of[segment], fits[row] = row, True
+            if _mark_same_segments(graph, first, beyond, keys[row], row, row_of):
+                fits[row] = True
             else:
                 fits[row] |= _cover_stretch(graph, first, beyond, keys[row], row, row_of)
 
 
 @inlined
-def _same_segment(graph: Graph, first_road: int, beyond_road: int, key: Array) -> int:
+def _mark_same_segments(graph: Graph, first_road: int, beyond_road: int, key: Array, row: int, row_of: Array) -> bool:
+    """There are two where a way doubles back on itself, and a jam on one is on both."""
+    found = False
     for segment in range(2 * first_road, 2 * beyond_road):
         start, end, _ = point_span(graph, segment)
         if (
@@ -87,8 +88,8 @@ def _same_segment(graph: Graph, first_road: int, beyond_road: int, key: Array) -
             and _length_fits(key, graph.length[segment >> 1] + 0.0)
             and graph.speed[segment] > 0
         ):
-            return segment
-    return -1
+            row_of[segment], found = row, True
+    return found
 
 
 @inlined
