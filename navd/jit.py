@@ -82,7 +82,9 @@ class _KernelCache(caching.NullCache):  # type: ignore[misc]
 
     def _paths(self, signature: Any, codegen: Any) -> list[Path]:
         """Beside the code where that is writable, so that all users share one copy."""
-        variant = repr((str(signature), codegen.magic_tuple(), sys.version_info[:2], numba.config.BOUNDSCHECK))
+        variant = repr(
+            (str(signature), codegen.magic_tuple(), sys.version_info[:2], numba.config.BOUNDSCHECK)
+        )
         source = repr((_source_digest(self._module), numba.__version__, np.__version__))
         keys = (hashlib.sha256(key.encode()).hexdigest()[:16] for key in (variant, source))
         name = "-".join((self.name, *keys))

@@ -68,30 +68,71 @@ def drive(daemon, receiver, served, atlas, seconds):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("snapshot", type=Path)
-    parser.add_argument("--minutes", type=int, default=60, help="of driving, in real time; writes are scaled to an hour")
+    parser.add_argument(
+        "--minutes",
+        type=int,
+        default=60,
+        help="of driving, in real time; writes are scaled to an hour",
+    )
     arguments = parser.parse_args()
     snapshot, atlas = arguments.snapshot, workloads.open_atlas(arguments.snapshot)
     subprocess.run([*NAVD, "compile"], check=True, capture_output=True)
     with scratch() as folder:
         (folder / "bare.py").write_text(_BARE)
-        runs = [(*bare_python(folder), *start_up(folder / "car", snapshot, pair)) for pair in workloads.random_pairs(atlas.map, 8)]
+        runs = [
+            (*bare_python(folder), *start_up(folder / "car", snapshot, pair))
+            for pair in workloads.random_pairs(atlas.map, 8)
+        ]
         bare_s, bare_mb, to_status, to_route = np.median(runs[1:], axis=0)
         rows = [
-            ("Start to first `status`", f"{to_status:.2f} s", f"{bare_s:.2f} s", f"{to_status / bare_s:.2f}×", "≤ 0.5×"),
-            ("Start to first route", f"{to_route:.2f} s", f"{bare_s:.2f} s", f"{to_route / bare_s:.2f}×", "≤ 2×"),
+            (
+                "Start to first `status`",
+                f"{to_status:.2f} s",
+                f"{bare_s:.2f} s",
+                f"{to_status / bare_s:.2f}×",
+                "≤ 0.5×",
+            ),
+            (
+                "Start to first route",
+                f"{to_route:.2f} s",
+                f"{bare_s:.2f} s",
+                f"{to_route / bare_s:.2f}×",
+                "≤ 2×",
+            ),
         ]
         table("Starting", ("Figure", "navd", "Bare Python", "Against it", "Goal"), rows)
         with Daemon(folder / "car", snapshot, gps=str(folder / "tty*")) as daemon:
             idle = share_of_a_core(daemon, lambda: time.sleep(30))
-        with ServedFeed(atlas.map, workloads.rush_profiles(atlas.map)) as served, FakeReceiver() as receiver:
+        with (
+            ServedFeed(atlas.map, workloads.rush_profiles(atlas.map)) as served,
+            FakeReceiver() as receiver,
+        ):
             served.publish(workloads.live_jams(atlas.map, 0.0))
-            with Daemon(folder / "car", snapshot, "--traffic", served.url, gps=receiver.device, config=_POLLING) as daemon:
+            with Daemon(
+                folder / "car",
+                snapshot,
+                "--traffic",
+                served.url,
+                gps=receiver.device,
+                config=_POLLING,
+            ) as daemon:
                 wait_for(lambda: daemon.status().traffic.online)
                 written = daemon.figure("io", "write_bytes")
-                guiding = share_of_a_core(daemon, lambda: drive(daemon, receiver, served, atlas, 60 * arguments.minutes))
-                written, peak_mb = daemon.figure("io", "write_bytes") - written, daemon.figure("status", "VmHWM") / 1000
+                guiding = share_of_a_core(
+                    daemon, lambda: drive(daemon, receiver, served, atlas, 60 * arguments.minutes)
+                )
+                written, peak_mb = (
+                    daemon.figure("io", "write_bytes") - written,
+                    daemon.figure("status", "VmHWM") / 1000,
+                )
     rows = [
-        ("Peak memory, guiding with traffic", f"{peak_mb:.0f} MB", f"{bare_mb:.0f} MB", f"+{peak_mb - bare_mb:.0f} MB", "≤ +70 MB"),
+        (
+            "Peak memory, guiding with traffic",
+            f"{peak_mb:.0f} MB",
+            f"{bare_mb:.0f} MB",
+            f"+{peak_mb - bare_mb:.0f} MB",
+            "≤ +70 MB",
+        ),
         ("CPU, guiding at 1 Hz", f"{guiding:.2%}", "", "", "≤ 1%"),
         ("CPU, idle and looking for a receiver", f"{idle:.3%}", "", "", "≤ 0.1%"),
         ("Writes in an hour", f"{written * 60 / arguments.minutes / 1e6:.2f} MB", "", "", "≤ 2 MB"),

@@ -11,7 +11,12 @@ from navd.simulation.driver import Driver
 from navd.simulation.paths import Vertex, path_of_route
 from tools.harness import NAVD, Daemon, Process, free_port, is_listening, wait_for
 
-_FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+_FLAGS = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-background-networking",
+    "--disable-component-update",
+]
 
 
 @contextlib.contextmanager
@@ -22,7 +27,9 @@ def browser_page(width=800, height=480):
         page = browser.new_page(viewport={"width": width, "height": height})
         page.faults = []
         page.on("pageerror", lambda error: page.faults.append(str(error)))
-        page.on("console", lambda message: message.type == "error" and page.faults.append(message.text))
+        page.on(
+            "console", lambda message: message.type == "error" and page.faults.append(message.text)
+        )
         yield page
         browser.close()
 
@@ -32,11 +39,16 @@ class Dashboard(contextlib.ExitStack):
 
     def __init__(self, folder, map_path, place, time, *flags):
         super().__init__()
-        self.receiver, self.driver = self.enter_context(FakeReceiver()), Driver([Vertex(*place[:2], 0.0)], time, error_m=1)
+        self.receiver, self.driver = (
+            self.enter_context(FakeReceiver()),
+            Driver([Vertex(*place[:2], 0.0)], time, error_m=1),
+        )
         self._daemon_terms = folder, map_path, *flags
         self.start_daemon()
         self.port = free_port()
-        screen = self.enter_context(Process(*NAVD, "screen", "--socket", self.daemon.socket, "--port", self.port))
+        screen = self.enter_context(
+            Process(*NAVD, "screen", "--socket", self.daemon.socket, "--port", self.port)
+        )
         screen.wait_until(lambda: is_listening(self.port))
         self.url = f"http://127.0.0.1:{self.port}/"
         self.drive(3)

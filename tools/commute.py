@@ -45,23 +45,40 @@ class World:
                     stretch = route[(at := chance.integers(len(route))) : at + 12]
                     share[np.isin(self._segments, stretch), first_slot : first_slot + 6] *= 0.25
         codes = code_of(free * share)
-        self.truth = workloads.speeds_of(self.map, midnight, profiles_from_table(self._segments, np.repeat(codes[:, None], 7, 1), np.ones(len(codes))))
+        self.truth = workloads.speeds_of(
+            self.map,
+            midnight,
+            profiles_from_table(
+                self._segments, np.repeat(codes[:, None], 7, 1), np.ones(len(codes))
+            ),
+        )
         day = local_slots(self.map.zone, np.array([midnight + 1]))[0].item()
-        self._seen[day] = Day(self._segments, code_of(free * share * chance.lognormal(0, 0.1, share.shape)))
+        self._seen[day] = Day(
+            self._segments, code_of(free * share * chance.lognormal(0, 0.1, share.shape))
+        )
 
     def history(self):
         return estimate_profiles(self._seen)
 
     def reports(self, time):
-        mps = speeds_at(self.map.graph, self.truth, local_clock(self.map.zone, time), time - 120)[self._segments]
-        return Reports(self._segments, code_of(mps * self._chance.lognormal(0, 0.1, len(mps))), np.full(len(mps), time - 120))
+        mps = speeds_at(self.map.graph, self.truth, local_clock(self.map.zone, time), time - 120)[
+            self._segments
+        ]
+        return Reports(
+            self._segments,
+            code_of(mps * self._chance.lognormal(0, 0.1, len(mps))),
+            np.full(len(mps), time - 120),
+        )
 
 
 class LearningCar:
     """The real core and the real store, with no server."""
 
     def __init__(self, atlas, folder):
-        self._memory, self.navigator = Memory(StateFolder(folder)), Navigator(atlas, Config().settings())
+        self._memory, self.navigator = (
+            Memory(StateFolder(folder)),
+            Navigator(atlas, Config().settings()),
+        )
         self.navigator.handle(events.Port(0.0, "open"))
 
     def ride(self, driver):
@@ -78,7 +95,13 @@ class LearningCar:
 def commute(atlas, world, pair, time, speeds, car=None):
     """The true minutes of the route that these speeds choose, and the error of its arrival time."""
     leg = atlas.router.plan(Query(pair, time), speeds).routes[0][0]
-    true = timed_leg(atlas.map, atlas.router.costs(world.truth, time), leg.segments, leg.first_state, (leg.start_share, leg.end_share))
+    true = timed_leg(
+        atlas.map,
+        atlas.router.costs(world.truth, time),
+        leg.segments,
+        leg.first_state,
+        (leg.start_share, leg.end_share),
+    )
     driver = Driver(path_along(atlas.map, [true], random.Random(time)), time, int(time))
     if car:
         car.ride(driver)
@@ -92,14 +115,34 @@ def main():
     parser.add_argument("map", type=Path)
     parser.add_argument("--commuters", type=int, default=4)
     arguments = parser.parse_args()
-    atlas, chance, results = workloads.open_atlas(arguments.map), random.Random(0), defaultdict(list)
+    atlas, chance, results = (
+        workloads.open_atlas(arguments.map),
+        random.Random(0),
+        defaultdict(list),
+    )
     monday, router = workloads.tuesday(atlas.map, 0) - 29 * DAY_S, atlas.router
-    pairs = [pair for pair in workloads.random_pairs(atlas.map, 500) if 6_000 < distance_m(*pair[0][:2], *pair[1][:2]) < 14_000][: arguments.commuters]
-    trips = [(number, *way) for number, pair in enumerate(pairs) for way in ((pair, 8.0), (pair[::-1], 17.5))]
-    world = World(atlas, [router.plan(Query(pair, 0.0), router.free_flow).routes[0][0].segments for _, pair, _ in trips])
+    pairs = [
+        pair
+        for pair in workloads.random_pairs(atlas.map, 500)
+        if 6_000 < distance_m(*pair[0][:2], *pair[1][:2]) < 14_000
+    ][: arguments.commuters]
+    trips = [
+        (number, *way)
+        for number, pair in enumerate(pairs)
+        for way in ((pair, 8.0), (pair[::-1], 17.5))
+    ]
+    world = World(
+        atlas,
+        [
+            router.plan(Query(pair, 0.0), router.free_flow).routes[0][0].segments
+            for _, pair, _ in trips
+        ],
+    )
     with scratch() as folder:
         cars = [LearningCar(atlas, folder / str(number)) for number in range(len(pairs))]
-        for day in (day for day in range(-14, 28) if day % 7 < 5):  # the server has a fortnight's start
+        for day in (
+            day for day in range(-14, 28) if day % 7 < 5
+        ):  # the server has a fortnight's start
             if day >= 0 and day % 7 == 0:
                 history = world.history()
             world.begin_day(monday + day * DAY_S)
@@ -112,9 +155,28 @@ def main():
                     workloads.speeds_of(atlas.map, time, history, world.reports(time)),
                 )
                 for mode, speeds in zip(_MODES, known, strict=True):
-                    results[mode, day // 7].append(commute(atlas, world, pair, time, speeds, cars[number] if mode == _MODES[1] else None))
-    rows = [(mode, *("{:.1f} ± {:.1f}".format(*np.mean(results[mode, week], axis=0)) for week in range(4))) for mode in _MODES]
-    table("True minutes of a trip ± mean error of its arrival time", ("Mode", *(f"Week {n}" for n in range(1, 5))), rows)
+                    results[mode, day // 7].append(
+                        commute(
+                            atlas,
+                            world,
+                            pair,
+                            time,
+                            speeds,
+                            cars[number] if mode == _MODES[1] else None,
+                        )
+                    )
+    rows = [
+        (
+            mode,
+            *("{:.1f} ± {:.1f}".format(*np.mean(results[mode, week], axis=0)) for week in range(4)),
+        )
+        for mode in _MODES
+    ]
+    table(
+        "True minutes of a trip ± mean error of its arrival time",
+        ("Mode", *(f"Week {n}" for n in range(1, 5))),
+        rows,
+    )
 
 
 if __name__ == "__main__":

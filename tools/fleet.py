@@ -57,10 +57,19 @@ def minutes_of_jams(road_map, is_measured):
     pool = [workloads.live_jams(road_map, 0.0, seed, share=0.055) for seed in range(8)]
     while True:
         seeds += chance.random(len(seeds)) < _CHURN
-        kept = [seeds[road_map.road_way[jams.segments >> 1]] % len(pool) == n for n, jams in enumerate(pool)]
-        segments, codes = (np.concatenate([jams[column][own] for jams, own in zip(pool, kept, strict=True)]) for column in (0, 1))
+        kept = [
+            seeds[road_map.road_way[jams.segments >> 1]] % len(pool) == n
+            for n, jams in enumerate(pool)
+        ]
+        segments, codes = (
+            np.concatenate([jams[column][own] for jams, own in zip(pool, kept, strict=True)])
+            for column in (0, 1)
+        )
         if is_measured:
-            codes = code_of(road_map.graph.speed[segments] * chance.uniform(0.1, 0.7, len(seeds))[road_map.road_way[segments >> 1]])
+            codes = code_of(
+                road_map.graph.speed[segments]
+                * chance.uniform(0.1, 0.7, len(seeds))[road_map.road_way[segments >> 1]]
+            )
         yield Reports(segments, codes, np.full(len(segments), time.time()))
 
 
@@ -68,7 +77,10 @@ def an_hour(atlas, folder, nginx, is_measured):
     """Bytes on the wire, TLS included: for the hour, for an unchanged poll and for the profiles; and the share of roads."""
     publisher, meter, delivered = Publisher(atlas.map), Meter(nginx.port), []
     (folder / "token").write_text(TOKEN)
-    server = FeedServer(f"https://127.0.0.1:{meter.port}", FeedConfig(token_file=folder / "token", ca_file=nginx.certificate))
+    server = FeedServer(
+        f"https://127.0.0.1:{meter.port}",
+        FeedConfig(token_file=folder / "token", ca_file=nginx.certificate),
+    )
     sync = FeedSync(server, FeedCache(StateFolder(folder / "state")), None, delivered.append)
     navigator = Navigator(atlas, Config().settings())
 
@@ -85,8 +97,16 @@ def an_hour(atlas, folder, nginx, is_measured):
     for _, reports in zip(range(60), minutes_of_jams(atlas.map, is_measured), strict=False):
         unchanged = publish_and_poll(reports, _POLLS_A_MINUTE)
         assert np.isin(reports.segments, navigator.outlook.feed.reports.segments).all()
-    hour, publisher.profiles = meter.bytes, profile_files(atlas.map, workloads.rush_profiles(atlas.map))
-    return hour, unchanged, publish_and_poll(reports, 1), len(np.unique(reports.segments >> 1)) / atlas.map.info.roads
+    hour, publisher.profiles = (
+        meter.bytes,
+        profile_files(atlas.map, workloads.rush_profiles(atlas.map)),
+    )
+    return (
+        hour,
+        unchanged,
+        publish_and_poll(reports, 1),
+        len(np.unique(reports.segments >> 1)) / atlas.map.info.roads,
+    )
 
 
 def rates(url, ca_file=None):
@@ -94,11 +114,20 @@ def rates(url, ca_file=None):
     headers = {"Authorization": f"Bearer {TOKEN}"}
     client = WebClient(url, ca_file)
     reply = client.get(feed.INDEX_PATH, 1 << 20, 10, headers)
-    files = [feed.DATA_PATH + tile.live for tile in feed.decode_index(reply.body).tiles.values() if tile.live]
+    files = [
+        feed.DATA_PATH + tile.live
+        for tile in feed.decode_index(reply.body).tiles.values()
+        if tile.live
+    ]
     largest = max(files, key=lambda path: len(client.get(path, 1 << 24, 10, headers).body))
     for path, more in ((feed.INDEX_PATH, {"If-None-Match": reply.headers["ETag"]}), (largest, {})):
         flags = [word for pair in (headers | more).items() for word in ("-H", ": ".join(pair))]
-        printed = subprocess.run(["wrk", "-t1", "-c50", "-d4s", *flags, f"{url}/{path}"], check=True, capture_output=True, text=True).stdout
+        printed = subprocess.run(
+            ["wrk", "-t1", "-c50", "-d4s", *flags, f"{url}/{path}"],
+            check=True,
+            capture_output=True,
+            text=True,
+        ).stdout
         assert "Non-2xx" not in printed, printed
         yield f"{float(re.search(r'Requests/sec: *([0-9.]+)', printed)[1]):,.0f}"
 
@@ -110,14 +139,34 @@ def main():
     atlas = workloads.open_atlas(path)
     with scratch() as folder, Nginx(folder, folder / "feed") as nginx:
         rows = []
-        for name, is_measured in (("Levels", False), ("Measured speeds, all changing each minute", True)):
+        for name, is_measured in (
+            ("Levels", False),
+            ("Measured speeds, all changing each minute", True),
+        ):
             hour, poll, profiles, share = an_hour(atlas, folder, nginx, is_measured)
-            rows.append((name, f"{share:.1%}", f"{hour / 1e6:.2f} MB", f"{poll} B", f"{profiles / 1e6:.2f} MB"))
-        table("A car, over TLS", ("Reports", "Roads congested", "An hour", "An unchanged poll", "Profiles, once"), rows)
+            rows.append(
+                (
+                    name,
+                    f"{share:.1%}",
+                    f"{hour / 1e6:.2f} MB",
+                    f"{poll} B",
+                    f"{profiles / 1e6:.2f} MB",
+                )
+            )
+        table(
+            "A car, over TLS",
+            ("Reports", "Roads congested", "An hour", "An unchanged poll", "Profiles, once"),
+            rows,
+        )
         reports = next(minutes_of_jams(atlas.map, True))
-        workloads.write_speed_csv(folder / "speeds.csv", atlas.map, reports.segments, CODE_MPS[reports.codes])
+        workloads.write_speed_csv(
+            folder / "speeds.csv", atlas.map, reports.segments, CODE_MPS[reports.codes]
+        )
         with TrafficServer(folder, path, folder / "speeds.csv") as own:
-            rows = [("nginx, TLS", *rates(nginx.url, nginx.certificate)), ("navd traffic serve, plain HTTP", *rates(own.url))]
+            rows = [
+                ("nginx, TLS", *rates(nginx.url, nginx.certificate)),
+                ("navd traffic serve, plain HTTP", *rates(own.url)),
+            ]
         table("Requests a second, on one core", ("Server", "Unchanged poll", "Live speeds"), rows)
 
 

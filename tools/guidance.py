@@ -44,7 +44,9 @@ class Run:
 
     def drive(self, legs):
         """The car, with each message as it comes."""
-        driver = Driver(path_along(self.navigator.atlas.map, legs, self.chance), self.query.departure, self.seed)
+        driver = Driver(
+            path_along(self.navigator.atlas.map, legs, self.chance), self.query.departure, self.seed
+        )
         for second, data in enumerate(driver.drive(), 1):
             for message in self.navigator.handle(events.Bytes(float(second), data.decode())):
                 yield driver, message
@@ -61,7 +63,11 @@ def faithful_trips(atlas, kilometres, show):
                 faults["lost"] -= message.event == "arrived"
                 faults["reroutes"] += message.event == "rerouted"
             elif isinstance(message, Prompt):
-                prompted.update(cue.at_m for cue in run.course.cues if cue.at_m >= driver.at_m and prompter.has_announced(cue))
+                prompted.update(
+                    cue.at_m
+                    for cue in run.course.cues
+                    if cue.at_m >= driver.at_m and prompter.has_announced(cue)
+                )
         turns = {cue.at_m for cue in run.course.cues[:-1]}
         faults["unprompted"] = len(turns - prompted)
         if show and faults.total():
@@ -78,7 +84,9 @@ def wrong_turn_seconds(atlas, count):
     for seed, pair in enumerate(workloads.random_pairs(atlas.map, count, seed=2)):
         run = Run(atlas, pair, seed)
         try:
-            astray, _, junction_m = with_a_wrong_turn(atlas.router, run.query, run.course.legs[0], run.chance)
+            astray, _, junction_m = with_a_wrong_turn(
+                atlas.router, run.query, run.course.legs[0], run.chance
+            )
         except NavdError:
             continue
         planned, times, delay = set((run.course.segments >> 1).tolist()), {}, (np.inf, np.inf)
@@ -89,7 +97,9 @@ def wrong_turn_seconds(atlas, count):
             if isinstance(message, TripEvent) and message.event == "rerouted" and times:
                 delay = len(times), sum(times.values())
                 break
-        if delay[0] < np.inf or times[max(times)]:  # else it ended within a lane or two of the route
+        if (
+            delay[0] < np.inf or times[max(times)]
+        ):  # else it ended within a lane or two of the route
             seconds.append(delay)
     return np.array(seconds)
 
@@ -99,15 +109,26 @@ def with_a_typo(text, chance):
     if not letters:
         return text
     at, new = chance.choice(letters), chance.choice("abcdefghijklmnopqrstuvwxyz")
-    return text[:at] + chance.choice([text[at + 1] + text[at], text[at + 1], new + text[at + 1], new + text[at : at + 2]]) + text[at + 2 :]
+    return (
+        text[:at]
+        + chance.choice(
+            [text[at + 1] + text[at], text[at + 1], new + text[at + 1], new + text[at : at + 2]]
+        )
+        + text[at + 2 :]
+    )
 
 
 def search_scores(atlas, count, show):
     """Searches start from the map's middle. A hit is that place, or one of exactly its name."""
     chance, stored, gazetteer = random.Random(3), atlas.map.stored, atlas.gazetteer
-    houses = [(stored.houses[row, 0].item(), row) for row in chance.sample(range(len(stored.houses)), min(count // 2, len(stored.houses)))]
+    houses = [
+        (stored.houses[row, 0].item(), row)
+        for row in chance.sample(range(len(stored.houses)), min(count // 2, len(stored.houses)))
+    ]
     named = np.flatnonzero(stored.places[:, PLACE_NAME]).tolist()
-    sought = houses + [(place, None) for place in chance.sample(named, min(count - len(houses), len(named)))]
+    sought = houses + [
+        (place, None) for place in chance.sample(named, min(count - len(houses), len(named)))
+    ]
     middle = tuple(np.reshape(atlas.map.info.bounds, (2, 2)).mean(axis=0).tolist())
     gazetteer.search("warm", middle, 5)
     hits, seconds = [], []
@@ -115,8 +136,17 @@ def search_scores(atlas, count, show):
         wanted = gazetteer.describe(place, house, None)
         query = with_a_typo(wanted.name, chance) if number % 2 else wanted.name
         cost, found = timed(lambda: gazetteer.search(query, middle, 5))  # noqa: B023
-        is_there = any(one.name == wanted.name and distance_m(one.lat, one.lon, wanted.lat, wanted.lon) < _SAME_PLACE_M for one in found)
-        hits.append((is_there, is_there or any(one.name.casefold() == wanted.name.casefold() for one in found)))
+        is_there = any(
+            one.name == wanted.name
+            and distance_m(one.lat, one.lon, wanted.lat, wanted.lon) < _SAME_PLACE_M
+            for one in found
+        )
+        hits.append(
+            (
+                is_there,
+                is_there or any(one.name.casefold() == wanted.name.casefold() for one in found),
+            )
+        )
         seconds.append(cost)
         if show and not is_there:
             print(repr(query), "|", wanted.name, "|", [one.name for one in found[:3]])
@@ -125,10 +155,21 @@ def search_scores(atlas, count, show):
 
 def phrasing_faults(atlas, folder, count):
     pairs = workloads.random_pairs(atlas.map, count, seed=4)
-    routes = [atlas.scene(0.0).route(parse_params("route", workloads.route_params(*pair))).routes[0] for pair in pairs]
+    routes = [
+        atlas.scene(0.0).route(parse_params("route", workloads.route_params(*pair))).routes[0]
+        for pair in pairs
+    ]
     command = ["node", Path(__file__).with_name("phrase_steps.cjs")]
     environment = {**os.environ, "NODE_PATH": str(folder / "node_modules")}
-    return json.loads(subprocess.run(command, input=msgspec.json.encode(routes), env=environment, check=True, capture_output=True).stdout)
+    return json.loads(
+        subprocess.run(
+            command,
+            input=msgspec.json.encode(routes),
+            env=environment,
+            check=True,
+            capture_output=True,
+        ).stdout
+    )
 
 
 def main():
@@ -138,20 +179,54 @@ def main():
     parser.add_argument("--show", action="store_true", help="list each failure")
     arguments = parser.parse_args()
     with scratch() as folder:
-        subprocess.run(["npm", "install", "--prefix", folder, "osrm-text-instructions"], check=True, capture_output=True)
+        subprocess.run(
+            ["npm", "install", "--prefix", folder, "osrm-text-instructions"],
+            check=True,
+            capture_output=True,
+        )
         for path in arguments.maps:
             atlas = workloads.open_atlas(path)
-            trips, delays = faithful_trips(atlas, arguments.kilometres, arguments.show), wrong_turn_seconds(atlas, 150)
+            trips, delays = (
+                faithful_trips(atlas, arguments.kilometres, arguments.show),
+                wrong_turn_seconds(atlas, 150),
+            )
             (exact, by_name), slowest = search_scores(atlas, 500, arguments.show)
             phrased = phrasing_faults(atlas, folder, 500)
             rows = [
-                ("Trips that arrive", f"{trips['trips'] - trips['lost']} of {trips['trips']}, over {trips['metres'] / 1000:,.0f} km", "all"),
+                (
+                    "Trips that arrive",
+                    f"{trips['trips'] - trips['lost']} of {trips['trips']}, over {trips['metres'] / 1000:,.0f} km",
+                    "all",
+                ),
                 ("False reroutes", trips["reroutes"], "0"),
-                ("Manoeuvres not prompted in time", f"{trips['unprompted']} of {trips['turns']:,}", "0"),
-                *((f"Wrong turn to new route, {name}: median, p95", "{:.0f} s, {:.0f} s".format(*np.percentile(column, (50, 95), method="nearest")), "≤ 4 s, ≤ 8 s") for name, column in zip(("from the junction", f"once {_APART_M:g} m apart"), delays.T, strict=True)),
-                ("Search: in the first five", f"{exact:.1%}; {by_name:.1%} with namesakes", "≥ 95%"),
+                (
+                    "Manoeuvres not prompted in time",
+                    f"{trips['unprompted']} of {trips['turns']:,}",
+                    "0",
+                ),
+                *(
+                    (
+                        f"Wrong turn to new route, {name}: median, p95",
+                        "{:.0f} s, {:.0f} s".format(
+                            *np.percentile(column, (50, 95), method="nearest")
+                        ),
+                        "≤ 4 s, ≤ 8 s",
+                    )
+                    for name, column in zip(
+                        ("from the junction", f"once {_APART_M:g} m apart"), delays.T, strict=True
+                    )
+                ),
+                (
+                    "Search: in the first five",
+                    f"{exact:.1%}; {by_name:.1%} with namesakes",
+                    "≥ 95%",
+                ),
                 ("Search: p99", f"{1000 * slowest:.1f} ms", "< 10 ms on Newport"),
-                ("Steps that the OSRM client cannot phrase", f"{len(phrased['faults'])} of {phrased['steps']:,}", "0"),
+                (
+                    "Steps that the OSRM client cannot phrase",
+                    f"{len(phrased['faults'])} of {phrased['steps']:,}",
+                    "0",
+                ),
             ]
             table(atlas.map.info.name, ("Figure", "navd", "Goal"), rows)
 

@@ -31,7 +31,11 @@ _DAY_S = 86_400
 def positions_in(log, atlas=None, track=None):
     player = Player(atlas, Config().settings())
     player.watchers += [] if track is None else [track.watch]
-    return [one for one in player.play(open_log(str(log))) if isinstance(one, Position) and one.source == "gps"]
+    return [
+        one
+        for one in player.play(open_log(str(log)))
+        if isinstance(one, Position) and one.source == "gps"
+    ]
 
 
 def score_receiver(log):
@@ -41,20 +45,36 @@ def score_receiver(log):
     ours = [(int(point.car.seconds) % _DAY_S, point.car.fix[:2]) for point in track.points()]
     with log.with_suffix(".csv").open() as file:
         rows = [row for row in csv.DictReader(file) if row["time"]]
-    theirs = [(int(datetime.fromisoformat(row["time"]).timestamp()) % _DAY_S, (float(row["lat"]), float(row["lon"]))) for row in rows]
-    found = sum(any(second == own and distance_m(*place, *at) <= _SAME_M for own, at in ours) for second, place in theirs)
+    theirs = [
+        (
+            int(datetime.fromisoformat(row["time"]).timestamp()) % _DAY_S,
+            (float(row["lat"]), float(row["lon"])),
+        )
+        for row in rows
+    ]
+    found = sum(
+        any(second == own and distance_m(*place, *at) <= _SAME_M for own, at in ours)
+        for second, place in theirs
+    )
     return len(theirs), found, sum(not _is_stated(place, log.read_bytes()) for _, place in ours)
 
 
 def _is_stated(place, content):
     minutes = [round(abs(degrees) % 1 * 60, 6) for degrees in place]
-    return all(f"{int(abs(d))}{m:09.6f}"[:-4].removesuffix(".00").encode().lstrip(b"0") in content for d, m in zip(place, minutes, strict=True))
+    return all(
+        f"{int(abs(d))}{m:09.6f}"[:-4].removesuffix(".00").encode().lstrip(b"0") in content
+        for d, m in zip(place, minutes, strict=True)
+    )
 
 
 def through_a_terminal(log, map_path, folder, seed=0):
     """The places that a daemon reports when the log is split at random bytes."""
     chance, content = random.Random(seed), log.read_bytes()
-    with FakeReceiver() as receiver, Daemon(folder, map_path, gps=receiver.device) as daemon, daemon.client() as client:
+    with (
+        FakeReceiver() as receiver,
+        Daemon(folder, map_path, gps=receiver.device) as daemon,
+        daemon.client() as client,
+    ):
         client.subscribe(["position"])
         heard = []
         while content:
@@ -69,10 +89,16 @@ def through_a_terminal(log, map_path, folder, seed=0):
 
 def score_drive(folder):
     """Fixes, and how many are on the true route with no delay and with hindsight."""
-    atlas, true_ways = workloads.open_atlas(folder / "map.osm.pbf"), set(map(int, (folder / "true-ways.txt").read_text().split()))
+    atlas, true_ways = (
+        workloads.open_atlas(folder / "map.osm.pbf"),
+        set(map(int, (folder / "true-ways.txt").read_text().split())),
+    )
     track = Track(atlas.map)
     live = positions_in(folder / "drive.nmea", atlas, track)
-    later = sum(bool(point.spot) and atlas.map.way_id(point.spot.segment) in true_ways for point in track.fixes())
+    later = sum(
+        bool(point.spot) and atlas.map.way_id(point.spot.segment) in true_ways
+        for point in track.fixes()
+    )
     return len(live), sum(bool(one.road) and one.road.way_id in true_ways for one in live), later
 
 
@@ -101,20 +127,34 @@ def main():
         write_town(folder / "town.osm")
         sample = logs[::5]
         alike = sum(
-            through_a_terminal(log, folder / "town.osm", folder / log.stem) == [(one.lat, one.lon) for one in positions_in(log)]
+            through_a_terminal(log, folder / "town.osm", folder / log.stem)
+            == [(one.lat, one.lon) for one in positions_in(log)]
             for log in sample
         )
     rows = [
-        (f"gpsd's fixes in {len(logs)} logs", f"{found:,} of {theirs:,}: {found / theirs:.2%}", "≥ 99.5%"),
+        (
+            f"gpsd's fixes in {len(logs)} logs",
+            f"{found:,} of {theirs:,}: {found / theirs:.2%}",
+            "≥ 99.5%",
+        ),
         ("Invented positions", invented, "0"),
         ("Logs that read the same through a pseudo-terminal", f"{alike} of {len(sample)}", "all"),
     ]
     for name, goal in (("seattle", 99.6), ("kubicka", 99.0)):
-        fixes, live, later = np.sum([score_drive(path) for path in sorted(arguments.data.glob(f"drives/{name}*"))], axis=0)
-        rows += [(f"{name.title()}, no delay", f"{live / fixes:.2%}", "≥ 98%"), (f"{name.title()}, hindsight", f"{later / fixes:.2%}", f"≥ {goal}%")]
+        fixes, live, later = np.sum(
+            [score_drive(path) for path in sorted(arguments.data.glob(f"drives/{name}*"))], axis=0
+        )
+        rows += [
+            (f"{name.title()}, no delay", f"{live / fixes:.2%}", "≥ 98%"),
+            (f"{name.title()}, hindsight", f"{later / fixes:.2%}", f"≥ {goal}%"),
+        ]
     seconds, resident = fix_cost(workloads.open_atlas(arguments.map), hours=10)
-    rows.append(("Bytes to notification, median", f"{1000 * np.median(seconds):.2f} ms", "< 0.3 ms"))
-    rows.append(("Memory after 1 h and 10 h", f"{resident[0]:.0f} and {resident[-1]:.0f} MB", "flat"))
+    rows.append(
+        ("Bytes to notification, median", f"{1000 * np.median(seconds):.2f} ms", "< 0.3 ms")
+    )
+    rows.append(
+        ("Memory after 1 h and 10 h", f"{resident[0]:.0f} and {resident[-1]:.0f} MB", "flat")
+    )
     table("Positions", ("Figure", "navd", "Goal"), rows)
 
 

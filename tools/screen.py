@@ -45,7 +45,9 @@ def main():
 
     with scratch() as folder, ServedFeed(atlas.map) as served, browser_page() as page:
         served.publish(workloads.live_jams(atlas.map, noon, share=0.15))
-        with Dashboard(folder, arguments.map, (start.lat, start.lon), noon, "--traffic", served.url) as dashboard:
+        with Dashboard(
+            folder, arguments.map, (start.lat, start.lon), noon, "--traffic", served.url
+        ) as dashboard:
             page.goto(dashboard.url)
             shoot("idle")
             page.fill("#query", arguments.destination)
@@ -63,7 +65,13 @@ def main():
                 if arguments.pictures:
                     page.screenshot(path=arguments.pictures / f"{atlas.map.info.name}-{name}.png")
                 times, ways = page.evaluate(_FRAMES)
-                rows.append((f"{name}, {size[0]}×{size[1]}", ways, *(f"{ms:.1f} ms" for ms in np.percentile(times, (50, 95)))))
+                rows.append(
+                    (
+                        f"{name}, {size[0]}×{size[1]}",
+                        ways,
+                        *(f"{ms:.1f} ms" for ms in np.percentile(times, (50, 95))),
+                    )
+                )
                 page.click("#theme")
                 page.click("#recentre")
         assert not page.faults, page.faults

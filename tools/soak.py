@@ -23,7 +23,9 @@ from tools.harness import Daemon, scratch, table, wait_for
 DAMAGES = {
     "truncated": lambda content, chance: content[: chance.randrange(len(content))],
     "zeroed": lambda content, chance: bytes(len(content)),
-    "bit-flipped": lambda content, chance: (int.from_bytes(content) ^ 1 << chance.randrange(8 * len(content))).to_bytes(len(content)),
+    "bit-flipped": lambda content, chance: (
+        int.from_bytes(content) ^ 1 << chance.randrange(8 * len(content))
+    ).to_bytes(len(content)),
 }
 
 
@@ -34,9 +36,13 @@ class Rig(contextlib.ExitStack):
         super().__init__()
         self.folder, self.snapshot, self.chance = folder, snapshot, random.Random(seed)
         self.atlas = workloads.open_atlas(snapshot)
-        self.places = [(place.lat, place.lon) for place in workloads.random_places(self.atlas.map, 300, seed)]
+        self.places = [
+            (place.lat, place.lon) for place in workloads.random_places(self.atlas.map, 300, seed)
+        ]
         self.cycles = workloads.endless_drive(self.atlas, time.time(), seed)
-        self.served = self.enter_context(ServedFeed(self.atlas.map, workloads.rush_profiles(self.atlas.map)))
+        self.served = self.enter_context(
+            ServedFeed(self.atlas.map, workloads.rush_profiles(self.atlas.map))
+        )
         self.new_traffic()
         self.receiver = None
         self.callback(self.unplug)
@@ -57,7 +63,14 @@ class Rig(contextlib.ExitStack):
         self.served.publish(workloads.live_jams(self.atlas.map, 0.0, self.chance.getrandbits(30)))
 
     def daemon(self, **options):
-        return Daemon(self.folder / "car", self.snapshot, "--traffic", self.served.url, gps=self.folder / "gps*", **options)
+        return Daemon(
+            self.folder / "car",
+            self.snapshot,
+            "--traffic",
+            self.served.url,
+            gps=self.folder / "gps*",
+            **options,
+        )
 
     def drive(self, seconds):
         for data, _ in itertools.islice(self.cycles, seconds):
@@ -71,6 +84,8 @@ class Rig(contextlib.ExitStack):
 
 def kills(rig, count):
     """Each restart must serve routes, and hold the last acknowledged trip or the one then in flight."""
+    with rig.daemon() as daemon, daemon.client() as client:
+        client.stop_trip()
     allowed = {None}
     for _ in range(count):
         if rig.chance.random() < 0.2:
@@ -96,7 +111,11 @@ def kills(rig, count):
 def damaged_files(rig, most=None):
     """Each of the state's files, damaged in each way, with the server gone."""
     with rig.daemon() as daemon, daemon.client() as client:
-        wait_for(lambda: (status := client.status()).traffic.online and rig.receiver.has_reader and status)
+        wait_for(
+            lambda: (
+                (status := client.status()).traffic.online and rig.receiver.has_reader and status
+            )
+        )
         rig.drive(400)
         time.sleep(0.5)
         client.start_trip(rig.places[1])
@@ -107,7 +126,12 @@ def damaged_files(rig, most=None):
     rig.served.switch(False)
     state, sound = rig.folder / "car" / "state", rig.folder / "sound"
     shutil.copytree(state, sound)
-    cases = [(path.relative_to(sound), damage) for path in sorted(sound.rglob("*")) if path.is_file() and path.stat().st_size for damage in DAMAGES]
+    cases = [
+        (path.relative_to(sound), damage)
+        for path in sorted(sound.rglob("*"))
+        if path.is_file() and path.stat().st_size
+        for damage in DAMAGES
+    ]
     cases = rig.chance.sample(cases, min(most or len(cases), len(cases)))
     for path, damage in cases:
         shutil.rmtree(state)
@@ -116,7 +140,10 @@ def damaged_files(rig, most=None):
         with rig.daemon() as daemon, daemon.client() as client:
             rig.check_routes(daemon)
             status = client.status()
-            assert client.trip() and status.position and status.traffic.profiled_segments, (path, damage)
+            assert client.trip() and status.position and status.traffic.profiled_segments, (
+                path,
+                damage,
+            )
     rig.served.switch(True)
     return len(cases)
 
@@ -135,7 +162,10 @@ def long_drive(rig, hours, clients=20):
             for data, end in itertools.islice(rig.cycles, 60):
                 rig.receiver.send(data)
                 if end:
-                    main.start_trip((end.lat, end.lon), rig.places[0] if main.status().position is None else None)
+                    main.start_trip(
+                        (end.lat, end.lon),
+                        rig.places[0] if main.status().position is None else None,
+                    )
             while list(main.notifications(0.02)):
                 pass
             for listener in listeners[1:]:  # the first never reads
@@ -170,10 +200,27 @@ def main():
     parser.add_argument("--hours", type=int, default=24)
     arguments = parser.parse_args()
     with scratch() as folder, Rig(folder, arguments.snapshot) as rig:
-        rows = [("Damaged files, after each of which it serves routes and has the trip", damaged_files(rig))]
-        rows.append(("Kills, after each of which it serves routes and has the trip", kills(rig, arguments.kills)))
-        quarters = [part.max(axis=0) for part in np.array_split(long_drive(rig, arguments.hours), 4)]
-    rows.append((f"Most MB resident in each quarter of {arguments.hours} h", ", ".join(f"{mb:.0f}" for mb, _ in quarters)))
+        rows = [
+            (
+                "Damaged files, after each of which it serves routes and has the trip",
+                damaged_files(rig),
+            )
+        ]
+        rows.append(
+            (
+                "Kills, after each of which it serves routes and has the trip",
+                kills(rig, arguments.kills),
+            )
+        )
+        quarters = [
+            part.max(axis=0) for part in np.array_split(long_drive(rig, arguments.hours), 4)
+        ]
+    rows.append(
+        (
+            f"Most MB resident in each quarter of {arguments.hours} h",
+            ", ".join(f"{mb:.0f}" for mb, _ in quarters),
+        )
+    )
     rows.append(("Most descriptors, likewise", ", ".join(f"{count:.0f}" for _, count in quarters)))
     table("Faults", ("Figure", "navd"), rows)
 

@@ -78,8 +78,10 @@ class Publisher:
             keep = 1 + sum(len(run) > 8 * len(new) for run, _ in runs[1 : _MOST_RUNS // 2])
             runs, new = (
                 runs[:keep],
-                np.sort(np.concatenate([new, *(run for run, _ in runs[keep:])])),
+                np.concatenate([new, *(run for run, _ in runs[keep:])]),
             )
+        along = np.where(new & 1, -new, new)  # in the order driven, keys and speeds pack better
+        new = new[np.lexsort((along, new & 1, self._map.road_way[new >> 1]))]
         return [*runs, (new, feed.encode_roads(keys_of(self._map, new)))] if len(new) else runs
 
 

@@ -13,6 +13,7 @@ _NEAR_M = 50.0
 _PARKED_S = 4.0
 _LEFT_BY_M = 25.0
 _DETOUR_M = 200.0  # with more route than this still to go, passing close by is only passing
+_STRAYED_M = 400.0  # unless the driver left the route this near, and so chose the way
 
 
 class Arrival:
@@ -22,6 +23,7 @@ class Arrival:
         self._map, self._place, self._is_last = road_map, place, is_last
         self._closest_m = math.inf
         self._still_since: float | None = None
+        self._has_strayed = False
 
     def is_reached(self, course: Course, car: Car, is_on_route: bool) -> bool:
         if not car.is_trusted:
@@ -42,7 +44,8 @@ class Arrival:
             self._still_since = car.seconds
         elif car.seconds - self._still_since >= _PARKED_S:
             return True
-        if is_near and (not is_on_route or left_m < _DETOUR_M):
+        self._has_strayed |= not is_on_route and metres < _STRAYED_M
+        if is_near and (self._has_strayed or left_m < _DETOUR_M):
             self._closest_m = min(self._closest_m, metres)
         has_left = metres > self._closest_m + _LEFT_BY_M
         return has_left and not self._is_last and not (is_on_route and left_m < _DETOUR_M)

@@ -5,6 +5,7 @@ not enough: the fix must also be further from the route than the drift so far ca
 """
 
 import math
+from collections import deque
 
 from navd.guidance.course import Course
 from navd.matching.matcher import Offset
@@ -19,6 +20,7 @@ _SURE_SCORE = 4.2  # standard deviations from the route
 _FIXES_TO_BE_SURE = 3  # where only the place is wrong; a wrong heading needs one fewer
 _HEADING_DEGREES = 25.0
 _LEAST_AWAY_M = 10.0
+_TRAIL_S, _DRIVING_MPS, _BEYOND_DRIFT_M = 8.0, 3.0, 60.0
 _START_M = 15.0
 _DRIFT_S = 40.0
 _LEAST_DRIFT_M = 4.0
@@ -60,7 +62,8 @@ class _Drift:
 
 
 class Deviation:
-    def __init__(self) -> None:
+    def __init__(self, before: "Deviation | None" = None) -> None:
+        """What is known of the receiver carries over from the route before."""
         self.is_on_route = True
         self.away_m = 0.0  # from where the car was last on the route
         self._sure_m = 0.0  # along the route, at the last fix that was on it
@@ -69,33 +72,59 @@ class Deviation:
         self._left_at: tuple[float, float] | None = None
         self._fixes_off = 0
         self._has_moved = False
-        self._drift, self._drift_at = _Drift(), 0.0
+        self._trail: deque[tuple[float, tuple[float, float]]] = deque(maxlen=200)
+        self._drift: _Drift = before._drift if before else _Drift()
+        self._drift_at: float = before._drift_at if before else 0.0
 
     def follow(self, course: Course, car: Car) -> bool:
         """Move along the course. True if the car has surely left it."""
         spot, offsets = car.match.spot, car.match.from_route
         if not car.is_trusted:
             if spot and self.is_on_route:
-                course.move_to(spot, course.at_m, course.at_m, course.at_m + 2 * car.speed + _AHEAD_M)
+                course.move_to(
+                    spot, course.at_m, course.at_m, course.at_m + 2 * car.speed + _AHEAD_M
+                )
             return False
         self._drift.age(car.seconds - self._drift_at, car.fix.accuracy)
         self._drift_at, self._has_moved = car.seconds, self._has_moved or not car.match.is_still
         self._left_at = self._left_at or car.fix[:2]
+        self._trail.append((car.seconds, car.fix[:2]))
+        while abs(car.seconds - self._trail[0][0]) > _TRAIL_S:
+            self._trail.popleft()
         if self._is_along(course, car):
-            self.is_on_route, self.away_m, self._left_at, self._fixes_off = True, 0.0, car.fix[:2], 0
+            self.is_on_route, self.away_m, self._left_at, self._fixes_off = (
+                True,
+                0.0,
+                car.fix[:2],
+                0,
+            )
             if offsets and not car.match.is_still:
-                self._drift.learn(min(offsets, key=lambda offset: math.hypot(offset.east, offset.north)))
+                self._drift.learn(
+                    min(offsets, key=lambda offset: math.hypot(offset.east, offset.north))
+                )
             return False
         if car.match.is_still:
             self._fixes_off = 0
             return False
-        score, turned = min((self._misfit(car, offset) for offset in offsets), default=(math.inf, 0.0))
+        score, turned = min(
+            (self._misfit(car, offset) for offset in offsets), default=(math.inf, 0.0)
+        )
         # A margin of 0 is a part of the route that the car should not be on yet, or any more.
-        is_sure = car.match.route_margin == 0 or (car.match.route_margin > _SURE_MARGIN and score > _SURE_SCORE)
+        is_sure = car.match.route_margin == 0 or (
+            car.match.route_margin > _SURE_MARGIN and score > _SURE_SCORE
+        )
         self.is_on_route, self.away_m = False, distance_m(*self._left_at, *car.fix[:2])
         self._fixes_off = self._fixes_off + 1 if is_sure else 0
-        is_long_enough = self._fixes_off >= _FIXES_TO_BE_SURE - (turned > 1 or score > 2 * _SURE_SCORE)
-        return bool(spot) and is_long_enough and self.away_m >= _LEAST_AWAY_M
+        is_long_enough = self._fixes_off >= _FIXES_TO_BE_SURE - (
+            turned > 1 or score > 2 * _SURE_SCORE
+        )
+        return bool(spot) and is_long_enough and self.away_m >= _LEAST_AWAY_M and self._is_driving(car)
+
+    def _is_driving(self, car: Car) -> bool:
+        """With no measured speed, a parked car's drift passes for movement, but gets nowhere."""
+        since_s, place = self._trail[0]
+        pace = distance_m(*place, *car.fix[:2]) / max(car.seconds - since_s, _TRAIL_S)
+        return not car.fix.is_derived or pace >= _DRIVING_MPS or self.away_m >= _BEYOND_DRIFT_M
 
     def _is_along(self, course: Course, car: Car) -> bool:
         if self._last and not car.match.is_still:

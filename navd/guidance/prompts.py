@@ -66,7 +66,9 @@ class Prompter:
     def _is_worth_saying(self, cue: Cue, stage: Stage, key: _Key) -> bool:
         if cue.step.maneuver.type == "arrive":  # arriving has its own prompt
             return stage != Stage.NOW or key not in self._said
-        return cue.step.maneuver.type != "merge" or (stage != Stage.PREPARE and not self.has_announced(cue))
+        return cue.step.maneuver.type != "merge" or (
+            stage != Stage.PREPARE and not self.has_announced(cue)
+        )
 
     def _with_close_ones(self, text: str, course: Course, cues: list[Cue], speed: float) -> str:
         reach_m = max(_THEN_S * speed, _THEN_M)

@@ -6,7 +6,15 @@ import numpy as np
 
 from navd.guidance import maneuvers
 from navd.guidance.lanes import lanes_for
-from navd.guidance.maneuvers import MODIFIER, MODIFIERS, NAMED_PIECE, PIECE, TYPE, TYPES, find_maneuvers
+from navd.guidance.maneuvers import (
+    MODIFIER,
+    MODIFIERS,
+    NAMED_PIECE,
+    PIECE,
+    TYPE,
+    TYPES,
+    find_maneuvers,
+)
 from navd.jit import Array, inlined, kernel
 from navd.protocol import Intersection, LineString, Maneuver, Step
 from navd.roads.graph import Graph
@@ -67,12 +75,31 @@ def describe_leg(road_map: RoadMap, leg: Leg, geometries: str) -> DescribedLeg:
     for (piece, _, kind, modifier, exit_number), facts, figures, bearings, entries, line in rows:
         named, own_label, lanes, is_ferry, arms, entered_by, out, before, after = facts
         metres, seconds, weight, lon, lat = figures
-        at = Intersection((lon, lat), bearings[:arms], entries[:arms], entered_by if entered_by >= 0 else None, out if out >= 0 else None)
+        at = Intersection(
+            (lon, lat),
+            bearings[:arms],
+            entries[:arms],
+            entered_by if entered_by >= 0 else None,
+            out if out >= 0 else None,
+        )
         if lanes >= 0:
             at.lanes = lanes_for(label(lanes).lanes, modifier, side == "left")
-        maneuver = Maneuver(TYPES[kind], at.location, before, after, _TURNS[modifier], exit_number or None)
+        maneuver = Maneuver(
+            TYPES[kind], at.location, before, after, _TURNS[modifier], exit_number or None
+        )
         name, ref, sign, _ = label(own_label)
-        step = Step(metres, seconds, weight, name, "ferry" if is_ferry else "driving", side, line, maneuver, [at], ref)
+        step = Step(
+            metres,
+            seconds,
+            weight,
+            name,
+            "ferry" if is_ferry else "driving",
+            side,
+            line,
+            maneuver,
+            [at],
+            ref,
+        )
         if kind != maneuvers.ARRIVE:
             step.destinations, step.exits = sign, road_map.exit_numbers.get(named, "")
         if kind == maneuvers.ENTER_ROUNDABOUT:
@@ -103,7 +130,9 @@ def _fill(
         beyond = table[step + 1, PIECE] if step + 1 < len(table) else len(segments)
         sheet.spans[step, 0], sheet.spans[step, 1] = piece_first[piece], piece_first[beyond]
         for column in range(MOVING_SECONDS):
-            hundredths = np.rint(100 * totals[beyond, column]) - np.rint(100 * totals[piece, column])
+            hundredths = np.rint(100 * totals[beyond, column]) - np.rint(
+                100 * totals[piece, column]
+            )
             sheet.figures[step, column] = hundredths / 100
         for axis in range(2):
             sheet.figures[step, 4 - axis] = np.rint(1e6 * points[piece_first[piece], axis]) / 1e6
@@ -113,7 +142,10 @@ def _fill(
         if 0 < piece < len(segments):
             before = segments[piece - 1]
             _describe_junction(graph, before ^ 1, segments[piece] + 0, sheet, step)
-            if labels[road_label[before >> 1], LABEL_LANES + (before & 1)] and table[step, MODIFIER] >= 0:
+            if (
+                labels[road_label[before >> 1], LABEL_LANES + (before & 1)]
+                and table[step, MODIFIER] >= 0
+            ):
                 facts[_LANES] = 2 * road_label[before >> 1] + (before & 1)
         else:
             bearing = place_along(graph, named + 0, end_share if piece else start_share)[2]
@@ -139,7 +171,10 @@ def _describe_junction(graph: Graph, back: int, onto: int, sheet: _Sheet, step: 
     junction, facts = graph.tail[onto], sheet.facts[step]
     arms = graph.out[graph.first_out[junction] : graph.first_out[junction + 1]]
     facts[_ARMS] = min(len(arms), _MOST_ARMS)
-    facts[_BEFORE], facts[_AFTER] = (_whole_bearing(graph, back) + 180) % 360, _whole_bearing(graph, onto)
+    facts[_BEFORE], facts[_AFTER] = (
+        (_whole_bearing(graph, back) + 180) % 360,
+        _whole_bearing(graph, onto),
+    )
     for arm in arms:
         order, bearing = 0, _whole_bearing(graph, arm + 0)
         for other in arms:

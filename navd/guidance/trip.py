@@ -2,12 +2,14 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import msgspec
+import numpy as np
 
 from navd import protocol
-from navd.errors import InvalidValueError, NavdError, NoPositionError
+from navd.errors import InvalidValueError, NavdError, NoPositionError, NoRouteError
 from navd.guidance.arrival import Arrival
 from navd.guidance.course import Course
 from navd.guidance.deviation import Deviation
@@ -17,9 +19,9 @@ from navd.guidance.prompts import Prompter
 from navd.guidance.response import describe_route
 from navd.matching.tracker import Car, iso_time
 from navd.protocol import Message, Progress, Prompt, TripEvent
-from navd.routing.legs import Leg
+from navd.routing.legs import METRES, Leg
 from navd.routing.router import Plan, Query, Router
-from navd.routing.snapping import Place
+from navd.routing.snapping import Place, Snap
 from navd.traffic.speeds import Speeds
 
 _RETRY_S = 5.0
@@ -111,10 +113,12 @@ class Trip:
         return plan_ahead_of(self._router, car, query, now.speeds, list(self._came_by)[:-1])
 
     def change(
-        self, car: Car | None, now: Conditions, itinerary: Itinerary, reason: str
+        self, car: Car | None, now: Conditions, itinerary: Itinerary, reason: str, blocked: Sequence[int] = ()
     ) -> list[Message]:
         """Raises, and changes nothing, if there is no route."""
         plan = self.plan(car, now, itinerary) if self.course else None
+        if plan and _drives_any(plan.routes[0][0], blocked):
+            raise NoRouteError("There is no way round the road ahead; the route stays as it is.")
         is_new_stop = itinerary.via[:1] != self.itinerary.via[:1]
         self.itinerary = itinerary
         self._arrival = self._new_arrival() if is_new_stop else self._arrival
@@ -243,6 +247,9 @@ class Trip:
             return []
         try:
             plan = self.plan(car, now, self.itinerary)
+            is_moved = isinstance(plan.query.places[0], Snap) and plan.waypoints[0].gap_m > 0
+            if reason == "off_route" and is_moved:
+                raise NoRouteError("There is no route from this road; drive back to the route.")
         except NavdError as error:
             self.problem, self._tried_at = str(error), car.seconds
             return []
@@ -271,7 +278,7 @@ class Trip:
         best, *self._alternatives = [
             (legs, describe_route(self._router, legs, avoid, geometries)) for legs in plan.routes
         ]
-        self.course, self._deviation = Course(self._router.map, *best), Deviation()
+        self.course, self._deviation = Course(self._router.map, *best), Deviation(self._deviation)
         self.problem, self._tolerated_s = None, 0.0
         self._timed_with, self._timed_at, self._compared_at = now.speeds, now.time, now.time
 
@@ -281,3 +288,8 @@ class Trip:
 
     def _prompt(self, text: str) -> Prompt:
         return Prompt(self._book.sentence(text), self._book.language.code)
+
+
+def _drives_any(leg: Leg, segments: Sequence[int]) -> bool:
+    """A trip may start and end on a closed road, so a closure alone does not keep it off one."""
+    return bool(np.isin(leg.segments[np.diff(leg.totals[:, METRES]) > 0], segments).any())

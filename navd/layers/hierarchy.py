@@ -23,7 +23,9 @@ class Hierarchy(NamedTuple):
     first_up: Array  # by junction, into `head`
     head: Array  # by arc, ascending within a junction
     parent: Array
-    is_dead_end: Array  # by junction: one road leads to it from its parent, and only more dead ends on
+    is_dead_end: (
+        Array  # by junction: one road leads to it from its parent, and only more dead ends on
+    )
 
 
 class Distances(NamedTuple):
@@ -85,7 +87,9 @@ def _contract(graph: Graph, layers: Hierarchy, child: Array, sibling: Array, see
         layers.first_up[junction + 1] = end
         if end > start:
             parent = layers.parent[junction] = layers.head[start]
-            layers.is_dead_end[junction] = end - start == 1 and _has_one_way_out(graph, layers, junction)
+            layers.is_dead_end[junction] = end - start == 1 and _has_one_way_out(
+                graph, layers, junction
+            )
             sibling[junction], child[parent] = child[parent], junction
     return end == len(layers.head)
 

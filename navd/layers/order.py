@@ -60,7 +60,9 @@ def _in_postorder(rank: Array, one: Array, other: Array) -> Array:
 
 
 @kernel
-def _number_subtrees(first: Array, lower: Array, parent: Array, size: Array, spare: Array, place: Array) -> None:
+def _number_subtrees(
+    first: Array, lower: Array, parent: Array, size: Array, spare: Array, place: Array
+) -> None:
     for junction in range(len(parent)):  # `spare` leads towards each junction's root so far
         for below in lower[first[junction] : first[junction + 1]]:
             while 0 <= spare[below] != junction:

@@ -8,7 +8,18 @@ import numpy as np
 from navd.gps.receiver import Fix
 from navd.jit import Array
 from navd.matching import lattice
-from navd.matching.lattice import BEARING, COST, EAST, LAT, LON, NORTH, OFF_ROAD, ROUTE_M, SEGMENT, SHARE
+from navd.matching.lattice import (
+    BEARING,
+    COST,
+    EAST,
+    LAT,
+    LON,
+    NORTH,
+    OFF_ROAD,
+    ROUTE_M,
+    SEGMENT,
+    SHARE,
+)
 from navd.roads.geo import distance_m, moved
 from navd.roads.roadmap import RoadMap
 
@@ -146,7 +157,9 @@ class Matcher:
                 from_route.append(Offset(row[EAST], row[NORTH], row[BEARING]))
         heading = self._match.heading if course is None else course
         driven_m = rows[best][ROUTE_M] if followed and spot else None
-        return Match(spot, heading, is_still, False, margin, route_margin, driven_m, tuple(from_route))
+        return Match(
+            spot, heading, is_still, False, margin, route_margin, driven_m, tuple(from_route)
+        )
 
 
 def _held_m(fix: Fix) -> float:

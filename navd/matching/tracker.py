@@ -76,12 +76,9 @@ class Tracker:
         return self._open_sky_s < OPEN_SKY_S and self.car.seconds - self._fixed_at < TUNNEL_S
 
     def estimate(self, seconds: float, route: Iterable[int] | None) -> Car | None:
-        """The next estimate, if it is due by then. They lie whole seconds after the last fix."""
+        """Estimates lie whole seconds after the last fix."""
         car, road_map = self.car, self._map
-        if (
-            not (car and road_map and car.match.spot and self.can_estimate)
-            or seconds < self.missed_at
-        ):
+        if not (car and road_map and car.match.spot and self.can_estimate):
             return None
         elapsed = float(math.floor(seconds - car.seconds))
         segment = car.match.spot.segment

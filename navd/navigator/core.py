@@ -24,6 +24,7 @@ from navd.traffic.reader import FeedReader, read_profiles
 
 _REFRESH_S = 30.0  # how often reports are aged
 _CLOCK_STEP_S = 60.0
+_SAME_TIME_S = 0.01
 _CITY_ROADS = 300_000
 _AROUND = 0.25  # degrees
 
@@ -58,7 +59,7 @@ class Locator:
         reception = self.reception
         for cycle in reception.receiver.finish() if data is None else reception.receiver.feed(data):
             at = reception.uptime_of(cycle, self.now)
-            while (due := reception.missed_at) < at:
+            while (due := reception.missed_at) < at - _SAME_TIME_S:
                 self.now = due
                 yield from self._move(reception.estimate(due, self._route())) + self._news()
             self.now, self._system_lead_s = at, cycle.seconds - at

@@ -38,7 +38,7 @@ class Pilot:
         if method == "trip.choose":
             return trip.choose(params.alternative, scene.car, now)
         if method == "trip.blocked":
-            return trip.change(scene.car, now, trip.itinerary, "blocked")
+            return trip.change(scene.car, now, trip.itinerary, "blocked", self.road_ahead())
         if method == "trip.add_stop":
             if len(via) >= MOST_STOPS:
                 raise InvalidValueError(f"A trip has at most {MOST_STOPS} stops; skip one first.")

@@ -62,10 +62,14 @@ class Scene(NamedTuple):
     def near(self) -> tuple[float, float] | None:
         return self.car.fix[:2] if self.car else None
 
-    def route(self, params: protocol.RouteParams, is_hurried: bool = False) -> protocol.RouteResponse:
+    def route(
+        self, params: protocol.RouteParams, is_hurried: bool = False
+    ) -> protocol.RouteResponse:
         router, query = self.atlas.router, self.query(params)
         speeds, mode = self.forecast.for_departure(query.departure - self.time)
-        return route_response(router, router.plan(query, speeds, is_hurried), params.geometries, mode)
+        return route_response(
+            router, router.plan(query, speeds, is_hurried), params.geometries, mode
+        )
 
     def query(self, params: protocol.RouteParams) -> Query:
         origin, stops = self.places(params)

@@ -9,6 +9,7 @@ from navd.matching.tracker import Car, Tracker
 from navd.navigator.events import Port
 from navd.roads.roadmap import RoadMap
 
+_ROUNDING_S = 0.001
 _QUIET_S = 0.15  # a line that is silent for this long has finished its cycle
 
 
@@ -62,7 +63,7 @@ class Reception:
     def missed_at(self) -> float:
         if self._tracking == "no_fix" or self._lead_s is None:
             return math.inf
-        return self.tracker.missed_at - self._lead_s + 1e-6  # past any rounding
+        return self.tracker.missed_at - self._lead_s
 
     def hear(self, data: bytes, at: float) -> list[Cycle]:
         self._heard_at = at
@@ -71,7 +72,9 @@ class Reception:
     def follow(self, cycle: Cycle, at: float, route: Iterable[int] | None) -> Car | None:
         self._lead_s = cycle.seconds - at
         if cycle.fix is None:
-            return self.estimate(at, route)
+            car = self.tracker.car  # a void fix need not be waited for as a late one is
+            is_due = car and self._tracking != "no_fix" and cycle.seconds + _ROUNDING_S >= car.seconds + 1
+            return self._estimate(cycle.seconds, route) if is_due else None
         if cycle.time is not None:
             self._gps_lead_s = cycle.time - at
         self._tracking = "fix"
@@ -80,6 +83,9 @@ class Reception:
     def estimate(self, at: float, route: Iterable[int] | None) -> Car | None:
         if at < self.missed_at or self._lead_s is None:
             return None
-        car = self.tracker.estimate(at + self._lead_s, route)
+        return self._estimate(at + self._lead_s, route)
+
+    def _estimate(self, seconds: float, route: Iterable[int] | None) -> Car | None:
+        car = self.tracker.estimate(seconds + _ROUNDING_S, route)
         self._tracking = "estimating" if car else "no_fix"
         return car

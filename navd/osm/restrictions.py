@@ -89,9 +89,18 @@ class PathFinder:
 
         sources, targets = with_role("from", "w"), with_role("to", "w")
         via_nodes, via_ways = with_role("via", "n"), with_role("via", "w")
-        if len(via_ways) == 1 and not via_nodes and len(misnamed := with_role("to", "n") + with_role("from", "n")) == 1:
+        if (
+            len(via_ways) == 1
+            and not via_nodes
+            and len(misnamed := with_role("to", "n") + with_role("from", "n")) == 1
+        ):
             # Two roles are swapped, and only one reading makes sense.
-            sources, targets, via_nodes, via_ways = sources or via_ways, targets or via_ways, misnamed, []
+            sources, targets, via_nodes, via_ways = (
+                sources or via_ways,
+                targets or via_ways,
+                misnamed,
+                [],
+            )
         if not sources or not targets or len(via_nodes) > 1 or len(via_ways) > _MOST_VIA_WAYS:
             raise _DroppedError("with missing or surplus members")
         pairs = [

@@ -46,7 +46,9 @@ def expected_speeds(styles: Array, class_speeds_kmh: Sequence[float]) -> Array:
     by_kind = np.array([class_speeds_kmh[_CLASSES[k][0]] * _CLASSES[k][1] / 3.6 for k in Kind])
     usual = by_kind[kind, None] * np.where(flags & LINK, _LINK_SHARE, 1.0)
     limit = styles[:, STYLE_LIMIT : STYLE_LIMIT + 2] / UNITS_PER_MPS
-    under_limit = np.minimum(limit * np.interp(3.6 * limit, *_SHARE_OF_LIMIT), usual * _MOST_ABOVE_CLASS)
+    under_limit = np.minimum(
+        limit * np.interp(3.6 * limit, *_SHARE_OF_LIMIT), usual * _MOST_ABOVE_CLASS
+    )
     speed = np.where(limit > 0, under_limit, np.where(limit < 0, usual * _MOST_ABOVE_CLASS, usual))
     speed = np.where(flags & ROUNDABOUT, np.minimum(speed, _ROUNDABOUT_MPS), speed)
     top = styles[:, STYLE_TOP_SPEED, None] / UNITS_PER_MPS

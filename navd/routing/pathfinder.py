@@ -131,7 +131,9 @@ class Pathfinder:
         desk.query += 1
         graph, turns = self.map.graph, self.map.turns
         limits = Limits(window_s, _HURRIED_STATES if effort.is_hurried else math.inf)
-        desk.found = Found(*search(graph, turns, costs, guide, desk.work, desk.query, *ends, limits))
+        desk.found = Found(
+            *search(graph, turns, costs, guide, desk.work, desk.query, *ends, limits)
+        )
         if desk.found.settled > limits.most_settled:
             raise SlowQueryError
         effort.nodes += desk.found.settled + desk.found.layer_nodes
@@ -143,7 +145,9 @@ class Pathfinder:
         window_s = 0.0
         while True:
             estimate, window_s = self.estimator.lasting(costs, window_s, effort.is_hurried)
-            found = self._search(desk, costs, guide._replace(estimate=estimate), ends, effort, window_s)
+            found = self._search(
+                desk, costs, guide._replace(estimate=estimate), ends, effort, window_s
+            )
             if math.inf in (found.least_weight, window_s):
                 return
             # A route that outlasts the window weighs more than the window and the penalties that

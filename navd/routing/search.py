@@ -199,7 +199,11 @@ def _aim(graph: Graph, costs: Costs, guide: Guide, work: Workspace, targets: Arr
         weight = _ROUNDING * seconds * weight_factor(graph, costs, segment)
         weight += entry_penalty(costs, segment) if share > 0 else 0.0
         junctions[target] = graph.tail[segment]
-        add_target(work.distances, junctions[target] + 0, int(min(weight * UNITS_PER_SECOND, UNREACHABLE // 16)))
+        add_target(
+            work.distances,
+            junctions[target] + 0,
+            int(min(weight * UNITS_PER_SECOND, UNREACHABLE // 16)),
+        )
     return spread_targets(guide.layers, guide.estimate.weights, work.distances, junctions)
 
 

@@ -32,6 +32,7 @@ HOLDS_FOR_NOW = 255  # as an age: a report that had no time
 LARGEST_INDEX = 1 << 20
 LARGEST_FILE = 32 << 20
 _LARGEST_UNPACKED = 96 << 20
+_START, _END = slice(KEY_LAT, KEY_LON + 1), slice(KEY_END_LAT, KEY_END_LON + 1)
 _MOST_ROADS = 1 << 20  # in one file
 
 FileName = Annotated[str, msgspec.Meta(pattern=r"\A[0-9a-f]{16}\Z")]
@@ -190,9 +191,11 @@ def unpack_curves(data: bytes) -> Array:
 
 
 def pack_keys(keys: Array) -> bytes:
+    """A road often starts where the one before it ended, so that gap is what is stored."""
     columns = keys.T.copy()
-    columns[KEY_END_LAT : KEY_END_LON + 1] -= columns[KEY_LAT : KEY_LON + 1]
-    columns[KEY_END_LAT:] = np.cumsum(columns[KEY_END_LAT:], axis=1)  # small already
+    columns[_START, 1:] -= keys.T[_END, :-1]
+    columns[_END] -= keys.T[_START]
+    columns[KEY_LAT:] = np.cumsum(columns[KEY_LAT:], axis=1)  # undoes the planes' differences
     return b"".join(map(to_planes, columns))
 
 
@@ -201,8 +204,9 @@ def unpack_keys(data: bytes) -> Array:
     if rest:
         raise DamagedError("its roads are cut short")
     columns = np.array([_unpack_numbers(data[n * size :][:size]) for n in range(KEY_COLUMNS)])
-    columns[KEY_END_LAT:] = np.diff(columns[KEY_END_LAT:], axis=1, prepend=0)
-    columns[KEY_END_LAT : KEY_END_LON + 1] += columns[KEY_LAT : KEY_LON + 1]
+    columns[KEY_LAT:] = np.diff(columns[KEY_LAT:], axis=1, prepend=0)
+    ends = np.cumsum(columns[_START] + columns[_END], axis=1)
+    columns[_START], columns[_END] = ends - columns[_END], ends
     return columns.T.copy()
 
 

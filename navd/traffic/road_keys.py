@@ -76,7 +76,9 @@ def _locate(
 
 
 @inlined
-def _mark_same_segments(graph: Graph, first_road: int, beyond_road: int, key: Array, row: int, row_of: Array) -> bool:
+def _mark_same_segments(
+    graph: Graph, first_road: int, beyond_road: int, key: Array, row: int, row_of: Array
+) -> bool:
     """There are two where a way doubles back on itself, and a jam on one is on both."""
     found = False
     for segment in range(2 * first_road, 2 * beyond_road):

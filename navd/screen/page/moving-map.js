@@ -18,9 +18,9 @@ export class MovingMap {
   #frame = 0;
   #drawnAt = 0;
 
-  // `room` gives the box of pixels that no panel covers.
-  constructor(canvas, { room, onPress, onFollow }) {
-    Object.assign(this, { room, onFollow, painter: new Painter(canvas, this.camera) });
+  // `room` gives the box of pixels that is free for the car, and `covered` those under panels.
+  constructor(canvas, { room, covered, onPress, onFollow }) {
+    Object.assign(this, { room, covered, onFollow, painter: new Painter(canvas, this.camera) });
     listenForGestures(canvas, this.camera, {
       onMove: () => this.follow(false),
       onPress: (point) => this.plane && onPress(this.plane.place(point)),
@@ -113,6 +113,7 @@ export class MovingMap {
     for (const route of this.#routes.slice(1)) this.#drawRoute(route, painter.theme.other, painter.theme.otherEdge);
     if (this.#routes.length) this.#drawChosen(this.#routes[0], car);
     if (car) painter.reserve([-26, -26, 26, 26].map((shift, side) => camera.toScreen(car.point)[side % 2] + shift));
+    for (const box of this.covered()) painter.reserve(box);
     painter.names(towns);
     this.#pins.forEach((point, at) => painter.pin(point, at === this.#pins.length - 1 ? "#d3312b" : "#d98200"));
     if (car) painter.car(car.point, car.heading, this.#glide.isEstimated);

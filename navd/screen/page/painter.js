@@ -11,7 +11,7 @@ export const THEMES = {
   },
   night: {
     land: "#141b24", text: "#b9c5d2", halo: "#141b24", town: "#d3dce6", arrow: "#66778b",
-    fills: ["#9a7743", "#6f6a55", "#4a5a6d", "#344150", "#26303c"],
+    fills: ["#a67c40", "#7d7459", "#4a5a6d", "#344150", "#26303c"],
     edges: ["#141b24", "#141b24", "#141b24", "#141b24", "#141b24"],
     ferry: "#3c5f88", route: "#4a9bff", routeEdge: "#0e3d84", other: "#56729a", otherEdge: "#24364f",
   },

@@ -17,6 +17,10 @@ export const map = new MovingMap(element("map"), {
     const panel = Math.max(...[...document.querySelectorAll("section")].map((one) => one.getBoundingClientRect().right));
     return [isCovered ? panel + 30 : 80, 80, innerWidth - 80, innerHeight - 40];
   },
+  covered: () =>
+    [...document.querySelectorAll("section, nav, #dial, #here, #chips, #credit")]
+      .map((panel) => panel.getBoundingClientRect())
+      .map(({ left, top, right, bottom }) => [left, top, right, bottom]),
   onPress: (place) => (document.body.dataset.mode === "search" ? goBack() : preview({ ...place, name: null })),
   onFollow: (isOn) => element("recentre").classList.toggle("away", !isOn),
 });

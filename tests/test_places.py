@@ -1,0 +1,89 @@
+import pytest
+
+from navd.errors import InvalidValueError
+from navd.places.coordinates import parse_coordinates
+from tests.drawing import Drawing
+from tools import workloads
+from tools.guidance import search_scores
+
+
+@pytest.fixture(scope="module")
+def drawing():
+    names = {
+        "AB": "Rua de São João",
+        "BC": "南京东路",
+        "CD": "Тверская улица",
+        "DE": "High Street",
+        "EF": "Straße des 17. Juni",
+    }
+    nodes = {
+        "1": {"amenity": "fuel", "name": "West Fuel"},
+        "2": {"amenity": "fuel"},
+        "3": {"addr:street": "High Street", "addr:housenumber": "12A"},
+        "4": {"place": "village", "name": "Highbury"},
+    }
+    return Drawing(
+        "A--B--C--D--E--F\n1    4    3    2",
+        {way: {"name": name} for way, name in names.items()},
+        nodes,
+        metres=100,
+    )
+
+
+@pytest.mark.parametrize(
+    ("query", "name", "kind"),
+    [
+        ("SAO JOAO", "Rua de São João", "street"),
+        ("rua de sao jo", "Rua de São João", "street"),
+        ("南京", "南京东路", "street"),
+        ("тверсакя", "Тверская улица", "street"),
+        ("strasse des 17", "Straße des 17. Juni", "street"),
+        ("12a high st", "High Street 12A", "address"),
+        ("Hgih Street 12 A", "High Street 12A", "address"),
+        ("highbry", "Highbury", "village"),
+    ],
+)
+def test_names(drawing, query, name, kind):
+    best = drawing.atlas.gazetteer.search(query, None, 5)[0]
+    assert (best.name, best.kind) == (name, kind)
+
+
+def test_a_kind_gives_the_nearest_first(drawing):
+    for mark, names in (("A", ["West Fuel", "Fuel"]), ("F", ["Fuel", "West Fuel"])):
+        assert [
+            one.name for one in drawing.atlas.gazetteer.search("petrol", drawing.places[mark], 5)
+        ] == names
+
+
+@pytest.mark.parametrize("query", ["", "   ", "%", "zzzzqqqq"])
+def test_nothing_is_found_for_nonsense(drawing, query):
+    assert drawing.atlas.gazetteer.search(query, None, 5) == []
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "41.15,-8.61",
+        " (41.15, −8.61) ",
+        "41,15; -8,61",
+        "41°09'00\"N 8°36'36\"W",
+        "W 8.61 N 41.15",
+        "geo:41.15,-8.61",
+        "https://www.openstreetmap.org/#map=17/41.15/-8.61",
+    ],
+)
+def test_coordinates_as_people_paste_them(text):
+    assert parse_coordinates(text) == pytest.approx((41.15, -8.61))
+
+
+def test_text_that_is_no_place_on_earth():
+    assert parse_coordinates("12 High Street") is None
+    with pytest.raises(InvalidValueError, match="not on Earth"):
+        parse_coordinates("121.5,31.2")
+
+
+def test_a_real_maps_own_places(data):
+    (exact, _), _ = search_scores(
+        workloads.open_atlas(data / "maps" / "gb-newport.osm.pbf"), 500, show=False
+    )
+    assert exact >= 0.95
