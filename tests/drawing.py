@@ -40,7 +40,7 @@ class Drawing:
         }
         self.places = {mark: moved(*centre, *point) for mark, point in points.items()}
         osm = OsmWriter(centre)
-        ways = dict.fromkeys(ways.split(), {}) if isinstance(ways, str) else ways
+        ways = {name: {} for name in ways.split()} if isinstance(ways, str) else ways
         self.way_ids = {
             name: osm.way(map(points.get, name), {"highway": "residential", "name": name, **tags})
             for name, tags in ways.items()

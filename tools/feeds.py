@@ -10,7 +10,7 @@ from aiohttp import web
 from navd.centre.outlets import feed_app
 from navd.centre.publisher import Publisher
 from navd.traffic import feed
-from navd.traffic.profiles import distinct_rows, Profiles
+from navd.traffic.profiles import Profiles, distinct_rows
 from navd.traffic.road_keys import keys_of
 from tools.harness import free_port
 

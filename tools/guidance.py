@@ -33,10 +33,10 @@ _APART_M = 12.0  # three standard deviations of the error
 class Run:
     """One trip from a parked car, planned for where it truly is."""
 
-    def __init__(self, atlas, pair, seed):
+    def __init__(self, atlas, pair, seed, learning=False):
         self.chance, self.seed = random.Random(seed), seed
         self.query = Query(pair, workloads.tuesday(atlas.map, 12))
-        self.navigator = Navigator(atlas, Config(learning=False).settings())
+        self.navigator = Navigator(atlas, Config(learning=learning).settings())
         self.navigator.handle(events.Port(0.0, "open"))
         self.navigator.handle(events.Clock(0.0, self.query.departure))
         self.navigator.handle(events.Command(0.0, "trip.start", workloads.route_params(*pair)))

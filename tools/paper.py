@@ -5,9 +5,11 @@ import itertools
 import typing
 from pathlib import Path
 
+import numba
 import numpy as np
 
-from navd.layers.hierarchy import UNREACHABLE, exact_distance, new_distances, reweight
+from navd.layers import hierarchy
+from navd.layers.hierarchy import UNREACHABLE, new_distances, reweight
 from navd.protocol import Algorithm
 from navd.roads.geo import distance_m
 from navd.roads.graph import heads, junction_places
@@ -25,6 +27,16 @@ _PAPER_NODES = {
     "dijkstra": (4032, 8509, 15346),
 }
 _PAPER_PAIRS_M = (5251, 6780, 3740)
+
+
+@numba.njit
+def exact_distance(layers, weights, room, query, start, target):
+    """Junction to junction with no turns or times, and the junctions visited from both ends."""
+    hierarchy.add_target(room, target, 0)
+    visited = hierarchy.spread_targets(layers, weights, room, np.array([target], np.int32))
+    distance, more = hierarchy.distance_from(layers, weights, room, query, start)
+    hierarchy.forget_target(layers, room, target)
+    return distance, visited + more
 
 
 def plan(atlas, pair, algorithm):

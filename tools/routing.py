@@ -8,19 +8,19 @@ from pathlib import Path
 
 import numpy as np
 
+from navd.centre.publisher import Publisher
+from navd.config import Config
+from navd.gps.receiver import Fix
+from navd.gps.writer import gga, rmc
 from navd.navigator import events
 from navd.navigator.core import Navigator
-from navd.config import Config
-from navd.centre.publisher import Publisher
 from navd.protocol import RouteParams
+from navd.replay.terminal import FakeReceiver
+from navd.settings import Congestion
 from navd.traffic import feed
 from navd.traffic.codes import speeds_of
 from navd.traffic.outlook import Moment
 from navd.traffic.reader import Receipt
-from navd.gps.receiver import Fix
-from navd.gps.writer import gga, rmc
-from navd.replay.terminal import FakeReceiver
-from navd.settings import Congestion
 from tools import workloads
 from tools.feeds import ServedFeed, profile_files
 from tools.harness import NAVD, Daemon, Wire, request, scratch, table, timed, wait_for

@@ -9,7 +9,7 @@ from navd.protocol import METHODS, PROTOCOL, TOPICS
 
 def schema():
     kinds = [*(kind for pair in METHODS.values() for kind in pair), *TOPICS]
-    schemas, definitions = msgspec.json.schema_components(kinds, "#/$defs/{name}")
+    schemas, definitions = msgspec.json.schema_components(kinds, ref_template="#/$defs/{name}")
     listed = iter(schemas)
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",

@@ -96,7 +96,8 @@ def kills(rig, count):
             rig.check_routes(daemon)
             with daemon.client() as client, contextlib.suppress(NavdError):
                 trip = client.trip()
-                assert (held := trip and (trip.to.lat, trip.to.lon)) in allowed, (held, allowed)
+                held = trip and (trip.to.lat, trip.to.lon)
+                assert held in allowed, (held, allowed)
                 allowed = {held}
                 threading.Timer(rig.chance.uniform(0, 0.4), daemon.popen.kill).start()
                 rig.new_traffic()

@@ -11,11 +11,11 @@ import numpy as np
 from navd.maps.files import open_map
 from navd.matching.reckoning import spot_at
 from navd.navigator.queries import Atlas
+from navd.roads.graph import tail_points
 from navd.roads.model import CAN_ARRIVE, CAN_LEAVE, FERRY, RESTRICTED, Kind
 from navd.roads.packing import unpack_node_ids
-from navd.roads.graph import tail_points
-from navd.routing.snapping import Place
 from navd.routing.router import Query
+from navd.routing.snapping import Place
 from navd.simulation.driver import Driver
 from navd.simulation.paths import path_along
 from navd.storage import write_atomically

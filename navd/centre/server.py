@@ -12,7 +12,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from queue import Empty, SimpleQueue
 
-import numpy as np
 from aiohttp import web
 
 from navd.centre.archive import Archive

@@ -8,6 +8,7 @@ import functools
 import operator
 import re
 from collections import Counter
+from collections.abc import Iterator
 
 LONGEST = 256  # bytes of fields. The standard allows 79, and real receivers send more
 _SENTENCE = re.compile(
@@ -24,23 +25,21 @@ class Framer:
         self._held = b""
         self._doubt: dict[bytes, int] = {}  # by sentence type
 
-    def feed(self, data: bytes) -> list[tuple[str, bool]]:
+    def feed(self, data: bytes) -> Iterator[tuple[str, bool]]:
         """Each whole sentence between its `$` and `*`, and whether a checksum vouches for it."""
         data = self._held + data
-        sentences: list[tuple[str, bool]] = []
         self._held, end = b"", 0
         for match in _SENTENCE.finditer(data):
             body, checksum, end = match[1], match[2] or b"", match.end()
             if len(checksum) < 3 and end == len(data):
                 self._held = match[0]
-                return sentences
+                return
             if cause := self._fault(body, checksum, data[end : end + 1]):
                 self._rejected[cause] += 1
             else:
-                sentences.append((body.decode(), bool(checksum)))
+                yield body.decode(), bool(checksum)
         if (start := data.rfind(b"$", max(end, len(data) - _LONGEST_ADDRESS))) >= 0:
             self._held = data[start:]
-        return sentences
 
     def _fault(self, body: bytes, checksum: bytes, follower: bytes) -> str | None:
         kind = body[2:5]

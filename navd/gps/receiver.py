@@ -8,6 +8,7 @@ ends it.
 
 import math
 from collections import Counter, deque
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -78,7 +79,10 @@ class Receiver:
         return self._cycle.said.second
 
     def feed(self, data: bytes) -> list[Cycle]:
-        cycles: list[Cycle] = []
+        return list(self.cycles(data))
+
+    def cycles(self, data: bytes) -> Iterator[Cycle]:
+        """It reads no further than the cycle that it gives, so its counts are as of that cycle."""
         for body, is_checked in self._framer.feed(data):
             self.sentences += 1
             kind = body[2:5] if body[0] != "P" and body[5:6] == "," else ""
@@ -91,7 +95,7 @@ class Receiver:
             try:
                 if not is_checked and body.count(",") < LEAST_FIELDS[kind]:
                     raise BadSentenceError("cut short")
-                self._add(body[:5], read_sentence(body), cycles)
+                yield from self._add(body[:5], read_sentence(body))
             except BadSentenceError as cause:
                 self.rejected[str(cause)] += 1
         return cycles
@@ -107,7 +111,7 @@ class Receiver:
         self._usual.clear()
         return cycles
 
-    def _add(self, address: str, reading: Reading, cycles: list[Cycle]) -> None:
+    def _add(self, address: str, reading: Reading) -> Iterator[Cycle]:
         if reading.second is None and reading.place is not None:
             raise BadSentenceError("no time")
         said = self._cycle.said
@@ -122,12 +126,12 @@ class Receiver:
             if -_STRAGGLER_S < lead < -_SAME_TIME_S and address not in self._cycle.places:
                 return
             if abs(lead) > _SAME_TIME_S or repeats:
-                cycles += [] if self._cycle.is_sent else self._send()
+                yield from [] if self._cycle.is_sent else self._send()
                 self._usual.append(self._cycle.kinds)
                 self._cycle = _OpenCycle()
         self._merge(address, reading)
         if self.is_holding_a_fix and self._is_complete():
-            cycles += self._send()
+            yield from self._send()
 
     def _merge(self, address: str, reading: Reading) -> None:
         cycle, said = self._cycle, self._cycle.said

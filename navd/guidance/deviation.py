@@ -118,7 +118,9 @@ class Deviation:
         is_long_enough = self._fixes_off >= _FIXES_TO_BE_SURE - (
             turned > 1 or score > 2 * _SURE_SCORE
         )
-        return bool(spot) and is_long_enough and self.away_m >= _LEAST_AWAY_M and self._is_driving(car)
+        return (
+            bool(spot) and is_long_enough and self.away_m >= _LEAST_AWAY_M and self._is_driving(car)
+        )
 
     def _is_driving(self, car: Car) -> bool:
         """With no measured speed, a parked car's drift passes for movement, but gets nowhere."""

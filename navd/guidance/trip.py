@@ -113,7 +113,12 @@ class Trip:
         return plan_ahead_of(self._router, car, query, now.speeds, list(self._came_by)[:-1])
 
     def change(
-        self, car: Car | None, now: Conditions, itinerary: Itinerary, reason: str, blocked: Sequence[int] = ()
+        self,
+        car: Car | None,
+        now: Conditions,
+        itinerary: Itinerary,
+        reason: str,
+        blocked: Sequence[int] = (),
     ) -> list[Message]:
         """Raises, and changes nothing, if there is no route."""
         plan = self.plan(car, now, itinerary) if self.course else None

@@ -195,16 +195,3 @@ def distance_from(
             best = min(best, weights[arc, UP] + room.known[np.uint32(layers.head[arc])])
         room.stamp[junction], room.known[junction] = query, best
     return room.known[start] + 0, depth
-
-
-@kernel
-def exact_distance(
-    layers: Hierarchy, weights: Array, room: Distances, query: int, start: int, target: int
-) -> tuple[int, int]:
-    """Junction to junction with no turns or times, and the junctions visited from both ends."""
-    add_target(room, target, 0)
-    room.stack[0] = target
-    visited = spread_targets(layers, weights, room, room.stack[:1])
-    distance, more = distance_from(layers, weights, room, query, start)
-    forget_target(layers, room, target)
-    return distance, visited + more

@@ -57,7 +57,9 @@ class Locator:
     def play(self, data: bytes | None) -> Iterator[Message]:
         """Take a piece of a log, or its end. A log's only clock is the times in it."""
         reception = self.reception
-        for cycle in reception.receiver.finish() if data is None else reception.receiver.feed(data):
+        for cycle in (
+            reception.receiver.finish() if data is None else reception.receiver.cycles(data)
+        ):
             at = reception.uptime_of(cycle, self.now)
             while (due := reception.missed_at) < at - _SAME_TIME_S:
                 self.now = due

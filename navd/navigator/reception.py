@@ -73,7 +73,11 @@ class Reception:
         self._lead_s = cycle.seconds - at
         if cycle.fix is None:
             car = self.tracker.car  # a void fix need not be waited for as a late one is
-            is_due = car and self._tracking != "no_fix" and cycle.seconds + _ROUNDING_S >= car.seconds + 1
+            is_due = (
+                car
+                and self._tracking != "no_fix"
+                and cycle.seconds + _ROUNDING_S >= car.seconds + 1
+            )
             return self._estimate(cycle.seconds, route) if is_due else None
         if cycle.time is not None:
             self._gps_lead_s = cycle.time - at

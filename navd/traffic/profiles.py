@@ -25,6 +25,9 @@ _BLUR_SLOTS = 1.8  # with one day seen; more days need less help from neighbouri
 _BORROWED, _MOST_BORROWED_CODES = 0.5, 10.0  # what a weekend takes from weekdays, over its days + 1
 _OUTLIER_CODES = 2.0  # further than this from the mean, a value pulls no harder
 _OWN_DAY_DOUBT = (20.0, 1.5)  # on weekdays and at weekends: n days count n³ / (n³ + doubt)
+_CLEAR_CODES = (
+    16.0  # 40%: a weekday this far from its like days is a habit or an incident, not noise
+)
 _ROUNDS = 8
 _SATURDAY = 5
 _SEGMENTS_AT_ONCE = 1024  # bounds the memory that an estimate takes
@@ -150,6 +153,15 @@ def _estimate(seen: Array, weekdays: Array, recency: Array, room: Array, table: 
                     own, count, _ = _typical(seen[row], weekdays, recency, day, day + 1, slot, room)
                     if count:
                         trust = count**3 / (count**3 + _OWN_DAY_DOUBT[weekend])
+                        if abs(own - shared) > _CLEAR_CODES:
+                            agreeing = _days_beyond(seen[row], weekdays, day, slot, shared, own)
+                            trust = (
+                                1.0
+                                if agreeing > max(count // 2, 1)
+                                else 0.0
+                                if agreeing and count > 1
+                                else trust
+                            )
                         code = round(shared + trust * (own - shared) + pull)
                         table[row, day, slot] = min(max(code, 1), FASTEST_CODE)
                     elif days & (days - 1):  # one weekday alone says nothing of the others
@@ -174,6 +186,18 @@ def _typical(
                 room[values, 1] = recency[day] * fall ** ((other - slot) ** 2)
                 values += 1
     return _huber_mean(room[:values]) if count else 0.0, count, days
+
+
+@inlined
+def _days_beyond(
+    seen: Array, weekdays: Array, weekday: int, slot: int, shared: float, own: float
+) -> int:
+    """How many days of one weekday depart clearly from the shared value, on the side of its own."""
+    count = 0
+    for day in range(len(weekdays)):
+        if weekdays[day] == weekday and seen[day, slot] != NO_EVIDENCE:
+            count += (seen[day, slot] - shared) * np.sign(own - shared) > _CLEAR_CODES / 2
+    return count
 
 
 @inlined

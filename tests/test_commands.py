@@ -1,0 +1,230 @@
+"""The command line, the config file, and replay."""
+
+import gzip
+import json
+import os
+import re
+import select
+import subprocess
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pyte
+import pytest
+
+from navd.config import Config, load_config
+from navd.replay.terminal import FakeReceiver
+from tests.drawing import Drawing
+from tests.helpers import HOSPITAL, STATION, navd
+from tools.harness import NAVD, Daemon, Process, wait_for
+
+
+@pytest.fixture(scope="module")
+def drive(town_file):
+    return navd(
+        "simulate", STATION, HOSPITAL, "--map", town_file, "--seed", 3, "--wrong-turn"
+    ).stdout
+
+
+def positions(output):
+    messages = map(json.loads, output.splitlines())
+    return [
+        (one["params"]["time"], round(one["params"]["lat"], 7), round(one["params"]["lon"], 7))
+        for one in messages
+        if one["method"] == "position"
+    ]
+
+
+def test_a_route_with_negative_coordinates_and_hostile_names(folder):
+    drawing = Drawing(
+        "A--B--C\n   D", {"ABC": {}, "BD": {"name": "[red]\x9b2J<b>"}}, centre=(-33.9, -70.6)
+    )
+    ends = ("{},{}".format(*drawing.places[mark]) for mark in "AD")
+    printed = navd("route", *ends, "--map", drawing.save(folder)).stdout
+    assert "Turn right onto [red] 2J<b>" in printed
+
+
+def test_the_daemon_and_a_map_give_the_same_answers(town_file, folder):
+    with Daemon(folder, town_file) as daemon:
+        for question in (
+            ("route", STATION, HOSPITAL, "--via", "fuel"),
+            ("search", "cafe", "meridien"),
+        ):
+            answers = [
+                navd(*question, "--json", *place).stdout
+                for place in (("--map", town_file), ("--socket", daemon.socket))
+            ]
+            assert answers[0] == answers[1]
+        assert "free flow, no server" in navd("status", "--socket", daemon.socket).stdout
+        assert (
+            "Alternative 0"
+            in navd(
+                "trip", HOSPITAL, "--from", STATION, "--alternatives", "--socket", daemon.socket
+            ).stdout
+        )
+        assert navd("trip", "stop", "--socket", daemon.socket).stdout == "No trip is under way.\n"
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("status", "No daemon answers"),
+        ("serve", "No map is named"),
+        ("serve --map {torn} --gps none", "is damaged"),
+        ("serve --map {map} --gps tcp://x", "not a GPS source"),
+        ("serve --map {map} --gps none --traffic localhost:1", "address is not usable"),
+        ("map info {folder}/none", "no such file"),
+        ("map info {text}", "is not a map"),
+        ("route 0,0 52.36,5.1 --map {map}", "no road within"),
+        ("route 95,0 52.36,5.1 --map {map}", "not on Earth"),
+        ("route qqqq fuel --map {map}", "is called 'qqqq'"),
+        ("route fuel fuel --map {map} --avoid hills", "'hills'"),
+        ("replay {text}", "holds no NMEA"),
+        ("replay {text} --to fuel", "needs a map"),
+        ("replay {text} --report {text}", "overwrite"),
+        ("traffic serve --map {map} --source {text} --listen 127.0.0.1:0", "Line 1"),
+        ("traffic serve --map {map} --source here --listen 127.0.0.1:0", "no key"),
+        ("traffic serve --map {map} --source {text} --listen 80", "HOST:PORT"),
+    ],
+)
+def test_a_failure_is_one_sentence(town_file, folder, words, cause):
+    (folder / "torn").write_bytes(town_file.read_bytes()[:999])
+    (folder / "text").write_text("hello\n")
+    done = navd(
+        *words.format(
+            map=town_file, torn=folder / "torn", text=folder / "text", folder=folder
+        ).split(),
+        status=1,
+    )
+    assert cause in done.stderr.splitlines()[-1]
+    assert done.stdout == ""
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("sokcet = 'a'", "unknown key `sokcet`; did you mean `socket`"),
+        ("[congestion]\nheavy = 1", r"`heavy` in \[congestion\]"),
+        ("[congestion]\njam = 2", "`congestion.jam`"),
+        ("map = 3", "`map`"),
+        ("map = a", "line 1"),
+        ("language = 'xx'", "use en or zh"),
+    ],
+)
+def test_a_wrong_config_is_named(folder, text, cause):
+    (folder / "navd.toml").write_text(text)
+    assert re.search(
+        cause, navd("serve", "--config", folder / "navd.toml", "--map", "unread", status=1).stderr
+    )
+
+
+def test_the_example_config_shows_every_key_and_true_defaults(folder):
+    example = Path(__file__).parents[1] / "config" / "navd.toml"
+    assert load_config(example) == Config()
+    (folder / "navd.toml").write_text(
+        re.sub(r"^#(?=\w)", "", example.read_text(), flags=re.MULTILINE), "utf-16"
+    )
+    config, defaults = load_config(folder / "navd.toml"), Config()
+    for table, default in (
+        (config, defaults),
+        *(
+            (getattr(config, name), getattr(defaults, name))
+            for name in ("congestion", "feed", "recording", "server")
+        ),
+    ):
+        for key in table.__struct_fields__:
+            assert getattr(table, key) is not None
+            if isinstance(getattr(default, key), str | float | bool):
+                assert getattr(table, key) == getattr(default, key)
+    assert config.feed.token_file == folder / "traffic.token"
+
+
+def test_a_simulated_wrong_turn_is_seeded_and_rerouted(town_file, drive):
+    assert (
+        navd("simulate", STATION, HOSPITAL, "--map", town_file, "--seed", 3, "--wrong-turn").stdout
+        == drive
+    )
+    summary = navd("replay", "-", "--map", town_file, "--to", HOSPITAL, input=drive.encode()).stdout
+    assert re.search(r"Trip +arrived; reroutes: [1-9]", summary)
+    assert "High Street" in summary
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        lambda text: gzip.compress(text.encode()),
+        lambda text: f"Log of 1 June, $5 well spent\r\n{text}".encode("utf-8-sig"),
+        lambda text: text.encode("utf-16"),
+        lambda text: gzip.compress(text.encode("utf-16-be")),
+    ],
+)
+def test_logs_read_the_same_however_they_were_saved(drive, folder, save):
+    (folder / "log").write_bytes(save(drive))
+    assert (
+        navd("replay", folder / "log", "--json").stdout
+        == navd("replay", "-", "--json", input=drive.encode()).stdout
+    )
+
+
+def test_a_matched_track_exports_and_its_gpx_replays(town_file, drive, folder):
+    (folder / "log").write_text(drive)
+    for name in ("track.gpx", "track.geojson"):
+        navd("replay", folder / "log", "--map", town_file, "--export", folder / name)
+    points = [
+        (float(one.get("lat")), float(one.get("lon")))
+        for one in ElementTree.parse(folder / "track.gpx").iterfind(".//{*}trkpt")
+    ]
+    replayed, raw = (
+        positions(navd("replay", folder / name, "--json").stdout) for name in ("track.gpx", "log")
+    )
+    assert replayed == [(time, *point) for (time, *_), point in zip(raw, points, strict=True)]
+    features = json.loads((folder / "track.geojson").read_text())["features"]
+    assert [
+        tuple(point[::-1]) for one in features for point in one["geometry"]["coordinates"][:-1]
+    ] == points
+    assert all(one["properties"]["way_id"] for one in features)
+
+
+def test_the_monitor_fits_80_by_24(town_file, drive, folder):
+    screen, (near, far) = pyte.Screen(80, 24), os.openpty()
+    stream = pyte.ByteStream(screen)
+
+    def shows(words):
+        while select.select([near], [], [], 0.1)[0]:
+            stream.feed(os.read(near, 1 << 16))
+        return all(word in "\n".join(screen.display) for word in words)
+
+    environment = {**os.environ, "COLUMNS": "80", "LINES": "24", "TERM": "xterm"}
+    with (
+        FakeReceiver() as receiver,
+        Daemon(folder, town_file, gps=receiver.device) as daemon,
+        daemon.client() as client,
+        Process(
+            *NAVD,
+            "monitor",
+            "--socket",
+            daemon.socket,
+            stdout=far,
+            stderr=subprocess.STDOUT,
+            env=environment,
+        ),
+    ):
+        receiver.send(b"$GPGGA,1*00\r\n" + drive[:3000].encode())
+        client.start_trip(HOSPITAL)
+        wait_for(
+            lambda: shows(
+                (
+                    receiver.device,
+                    "9600 baud",
+                    "GPS  13*",
+                    "1 wrong checksum",
+                    "High Street",
+                    "roundabout",
+                    "free flow",
+                )
+            )
+        )
+        daemon.stop()
+        wait_for(lambda: shows(["Waiting for it"]))
+    os.close(near)
+    os.close(far)
