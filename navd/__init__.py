@@ -1,7 +1,7 @@
 """navd, a navigation daemon.
 
-The public Python surface is `navd.client`, `navd.protocol` and `navd.__version__`. Every other module is
-internal and may change in any release.
+The public Python surface is `navd.client`, `navd.protocol` and `navd.__version__`. Every other
+module is internal and may change in any release.
 """
 
 __version__ = "0.1.0"

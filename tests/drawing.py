@@ -139,7 +139,7 @@ class Drawing:
 
 
 class Ride:
-    """The core, fed by a simulated receiver. `said` has each message with where the car truly was."""
+    """The core, fed by a simulated receiver. `said` has each message with the true place."""
 
     def __init__(self, drawing, error_m=1.0, seed=0, **settings):
         self.drawing, self.time, self.said = drawing, drawing.time(), []
@@ -179,7 +179,7 @@ class Ride:
     def drive(
         self, marks, speed=12.0, blind="", stops="", change=lambda fix: fix, until=lambda: False
     ):
-        """There is no fix from each mark in `blind` to the next, and a red light at each in `stops`."""
+        """No fix from each mark in `blind` to the next, and a red light at each in `stops`."""
         driver = self._driver(
             [Vertex(*self.drawing.places[m], speed, m in blind, 40.0 * (m in stops)) for m in marks]
         )

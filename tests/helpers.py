@@ -55,7 +55,7 @@ def tiles_of(road_map, reports, time, profiles=None):
 
 @contextlib.contextmanager
 def web_server(answer):
-    """`answer(request)` returns (status, body, headers), or None if it has written the reply itself."""
+    """`answer(request)` gives (status, body, headers), or None if it has replied itself."""
 
     class Handler(http.server.BaseHTTPRequestHandler):
         def do_GET(self):

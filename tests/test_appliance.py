@@ -165,7 +165,10 @@ def test_the_kernel_cache_is_verified_and_follows_the_source(folder):
     shutil.copytree(
         CHECKOUT / "navd", folder / "navd", ignore=shutil.ignore_patterns("__pycache__")
     )
-    script = "import logging, numpy; logging.basicConfig(level='INFO'); from navd.roads.graph import group_by; print(group_by(numpy.arange(2), 2)[1])"
+    script = (
+        "import logging, numpy; logging.basicConfig(level='INFO'); "
+        "from navd.roads.graph import group_by; print(group_by(numpy.arange(2), 2)[1])"
+    )
 
     def compiles():
         done = subprocess.run(
@@ -208,7 +211,10 @@ def test_socket_activation_readiness_and_the_watchdog(town_file, folder):
             "WATCHDOG_USEC=300000",
         )
         # The core is made to hang on `trip.stop`.
-        stuck = "import sys, time; from navd.navigator.pilot import Pilot; Pilot.obey = lambda *_: time.sleep(99); from navd.cli.main import main; main()"
+        stuck = (
+            "import sys, time; from navd.navigator.pilot import Pilot; "
+            "Pilot.obey = lambda *_: time.sleep(99); from navd.cli.main import main; main()"
+        )
         with Process(
             *activate,
             sys.executable,

@@ -80,7 +80,8 @@ def test_search_start_drive_reroute_reconnect_and_arrive(drawing, dashboard):
         expect(page.locator("#recentre")).to_have_class(re.compile("away"))
         assert (
             page.evaluate(
-                "import('./screen.js').then(({ map }) => map.tiles.within([-999, -999, 999, 999], 1).roads.length)"
+                "import('./screen.js').then(({ map }) => map.tiles.within([-999, "
+                "-999, 999, 999], 1).roads.length)"
             )
             > 0
         )

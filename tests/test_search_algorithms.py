@@ -27,7 +27,7 @@ TAGS = (
 
 
 def random_atlas(folder, seed):
-    """With islands, loops, doubled roads, restrictions and gates, and from 100 m to 100 km across."""
+    """With islands, loops, doubled roads, restrictions and gates; 100 m to 100 km across."""
     chance, osm = random.Random(seed), OsmWriter(BERLIN)
     size = 10 ** chance.uniform(2, 5)
     points = [

@@ -110,17 +110,27 @@ def test_every_message_fits_the_published_schema(town_file, folder):
     published = json.loads(
         (Path(__file__).parents[1] / "docs" / "protocol.schema.json").read_text()
     )
-    assert published == schema()
+    assert published == json.loads(json.dumps(schema()))
 
     def check(value, part):
         jsonschema.validate(value, {**part, "$defs": published["$defs"]})
 
     calls = {
-        "subscribe": {}, "search": {"query": "fuel"}, "route": {**TRIP, "geometries": "geojson"},
-        "trip.start": {"to": HOSPITAL, "alternatives": 2}, "trip.choose": {"alternative": 0},
-        "trip.add_stop": {"place": "fuel"}, "trip.skip_stop": {}, "trip.blocked": {}, "trip.get": {},
-        "map.roads": {"bounds": [52, 5, 53, 6]}, "map.reload": {}, "trip.stop": {}, "learning.erase": {}, "status": {},
-    }  # fmt: skip
+        "subscribe": {},
+        "search": {"query": "fuel"},
+        "route": {**TRIP, "geometries": "geojson"},
+        "trip.start": {"to": HOSPITAL, "alternatives": 2},
+        "trip.choose": {"alternative": 0},
+        "trip.add_stop": {"place": "fuel"},
+        "trip.skip_stop": {},
+        "trip.blocked": {},
+        "trip.get": {},
+        "map.roads": {"bounds": [52, 5, 53, 6]},
+        "map.reload": {},
+        "trip.stop": {},
+        "learning.erase": {},
+        "status": {},
+    }
     assert calls.keys() == protocol.METHODS.keys()
     with (
         FakeReceiver() as receiver,

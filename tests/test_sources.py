@@ -91,7 +91,8 @@ def test_a_jam_on_part_of_a_road_costs_only_its_part(street, folder):
         ("{A},{B},20.5\n{C},{B},0\n9,99,5\n", "utf-8"),
         ("{A},{B},20.5,1.5,a comment\r\n\r\n{C},{B},0\r\n9,99,5", "utf-8-sig"),
         (
-            "sep=;\nSpeeds for Monday;;\nFrom node;To node;Speed (km/h)\n{A};{B};20,5\n{C};{B};0\n9;99;5\n;;\n",
+            "sep=;\nSpeeds for Monday;;\nFrom node;To node;Speed "
+            "(km/h)\n{A};{B};20,5\n{C};{B};0\n9;99;5\n;;\n",
             "utf-16",
         ),
         (
@@ -108,9 +109,10 @@ def test_osrms_csv_as_spreadsheets_save_it(street, folder, text, encoding):
 
 def test_timed_speeds_with_no_offset_are_local(street, folder):
     (folder / "a.csv").write_text(
-        "time,from_node,to_node,speed_kmh\n2027-03-02 08:00,{A},{B},30\n2027-03-02T01:00Z,{A},{B},40\n".format(
-            **street.node_ids
-        )
+        (
+            "time,from_node,to_node,speed_kmh\n2027-03-02 "
+            "08:00,{A},{B},30\n2027-03-02T01:00Z,{A},{B},40\n"
+        ).format(**street.node_ids)
     )
     assert read(street, folder / "a.csv")[1].reports.times.tolist() == [
         street.time(f"2027-03-02T0{hour}:00") for hour in (8, 9)

@@ -171,7 +171,8 @@ def test_a_wild_fix_at_the_destination_ends_no_trip(bypass):
 
 def test_a_stop_that_was_passed_closely_counts_during_a_reroute():
     drawing = Drawing(
-        "A-------B-----------------C-------Z\n        |                 |\n        G-----------------H\n        E--------1--------F",
+        "A-------B-----------------C-------Z\n        |                "
+        " |\n        G-----------------H\n        E--------1--------F",
         "ABCZ BGE GH EF FHC",
     )
     ride = Ride(drawing)

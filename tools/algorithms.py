@@ -1,4 +1,4 @@
-"""`layered` beside the jitted `dijkstra`: that their weights are equal, and how much faster it is."""
+"""`layered` beside the jitted `dijkstra`: equal weights, and how much faster it is."""
 
 import argparse
 import math

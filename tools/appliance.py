@@ -1,4 +1,4 @@
-"""Start-up, memory, CPU and writes, beside a bare Python that imports numba and calls one cached function."""
+"""Start-up, memory, CPU and writes, beside a bare Python that calls one cached numba function."""
 
 import argparse
 import itertools

@@ -51,7 +51,7 @@ class Meter:
 
 
 def minutes_of_jams(road_map, is_measured):
-    """A tenth of the roads are congested one way. Measured speeds change every minute, and levels with the churn."""
+    """A tenth of the roads are congested one way. Measured speeds all change every minute."""
     chance = np.random.default_rng(0)
     seeds = np.zeros(len(road_map.stored.way_ids), int)
     pool = [workloads.live_jams(road_map, 0.0, seed, share=0.055) for seed in range(8)]
@@ -74,7 +74,7 @@ def minutes_of_jams(road_map, is_measured):
 
 
 def an_hour(atlas, folder, nginx, is_measured):
-    """Bytes on the wire, TLS included: for the hour, for an unchanged poll and for the profiles; and the share of roads."""
+    """Bytes for the hour, for an unchanged poll and for profiles; and the share of roads."""
     publisher, meter, delivered = Publisher(atlas.map), Meter(nginx.port), []
     (folder / "token").write_text(TOKEN)
     server = FeedServer(

@@ -24,7 +24,7 @@ _STEPS_AHEAD = (1, 3, 6)
 
 
 def errors(road_map, folder, measured, training_days):
-    """Mean absolute errors in km/h from history alone and then at each lead; and bytes for each road."""
+    """Mean absolute errors from history alone and at each lead; and bytes for each road."""
     steps, roads, _ = measured.shape
     kmh = measured.transpose(2, 0, 1).reshape(-1, roads)
     times = datetime(2016, 8, 1, tzinfo=road_map.zone).timestamp() + _STEP_S * (

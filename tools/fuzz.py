@@ -1,4 +1,4 @@
-"""Fuzzes one reader with atheris: python -m tools.fuzz framer|request|snapshot|feed [libFuzzer's flags]."""
+"""Fuzzes a reader with atheris: python -m tools.fuzz framer|request|snapshot|feed [FLAGS]."""
 
 import asyncio
 import contextlib
@@ -108,7 +108,7 @@ def request_target(atlas):
 
 
 def snapshot_target(atlas):
-    """Checksums stop most damage, so the input also edits the arrays of a snapshot that is then sealed."""
+    """Checksums stop most damage, so the input also edits the arrays behind them."""
     info, sound, pair = atlas.map.info, atlas.map.stored, workloads.random_pairs(atlas.map, 1)[0]
     whole = b"".join(snapshot.encode(info, sound))
 

@@ -1,4 +1,4 @@
-"""Simulated trips, wrong turns, search, and the steps' format as npm's osrm-text-instructions sees it."""
+"""Simulated trips, wrong turns, search, and steps as npm's osrm-text-instructions sees them."""
 
 import argparse
 import json
@@ -195,7 +195,8 @@ def main():
             rows = [
                 (
                     "Trips that arrive",
-                    f"{trips['trips'] - trips['lost']} of {trips['trips']}, over {trips['metres'] / 1000:,.0f} km",
+                    f"{trips['trips'] - trips['lost']} of {trips['trips']}, "
+                    f"over {trips['metres'] / 1000:,.0f} km",
                     "all",
                 ),
                 ("False reroutes", trips["reroutes"], "0"),

@@ -41,7 +41,8 @@ class Nginx(Process):
             for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
         )
         (folder / "nginx.conf").write_text(
-            f"daemon off; master_process off; pid {folder}/pid; events {{}} http {{ {paths}\n{server} }}"
+            f"daemon off; master_process off; pid {folder}/pid; "
+            f"events {{}} http {{ {paths}\n{server} }}"
         )
         super().__init__("nginx", "-e", "stderr", "-c", folder / "nginx.conf")
         self.wait_until(lambda: is_listening(self.port))

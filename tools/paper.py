@@ -48,7 +48,7 @@ def apart_m(pair):
 
 
 def fixed_weight_rows(atlas, bands):
-    """The paper's setting: junction to junction, with no turns or times. RoutingKit checks each answer."""
+    """The paper's setting: junction to junction, no turns or times. RoutingKit checks each."""
     from routingkit_cch import CCH, CCHMetric, CCHQuery, compute_order_inertial
 
     graph, layers = atlas.map.graph, atlas.router.finder.layers
@@ -76,7 +76,8 @@ def fixed_weight_rows(atlas, bands):
         ]
         visited.append(f"{np.mean([count for _, count in answers]):,.0f}")
     print(
-        f"\nEach fixed-weight answer equals RoutingKit's. Re-weighting: {1000 * own_s:.1f} ms; RoutingKit: {1000 * peer_s:.1f} ms."
+        "\nEach fixed-weight answer equals RoutingKit's. "
+        f"Re-weighting: {1000 * own_s:.1f} ms; RoutingKit: {1000 * peer_s:.1f} ms."
     )
     return visited
 
@@ -198,7 +199,8 @@ def main():
     for pair in examples:
         plans = (plan(atlas, pair, name) for name in ALGORITHMS)
         cells = (
-            f"{one.routes[0][0].distance:,.0f} m, {one.routes[0][0].duration:.0f} s, {one.effort.nodes:,}"
+            f"{one.routes[0][0].distance:,.0f} m, "
+            f"{one.routes[0][0].duration:.0f} s, {one.effort.nodes:,}"
             for one in plans
         )
         rows.append((f"{apart_m(pair):,.0f} m", *cells))

@@ -55,7 +55,10 @@ class Osrm(Process):
 
     def exchange(self, start, end, more=""):
         """The reply's bytes, with as little client in the way as navd's socket has."""
-        path = f"/route/v1/driving/{start.lon},{start.lat};{end.lon},{end.lat}?steps=true&overview=full&geometries=polyline6{more}"
+        path = (
+            f"/route/v1/driving/{start.lon},{start.lat};{end.lon},{end.lat}?steps=true&"
+            f"overview=full&geometries=polyline6{more}"
+        )
         self._socket.sendall(
             f"GET {path} HTTP/1.1\r\nHost: peer\r\nConnection: keep-alive\r\n\r\n".encode()
         )

@@ -39,7 +39,7 @@ def positions_in(log, atlas=None, track=None):
 
 
 def score_receiver(log):
-    """gpsd's fixes, how many of them came out, and how many positions no sentence of the log holds."""
+    """gpsd's fixes, how many came out, and how many positions no sentence holds."""
     track = Track(None)
     positions_in(log, track=track)
     ours = [(int(point.car.seconds) % _DAY_S, point.car.fix[:2]) for point in track.points()]
@@ -103,7 +103,7 @@ def score_drive(folder):
 
 
 def fix_cost(atlas, hours):
-    """Seconds from each cycle's bytes to its encoded notifications, and MB resident after each hour."""
+    """Seconds from a cycle's bytes to its notifications, and MB resident after each hour."""
     navigator, seconds, resident = Navigator(atlas, Config(learning=False).settings()), [], []
     navigator.handle(events.Port(0.0, "open"))
     cycles = itertools.islice(workloads.endless_drive(atlas, time.time()), int(3600 * hours))

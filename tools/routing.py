@@ -74,7 +74,7 @@ def rush_hour_trips(folder, snapshot, atlas, osrm, pairs):
 
 
 def update_seconds(atlas, pair):
-    """From a new feed's bytes to the end of the first route that uses it, each road's speed changed."""
+    """From a feed that changes most roads to the end of the first route that uses it."""
     road_map, navigator = atlas.map, Navigator(atlas, Config().settings())
     publisher, now, seconds = Publisher(road_map), workloads.tuesday(road_map), []
     publisher.profiles = profile_files(road_map, workloads.rush_profiles(road_map))
@@ -200,7 +200,7 @@ def compare(extract, folder, count, show):
         latency("At rush hour, median", rush, 50, "≤ 1×"),
         latency("At rush hour, p99", rush, 99, ""),
         ratio_row(
-            "Traffic update on every road",
+            "Traffic update on 75% of roads",
             update_s,
             osrm.update_seconds(folder / "speeds.csv"),
             "≤ 0.1×",

@@ -83,7 +83,7 @@ class Rig(contextlib.ExitStack):
 
 
 def kills(rig, count):
-    """Each restart must serve routes, and hold the last acknowledged trip or the one then in flight."""
+    """Each restart must serve routes, and hold the last acknowledged trip or one in flight."""
     with rig.daemon() as daemon, daemon.client() as client:
         client.stop_trip()
     allowed = {None}

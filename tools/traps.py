@@ -1,4 +1,4 @@
-"""Requests that invite a forbidden turn or a wrong-way drive, read from the extract without navd's importer."""
+"""Requests that invite a forbidden turn or a wrong-way drive, found without navd's importer."""
 
 import itertools
 import random

@@ -1,4 +1,4 @@
-"""HERE Traffic API v7 flow. Its shapes run in the direction of travel, and its speeds are in m/s."""
+"""HERE Traffic API v7 flow. Its shapes run the way of travel, and its speeds are in m/s."""
 
 import itertools
 from urllib.parse import urlencode

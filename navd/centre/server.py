@@ -155,7 +155,10 @@ class Centre:
                     export(self.publisher.edition, self._export)
                     self._export_problem = None
                 except OSError as error:
-                    self._export_problem = f"Cannot write the feed to {self._export} ({reason(error)}); check the folder."
+                    self._export_problem = (
+                        f"Cannot write the feed to {self._export} "
+                        f"({reason(error)}); check the folder."
+                    )
 
 
 def serve(road_map: RoadMap, config: Config, listener: socket.socket | None) -> None:

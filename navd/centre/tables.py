@@ -83,7 +83,8 @@ def read_table(text: str, name: str, collector: Collector, pairs: NodePairs) -> 
             raise NavdError(f"Line {line} of {name} is not usable: {cause}; correct it.") from cause
     if columns is None and titles:
         raise NavdError(
-            f"Line {titles[0]} of {name} is not usable: it is not from_node,to_node,speed_kmh; correct it."
+            f"Line {titles[0]} of {name} is not usable: it is "
+            "not from_node,to_node,speed_kmh; correct it."
         )
     return collector.batch()
 

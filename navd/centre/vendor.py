@@ -34,7 +34,8 @@ class Vendor:
         self._collector, given = collector, dict(parse_qsl(options, keep_blank_values=True))
         if given.keys() - set(_OPTIONS):
             raise NavdError(
-                f"The source {self.name} takes only {', '.join(_OPTIONS)}; a key goes in a file or the environment."
+                f"The source {self.name} takes only {', '.join(_OPTIONS)}; "
+                "a key goes in a file or the environment."
             )
         try:
             self.every_s = float(given.get("every", self.every_s))

@@ -82,7 +82,8 @@ class _Patient:
 
         if missing := uncompiled():
             raise _NoteError(
-                f"{len(missing)} are not compiled or are damaged, so the next start will be slow; run `navd compile`."
+                f"{len(missing)} are not compiled or are damaged, "
+                "so the next start will be slow; run `navd compile`."
             )
         return "All are compiled, and their checksums hold."
 
@@ -110,7 +111,8 @@ class _Patient:
                     file.write(bytes(4096))
             except OSError as error:
                 raise NavdError(
-                    f"Cannot write in the {name} folder {folder} ({reason(error)}); make it writable, or choose another."
+                    f"Cannot write in the {name} folder {folder} ({reason(error)}); "
+                    "make it writable, or choose another."
                 ) from error
         return f"{self._config.state_folder} and the socket's folder can be written."
 
@@ -137,12 +139,16 @@ class _Patient:
         return f"{port.device} has a fix" + (f", at {port.baud} baud." if port.baud else ".")
 
     def clock(self) -> str:
-        remedy = "navd takes the time from GPS, but TLS needs the system's; switch on NTP, or fit a clock battery"
+        remedy = (
+            "navd takes the time from GPS, but TLS needs the system's; "
+            "switch on NTP, or fit a clock battery"
+        )
         if time.time() < EARLIEST_TIME:
             raise _NoteError(f"The system's date is years old. {remedy}.")
         if self._gps_lead_s is not None and abs(self._gps_lead_s) > _CLOCK_SLACK_S:
             raise _NoteError(
-                f"The system's clock is {abs(self._gps_lead_s) / 60:,.0f} min off GPS time. {remedy}."
+                f"The system's clock is {abs(self._gps_lead_s) / 60:,.0f} "
+                f"min off GPS time. {remedy}."
             )
         return "It is plausible." if self._gps_lead_s is None else "It agrees with GPS."
 
@@ -160,7 +166,8 @@ class _Patient:
                 raise NavdError(fault)
         except NavdError as error:
             raise NavdError(
-                f"{server.url} is of no use: {error}; check the address, the token, the network and the server."
+                f"{server.url} is of no use: {error}; check the address, "
+                "the token, the network and the server."
             ) from error
         return f"{server.url} answers, with {len(index.tiles)} tiles."
 

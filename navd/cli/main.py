@@ -1,4 +1,4 @@
-"""The `navd` command. A command's module is imported only when it runs, since numba is slow to load."""
+"""The `navd` command. Each command's module is imported late, since numba is slow to load."""
 
 import importlib
 import logging

@@ -47,7 +47,8 @@ def _request(arguments: Namespace) -> tuple[str, dict[str, Any]]:
         return "trip.choose", {"alternative": int(rest[0])}
     if action == "choose" or (action in ("start", "add") and not rest):
         raise NavdError(
-            f"`navd trip {action}` needs {'a number' if action == 'choose' else 'a place'}; give one."
+            f"`navd trip {action}` needs {'a number' if action == 'choose' else 'a place'}; "
+            "give one."
         )
     if action == "add":
         return "trip.add_stop", {"place": " ".join(rest)}
@@ -74,7 +75,8 @@ def _rows(active: protocol.Trip, units: str | None) -> list[tuple[str, str]]:
         rows.append(
             (
                 "Left",
-                f"{distance_text(now.distance_remaining, units)}, {duration_text(now.duration_remaining)}",
+                f"{distance_text(now.distance_remaining, units)}, "
+                f"{duration_text(now.duration_remaining)}",
             )
         )
     return [*rows, *([("Problem", active.problem)] if active.problem else [])]

@@ -148,7 +148,10 @@ class _Port:
     @property
     def complaint(self) -> str:
         if self._is_noisy:
-            return f"{self.device} has sent no NMEA at the rates tried; set the receiver to NMEA, or use gpsd."
+            return (
+                f"{self.device} has sent no NMEA at the rates tried; "
+                "set the receiver to NMEA, or use gpsd."
+            )
         return (
             f"{self.device} is silent; check that it is a GPS receiver that no other program reads."
         )

@@ -78,5 +78,8 @@ class Recorder:
 
     def _fail(self, error: OSError) -> None:
         self.close()
-        self.problem = f"Cannot record to {self._folder} ({reason(error)}); free some space or choose another folder."
+        self.problem = (
+            f"Cannot record to {self._folder} ({reason(error)}); "
+            "free some space or choose another folder."
+        )
         log.warning("%s", self.problem)

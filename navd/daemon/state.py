@@ -1,4 +1,4 @@
-"""The state folder: what outlasts the ignition. A disk that fails costs memory, never navigation."""
+"""The state folder: what outlasts the ignition. A disk that fails never stops navigation."""
 
 import contextlib
 import logging

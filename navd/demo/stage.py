@@ -1,4 +1,4 @@
-"""The demo's processes: the real traffic server, daemon and screen, each started as a user would."""
+"""The demo's processes: the real traffic server, daemon and screen."""
 
 import contextlib
 import json

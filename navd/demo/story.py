@@ -86,7 +86,8 @@ class _Story:
             lambda: self._traffic.online and self._client.status().position is not None, speed=4
         )
         self._chapter(
-            f"A route from {self._plot.start.name or 'the car'} to {self._plot.end.name or 'across town'}"
+            f"A route from {self._plot.start.name or 'the car'} "
+            f"to {self._plot.end.name or 'across town'}"
         )
         self._client.start_trip(self._plot.end)
         self._drive_for(12)
@@ -167,7 +168,8 @@ class _Story:
         elif isinstance(message, protocol.Traffic):
             if (message.mode, message.online) != (self._traffic.mode, self._traffic.online):
                 self._say(
-                    f"Traffic: {message.mode.replace('_', ' ')}, {'online' if message.online else 'offline'}"
+                    f"Traffic: {message.mode.replace('_', ' ')}, "
+                    f"{'online' if message.online else 'offline'}"
                 )
             self._traffic = message
 
@@ -176,6 +178,7 @@ class _Story:
 
     def _say(self, text: str) -> None:
         print(
-            f"  {datetime.fromtimestamp(self._driver.time, self._zone):%H:%M:%S}  {printable(text)}",
+            f"  {datetime.fromtimestamp(self._driver.time, self._zone):%H:%M:%S} "
+            f" {printable(text)}",
             flush=True,
         )

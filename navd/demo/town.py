@@ -1,4 +1,4 @@
-"""Meridale, a made-up town, as an OpenStreetMap file: a river, a ring road, one-ways and roundabouts."""
+"""Meridale, a made-up town with a river, a ring road, one-ways and roundabouts."""
 
 import itertools
 import math

@@ -15,7 +15,7 @@ class Calendar:
         self._midnights = 0
 
     def expect(self, time: float) -> None:
-        """Say that the receiver is live, and about what time it is. A log's dates stay as they are."""
+        """Say that the receiver is live, and about what time it is. A log keeps its dates."""
         self._today = max(int(time // DAY_S), _WRITTEN)
 
     def place(self, second: float, day: int | None) -> tuple[float, float | None]:

@@ -98,7 +98,6 @@ class Receiver:
                 yield from self._add(body[:5], read_sentence(body))
             except BadSentenceError as cause:
                 self.rejected[str(cause)] += 1
-        return cycles
 
     def flush(self) -> list[Cycle]:
         """The line has gone quiet, so nothing more will come for this cycle."""

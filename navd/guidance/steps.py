@@ -35,6 +35,12 @@ class DescribedLeg(NamedTuple):
     geometry: str | LineString
 
 
+class _Ends(NamedTuple):
+    start_share: float
+    end_share: float
+    turns_round: bool
+
+
 class _Sheet(NamedTuple):
     """A row for each step."""
 
@@ -65,9 +71,9 @@ def describe_leg(road_map: RoadMap, leg: Leg, geometries: str) -> DescribedLeg:
         np.empty((count, _MOST_ARMS), np.bool_),
         np.empty((count + 1, 2), np.int64),
     )
-    ends = leg.start_share, leg.end_share, leg.turns_round
+    ends = _Ends(leg.start_share, leg.end_share, leg.turns_round)
     labels = road_map.road_label, road_map.stored.labels
-    _fill(graph, *labels, segments, leg.totals, points, piece_first, *ends, table, sheet)
+    _fill(graph, *labels, segments, leg.totals, points, piece_first, ends, table, sheet)
     *geometry, whole = lines(points, sheet.spans, geometries)
 
     side, label, steps = road_map.info.driving_side, road_map.label_numbered, []
@@ -119,9 +125,7 @@ def _fill(
     totals: Array,
     points: Array,
     piece_first: Array,
-    start_share: float,
-    end_share: float,
-    turns_round: bool,
+    ends: _Ends,
     table: Array,
     sheet: _Sheet,
 ) -> None:
@@ -148,8 +152,10 @@ def _fill(
             ):
                 facts[_LANES] = 2 * road_label[before >> 1] + (before & 1)
         else:
-            bearing = place_along(graph, named + 0, end_share if piece else start_share)[2]
-            _describe_end(table[step, TYPE], round(bearing) % 360, turns_round, sheet, step)
+            bearing = place_along(graph, named + 0, ends.end_share if piece else ends.start_share)[
+                2
+            ]
+            _describe_end(table[step, TYPE], round(bearing) % 360, ends.turns_round, sheet, step)
     sheet.spans[-1, 0], sheet.spans[-1, 1] = 0, len(points) - 1
 
 

@@ -147,7 +147,7 @@ def add_target(room: Distances, junction: int, distance: int) -> None:
 
 @inlined
 def spread_targets(layers: Hierarchy, weights: Array, room: Distances, climbers: Array) -> int:
-    """Carry the targets' distances up from their junctions, in `climbers`, through each ancestor once."""
+    """Carry distances up from the targets' junctions, `climbers`, through each ancestor once."""
     visited = 0
     while True:
         junction = NO_PARENT

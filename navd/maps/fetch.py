@@ -53,7 +53,8 @@ def url_of(region: str) -> str:
             regions = msgspec.json.decode(reply.read(), type=_Regions).features
     except (*_FAULTS, msgspec.DecodeError) as error:
         raise NavdError(
-            f"Cannot get the list of regions from {base} ({_cause(error)}); check the network, or give a URL."
+            f"Cannot get the list of regions from {base} ({_cause(error)}); "
+            "check the network, or give a URL."
         ) from error
     paths = {
         urlsplit(url).path.strip("/").removesuffix("-latest.osm.pbf"): (one.properties, url)
@@ -75,7 +76,7 @@ def url_of(region: str) -> str:
 
 
 def download(url: str, folder: Path, progress: Progress) -> Path:
-    """What an interrupted run fetched is kept, and a whole file that still matches is not fetched again."""
+    """Resumes an interrupted download, and does not repeat one that still matches."""
     name = (
         re.sub(r"[^\w.-]|^\.", "_", unquote(urlsplit(url).path).rpartition("/")[2])[-100:] or "map"
     )

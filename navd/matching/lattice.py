@@ -157,7 +157,7 @@ def _emission(model: Model, on_route: Array, seen: Observation, row: Array) -> f
 def _reach(
     graph: Graph, turns: Turns, model: Model, reached: Array, start: Array, most_m: float
 ) -> int:
-    """The segments near enough to a candidate, with the metres to their starts and the turns' cost."""
+    """The segments near a candidate, with the metres to their starts and the turns' cost."""
     reached[0, _REACHED_SEGMENT], reached[0, _REACHED_COST] = start[SEGMENT], 0.0
     reached[0, _REACHED_M] = -start[SHARE] * graph.length[int(start[SEGMENT]) >> 1]
     count, at = 1, 0

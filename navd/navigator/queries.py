@@ -107,7 +107,7 @@ class Scene(NamedTuple):
     def places(
         self, params: protocol.RouteParams
     ) -> tuple[protocol.Place | None, list[protocol.Place]]:
-        """The origin, and the stops with the destination last. A name means the nearest of that name."""
+        """The origin, and the stops with the destination last. A name means the nearest one."""
         origin = None if params.origin is None else self.atlas.resolve(params.origin, self.near)
         near = (origin.lat, origin.lon) if origin else self.near
         return origin, [self.atlas.resolve(place, near) for place in (*params.via, params.to)]

@@ -31,7 +31,8 @@ def parse_coordinates(text: str) -> tuple[float, float] | None:
     place = _decimal(plain) or _with_letters(plain)
     if place and not (abs(place[0]) <= 90 and abs(place[1]) <= 180):
         raise InvalidValueError(
-            f"{text.strip()} is not on Earth; give latitude (-90 to 90), then longitude (-180 to 180)."
+            f"{text.strip()} is not on Earth; "
+            "give latitude (-90 to 90), then longitude (-180 to 180)."
         )
     return place
 

@@ -37,8 +37,13 @@ _SHORT_FORMS = {
 _KINDS = {
     kind: names.split(",")
     for kind, names in {
-        "fuel": "fuel,petrol,petrolstation,gas,gasstation,diesel,fillingstation,加油站,加油,азс,заправка",
-        "charging_station": "charging,charger,chargingstation,evcharging,充电站,充电桩,充电,зарядка",
+        "fuel": (
+            "fuel,petrol,petrolstation,gas,gasstation,diesel,fillingstation,"
+            "加油站,加油,азс,заправка"
+        ),
+        "charging_station": (
+            "charging,charger,chargingstation,evcharging,充电站,充电桩,充电,зарядка"
+        ),
         "parking": "parking,carpark,parkinglot,停车场,停车,парковка",
         "hospital": "hospital,医院,больница",
         "pharmacy": "pharmacy,chemist,药店,аптека",

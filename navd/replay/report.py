@@ -51,7 +51,7 @@ class Report:
 
     def page(self, title: str, summary: list[tuple[str, str]]) -> bytes:
         script = "\n".join(path.read_text("utf-8") for path in (*_SHARED, _PAGE / "report.js"))
-        script = re.sub(r"^(import .*|export )", "", script, flags=re.MULTILINE)
+        script = re.sub(r"^(import [^;]*;|export )", "", script, flags=re.MULTILINE)
         # With no "<" in it, no text in the data can end its element.
         title = title.encode(errors="replace").decode()
         drive = (

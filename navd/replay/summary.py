@@ -94,7 +94,8 @@ class Summary:
             rows.append(
                 (
                     "Trip",
-                    f"{end}; reroutes: {self.events['rerouted']}, prompts: {self.events['prompts']}",
+                    f"{end}; reroutes: {self.events['rerouted']}, "
+                    f"prompts: {self.events['prompts']}",
                 )
             )
         return rows

@@ -43,7 +43,7 @@ class Estimator:
         self._windows = _WINDOWS if len(layers.head) <= _MOST_ARCS_FOR_ALL else _FEW_WINDOWS
 
     def lasting(self, costs: Costs, least_s: float, is_hurried: bool) -> tuple[Estimate, float]:
-        """The tightest estimate that holds for a trip that long, and the longest that it holds for."""
+        """The tightest estimate for a trip that long, and the longest that it holds for."""
         start = costs.departure // _ALIGNMENT_S * _ALIGNMENT_S
         varies = len(costs.speeds.week) or len(costs.speeds.live)
         ends = ((start // SLOT_S + slots) * SLOT_S - 1e-3 for slots in self._windows if varies)

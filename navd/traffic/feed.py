@@ -97,7 +97,7 @@ def tiles_within(south: float, west: float, north: float, east: float) -> set[st
 
 
 def split_segments(road_map: RoadMap, segments: Array) -> dict[str, Array]:
-    """The positions in `segments` of those in each tile. A road is in the tile of its first point."""
+    """The positions in `segments` of each tile's. A road is in the tile of its first point."""
     points = road_map.graph.points[road_map.graph.first_point[segments >> 1]]
     cells = (points // int(TILE_DEGREES * UNITS_PER_DEGREE)).astype(np.int64)
     _, first, which = np.unique(cells[:, 0] * 1024 + cells[:, 1], True, True)

@@ -11,7 +11,11 @@ const roads = drive.roads.map((road) => prepareRoad(plane, road));
 const duration = drive.seconds.at(-1) || 1;
 const camera = new Camera();
 const painter = new Painter(element("map"), camera);
-const clockFormat = new Intl.DateTimeFormat("en", { timeZone: drive.time_zone, timeStyle: "medium", hourCycle: "h23" });
+const clockFormat = new Intl.DateTimeFormat("en", {
+  timeZone: drive.time_zone,
+  timeStyle: "medium",
+  hourCycle: "h23",
+});
 const clock = (seconds) => clockFormat.format(new Date(1000 * (drive.start + seconds)));
 let [at, frame] = [0, 0];
 
@@ -27,11 +31,17 @@ function drawMap() {
   const smallest = camera.metresPerPixel > 20 ? 2 : camera.metresPerPixel > 4 ? 3 : 4;
   painter.roads(roads.filter((road) => road.rank <= smallest));
   painter.line(matched, "#2b7ff5", 5);
-  for (const [first, last] of drive.estimates) painter.line(matched.slice(Math.max(first - 1, 0), last + 2), COLOURS.outage, 5);
-  painter.line(raw.filter((_, row) => !drive.estimated[row]), "#e5392f", 1.5);
+  for (const [first, last] of drive.estimates)
+    painter.line(matched.slice(Math.max(first - 1, 0), last + 2), COLOURS.outage, 5);
+  painter.line(
+    raw.filter((_, row) => !drive.estimated[row]),
+    "#e5392f",
+    1.5,
+  );
   painter.names([]);
   for (const { kind, seconds } of drive.events) {
-    if (kind === "rerouted") painter.pin(matched[lastUpTo(drive.seconds, seconds)], COLOURS.rerouted);
+    if (kind === "rerouted")
+      painter.pin(matched[lastUpTo(drive.seconds, seconds)], COLOURS.rerouted);
   }
   painter.car(matched[at], drive.headings[at] ?? 0, drive.estimated[at]);
 }
@@ -46,28 +56,44 @@ function drawChart(canvas, series) {
   Object.assign(canvas, { width: width * devicePixelRatio, height: height * devicePixelRatio });
   const context = canvas.getContext("2d");
   context.scale(devicePixelRatio, devicePixelRatio);
-  const [, low, , high] = boundsOf([[0, 0], [0, 1], ...series.flatMap(([, , values]) => values.map((value) => [0, value ?? 0]))]);
+  const [, low, , high] = boundsOf([
+    [0, 0],
+    [0, 1],
+    ...series.flatMap(([, , values]) => values.map((value) => [0, value ?? 0])),
+  ]);
   const x = (seconds) => AXIS_PIXELS + (seconds / duration) * (width - AXIS_PIXELS);
   const y = (value) => height - 8 - ((value - low) / (high - low)) * (height - 30);
   for (const { kind, seconds, lasts } of drive.events) {
     context.fillStyle = COLOURS[kind] + (lasts ? "44" : "");
-    context.fillRect(x(seconds), kind === "prompt" ? height - 7 : 20, Math.max(x(seconds + lasts) - x(seconds), 1.5), height);
+    context.fillRect(
+      x(seconds),
+      kind === "prompt" ? height - 7 : 20,
+      Math.max(x(seconds + lasts) - x(seconds), 1.5),
+      height,
+    );
   }
   context.font = "12px system-ui, sans-serif";
   for (const value of new Set([low, 0, high])) {
     context.fillStyle = "#d9dee3";
     context.fillRect(AXIS_PIXELS, y(value), width, 1);
     context.fillStyle = "#5b6875";
-    if (value === 0 || Math.abs(y(value) - y(0)) > 12) context.fillText(+value.toFixed(high - low < 20), 4, y(value) + 4);
+    if (value === 0 || Math.abs(y(value) - y(0)) > 12)
+      context.fillText(+value.toFixed(high - low < 20), 4, y(value) + 4);
   }
   let legendX = AXIS_PIXELS + 6;
   for (const [name, colour, values] of series) {
-    Object.assign(context, { strokeStyle: colour, fillStyle: colour, lineWidth: 1.4, lineJoin: "bevel" });
+    Object.assign(context, {
+      strokeStyle: colour,
+      fillStyle: colour,
+      lineWidth: 1.4,
+      lineJoin: "bevel",
+    });
     context.fillText(name, legendX, 14);
     legendX += context.measureText(name).width + 16;
     context.beginPath();
     values.forEach((value, row) => {
-      if (value !== null) context[values[row - 1] == null ? "moveTo" : "lineTo"](x(drive.seconds[row]), y(value));
+      if (value !== null)
+        context[values[row - 1] == null ? "moveTo" : "lineTo"](x(drive.seconds[row]), y(value));
     });
     context.stroke();
   }
@@ -76,11 +102,18 @@ function drawChart(canvas, series) {
 function drawCharts() {
   const arrival = drive.arrived ?? drive.predicted.findLast((seconds) => seconds !== null);
   element("arrivals").hidden = arrival === undefined;
-  drawChart(element("speeds"), [[`Speed, ${drive.speed_unit}`, "#1769e0", drive.speeds], ["Limit", "#d3312b", drive.limits]]);
+  drawChart(element("speeds"), [
+    [`Speed, ${drive.speed_unit}`, "#1769e0", drive.speeds],
+    ["Limit", "#d3312b", drive.limits],
+  ]);
   if (arrival === undefined) return;
   const against = drive.arrived === null ? "the last prediction" : "actual arrival";
-  const errors = drive.predicted.map((seconds) => (seconds === null ? null : (seconds - arrival) / 60));
-  drawChart(element("arrivals"), [[`Predicted arrival, in minutes after ${against} (${clock(arrival)})`, "#0b6b4f", errors]]);
+  const errors = drive.predicted.map((seconds) =>
+    seconds === null ? null : (seconds - arrival) / 60,
+  );
+  drawChart(element("arrivals"), [
+    [`Predicted arrival, in minutes after ${against} (${clock(arrival)})`, "#0b6b4f", errors],
+  ]);
 }
 
 function scrubTo(seconds) {
@@ -95,7 +128,9 @@ function scrubTo(seconds) {
     drive.names[drive.named[at]],
     drive.estimated[at] && "estimated",
     predicted !== null && `arrival predicted ${clock(predicted)}`,
-  ].filter(Boolean).join(" · ");
+  ]
+    .filter(Boolean)
+    .join(" · ");
   const [x, y] = camera.toScreen(matched[at]);
   if (x < 20 || y < 20 || x > camera.size[0] - 20 || y > camera.size[1] - 20) {
     Object.assign(camera, { point: matched[at], anchor: camera.size.map((pixels) => pixels / 2) });
@@ -104,7 +139,9 @@ function scrubTo(seconds) {
 }
 
 document.title = document.querySelector("h1").textContent = drive.title;
-document.querySelector("dl").append(...drive.summary.flatMap(([name, words]) => [make("dt", name), make("dd", words)]));
+document
+  .querySelector("dl")
+  .append(...drive.summary.flatMap(([name, words]) => [make("dt", name), make("dd", words)]));
 for (const { kind, seconds, words } of drive.events) {
   const button = make("button", "", make("time", clock(seconds)), make("span", words));
   button.style.setProperty("--colour", COLOURS[kind]);
@@ -112,14 +149,25 @@ for (const { kind, seconds, words } of drive.events) {
   element("events").append(button);
 }
 if (!drive.events.length) element("events").textContent = "No outage, and no trip.";
-Object.assign(element("scrub"), { max: duration, oninput: (event) => scrubTo(event.target.valueAsNumber) });
+Object.assign(element("scrub"), {
+  max: duration,
+  oninput: (event) => scrubTo(event.target.valueAsNumber),
+});
 element("charts").onpointerdown = element("charts").onpointermove = ({ buttons, clientX }) => {
   const { left, width } = element("charts").getBoundingClientRect();
   if (buttons) scrubTo(Math.max(0, Math.min(1, (clientX - left) / width)) * duration);
 };
 listenForGestures(element("map"), camera, {
   onMove: redraw,
-  onPress: (point) => scrubTo(drive.seconds[matched.reduce((best, one, row) => (gap(one, point) < gap(matched[best], point) ? row : best), 0)]),
+  onPress: (point) =>
+    scrubTo(
+      drive.seconds[
+        matched.reduce(
+          (best, one, row) => (gap(one, point) < gap(matched[best], point) ? row : best),
+          0,
+        )
+      ],
+    ),
 });
 addEventListener("resize", () => (drawCharts(), redraw()));
 drawCharts();

@@ -86,20 +86,33 @@ export class Camera {
   size = [1, 1];
 
   toScreen([x, y]) {
-    const [dx, dy] = [(x - this.point[0]) / this.metresPerPixel, (y - this.point[1]) / this.metresPerPixel];
+    const [dx, dy] = [
+      (x - this.point[0]) / this.metresPerPixel,
+      (y - this.point[1]) / this.metresPerPixel,
+    ];
     const [cos, sin] = [Math.cos(this.bearing * RADIANS), Math.sin(this.bearing * RADIANS)];
     return [this.anchor[0] + dx * cos + dy * sin, this.anchor[1] - dx * sin + dy * cos];
   }
 
   toPlane([x, y]) {
-    const [dx, dy] = [(x - this.anchor[0]) * this.metresPerPixel, (y - this.anchor[1]) * this.metresPerPixel];
+    const [dx, dy] = [
+      (x - this.anchor[0]) * this.metresPerPixel,
+      (y - this.anchor[1]) * this.metresPerPixel,
+    ];
     const [cos, sin] = [Math.cos(this.bearing * RADIANS), Math.sin(this.bearing * RADIANS)];
     return [this.point[0] + dx * cos - dy * sin, this.point[1] + dx * sin + dy * cos];
   }
 
   view() {
     const [width, height] = this.size;
-    return boundsOf([[0, 0], [width, 0], [0, height], [width, height]].map((corner) => this.toPlane(corner)));
+    return boundsOf(
+      [
+        [0, 0],
+        [width, 0],
+        [0, height],
+        [width, height],
+      ].map((corner) => this.toPlane(corner)),
+    );
   }
 
   // Zooms by a factor, keeping what is at a pixel there.
@@ -112,7 +125,11 @@ export class Camera {
   fit(box, [left, top, right, bottom]) {
     this.point = between(box.slice(0, 2), box.slice(2), 0.5);
     this.anchor = [(left + right) / 2, (top + bottom) / 2];
-    this.metresPerPixel = Math.max((box[2] - box[0]) / (right - left), (box[3] - box[1]) / (bottom - top), 0.8);
+    this.metresPerPixel = Math.max(
+      (box[2] - box[0]) / (right - left),
+      (box[3] - box[1]) / (bottom - top),
+      0.8,
+    );
     this.bearing = 0;
   }
 }

@@ -20,17 +20,25 @@ export function listenForGestures(canvas, camera, { onMove, onPress }) {
     fingers.set(event.pointerId, now);
     if ((travelled += gap(before, now)) < PRESS_PIXELS) return;
     const other = [...fingers.values()].find((pixel) => pixel !== now);
-    if (other) camera.zoom(gap(now, other) / (gap(before, other) || 1), between(before, other, 0.5));
-    camera.anchor = camera.anchor.map((pixel, axis) => pixel + (now[axis] - before[axis]) / fingers.size);
+    if (other)
+      camera.zoom(gap(now, other) / (gap(before, other) || 1), between(before, other, 0.5));
+    camera.anchor = camera.anchor.map(
+      (pixel, axis) => pixel + (now[axis] - before[axis]) / fingers.size,
+    );
     onMove();
   });
   canvas.addEventListener("pointerup", (event) => {
-    if (fingers.delete(event.pointerId) && travelled < PRESS_PIXELS) onPress(camera.toPlane(pixelOf(event)));
+    if (fingers.delete(event.pointerId) && travelled < PRESS_PIXELS)
+      onPress(camera.toPlane(pixelOf(event)));
   });
   canvas.addEventListener("pointercancel", (event) => fingers.delete(event.pointerId));
-  canvas.addEventListener("wheel", (event) => {
-    event.preventDefault();
-    camera.zoom(Math.exp(-event.deltaY / 400), pixelOf(event));
-    onMove();
-  }, { passive: false });
+  canvas.addEventListener(
+    "wheel",
+    (event) => {
+      event.preventDefault();
+      camera.zoom(Math.exp(-event.deltaY / 400), pixelOf(event));
+      onMove();
+    },
+    { passive: false },
+  );
 }

@@ -1,6 +1,16 @@
 // The map that follows the car, with its routes. It draws only while something moves.
 
-import { Camera, Plane, between, boundsOf, gap, lastUpTo, lengthsAlong, pointAlong, turn } from "./geometry.js";
+import {
+  Camera,
+  Plane,
+  between,
+  boundsOf,
+  gap,
+  lastUpTo,
+  lengthsAlong,
+  pointAlong,
+  turn,
+} from "./geometry.js";
 import { listenForGestures } from "./gestures.js";
 import { JAM_COLOURS, Painter, THEMES } from "./painter.js";
 import { Tiles } from "./tiles.js";
@@ -31,7 +41,10 @@ export class MovingMap {
   open(daemon, [south, west, north, east]) {
     this.plane = new Plane((south + north) / 2, (west + east) / 2);
     this.tiles = new Tiles(daemon, this.plane, () => this.redraw());
-    this.camera.fit(boundsOf([this.plane.point(south, west), this.plane.point(north, east)]), this.room());
+    this.camera.fit(
+      boundsOf([this.plane.point(south, west), this.plane.point(north, east)]),
+      this.room(),
+    );
     this.#glide = null;
     this.show([], []);
     this.follow(true);
@@ -49,7 +62,8 @@ export class MovingMap {
   }
 
   zoom(factor) {
-    if (this.isFollowing && this.#glide) this.#zoom = Math.max(0.01, Math.min(4, this.#zoom * factor));
+    if (this.isFollowing && this.#glide)
+      this.#zoom = Math.max(0.01, Math.min(4, this.#zoom * factor));
     else this.camera.zoom(factor, between(this.room().slice(0, 2), this.room().slice(2), 0.5));
     this.redraw();
   }
@@ -64,8 +78,16 @@ export class MovingMap {
     const shown = this.#car(now);
     const from = shown && gap(shown.point, to.point) < JUMP_M ? shown : to;
     const lasts = Math.min(now - (this.#glide?.began ?? 0), 1200) * 1.1;
-    const isStill = gap(from.point, to.point) < 0.01 && Math.abs(turn(from.heading, to.heading)) < 0.1;
-    this.#glide = { from, to, began: now, lasts: isStill ? 0 : lasts, speed: speed ?? 0, isEstimated: source !== "gps" };
+    const isStill =
+      gap(from.point, to.point) < 0.01 && Math.abs(turn(from.heading, to.heading)) < 0.1;
+    this.#glide = {
+      from,
+      to,
+      began: now,
+      lasts: isStill ? 0 : lasts,
+      speed: speed ?? 0,
+      isEstimated: source !== "gps",
+    };
     if (!shown && this.isFollowing) this.#chase(to, 1);
     this.redraw();
   }
@@ -75,11 +97,21 @@ export class MovingMap {
     this.#routes = routes.map(({ geometry, distance, jams }) => {
       let points = this.plane.line(geometry);
       // A trip that another client began may have five decimals.
-      if (places.length && gap(points.at(-1), this.plane.point(places.at(-1).lat, places.at(-1).lon)) > 5000) {
+      if (
+        places.length &&
+        gap(points.at(-1), this.plane.point(places.at(-1).lat, places.at(-1).lon)) > 5000
+      ) {
         points = this.plane.line(geometry, 1e5);
       }
       const lengths = lengthsAlong(points);
-      return { points, lengths, distance, jams, driven: 0, stretch: lengths.at(-1) / (distance || 1) };
+      return {
+        points,
+        lengths,
+        distance,
+        jams,
+        driven: 0,
+        stretch: lengths.at(-1) / (distance || 1),
+      };
     });
     this.#pins = places.map(({ lat, lon }) => this.plane.point(lat, lon));
     this.redraw();
@@ -91,7 +123,10 @@ export class MovingMap {
   }
 
   overview() {
-    this.camera.fit(boundsOf([...this.#routes.flatMap((route) => route.points), ...this.#pins]), this.room());
+    this.camera.fit(
+      boundsOf([...this.#routes.flatMap((route) => route.points), ...this.#pins]),
+      this.room(),
+    );
     this.follow(false);
   }
 
@@ -110,12 +145,18 @@ export class MovingMap {
     if (!this.tiles) return;
     const { roads, towns } = this.tiles.within(painter.view, camera.metresPerPixel);
     painter.roads(roads);
-    for (const route of this.#routes.slice(1)) this.#drawRoute(route, painter.theme.other, painter.theme.otherEdge);
+    for (const route of this.#routes.slice(1))
+      this.#drawRoute(route, painter.theme.other, painter.theme.otherEdge);
     if (this.#routes.length) this.#drawChosen(this.#routes[0], car);
-    if (car) painter.reserve([-26, -26, 26, 26].map((shift, side) => camera.toScreen(car.point)[side % 2] + shift));
+    if (car)
+      painter.reserve(
+        [-26, -26, 26, 26].map((shift, side) => camera.toScreen(car.point)[side % 2] + shift),
+      );
     for (const box of this.covered()) painter.reserve(box);
     painter.names(towns);
-    this.#pins.forEach((point, at) => painter.pin(point, at === this.#pins.length - 1 ? "#d3312b" : "#d98200"));
+    this.#pins.forEach((point, at) =>
+      painter.pin(point, at === this.#pins.length - 1 ? "#d3312b" : "#d98200"),
+    );
     if (car) painter.car(car.point, car.heading, this.#glide.isEstimated);
     if (isSettling || (car && now < this.#glide.began + this.#glide.lasts)) this.redraw();
   }
@@ -124,7 +165,10 @@ export class MovingMap {
     if (!this.#glide) return null;
     const { from, to, began, lasts } = this.#glide;
     const part = lasts ? Math.min((now - began) / lasts, 1) : 1;
-    return { point: between(from.point, to.point, part), heading: from.heading + part * turn(from.heading, to.heading) };
+    return {
+      point: between(from.point, to.point, part),
+      heading: from.heading + part * turn(from.heading, to.heading),
+    };
   }
 
   // Moves the camera a part of the way to the car. False once it is there.
@@ -135,7 +179,10 @@ export class MovingMap {
     const scale = ((0.9 + this.#glide.speed / 20) * Math.sqrt(480 / innerHeight)) / this.#zoom;
     const [angle, ratio] = [turn(camera.bearing, car.heading), scale / camera.metresPerPixel];
     const seenAt = camera.toScreen(car.point);
-    const shownAt = gap(camera.point, car.point) < JUMP_M / 10 || gap(seenAt, anchor) > 4000 ? camera.anchor : seenAt;
+    const shownAt =
+      gap(camera.point, car.point) < JUMP_M / 10 || gap(seenAt, anchor) > 4000
+        ? camera.anchor
+        : seenAt;
     [camera.point, camera.anchor] = [car.point, between(shownAt, anchor, part)];
     camera.bearing += part * angle;
     camera.metresPerPixel *= ratio ** part;
@@ -144,9 +191,18 @@ export class MovingMap {
 
   #drawChosen(route, car) {
     const behind = car && route.driven ? gap(car.point, this.#glide.to.point) : 0;
-    this.#drawRoute(route, this.painter.theme.route, this.painter.theme.routeEdge, route.driven - behind);
+    this.#drawRoute(
+      route,
+      this.painter.theme.route,
+      this.painter.theme.routeEdge,
+      route.driven - behind,
+    );
     for (const { start, length, level } of route.jams) {
-      this.painter.line(slice(route, route.driven + start, route.driven + start + length), JAM_COLOURS[level], this.#routeWidth());
+      this.painter.line(
+        slice(route, route.driven + start, route.driven + start + length),
+        JAM_COLOURS[level],
+        this.#routeWidth(),
+      );
     }
   }
 

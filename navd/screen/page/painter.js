@@ -4,23 +4,53 @@ import { RADIANS, boundsOf, gap, lengthsAlong, overlap, pointAlong } from "./geo
 
 export const THEMES = {
   day: {
-    land: "#ecebe4", text: "#3a4450", halo: "#ffffff", town: "#566270", arrow: "#b4bac1",
+    land: "#ecebe4",
+    text: "#3a4450",
+    halo: "#ffffff",
+    town: "#566270",
+    arrow: "#b4bac1",
     fills: ["#f6b35c", "#fbd987", "#ffffff", "#ffffff", "#f9f9f6"],
     edges: ["#d58f35", "#dab55c", "#bfbdb3", "#d2d0c6", "#dbd9d0"],
-    ferry: "#7aa7d9", route: "#2b7ff5", routeEdge: "#124fae", other: "#a9c2e6", otherEdge: "#6f8db8",
+    ferry: "#7aa7d9",
+    route: "#2b7ff5",
+    routeEdge: "#124fae",
+    other: "#a9c2e6",
+    otherEdge: "#6f8db8",
   },
   night: {
-    land: "#141b24", text: "#b9c5d2", halo: "#141b24", town: "#d3dce6", arrow: "#66778b",
+    land: "#141b24",
+    text: "#b9c5d2",
+    halo: "#141b24",
+    town: "#d3dce6",
+    arrow: "#66778b",
     fills: ["#a67c40", "#7d7459", "#4a5a6d", "#344150", "#26303c"],
     edges: ["#141b24", "#141b24", "#141b24", "#141b24", "#141b24"],
-    ferry: "#3c5f88", route: "#4a9bff", routeEdge: "#0e3d84", other: "#56729a", otherEdge: "#24364f",
+    ferry: "#3c5f88",
+    route: "#4a9bff",
+    routeEdge: "#0e3d84",
+    other: "#56729a",
+    otherEdge: "#24364f",
   },
 };
 export const JAM_COLOURS = { general: "#f5a623", jam: "#e5392f", heavy_jam: "#8f1620" };
 
 // From most to least important: each rank's width in pixels at a metre a pixel, and its least width.
-const WIDTHS = [[15, 2.6], [14, 2], [12, 1.4], [8.5, 1], [4.5, 0.8]];
-const RANKS = { motorway: 0, trunk: 0, primary: 1, secondary: 2, tertiary: 2, service: 4, track: 4 };
+const WIDTHS = [
+  [15, 2.6],
+  [14, 2],
+  [12, 1.4],
+  [8.5, 1],
+  [4.5, 0.8],
+];
+const RANKS = {
+  motorway: 0,
+  trunk: 0,
+  primary: 1,
+  secondary: 2,
+  tertiary: 2,
+  service: 4,
+  track: 4,
+};
 const NAMED_BELOW = [14, 9, 5, 2.6, 0]; // metres a pixel
 const FONT = 'system-ui, "Noto Sans", "Noto Sans CJK SC", sans-serif';
 const MOST_NAMES = 22;
@@ -29,7 +59,16 @@ const MOST_NAMES = 22;
 export function prepareRoad(plane, { kind, name, oneway, level, geometry }) {
   const points = plane.line(geometry);
   const rank = RANKS[kind] ?? 3;
-  return { kind, name, oneway, level, rank, points, box: boundsOf(points), lengths: lengthsAlong(points) };
+  return {
+    kind,
+    name,
+    oneway,
+    level,
+    rank,
+    points,
+    box: boundsOf(points),
+    lengths: lengthsAlong(points),
+  };
 }
 
 export class Painter {
@@ -44,7 +83,8 @@ export class Painter {
     const { canvas, context, camera } = this;
     camera.size = [canvas.clientWidth, canvas.clientHeight];
     const [width, height] = camera.size.map((pixels) => Math.round(pixels * devicePixelRatio));
-    if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
+    if (canvas.width !== width || canvas.height !== height)
+      Object.assign(canvas, { width, height });
     this.#usePixels();
     context.fillStyle = this.theme.land;
     context.fillRect(0, 0, ...camera.size);
@@ -59,15 +99,21 @@ export class Painter {
     const groups = WIDTHS.map(() => []);
     for (const road of this.seen) {
       if (road.kind === "ferry") this.#stroke([road.points], this.theme.ferry, 2, [6, 6]);
-      else if (road.level < 0) this.#stroke([road.points], this.theme.arrow, this.#width(road.rank) / 2, [5, 6]);
+      else if (road.level < 0)
+        this.#stroke([road.points], this.theme.arrow, this.#width(road.rank) / 2, [5, 6]);
       else groups[road.rank].push(road.points);
     }
     const ranks = [4, 3, 2, 1, 0];
     const isEdged = (rank) => this.theme.edges[rank] !== this.theme.land && this.#width(rank) > 2.5;
-    for (const rank of ranks.filter(isEdged)) this.#stroke(groups[rank], this.theme.edges[rank], this.#width(rank) + 2);
+    for (const rank of ranks.filter(isEdged))
+      this.#stroke(groups[rank], this.theme.edges[rank], this.#width(rank) + 2);
     for (const rank of ranks) {
       const isFaint = !isEdged(rank) && this.theme === THEMES.day; // white alone would not show
-      this.#stroke(groups[rank], (isFaint ? this.theme.edges : this.theme.fills)[rank], this.#width(rank));
+      this.#stroke(
+        groups[rank],
+        (isFaint ? this.theme.edges : this.theme.fills)[rank],
+        this.#width(rank),
+      );
     }
     if (scale < 1.3) this.#oneWays();
   }
@@ -87,10 +133,19 @@ export class Painter {
     if (camera.metresPerPixel > 4) {
       for (const town of towns) {
         if (town.kind === "hamlet" && camera.metresPerPixel > 12) continue;
-        this.#label(town.name, camera.toScreen(town.point), 0, this.theme.town, town.kind === "city" ? 17 : 13.5, 14);
+        this.#label(
+          town.name,
+          camera.toScreen(town.point),
+          0,
+          this.theme.town,
+          town.kind === "city" ? 17 : 13.5,
+          14,
+        );
       }
     }
-    const named = this.seen.filter((road) => road.name && camera.metresPerPixel < NAMED_BELOW[road.rank]);
+    const named = this.seen.filter(
+      (road) => road.name && camera.metresPerPixel < NAMED_BELOW[road.rank],
+    );
     named.sort((a, b) => a.rank - b.rank || b.lengths.at(-1) - a.lengths.at(-1));
     const written = new Set();
     for (const road of named) {
@@ -108,7 +163,12 @@ export class Painter {
   }
 
   shape(path, fill, edge = "#fff", pixels = 3) {
-    Object.assign(this.context, { fillStyle: fill, strokeStyle: edge, lineWidth: pixels, lineJoin: "round" });
+    Object.assign(this.context, {
+      fillStyle: fill,
+      strokeStyle: edge,
+      lineWidth: pixels,
+      lineJoin: "round",
+    });
     this.context.setLineDash([]);
     this.context.stroke(new Path2D(path));
     this.context.fill(new Path2D(path));
@@ -151,17 +211,27 @@ export class Painter {
     const scale = this.camera.metresPerPixel;
     const isThin = pixels < 3 || dashes.length > 0;
     Object.assign(context, { strokeStyle: colour, lineWidth: pixels * scale });
-    Object.assign(context, { lineCap: isThin ? "butt" : "round", lineJoin: isThin ? "bevel" : "round" });
+    Object.assign(context, {
+      lineCap: isThin ? "butt" : "round",
+      lineJoin: isThin ? "bevel" : "round",
+    });
     context.setLineDash(dashes.map((dash) => dash * scale));
     const [margin, least] = [pixels * scale, 3 * scale];
     const sides = ([x, y]) =>
-      (x < view[0] - margin) | ((y < view[1] - margin) << 1) | ((x > view[2] + margin) << 2) | ((y > view[3] + margin) << 3);
+      (x < view[0] - margin) |
+      ((y < view[1] - margin) << 1) |
+      ((x > view[2] + margin) << 2) |
+      ((y > view[3] + margin) << 3);
     for (const points of lines) {
       context.beginPath();
       let [last, isDown] = [points[0], false];
       for (let at = 1; at < points.length; at++) {
         const point = points[at];
-        if (at < points.length - 1 && Math.abs(point[0] - last[0]) + Math.abs(point[1] - last[1]) < least) continue;
+        if (
+          at < points.length - 1 &&
+          Math.abs(point[0] - last[0]) + Math.abs(point[1] - last[1]) < least
+        )
+          continue;
         const isSeen = !(sides(last) & sides(point));
         if (isSeen && !isDown) context.moveTo(last[0], last[1]);
         if (isSeen) context.lineTo(point[0], point[1]);
@@ -176,7 +246,9 @@ export class Painter {
     const heads = [];
     for (const { oneway, rank, points, lengths } of this.seen) {
       if (!oneway || rank < 2 || rank > 3 || lengths.at(-1) < 16 * size) continue;
-      const [tail, tip] = [-size, 0].map((shift) => pointAlong(points, lengths, lengths.at(-1) / 4 + shift));
+      const [tail, tip] = [-size, 0].map((shift) =>
+        pointAlong(points, lengths, lengths.at(-1) / 4 + shift),
+      );
       const [dx, dy] = [0.7 * (tip[0] - tail[0]), 0.7 * (tip[1] - tail[1])];
       heads.push([[tail[0] - dy, tail[1] + dx], tip, [tail[0] + dy, tail[1] - dx]]);
     }
@@ -186,11 +258,16 @@ export class Painter {
   // Places are fixed along the road, so that a name does not slide as the map moves.
   #nameRoad({ name, points, lengths }) {
     const { camera } = this;
-    const [length, half] = [lengths.at(-1), (this.#stamp(name, this.theme.text, 12.5).width / 2) * camera.metresPerPixel];
+    const [length, half] = [
+      lengths.at(-1),
+      (this.#stamp(name, this.theme.text, 12.5).width / 2) * camera.metresPerPixel,
+    ];
     const places = Math.ceil(length / (5 * half));
     for (let place = 0; place < places && length > 1.3 * half; place++) {
       const along = ((place + 0.5) * length) / places;
-      const [start, middle, end] = [-half, 0, half].map((shift) => camera.toScreen(pointAlong(points, lengths, along + shift)));
+      const [start, middle, end] = [-half, 0, half].map((shift) =>
+        camera.toScreen(pointAlong(points, lengths, along + shift)),
+      );
       if (gap(start, end) < 0.975 * (gap(start, middle) + gap(middle, end))) continue;
       const angle = Math.atan((end[1] - start[1]) / (end[0] - start[0] || 1e-9));
       if (this.#label(name, middle, angle, this.theme.text, 12.5, 2)) return true;
@@ -204,7 +281,11 @@ export class Painter {
     const { image, width, height } = this.#stamp(text, colour, size);
     const boxes = [];
     for (let along = -width / 2; along <= width / 2; along += height / 1.5) {
-      const [cx, cy, reach] = [x + along * Math.cos(angle), y + along * Math.sin(angle), height / 2.4 + margin];
+      const [cx, cy, reach] = [
+        x + along * Math.cos(angle),
+        y + along * Math.sin(angle),
+        height / 2.4 + margin,
+      ];
       boxes.push([cx - reach, cy - reach, cx + reach, cy + reach]);
     }
     if (boxes.some((box) => this.taken.some((other) => overlap(box, other)))) return false;
@@ -222,9 +303,15 @@ export class Painter {
     if (!this.#stamps.has(key)) {
       if (this.#stamps.size > 600) this.#stamps.clear();
       const font = (this.context.font = `600 ${size}px ${FONT}`);
-      const [width, height] = [Math.min(Math.ceil(this.context.measureText(text).width), 400) + 6, Math.ceil(size) + 8];
+      const [width, height] = [
+        Math.min(Math.ceil(this.context.measureText(text).width), 400) + 6,
+        Math.ceil(size) + 8,
+      ];
       const sharpness = 1.5 * devicePixelRatio; // turning it would blur it otherwise
-      const image = new OffscreenCanvas(Math.ceil(width * sharpness), Math.ceil(height * sharpness));
+      const image = new OffscreenCanvas(
+        Math.ceil(width * sharpness),
+        Math.ceil(height * sharpness),
+      );
       const context = image.getContext("2d");
       context.scale(sharpness, sharpness);
       Object.assign(context, { font, textBaseline: "middle", lineJoin: "round", lineWidth: 3.5 });

@@ -6,10 +6,17 @@ export const element = (id) => document.getElementById(id);
 const LATE_S = 120;
 const TOAST_MS = 5000;
 const GPS = {
-  fix: ["GPS", "good"], estimating: ["Estimating", "warn"], no_fix: ["No fix", "bad"],
-  searching: ["No receiver", "bad"], off: ["GPS off", ""],
+  fix: ["GPS", "good"],
+  estimating: ["Estimating", "warn"],
+  no_fix: ["No fix", "bad"],
+  searching: ["No receiver", "bad"],
+  off: ["GPS off", ""],
 };
-const TRAFFIC = { live: ["Live traffic", "good"], historical: ["Usual traffic", "warn"], free_flow: ["No traffic data", ""] };
+const TRAFFIC = {
+  live: ["Live traffic", "good"],
+  historical: ["Usual traffic", "warn"],
+  free_flow: ["No traffic data", ""],
+};
 let toastTimer;
 
 function text(tag, content) {
@@ -43,7 +50,10 @@ export function toast(words) {
 }
 
 export function showPosition({ speed, road }, words) {
-  const [shown, limit] = [speed === null ? null : words.speed(speed), road?.speed_limit && words.speed(road.speed_limit)];
+  const [shown, limit] = [
+    speed === null ? null : words.speed(speed),
+    road?.speed_limit && words.speed(road.speed_limit),
+  ];
   element("speed").textContent = shown ?? "–";
   element("speed-unit").textContent = words.speedUnit;
   element("speedometer").classList.toggle("over", Boolean(limit) && shown > limit + 2);
@@ -56,16 +66,22 @@ export function showProgress(progress, words, drivesOnLeft) {
   const { maneuver, lanes, then, jams } = progress;
   element("arrow").replaceChildren(maneuverArrow(maneuver, drivesOnLeft));
   element("distance").textContent = words.distance(progress.distance_to_maneuver);
-  element("road").textContent = (maneuver.type !== "arrive" && progress.road) || progress.instruction;
+  element("road").textContent =
+    (maneuver.type !== "arrive" && progress.road) || progress.instruction;
   element("lanes").replaceChildren(...lanes.map((lane) => laneArrow(lane, drivesOnLeft)));
   element("then").replaceChildren(...(then ? ["Then", maneuverArrow(then, drivesOnLeft)] : []));
   element("arrival").textContent = words.clock(progress.arrival_time);
-  element("arrival").classList.toggle("late", jams.reduce((sum, jam) => sum + jam.delay, 0) > LATE_S);
-  element("left").textContent = `${words.duration(progress.duration_remaining)} · ${words.distance(progress.distance_remaining)}`;
+  element("arrival").classList.toggle(
+    "late",
+    jams.reduce((sum, jam) => sum + jam.delay, 0) > LATE_S,
+  );
+  element("left").textContent =
+    `${words.duration(progress.duration_remaining)} · ${words.distance(progress.distance_remaining)}`;
 }
 
 export function showNoProgress() {
-  for (const id of ["arrow", "distance", "lanes", "then", "arrival", "left"]) element(id).replaceChildren();
+  for (const id of ["arrow", "distance", "lanes", "then", "arrival", "left"])
+    element(id).replaceChildren();
   element("road").textContent = "Waiting for a position";
 }
 
@@ -81,8 +97,12 @@ export function showResults(results, words, onChoose) {
 export function showChoices(routes, chosen, words, onChoose) {
   const rows = routes.map((route, at) => {
     const delay = route.jams.reduce((sum, jam) => sum + jam.delay, 0);
-    const detail = [delay > 60 && `${words.duration(delay)} in traffic`, route.legs[0].summary].filter(Boolean).join(" · ");
-    const button = row(words.duration(route.duration), words.distance(route.distance), detail, () => onChoose(at));
+    const detail = [delay > 60 && `${words.duration(delay)} in traffic`, route.legs[0].summary]
+      .filter(Boolean)
+      .join(" · ");
+    const button = row(words.duration(route.duration), words.distance(route.distance), detail, () =>
+      onChoose(at),
+    );
     button.setAttribute("aria-pressed", at === chosen);
     return button;
   });

@@ -14,14 +14,17 @@ const state = { info: null, words: null, trip: null, preview: null, position: nu
 export const map = new MovingMap(element("map"), {
   room() {
     const isCovered = document.body.dataset.mode !== "idle" && innerWidth > 640;
-    const panel = Math.max(...[...document.querySelectorAll("section")].map((one) => one.getBoundingClientRect().right));
+    const panel = Math.max(
+      ...[...document.querySelectorAll("section")].map((one) => one.getBoundingClientRect().right),
+    );
     return [isCovered ? panel + 30 : 80, 80, innerWidth - 80, innerHeight - 40];
   },
   covered: () =>
     [...document.querySelectorAll("section, nav, #dial, #here, #chips, #credit")]
       .map((panel) => panel.getBoundingClientRect())
       .map(({ left, top, right, bottom }) => [left, top, right, bottom]),
-  onPress: (place) => (document.body.dataset.mode === "search" ? goBack() : preview({ ...place, name: null })),
+  onPress: (place) =>
+    document.body.dataset.mode === "search" ? goBack() : preview({ ...place, name: null }),
   onFollow: (isOn) => element("recentre").classList.toggle("away", !isOn),
 });
 
@@ -106,14 +109,20 @@ async function preview({ lat, lon, name }) {
   panels.showNoChoices("Finding routes…");
   map.show([], [own.to]);
   try {
-    const { routes, waypoints } = await daemon.call("route", { to: own.to, alternatives: ALTERNATIVES });
+    const { routes, waypoints } = await daemon.call("route", {
+      to: own.to,
+      alternatives: ALTERNATIVES,
+    });
     if (state.preview !== own) return;
     own.routes = routes;
     element("destination").textContent = own.to.name ??= waypoints[1].name || "Dropped pin";
     choose(0);
     map.overview();
   } catch (error) {
-    if (state.preview === own) panels.showNoChoices(state.position ? error.message : "The trip will begin at the first GPS fix.");
+    if (state.preview === own)
+      panels.showNoChoices(
+        state.position ? error.message : "The trip will begin at the first GPS fix.",
+      );
   }
 }
 
@@ -127,7 +136,9 @@ async function start() {
   const { to, routes, chosen } = state.preview;
   const trip = await daemon.call("trip.start", { to, alternatives: chosen ? ALTERNATIVES : 0 });
   // The car may have moved since the preview, so the choice is found again by its length.
-  const misfits = [trip.route, ...trip.alternatives].map((route) => Math.abs(route?.distance - routes[chosen]?.distance));
+  const misfits = [trip.route, ...trip.alternatives].map((route) =>
+    Math.abs(route?.distance - routes[chosen]?.distance),
+  );
   const alternative = misfits.indexOf(Math.min(...misfits)) - 1;
   goBack();
   if (alternative >= 0) await daemon.call("trip.choose", { alternative });
@@ -135,7 +146,9 @@ async function start() {
 
 // Night is when the sun is down where the car is, unless the driver or the browser says otherwise.
 function applyTheme() {
-  const isNight = matchMedia("(prefers-color-scheme: dark)").matches || (state.position?.time && isSunDown(state.position));
+  const isNight =
+    matchMedia("(prefers-color-scheme: dark)").matches ||
+    (state.position?.time && isSunDown(state.position));
   const theme = state.theme ?? (isNight ? "night" : "day");
   if (theme === document.documentElement.dataset.theme) return;
   document.documentElement.dataset.theme = theme;
@@ -146,7 +159,9 @@ function isSunDown({ time, lat, lon }) {
   const days = Date.parse(time) / 864e5;
   const declination = -23.44 * RADIANS * Math.cos((2 * Math.PI * (days + 10)) / 365.2422);
   const hourAngle = ((days % 1) * 360 - 180 + lon) * RADIANS;
-  const height = Math.sin(lat * RADIANS) * Math.sin(declination) + Math.cos(lat * RADIANS) * Math.cos(declination) * Math.cos(hourAngle);
+  const height =
+    Math.sin(lat * RADIANS) * Math.sin(declination) +
+    Math.cos(lat * RADIANS) * Math.cos(declination) * Math.cos(hourAngle);
   return height < -0.03;
 }
 

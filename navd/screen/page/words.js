@@ -1,7 +1,8 @@
 // Distances, speeds and times as a driver reads them.
 
 const [FOOT, YARD, MILE] = [0.3048, 0.9144, 1609.344];
-const rounded = (count) => (count < 300 ? Math.round(count / 10) * 10 : Math.round(count / 50) * 50);
+const rounded = (count) =>
+  count < 300 ? Math.round(count / 10) * 10 : Math.round(count / 50) * 50;
 const decimal = (count) => count.toFixed(count < 9.95 ? 1 : 0);
 
 export class Words {
@@ -10,12 +11,20 @@ export class Words {
     this.short = ["GB", "IM", "JE", "GG"].includes(country) ? [YARD, "yd"] : [FOOT, "ft"];
     this.speedUnit = this.isMetric ? "km/h" : "mph";
     const hourCycle = country === "US" ? "h12" : "h23";
-    this.clockFormat = new Intl.DateTimeFormat("en", { timeZone, hour: "numeric", minute: "2-digit", hourCycle });
+    this.clockFormat = new Intl.DateTimeFormat("en", {
+      timeZone,
+      hour: "numeric",
+      minute: "2-digit",
+      hourCycle,
+    });
   }
 
   distance(metres) {
-    if (this.isMetric) return metres < 975 ? `${rounded(metres)} m` : `${decimal(metres / 1000)} km`;
-    return metres < 0.19 * MILE ? `${rounded(metres / this.short[0])} ${this.short[1]}` : `${decimal(metres / MILE)} mi`;
+    if (this.isMetric)
+      return metres < 975 ? `${rounded(metres)} m` : `${decimal(metres / 1000)} km`;
+    return metres < 0.19 * MILE
+      ? `${rounded(metres / this.short[0])} ${this.short[1]}`
+      : `${decimal(metres / MILE)} mi`;
   }
 
   speed(metresPerSecond) {
