@@ -156,7 +156,8 @@ def _add_maps(commands: Any) -> None:
     )
     fetch = _command(maps, "fetch", "maps.fetch", "download an extract and build it", "--config")
     fetch.add_argument("region", metavar="REGION|URL", help="such as malta or europe/portugal")
-    for command in (build, fetch):
+    town = _command(maps, "town", "maps.town", "build the demo's made-up town", "--config")
+    for command in (build, fetch, town):
         command.add_argument(
             "-o", "--output", type=Path, metavar="OUT.navd", help="default: NAME.navd"
         )

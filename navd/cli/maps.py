@@ -1,5 +1,6 @@
 """`navd map`."""
 
+import tempfile
 from argparse import Namespace
 from pathlib import Path
 
@@ -32,6 +33,14 @@ def fetch(arguments: Namespace) -> None:
             lambda size, total: bar.update(task, completed=size, total=total),
         )
     _build(extract, arguments)
+
+
+def town(arguments: Namespace) -> None:
+    from navd.demo.town import write_town
+
+    with tempfile.TemporaryDirectory() as folder:
+        write_town(Path(folder, "town.osm"))
+        _build(Path(folder, "town.osm"), arguments)
 
 
 def info(arguments: Namespace) -> None:
