@@ -1,6 +1,5 @@
 """The TOML config file, and language files. config/navd.toml explains each key."""
 
-import difflib
 import os
 import re
 import string
@@ -11,6 +10,7 @@ from typing import Annotated, Any, TypeVar
 import msgspec
 from msgspec import Meta, Struct, field
 
+from navd.complaints import explain
 from navd.errors import NavdError
 from navd.settings import ClassSpeeds, Congestion, Language, Settings, Units
 from navd.storage import user_folder
@@ -151,18 +151,4 @@ def _read_toml(path: Path, kind: type[T]) -> T:
     except tomllib.TOMLDecodeError as error:
         raise NavdError(f"{path} is not valid TOML: {error}; correct it.") from error
     except msgspec.ValidationError as error:
-        raise NavdError(f"{path} {_explained(str(error), kind)}.") from error
-
-
-def _explained(fault: str, kind: Any) -> str:
-    problem, _, where = fault.partition(" - at `$.")
-    where = where.rstrip("`")
-    if unknown := re.fullmatch(r"Object contains unknown field `(.*)`", problem, re.DOTALL):
-        table = kind.__annotations__[where] if where else kind
-        close = difflib.get_close_matches(unknown[1], table.__struct_fields__, 1)
-        remedy = f"did you mean `{close[0]}`" if close else ""
-        remedy = remedy or f"the keys are {', '.join(table.__struct_fields__)}"
-        place = f" in [{where}]" if where else ""
-        return f"has an unknown key `{unknown[1]}`{place}; {remedy}"
-    subject = f"a wrong value for `{where}`" if where else "a fault"
-    return f"has {subject}: {problem[0].lower()}{problem[1:]}; correct it"
+        raise NavdError(f"{path} has {explain(error, kind)}.") from error

@@ -8,6 +8,7 @@ from typing import Any
 
 import msgspec
 
+from navd.complaints import explain
 from navd.errors import InvalidValueError, NavdError
 from navd.protocol import METHODS, TOPICS, Message, Params
 
@@ -44,8 +45,8 @@ def parse_params(method: str, params: dict[str, Any]) -> Params:
     try:
         return msgspec.convert(params, METHODS[method][0])
     except msgspec.ValidationError as error:
-        fault = str(error).replace("`$.", "`").replace(" - at", " at")
-        raise InvalidValueError(f"The parameters of `{method}` are not valid: {fault}.") from error
+        fault = explain(error, METHODS[method][0])
+        raise InvalidValueError(f"The request has {fault}.") from error
 
 
 async def answer(line: bytes, call: Call) -> bytes:

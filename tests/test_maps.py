@@ -45,7 +45,9 @@ def test_every_tear_and_flip_is_caught(town_file):
                 snapshot.decode(memoryview(damaged))
 
 
-@pytest.mark.parametrize("name", ["tail", "way_style", "first_point", "labels", "word_places"])
+@pytest.mark.parametrize(
+    "name", ["tail", "way_style", "first_point", "labels", "word_places", "styles"]
+)
 def test_a_sealed_snapshot_with_a_wild_index_is_refused(town_file, folder, name):
     info, stored = read_map(town_file)
     wild = getattr(stored, name).copy()

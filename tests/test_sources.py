@@ -125,6 +125,7 @@ def test_timed_speeds_with_no_offset_are_local(street, folder):
         ("1,2,30\n1,2,fast", "Line 2.*'fast' is not a speed"),
         ("1.23457E+09,2,30", "Line 1.*spreadsheet has rounded"),
         ("1,2,30\n\n1,2", "Line 3.*has 2 of the columns"),
+        ("# speeds\n#N/A,2,30", "Line 2.*not an OpenStreetMap node id"),
         ("1,2,-5", "Line 1.*not from 0 to 250"),
         ("from_node,to_node,speed_kmh,time\n1,2,30,01/02/2027 08:00", "Line 2.*not a time"),
         ("from_node,to_node,mph\n1,2,30", "Line 1.*no column `speed_kmh`"),

@@ -25,6 +25,7 @@ _SYNONYMS = {
 }
 _ID = re.compile(r"(-?\d+|\d{1,3}([,. '\xa0\u202f])\d{3}(?:\2\d{3})+)(?:[.,]0{1,2})?", re.ASCII)
 _NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d\d?)?", re.ASCII)
+_REMARK = re.compile(r"sep=|#(?![A-Z/0]+[!?]?$|##+$)")  # but #N/A and its like are cells in error
 _MOST_TITLE_LINES = 5
 
 
@@ -97,7 +98,7 @@ def _rows(text: str, name: str) -> Iterator[tuple[int, list[str]]]:
     try:
         for row in reader:
             cells = [cell.strip().strip("\ufeff\x1a") for cell in row]
-            if any(cells) and not cells[0].lower().startswith(("#", "sep=")):
+            if any(cells) and not _REMARK.match(cells[0]):
                 yield reader.line_num, cells
     except csv.Error as error:
         raise NavdError(

@@ -56,4 +56,4 @@ class Framer:
 
 
 def framed(body: str) -> bytes:
-    return f"${body}*{functools.reduce(operator.xor, body.encode()):02X}\r\n".encode()
+    return f"${body}*{functools.reduce(operator.xor, body.encode(), 0):02X}\r\n".encode()

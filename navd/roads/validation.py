@@ -8,7 +8,9 @@ from navd.errors import DamagedError
 from navd.jit import Array
 from navd.roads.geo import UNITS_PER_DEGREE
 from navd.roads.model import (
+    BACKWARD,
     FORBIDDEN,
+    FORWARD,
     HOUSE_COLUMNS,
     HOUSE_NUMBER,
     HOUSE_STREET,
@@ -23,6 +25,7 @@ from navd.roads.model import (
     RULE_SEGMENT,
     RULE_STATE,
     STYLE_COLUMNS,
+    STYLE_FLAGS,
     STYLE_KIND,
     STYLE_LIMIT,
     Kind,
@@ -78,6 +81,7 @@ def _validate_roads(info: MapInfo, stored: Stored) -> None:
     _require(_within(stored.way_label, 0, len(stored.labels)), "way_label")
     _require(_within(stored.styles[:, STYLE_KIND], 0, len(Kind)), "styles")
     _require(_within(stored.styles[:, STYLE_LIMIT:], LIMIT_NONE, 100_000), "styles")
+    _require(bool((stored.styles[:, STYLE_FLAGS] & (FORWARD | BACKWARD)).all()), "styles")
     _require(_within(stored.labels, 0, texts), "labels")
     _require(_within(stored.tail, 0, info.junctions), "tail")
     _require(_within(stored.exits[:, 0], 0, segments), "exits")
