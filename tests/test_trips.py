@@ -257,7 +257,7 @@ def test_a_trip_started_before_the_first_fix_waits_for_it(bypass):
     ride.command("trip.start", to=bypass.place("T"))
     assert (ride.core.pilot.trip.describe().state, ride.routes) == ("waiting", [])
     ride.drive("SAXBT")
-    assert (ride.routes[0][-4:], ride.events[-1]) == ("AXBT", "arrived")
+    assert (ride.routes[0][-4:], ride.events) == ("AXBT", ["started", "arrived"])
 
 
 def test_adding_and_skipping_a_stop_and_choosing_an_alternative(bypass):

@@ -129,7 +129,7 @@ class Trip:
         self._arrival = self._new_arrival() if is_new_stop else self._arrival
         if plan:
             self._adopt(plan, now)
-        return [self.event("rerouted", reason), *self.guide(car, now)]
+        return [self.event("rerouted", reason), *self.guide(car, now)] if plan else []
 
     def choose(self, number: int, car: Car | None, now: Conditions) -> list[Message]:
         if self.course is None or number >= len(self._alternatives):
@@ -162,7 +162,11 @@ class Trip:
             and car.is_trusted
             and (self.course is None or self.itinerary.origin is None)
         ):
-            messages += self._reroute(car, now, "first_fix")
+            spot = car.match.spot
+            if self.course and spot and self.course.move_to(spot, 0, 0, _TURNING_ROOM_M):
+                self._is_provisional = False  # the car is where it was left
+            else:
+                messages += self._reroute(car, now, "first_fix")
         if self.course is None:
             return messages
         has_left = self._deviation.follow(self.course, car)
@@ -258,8 +262,9 @@ class Trip:
         except NavdError as error:
             self.problem, self._tried_at = str(error), car.seconds
             return []
+        was_waiting = self.course is None
         self.begin(plan, now, is_from_fix=True)
-        return [self.event("rerouted", reason)]
+        return [self.event("started") if was_waiting else self.event("rerouted", reason)]
 
     def _reach_stop(self, course: Course, car: Car, now: Conditions) -> list[Message]:
         if not self.itinerary.via:

@@ -55,6 +55,8 @@ class Tracker:
         if match.is_wild and self._map and self.car and self.car.match.spot:
             metres = self._speed * max(seconds - self.car.seconds, 0)
             match = match._replace(spot=roll(self._map, self.car.match.spot, metres, route)[0])
+        if match.is_wild and fix.is_derived:  # the jump is no speed
+            fix = fix._replace(speed=self._speed)
         if self._fixed_at is not None:
             self._periods = self._periods[1], min(abs(seconds - self._fixed_at), _SLOWEST_RATE_S)
         self.car, self._fixed_at, self._open_sky_s = Car(seconds, time, fix, match), seconds, 0.0

@@ -74,7 +74,7 @@ class Pilot:
         except NavdError as error:
             trip.problem = str(error)
         event = trip.event("started" if reason == "restored" else "rerouted", reason)
-        return [event, *trip.guide(None, conditions(scene))]
+        return [event, *trip.guide(None, conditions(scene))] if trip.course else []
 
     def _start(self, params: protocol.RouteParams, scene: Scene) -> list[Message]:
         origin, (*via, to) = scene.places(params)
@@ -89,7 +89,7 @@ class Pilot:
             for stop in (*via, to):
                 snap(scene.atlas.map, Place(stop.lat, stop.lon))
         self.trip = trip
-        return [trip.event("started"), *trip.guide(car, now)]
+        return [trip.event("started"), *trip.guide(car, now)] if trip.course else []
 
 
 def conditions(scene: Scene) -> Conditions:

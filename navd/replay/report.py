@@ -43,7 +43,7 @@ class Report:
         elif isinstance(message, Progress):
             self._left_s[row] = message.duration_remaining
         elif isinstance(message, TripEvent):
-            is_reroute = message.event == "rerouted" and message.reason != "first_fix"
+            is_reroute = message.event == "rerouted"
             self._said.append(
                 (row, "rerouted" if is_reroute else "trip", event_text(message, self._units))
             )

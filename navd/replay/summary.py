@@ -11,7 +11,7 @@ from navd.roads.geo import distance_m
 from navd.text import printable
 
 GAP_S = 2.5
-_MOST_ROADS = 12
+_MOST_ROADS = 8
 
 
 @dataclass
@@ -55,7 +55,7 @@ class Summary:
     def hear(self, message: Message) -> None:
         if isinstance(message, Prompt):
             self.events["prompts"] += 1
-        elif isinstance(message, TripEvent) and message.reason != "first_fix":
+        elif isinstance(message, TripEvent):
             self.events[message.event] += 1
 
     def rows(self, receivers: list[Receiver], has_map: bool) -> list[tuple[str, str]]:

@@ -2,7 +2,7 @@
 
 const drive = JSON.parse(document.getElementById("drive").textContent);
 const element = (id) => document.getElementById(id);
-const COLOURS = { outage: "#8a4fd8", rerouted: "#d98200", prompt: "#9aa8b7", trip: "#14935f" };
+const COLOURS = { outage: "#00a08a", rerouted: "#d98200", prompt: "#9aa8b7", trip: "#14935f" };
 const AXIS_PIXELS = 3 * parseFloat(getComputedStyle(document.documentElement).fontSize);
 
 const plane = new Plane(...drive.centre);

@@ -135,6 +135,7 @@ function choose(chosen) {
 async function start() {
   const { to, routes, chosen } = state.preview;
   const trip = await daemon.call("trip.start", { to, alternatives: chosen ? ALTERNATIVES : 0 });
+  if (!trip.route) state.trip = trip; // a trip is announced only once it has a route
   // The car may have moved since the preview, so the choice is found again by its length.
   const misfits = [trip.route, ...trip.alternatives].map((route) =>
     Math.abs(route?.distance - routes[chosen]?.distance),
