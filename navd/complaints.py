@@ -16,7 +16,7 @@ def explain(error: msgspec.ValidationError, kind: type) -> str:
     if unknown := re.fullmatch(r"Object contains unknown field `(.*)`", problem, re.DOTALL):
         keys = [field.encode_name for one in options for field in getattr(one, "fields", ())]
         close = difflib.get_close_matches(unknown[1], keys, 1)
-        remedy = f"did you mean `{close[0]}`" if close else f"use {', '.join(keys) or 'none'}"
+        remedy = f"perhaps you meant `{close[0]}`" if close else f"use {', '.join(keys) or 'none'}"
         return f"an unknown key `{unknown[1][:80]}`{where and f' in `{where}`'}; {remedy}"
     if missing := re.fullmatch(r"Object missing required field (.*)", problem):
         return f"no {missing[1]}{where and f' in `{where}`'}; add it"

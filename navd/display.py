@@ -17,6 +17,8 @@ def duration_text(seconds: float) -> str:
     if seconds < 59.5:
         return f"{seconds:.0f} s"
     hours, minutes = divmod(round(seconds / 60), 60)
+    if hours >= 48:
+        return f"{hours // 24:,} days"
     return f"{hours} h {minutes:02} min" if hours else f"{minutes} min"
 
 

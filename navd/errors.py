@@ -46,4 +46,4 @@ class NewerFormatError(NavdError):
 def reason(error: OSError) -> str:
     """The system's words for a failure, fit for the middle of a sentence."""
     words = error.strerror or str(error) or type(error).__name__
-    return words[0].lower() + words[1:]
+    return words if words[:2].isupper() else words[0].lower() + words[1:]

@@ -211,6 +211,7 @@ class Progress(Struct):
     arrival_time: str
     jams: list[Jam]
     speed_limits: list[LimitChange]
+    problem: str | None
 
 
 class Trip(Struct):

@@ -103,7 +103,7 @@ def test_a_failure_is_one_sentence(town_file, folder, words, cause):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("sokcet = 'a'", "unknown key `sokcet`; did you mean `socket`"),
+        ("sokcet = 'a'", "unknown key `sokcet`; perhaps you meant `socket`"),
         ("[congestion]\nheavy = 1", "`heavy` in `congestion`"),
         ("[congestion]\njam = 2", "`congestion.jam`"),
         ("map = 3", "`map`"),

@@ -163,7 +163,7 @@ def test_fetch_names_its_failures(folder, monkeypatch):
     with web_server(mirror) as url:
         monkeypatch.setenv(MIRROR_VARIABLE, url)
         for region, cause in (
-            ("twon", "did you mean town"),
+            ("twon", "perhaps you meant town"),
             ("georgia", "europe/georgia or north-america"),
             ("town", "checksum"),
             (f"{url}/none", "HTTP 404"),

@@ -87,3 +87,23 @@ def test_a_real_maps_own_places(data):
         workloads.open_atlas(data / "maps" / "gb-newport.osm.pbf"), 500, show=False
     )
     assert exact >= 0.95
+
+
+@pytest.mark.parametrize(
+    ("name", "query", "found"),
+    [
+        ("mt-malta", "Sliema", "Tas-Sliema town"),
+        ("mt-malta", "Zebbug", "Żebbuġ town"),
+        ("mt-malta", "Valeta", "Valletta city"),
+        ("mt-malta", "airport", "aerodrome"),
+        ("mt-malta", "Mater Dei Hospital", "hospital"),
+        ("gb-newport", "Newport station", "Newport station"),
+        ("us-arizona-loop303", "Loop 303", "AZ 303 Loop"),
+        ("li-liechtenstein", "Landstrasse 10 Schaan", "Landstrasse street Mühleholz"),
+    ],
+)
+def test_what_a_driver_means_on_real_maps(data, name, query, found):
+    (best,) = workloads.open_atlas(data / "maps" / f"{name}.osm.pbf").gazetteer.search(
+        query, None, 1
+    )
+    assert found in f"{best.name} {best.kind} {best.address}"

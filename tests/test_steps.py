@@ -190,3 +190,10 @@ def test_a_language_is_a_file(folder):
     (folder / "own.toml").write_text(english.replace("{ordinal}", "{ordinal.__class__}"))
     with pytest.raises(NavdError, match="blank that navd cannot fill"):
         load_language(str(folder / "own.toml"))
+
+
+def test_a_ramp_from_a_trunk_road_to_a_motorway_is_no_exit():
+    ways = {"ABC": {"highway": "trunk"}, "BX": RAMP, "XM": MOTORWAY}
+    assert Drawing("A------B------C\n              X------M", ways).turns("AM") == [
+        "on ramp slight right"
+    ]

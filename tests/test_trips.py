@@ -6,6 +6,7 @@ import pytest
 
 from navd.errors import NavdError, NoRouteError
 from navd.protocol import Position, Progress, Prompt, TripEvent
+from navd.rpc import parse_params
 from tests.drawing import MOTORWAY, ONEWAY, PRIMARY, RAMP, Drawing, Ride
 from tests.helpers import reports_of, tiles_of
 from tests.test_matching import shifted
@@ -296,3 +297,15 @@ def test_progress_shows_the_limit_ahead():
     assert [(round(change.start), change.speed_limit) for change in ride.progress.speed_limits] == [
         (600, 10.0)
     ]
+
+
+def test_a_closure_with_no_way_round_is_said_once_and_shown():
+    ride = Ride(Drawing("S--A--1-2--B--T", "SA AB BT", metres=100))
+    ride.start("ST")
+    report(ride, "12", "closed")
+    ride.drive("SA")
+    assert ride.prompts.count("The road ahead is closed, and there is no way round.") == 1
+    assert ([jam.level for jam in ride.progress.jams], ride.events) == (["closed"], ["started"])
+    assert "closed roads" in ride.progress.problem
+    response = ride.core.scene(ride.time).route(parse_params("route", ride.drawing.params("S1")))
+    assert response.warnings == ["The route starts or ends on a closed road."]

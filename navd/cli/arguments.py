@@ -70,12 +70,9 @@ def _command(
             "help": "ISO 8601; with no offset, the map's local time",
         },
         "--alternatives": {
-            "type": int,
-            "nargs": "?",
-            "const": 2,
-            "default": 0,
-            "metavar": "N",
-            "help": "up to 3",
+            "action": "store_const",
+            "const": 3,
+            "help": "up to three other routes too",
         },
     }
     for flag in shared:

@@ -28,6 +28,10 @@ from navd.text import printable
 def route(arguments: Namespace) -> None:
     config = config_of(arguments)
     origin: Any = None if arguments.origin == "car" else arguments.origin
+    if origin is None and arguments.map:
+        raise NavdError(
+            "Only the daemon knows where the car is; leave out --map, or name the start."
+        )
     if arguments.heading is not None:
         if origin is None or not (place := parse_coordinates(origin)):
             raise NavdError("--heading goes with coordinates; give FROM as LAT,LON.")

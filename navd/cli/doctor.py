@@ -14,6 +14,7 @@ from navd.cli.common import config_of, map_of
 from navd.client import Client
 from navd.config import Config, usual_socket
 from navd.daemon.receivers import PortState, Sink, read_receiver
+from navd.display import duration_text
 from navd.errors import NavdError, reason
 from navd.gps.calendar import EARLIEST_TIME
 from navd.gps.receiver import Cycle, Receiver
@@ -147,8 +148,8 @@ class _Patient:
             raise _NoteError(f"The system's date is years old. {remedy}.")
         if self._gps_lead_s is not None and abs(self._gps_lead_s) > _CLOCK_SLACK_S:
             raise _NoteError(
-                f"The system's clock is {abs(self._gps_lead_s) / 60:,.0f} "
-                f"min off GPS time. {remedy}."
+                f"The system's clock is {duration_text(abs(self._gps_lead_s))} "
+                f"off GPS time. {remedy}."
             )
         return "It is plausible." if self._gps_lead_s is None else "It agrees with GPS."
 
@@ -169,7 +170,7 @@ class _Patient:
                 f"{server.url} is of no use: {error}; check the address, "
                 "the token, the network and the server."
             ) from error
-        return f"{server.url} answers, with {len(index.tiles)} tiles."
+        return f"{server.url} answers; tiles in its feed: {len(index.tiles)}."
 
 
 def _seconds(text: str) -> float:

@@ -10,6 +10,7 @@ from pathlib import Path
 from navd import protocol
 from navd.cli.common import atlas_of, config_of, log, print_rows, route_params
 from navd.errors import NavdError, reason
+from navd.navigator.core import Navigator
 from navd.replay.logs import open_log
 from navd.replay.pacing import paced
 from navd.replay.player import Player
@@ -54,6 +55,8 @@ def replay(arguments: Namespace) -> None:
     if not summary.fixes:
         raise NavdError(f"{name} has no fix: {why_no_fix(player.receivers)}.")
     rows = summary.rows(player.receivers, atlas is not None)
+    if isinstance(core := player.core, Navigator) and core.pilot.trip and core.pilot.trip.problem:
+        log.warning("The trip could not be planned: %s", core.pilot.trip.problem)
     if arguments.export:
         _write(
             arguments.export,

@@ -70,7 +70,8 @@ def _frame(client: Client) -> Group:
     lines = [
         _line(
             "navd",
-            f"{state.map['name'] if state.map else 'loading its map'}   {state.time or ''}",
+            f"{state.map['name'] if state.map else 'loading its map'} "
+            f"  {state.time or ''}   (Ctrl-C quits)",
             "bold",
         ),
         _line("Receiver", _listed(gps.device or "none", gps.baud and f"{gps.baud} baud")),

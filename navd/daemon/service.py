@@ -37,7 +37,7 @@ def serve(config: Config) -> None:
         raise NavdError("No map is named; give --map, or `map` in the config file.")
     gpsd_address(config.gps)
     service = _Service(config)
-    # With huge pages, the few entries that a search touches would make its whole workspace resident.
+    # With huge pages, the few entries that a search touches make its whole workspace resident.
     os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
     sys.setswitchinterval(0.001)  # how long a worker's Python may keep the receiver waiting
     with system.listening(config.socket or own_socket()) as listener:

@@ -47,17 +47,19 @@ class Reading:
     quality: str | None = None
 
 
-class _Fields:
+class _Fields(dict[str, str]):
+    """By pynmea2's names. One that the sentence lacks is empty."""
+
     def __init__(self, body: str) -> None:
         try:
-            sentence = pynmea2.parse(body)
+            sentence = pynmea2.parse(body.replace(" ", ""))
         except (pynmea2.ParseError, IndexError) as error:
             raise BadSentenceError("malformed") from error
-        self.data, self._index = sentence.data, sentence.name_to_idx
+        super().__init__(zip(sentence.name_to_idx, sentence.data, strict=False))
+        self.count = len(sentence.data)
 
-    def __getitem__(self, name: str) -> str:
-        at = self._index.get(name, len(self.data))
-        return self.data[at].strip() if at < len(self.data) else ""
+    def __missing__(self, _name: str) -> str:
+        return ""
 
     def number(self, name: str, most: float, unit: float = 1.0) -> float | None:
         text = self[name]
@@ -92,7 +94,7 @@ def read_sentence(body: str) -> Reading:
         _read_place(reading, fields, is_valid and (satellites != 0 or reading.quality != "gps"))
     elif kind == "GLL":
         _read_place(reading, fields, fields["status"] == "A" and fields["faa_mode"] != "N")
-    elif kind == "VTG" and fields["faa_mode"] != "N" and len(fields.data) >= LEAST_FIELDS[kind]:
+    elif kind == "VTG" and fields["faa_mode"] != "N" and fields.count >= LEAST_FIELDS[kind]:
         reading.speed = fields.number("spd_over_grnd_kts", _FASTEST_MPS, KNOT)
         if reading.speed is None:
             reading.speed = fields.number("spd_over_grnd_kmph", _FASTEST_MPS, 1 / 3.6)

@@ -208,7 +208,7 @@ def _classify(graph: Graph, names: _Names, before: int, after: int) -> tuple[int
     is_split = max(abs(angle), abs(options.angle)) < _BEND
     is_split &= abs(options.angle) < abs(angle) + _CLEARLY_WIDER or was & MOTORWAY != 0
     if now & LINK and not was & LINK and is_fast:
-        kind = OFF_RAMP if graph.kind[before >> 1] <= Kind.TRUNK.value else ON_RAMP
+        kind = OFF_RAMP if graph.kind[before >> 1] <= graph.kind[after >> 1] else ON_RAMP
         return kind, side if is_split else _modifier(angle)
     if is_split and abs(angle - options.angle) < _BEND:
         is_bigger = _rank(graph, after) < _rank(graph, options.straightest)

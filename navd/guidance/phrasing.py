@@ -20,13 +20,13 @@ class Phrasebook:
         return self.say("sentence", text=capitalised(text))
 
     def departure(self, step: Step) -> str:
-        road = step.name or step.ref.partition(";")[0]
+        road = self._road(step)
         return self.say("depart_on", road=road) if road else self.say("depart")
 
     def instruction(self, step: Step, previous: Step, is_last: bool) -> str:
         """The action, and the road or the sign that tells the driver which is meant."""
         action, kind = self.action(step, previous, is_last), step.maneuver.type
-        road = step.name or step.ref.partition(";")[0]
+        road = self._road(step)
         if kind == "arrive" or step.maneuver.modifier == "uturn" or step.mode == "ferry":
             return action
         if step.destinations and (not road or kind in ("on ramp", "off ramp", "fork")):
@@ -49,6 +49,8 @@ class Phrasebook:
             return self.say("exit_roundabout")
         if step.mode != previous.mode:
             return self.say("board_ferry" if step.mode == "ferry" else "leave_ferry")
+        if modifier == "uturn" and len(step.intersections[0].bearings) > 2:
+            return self.say("uturn_here")
         if modifier in ("straight", "uturn"):
             return self.say(modifier)
         if kind == "off ramp" and step.exits:
@@ -71,6 +73,10 @@ class Phrasebook:
 
     def duration(self, seconds: float) -> str:
         return self._counted("minute", max(round(seconds / 60), 1))
+
+    def _road(self, step: Step) -> str:
+        ref = step.ref.partition(";")[0]
+        return step.name or (self.say("numbered_road", number=ref) if ref.isdigit() else ref)
 
     def _counted(self, unit: str, number: float) -> str:
         return self.say(unit if number == 1 else f"{unit}s", number=f"{number:g}")

@@ -2,6 +2,7 @@
 
 import enum
 import itertools
+import math
 
 from navd.guidance.course import Course, Cue
 from navd.guidance.phrasing import Phrasebook
@@ -20,6 +21,7 @@ _DUE = {Stage.NOW: (4.5, 30.0), Stage.APPROACH: (16.0, 150.0), Stage.PREPARE: (5
 _ROOM_TO_SPEAK_S = 6.0
 _THEN_S, _THEN_M = 8.0, 60.0  # manoeuvres closer than either are joined
 _TOO_CLOSE_S = 2.0  # a third manoeuvre this close could be reached between two fixes
+_BETWEEN_S = 10.0  # two distances to one manoeuvre any closer would sound like a repeat
 _SLOWEST_MPS = 5.0
 _FOLLOW_M = 2_000.0
 _MOST_REMEMBERED = 16
@@ -34,6 +36,7 @@ class Prompter:
         self._book = phrasebook
         self._said: dict[_Key, Stage] = {}
         self._current: _Key | None = None
+        self._last_said: tuple[_Key, float] = (), 0.0  # and at what distance
 
     def prompt(self, course: Course, speed: float, may_say_u_turn: bool) -> str | None:
         cues = course.next_cues()
@@ -48,7 +51,11 @@ class Prompter:
             return None
         if cue.step.maneuver.modifier == "uturn" and not may_say_u_turn:
             return None
+        since_m = self._last_said[1] - metres if key == self._last_said[0] else math.inf
+        if stage != Stage.NOW and 0 <= since_m < max(_BETWEEN_S * speed, metres / 2):
+            return None
         self._remember(key, stage)
+        self._last_said = key, metres
         if stage == Stage.FOLLOW:
             return self._book.sentence(
                 self._book.say("follow", distance=self._book.distance(metres))
@@ -64,6 +71,8 @@ class Prompter:
         return self._said.get(_key(cue), Stage.SILENT) > Stage.FOLLOW
 
     def _is_worth_saying(self, cue: Cue, stage: Stage, key: _Key) -> bool:
+        if stage == Stage.FOLLOW and cue.previous.mode == "ferry":
+            return False
         if cue.step.maneuver.type == "arrive":  # arriving has its own prompt
             return stage != Stage.NOW or key not in self._said
         return cue.step.maneuver.type != "merge" or (

@@ -6,11 +6,12 @@ from navd.guidance.steps import describe_leg, lines
 from navd.jit import Array, kernel
 from navd.protocol import Jam, Route, RouteLeg, RouteResponse, Search, Step, TrafficMode, Waypoint
 from navd.roads.roadmap import RoadMap
-from navd.routing.legs import METRES, MOVING_SECONDS, Leg
+from navd.routing.legs import IS_CLOSED, METRES, MOVING_SECONDS, Leg
 from navd.routing.router import Plan, Router
 from navd.traffic.codes import LEVELS
 
 _LEVEL_SHARES = (0.78, 0.45, 0.14)  # of free flow: below these, general, jam and heavy jam
+_CLOSED_LEVEL = LEVELS.index("closed")
 _FAR_FROM_ROAD_M = 100.0
 _UNAVOIDED = {
     "toll": "tolls",
@@ -30,9 +31,12 @@ def route_response(router: Router, plan: Plan, geometries: str, mode: TrafficMod
         for step, point in zip(steps, plan.waypoints, strict=True)
     ]
     warnings = [f"No route avoids {_UNAVOIDED[name]}." for name in routes[0].unavoided]
+    if any(jam.level == "closed" for jam in routes[0].jams):
+        warnings.append("The route starts or ends on a closed road.")
+    names = "The start", *(f"Stop {n}" for n in range(1, len(waypoints) - 1)), "The destination"
     warnings += [
-        f"Place {number} is {point.distance:.0f} m from the nearest road that can be reached."
-        for number, point in enumerate(waypoints, 1)
+        f"{name} is {point.distance:.0f} m from the nearest road that can be reached."
+        for name, point in zip(names, waypoints, strict=True)
         if point.distance > _FAR_FROM_ROAD_M
     ]
     widened = plan.effort.fence_widenings > 0 if query.algorithm == "rna" else None
@@ -105,6 +109,7 @@ def _find_jams(free: Array, segments: Array, totals: Array, offset: float, jams:
         usual, level = metres / free[segments[piece]], 0
         for share in _LEVEL_SHARES:
             level += metres > 0 and usual < share * seconds
+        level = _CLOSED_LEVEL if totals[piece + 1, IS_CLOSED] else level
         if level and level != previous:
             jams[count, 0], jams[count, 1] = offset + totals[piece, METRES], 0.0
             jams[count, 2], jams[count, 3] = level, 0.0

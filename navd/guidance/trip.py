@@ -135,7 +135,8 @@ class Trip:
         if self.course is None or number >= len(self._alternatives):
             count = len(self._alternatives)
             raise InvalidValueError(
-                f"The trip has {count} alternatives, counted from 0; choose one of those."
+                f"The trip has no alternative {number}; "
+                + (f"choose from 0 to {count - 1}." if count else "start it with `alternatives`.")
             )
         old, (legs, route) = self.course, self._alternatives[number]
         course, spot = Course(self._router.map, legs, route), car and car.match.spot
@@ -197,8 +198,8 @@ class Trip:
                 None if self._is_provisional and self.itinerary.origin else car, now, self.itinerary
             )
         except NavdError as error:
-            self.problem = str(error)
-            return []
+            is_news, self.problem = self.problem is None and weight == math.inf, str(error)
+            return [self._prompt(self._book.say("closure_ahead"))] if is_news else []
         self.problem = None
         if weight == math.inf:
             self._adopt(plan, now)
@@ -235,6 +236,7 @@ class Trip:
             arrival_time=iso_time(round(now.time + left_s)),
             jams=course.jams_ahead(),
             speed_limits=course.limits_ahead(),
+            problem=self.problem,
         )
         must_turn = cue.number == 1 and course.legs[cue.leg].turns_round
         if car is None or not (self._deviation.is_on_route or must_turn):
@@ -260,8 +262,9 @@ class Trip:
             if reason == "off_route" and is_moved:
                 raise NoRouteError("There is no route from this road; drive back to the route.")
         except NavdError as error:
+            is_news = self.course is None and self.problem is None
             self.problem, self._tried_at = str(error), car.seconds
-            return []
+            return [self._prompt(self._book.say("no_route"))] if is_news else []
         was_waiting = self.course is None
         self.begin(plan, now, is_from_fix=True)
         return [self.event("started") if was_waiting else self.event("rerouted", reason)]

@@ -48,7 +48,7 @@ def build_map(
 
     report(STAGES[3])
     exits = _exit_numbers(extract, graph, topology.tail_nodes)
-    places = _places(extract, stored, road_way)
+    places = _places(extract, stored, road_way, locale.country)
     texts = [text.encode(errors="replace") for text in extract.texts.numbers]
     stored = stored._replace(
         marks=stored.marks | marks,
@@ -101,13 +101,19 @@ def _exit_numbers(extract: Extract, graph: Graph, tail_nodes: Array) -> Array:
     return np.array(rows, np.int32).reshape(-1, 2)
 
 
-def _places(extract: Extract, stored: Stored, road_way: Array) -> PlaceArrays:
-    labels = stored.labels[stored.way_label[road_way]]
-    text = np.where(labels[:, LABEL_NAME] > 0, labels[:, LABEL_NAME], labels[:, LABEL_REF])
-    point_text = np.repeat(text, np.diff(stored.first_point))
+def _places(extract: Extract, stored: Stored, road_way: Array, country: str | None) -> PlaceArrays:
+    """A road is found by its name, and by its number if that has a letter, as A1 does."""
+    labels, texts = stored.labels[stored.way_label[road_way]], list(extract.texts.numbers)
+    refs = labels[:, LABEL_REF]
+    is_lettered = np.array([not text.isdigit() for text in texts])
+    points = [_along(stored, text) for text in (labels[:, LABEL_NAME], refs * is_lettered[refs])]
+    return index_places(extract.sites, np.vstack(points), texts, extract.texts, country)
+
+
+def _along(stored: Stored, road_text: Array) -> Array:
+    point_text = np.repeat(road_text, np.diff(stored.first_point))
     point_text[stored.first_point[1:] - 1] = 0
     # Between two points, not on one: at a junction, a street would be mistaken for another.
     step = np.flatnonzero(point_text)
     between = (stored.points[step].astype(np.int64) + stored.points[step + 1]) // 2
-    street_points = np.column_stack((between, point_text[step]))
-    return index_places(extract.sites, street_points, list(extract.texts.numbers), extract.texts)
+    return np.column_stack((between, point_text[step]))

@@ -71,7 +71,7 @@ def url_of(region: str) -> str:
     if found:
         raise NavdError(f"{region} may be {' or '.join(found)}; give one of those.")
     close = difflib.get_close_matches(wanted, [one.id for one, _ in paths.values()], 3)
-    remedy = f"did you mean {' or '.join(close)}" if close else f"see {base} for the list"
+    remedy = f"perhaps you meant {' or '.join(close)}" if close else f"see {base} for the list"
     raise NavdError(f"Geofabrik has no region {region!r}; {remedy}.")
 
 

@@ -105,7 +105,7 @@ class Locator:
         port = self.reception.port
         told, self._told_gps = (
             self._told_gps,
-            (self.reception.state, port.device, port.baud, port.problem),
+            (self.reception.state, port.device, port.baud, self.reception.problem),
         )
         return [] if told == self._told_gps else [self.reception.describe()]
 

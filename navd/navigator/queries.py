@@ -80,7 +80,7 @@ class Scene(NamedTuple):
             start = start_of(self.atlas.router, self.car)
         else:
             raise NoPositionError(
-                "The car's position is not known yet; wait for a fix or give `from`."
+                "The car's position is not known yet; wait for a fix, or name the start."
             )
         return Query(
             (start, *(Place(stop.lat, stop.lon) for stop in stops)),
@@ -101,6 +101,9 @@ class Scene(NamedTuple):
         return protocol.SearchResults(self.atlas.gazetteer.search(params.query, near, params.limit))
 
     def roads(self, params: protocol.RoadsParams) -> protocol.Roads:
+        south, west, north, east = params.bounds
+        if south > north or west > east:
+            raise InvalidValueError("`bounds` is inside out; give south, west, north, east.")
         roads = roads_within(self.atlas.map, params.bounds, params.detail)
         return protocol.Roads(roads, self.atlas.gazetteer.towns_within(params.bounds))
 

@@ -29,6 +29,11 @@ class Reception:
             return self._tracking
         return self.port.state
 
+    @property
+    def problem(self) -> str | None:
+        """The port's last word may be that it is silent."""
+        return None if self.state == "fix" else self.port.problem
+
     def describe(self) -> protocol.Gps:
         receiver, port = self.receiver, self.port
         is_open, latest = port.state == "open", receiver.latest
@@ -36,7 +41,7 @@ class Reception:
             self.state,
             port.device,
             port.baud,
-            port.problem,
+            self.problem,
             latest.quality if self.state == "fix" else None,
             latest.satellites if is_open else None,
             latest.hdop if self.state == "fix" else None,

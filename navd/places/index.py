@@ -18,6 +18,7 @@ _CELL_M = 400.0  # pieces of one name in touching cells are one street
 _SAME_SITE_M = 60.0
 # How far each kind of settlement lends its name, in metres.
 TOWN_REACH = {"city": 12_000, "town": 5_000, "village": 2_000, "suburb": 1_500, "hamlet": 700}
+_NUMBER_FIRST = ("AU", "CA", "FR", "GB", "HK", "IE", "IN", "MT", "MY", "NZ", "SG", "US", "ZA")
 _CELLS_AT_ONCE = 1024
 
 
@@ -40,8 +41,16 @@ class PlaceArrays(NamedTuple):
     word_places: Array
 
 
+def door_address(street: str, number: str, country: str | None) -> str:
+    return (f"{number} {street}" if country in _NUMBER_FIRST else f"{street} {number}").strip()
+
+
 def index_places(
-    sites: list[Site], street_points: Array, texts: list[str], number_text: Callable[[str], int]
+    sites: list[Site],
+    street_points: Array,
+    texts: list[str],
+    number_text: Callable[[str], int],
+    country: str | None,
 ) -> PlaceArrays:
     """`street_points` has rows of (lat, lon, text) along every named road."""
     latitude = (
@@ -73,7 +82,7 @@ def index_places(
     rows = [
         (
             *place[:2],
-            *map(number_text, (*place[2:4], f"{place.street} {place.number}".strip())),
+            *map(number_text, (*place[2:4], door_address(place.street, place.number, country))),
             town,
         )
         for place, town in zip(places, _towns(places, scale), strict=True)

@@ -15,7 +15,8 @@ from rapidfuzz import process
 from rapidfuzz.distance import OSA
 
 from navd.jit import Array
-from navd.places.index import STREET, TOWN_REACH
+from navd.places.index import STREET, door_address
+from navd.places.towns import Towns
 from navd.places.words import words_of
 from navd.protocol import Found
 from navd.roads import model
@@ -28,7 +29,11 @@ _MOST_TOWNS = 40
 _PREFIX, _TYPO, _PREFIX_TYPO, _PART, _OF_TOWN = 0.9, 0.8, 0.6, 0.5, 0.9  # worth, where whole is 1
 _LEAST_FIT = 0.42
 _PER_DOUBLING = 0.012  # what twice the distance costs in fit
-_IMPORTANCE = {"city": 0.09, "town": 0.07, "village": 0.05, "suburb": 0.04, STREET: 0.01}
+_IMPORTANCE = {
+    **{"city": 0.09, "town": 0.07, "village": 0.05, "suburb": 0.04, STREET: 0.01},
+    **{"aerodrome": 0.06, "station": 0.02, "hospital": 0.02, "helipad": -0.03},
+}
+_IN_NAMED_TOWN = 0.05  # what a place loses from the middle of that town to its edge
 _FOR_A_HOUSE = 0.02
 _SHORT_FORMS = {
     **{"st": "street", "rd": "road", "ave": "avenue", "av": "avenida", "dr": "drive", "ln": "lane"},
@@ -45,6 +50,8 @@ _KINDS = {
             "charging,charger,chargingstation,evcharging,充电站,充电桩,充电,зарядка"
         ),
         "parking": "parking,carpark,parkinglot,停车场,停车,парковка",
+        "aerodrome": "airport,airfield,机场,аэропорт",
+        "station": "station,railwaystation,trainstation,火车站,вокзал",
         "hospital": "hospital,医院,больница",
         "pharmacy": "pharmacy,chemist,药店,аптека",
         "toilets": "toilets,toilet,restroom,wc,厕所,туалет",
@@ -73,6 +80,7 @@ class Gazetteer:
             road_map.stored.houses,
         )
         self._plain = functools.lru_cache(maxsize=8192)(self._plain_text)
+        self._text = functools.lru_cache(maxsize=512)(road_map.text)
 
     @functools.cached_property
     def _words(self) -> list[str]:
@@ -86,37 +94,33 @@ class Gazetteer:
         hits = self._by_kind("".join(words), remoteness, limit) + self._by_name(
             words, remoteness, limit
         )
+        hits += self._in_named_town(words, limit)
         best = {(hit.place, hit.house): hit for hit in sorted(hits, key=lambda hit: hit.score)}
         ranked = sorted(best.values(), key=lambda hit: -hit.score)[:limit]
         return [self.describe(hit.place, hit.house, near) for hit in ranked]
 
     def towns_within(self, bounds: tuple[float, float, float, float]) -> list[Found]:
         """The biggest first."""
-        south, west, north, east = (degrees * UNITS_PER_DEGREE for degrees in bounds)
-        lat, lon = self._places[self._towns, : model.PLACE_LON + 1].T
-        towns = self._towns[(south <= lat) & (lat < north) & (west <= lon) & (lon < east)]
-        return [self.describe(town, None, None) for town in towns[:_MOST_TOWNS].tolist()]
+        return [
+            self.describe(town, None, None) for town in self._towns.within(bounds)[:_MOST_TOWNS]
+        ]
 
     @functools.cached_property
-    def _towns(self) -> Array:
-        kinds = self._places[:, model.PLACE_KIND]
-        numbers = {self._map.text(kind): kind for kind in np.unique(kinds).tolist()}
-        return np.concatenate(
-            [np.flatnonzero(kinds == numbers.get(kind, -1)) for kind in TOWN_REACH]
-        )
+    def _towns(self) -> Towns:
+        return Towns(self._map)
 
     def describe(self, place: int, house: int | None, near: tuple[float, float] | None) -> Found:
         lat, lon, *texts, town = self._places[place].tolist()
         name, kind, address = map(self._map.text, texts)
         if house is not None:
             _, number, _, lat, lon = self._houses[house].tolist()
-            door = self._map.text(number)
-            number_first = self._map.info.driving_side == "left" or self._map.info.country in (
-                "US",
-                "CA",
-                "FR",
+            name, kind = (
+                door_address(name, self._map.text(number), self._map.info.country),
+                "address",
             )
-            name, kind = f"{door} {name}" if number_first else f"{name} {door}", "address"
+            town = self._towns.at(
+                lat / UNITS_PER_DEGREE, lon / UNITS_PER_DEGREE
+            )  # a long street runs through several
         town_name = self._map.text(self._places[town, model.PLACE_NAME]) if town >= 0 else ""
         lat, lon = lat / UNITS_PER_DEGREE, lon / UNITS_PER_DEGREE
         return Found(
@@ -127,6 +131,33 @@ class Gazetteer:
             ", ".join(filter(None, (address, town_name))),
             round(distance_m(*near, lat, lon)) if near else None,
         )
+
+    def _kind(self, place: int) -> str:
+        return self._text(self._places.item(place, model.PLACE_KIND))
+
+    def _in_named_town(self, words: list[str], limit: int) -> list[_Hit]:
+        """For a query that starts or ends with a town: the rest of it, searched from there."""
+        cuts = [(words[at:], words[:at]) for at in range(1, len(words))]
+        for named, rest in [*cuts, *(cut[::-1] for cut in reversed(cuts))]:
+            if (town := self._towns.named.get("".join(named))) is not None:
+                centre, reach = self.describe(town, None, None), self._towns.reach_m[town]
+                near, hits = (centre.lat, centre.lon), []
+                remoteness = self._remoteness(near)
+                for hit in self._by_kind("".join(rest), remoteness, limit) + self._by_name(
+                    rest, remoteness, limit
+                ):
+                    row = (
+                        self._places[hit.place, :2]
+                        if hit.house is None
+                        else self._houses[hit.house, -2:]
+                    )
+                    part = distance_m(*near, *(row / UNITS_PER_DEGREE).tolist()) / reach
+                    if part < 1:
+                        hits.append(
+                            hit._replace(score=min(hit.score, 1.03) - _IN_NAMED_TOWN * part)
+                        )
+                return hits
+        return []
 
     def _plain_text(self, text: int) -> str:
         return "".join(words_of(self._map.text(text)))
@@ -178,7 +209,7 @@ class Gazetteer:
             matches += [(_PART * len(part) / len(word), self._number_of(part)) for part in parts]
         if len(word) > 2 and not word.isdigit():
             typos = process.extract(
-                word, words, scorer=OSA.distance, score_cutoff=1 + (len(word) > 8), limit=40
+                word, words, scorer=OSA.distance, score_cutoff=1 + (len(word) > 5), limit=40
             )
             matches += [(_TYPO if distance == 1 else _PREFIX_TYPO, at) for _, distance, at in typos]
         matches += [
@@ -221,7 +252,7 @@ class Gazetteer:
         numbers = self._house_numbers(words)
         hits = []
         for place, covered in zip(candidates.tolist(), cover[candidates].tolist(), strict=True):
-            kind = self._map.text(self._places[place, model.PLACE_KIND])
+            kind = self._kind(place)
             bonus = _IMPORTANCE.get(kind, 0.0) - remoteness.item(place)
             fits: list[tuple[float, int | None]] = [
                 (max(self._fit(query, place, covered) for query in {whole, "".join(words)}), None)
@@ -232,15 +263,16 @@ class Gazetteer:
         return hits
 
     def _fit(self, query: str, place: int, covered: float) -> float:
-        name, town = (
-            self._plain(self._places.item(place, model.PLACE_NAME)),
+        forms, town = (
+            [self._plain(self._places.item(place, model.PLACE_NAME))],
             self._places.item(place, model.PLACE_TOWN),
         )
-        forms = (
-            [name, name + self._plain(self._places.item(town, model.PLACE_NAME))]
-            if town >= 0
-            else [name]
-        )
+        if place in self._towns.short_names:
+            forms.append(self._towns.short_names[place])
+        if self._kind(place) != STREET:
+            forms.append(forms[0] + self._plain(self._places.item(place, model.PLACE_KIND)))
+        if town >= 0:
+            forms.append(forms[0] + self._plain(self._places.item(town, model.PLACE_NAME)))
         likeness = max(OSA.normalized_similarity(query, form) for form in forms)
         if likeness > 0.7 and min(OSA.distance(query, form) for form in forms) <= 1:
             covered = max(covered, likeness, _TYPO)  # the typo may be in the spaces

@@ -28,6 +28,7 @@ class Player:
         if trip and atlas is None:
             raise NavdError("A trip needs a map; give --map.")
         self._atlas, self._trip = atlas, trip
+        self._other_maps: set[str] = set()
         self.watchers: list[Callable[[Locator, Car], None]] = []
         self.receivers: list[Receiver] = []  # one for each run of the daemon
         self.core = self._new_core(settings)
@@ -81,7 +82,8 @@ class Player:
     def _restart(self, start: events.Start) -> None:
         if self._atlas:
             road_map, speeds = self._atlas.map, start.settings.class_speeds_kmh
-            if start.roads != road_map.info.roads:
+            if start.roads != road_map.info.roads and start.map not in self._other_maps:
+                self._other_maps.add(start.map)
                 log.warning(
                     "The recording was made on another map (%r), so the replay may differ.",
                     start.map,

@@ -49,10 +49,13 @@ class Track:
     def fixes(self) -> list[Point]:
         return [point for point in self.points() if not point.car.is_estimated]
 
+    def _trusted(self) -> list[Point]:
+        return [point for point in self.points() if point.car.is_trusted]
+
     def gpx(self) -> Iterator[bytes]:
         yield b'<?xml version="1.0" encoding="UTF-8"?>\n'
         yield b'<gpx version="1.1" creator="navd" xmlns="http://www.topografix.com/GPX/1/1">\n<trk><trkseg>\n'
-        for point in self.fixes():
+        for point in self._trusted():
             time = (
                 "" if point.car.time is None else f"<time>{iso_time(point.car.time)[:-6]}Z</time>"
             )
@@ -64,7 +67,7 @@ class Track:
 
     def geojson(self) -> Iterator[bytes]:
         """A LineString for each run of fixes on one way, which reaches on to the next run."""
-        runs = [(road, list(run)) for road, run in itertools.groupby(self.fixes(), self._road)]
+        runs = [(road, list(run)) for road, run in itertools.groupby(self._trusted(), self._road)]
         features = []
         for ((way_id, name), run), (_, after) in itertools.pairwise([*runs, runs[-1]]):
             times = [None if point.car.time is None else iso_time(point.car.time) for point in run]

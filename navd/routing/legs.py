@@ -20,7 +20,8 @@ from navd.routing.costs import (
 from navd.traffic.speeds import is_closed
 
 # Columns of `totals`, which has a row for the leg's start and one for the end of each piece.
-METRES, SECONDS, WEIGHT, MOVING_SECONDS = range(4)
+# All but the last are running totals.
+METRES, SECONDS, WEIGHT, MOVING_SECONDS, IS_CLOSED = range(5)
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,8 +62,8 @@ def timed_leg(
     shares: tuple[float, float],
     head_start: tuple[float, float] = (0.0, 0.0),
 ) -> Leg:
-    totals = np.empty((len(segments) + 1, 4))
-    totals[0] = 0.0, head_start[0], sum(head_start), 0.0
+    totals = np.empty((len(segments) + 1, IS_CLOSED + 1))
+    totals[0] = 0.0, head_start[0], sum(head_start), 0.0, 0.0
     last_state = _add_up(
         road_map.graph, road_map.turns, costs, segments, first_state, *shares, totals
     )
@@ -102,6 +103,9 @@ def _add_up(
             cost = seconds * weight_factor(graph, costs, segment) + entry_penalty(costs, segment)
             cost = math.inf if is_closed(costs.speeds, segment, costs.departure) else cost
         totals[piece + 1, MOVING_SECONDS] = totals[piece, MOVING_SECONDS] + seconds
+        totals[piece + 1, IS_CLOSED] = end > start and is_closed(
+            costs.speeds, segment, costs.departure
+        )
         metres += (end - start) * graph.length[segment >> 1]
         elapsed, weight = elapsed + seconds, weight + cost
         if piece < last:

@@ -76,9 +76,9 @@ class Outlook:
 
     def refresh(self, now: Moment, time: float) -> None:
         """`forecast.speeds` stays the same object for as long as it holds the same."""
-        if now.gps_time is not None and self.received.gps_time is None:
+        if None not in (now.gps_time, self.received.uptime) and self.received.gps_time is None:
             self.received = self.received._replace(
-                gps_time=now.gps_time - min(self.age_s(now), FADE_S)
+                gps_time=(now.gps_time or 0) - min(self.age_s(now), FADE_S)
             )
         reports, usual = self._fresh_reports(now, time), self._usual
         self.lacks_a_clock = self.received.uptime is None and now.gps_time is None

@@ -32,7 +32,7 @@ export const THEMES = {
     otherEdge: "#24364f",
   },
 };
-export const JAM_COLOURS = { general: "#f5a623", jam: "#e5392f", heavy_jam: "#8f1620" };
+export const JAM_COLOURS = { general: "#f5a623", jam: "#e5392f", heavy_jam: "#8f1620", closed: "#17212b" };
 
 // From most to least important: each rank's width in pixels at a metre a pixel, and its least width.
 const WIDTHS = [

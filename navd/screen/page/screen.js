@@ -58,6 +58,7 @@ const daemon = new Daemon({
     if (["idle", "trip"].includes(document.body.dataset.mode)) showTrip();
   },
   progress(progress) {
+    if (progress.problem && !state.trip?.progress?.problem) panels.toast(progress.problem);
     if (state.trip) state.trip.progress = progress;
     panels.showProgress(progress, state.words, state.info.driving_side === "left");
     if (!state.preview) map.showProgress(progress);
