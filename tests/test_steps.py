@@ -44,6 +44,13 @@ def test_a_fork():
     ]
 
 
+def test_a_wide_fork_and_a_main_road_that_turns_at_a_tee():
+    assert Drawing("          L\n\nA------B\n\n          R", "AB BL BR").turns("AR") == [
+        "fork slight right"
+    ]
+    assert Drawing(CROSS, {"WJN": PRIMARY, "JS": {}}).turns("WN") == ["continue left"]
+
+
 def test_ramps_with_a_number_a_sign_and_lanes():
     ways = {
         "AB": {**MOTORWAY, "turn:lanes": "through|through;slight_right|slight_right"},

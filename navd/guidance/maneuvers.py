@@ -222,13 +222,17 @@ def _classify(graph: Graph, names: _Names, before: int, after: int) -> tuple[int
         ):
             return NONE, STRAIGHT
         return FORK, side
+    is_even = abs(angle) > _STRAIGHT and abs(options.angle) < abs(angle) + _STRAIGHT
+    if is_split and is_even and options.has_peer and (options.has_same_road or not same_road):
+        return FORK, side  # a wide Y
     if abs(angle) < _AHEAD and abs(angle) < abs(options.angle):
         leaves_main_road = options.has_same_road and not same_road
         leaves_main_road &= _rank(graph, after) > _rank(graph, before)
         return TURN if leaves_main_road else NONE, _modifier(angle)
     if same_road and not options.has_same_road:
         is_bend = abs(angle) < _BEND and abs(angle) < abs(options.angle)
-        if is_bend or (not options.has_peer and abs(options.angle) > _AHEAD):
+        is_plain = abs(options.angle) > (_AHEAD if abs(angle) < _BEND else abs(angle) + _STRAIGHT)
+        if is_bend or (is_plain and not options.has_peer):
             return NONE, STRAIGHT
     if same_road:
         return CONTINUE, _modifier(angle)
