@@ -52,10 +52,10 @@ def derive_hierarchy(graph: Graph, arcs: int) -> Hierarchy:
 
 
 def reweight(layers: Hierarchy, graph: Graph, segment_weights: Array) -> Array:
-    """Each arc's weight, UP and DOWN, from whole-number weights of the segments."""
+    """A row of the arcs' weights UP and one DOWN, from whole-number weights of the segments."""
     weights = np.full((len(layers.head), 2), UNREACHABLE, np.int32)
     _reweight(layers, graph.tail, segment_weights, weights)
-    return weights
+    return np.ascontiguousarray(weights.T)  # re-weighting reads both ways at once, and a query one
 
 
 def new_distances(layers: Hierarchy) -> Distances:
@@ -160,7 +160,7 @@ def spread_targets(layers: Hierarchy, weights: Array, room: Distances, climbers:
         if here < UNREACHABLE:
             for arc in _arcs_up(layers, junction):
                 head = np.uint32(layers.head[arc])
-                room.down[head] = min(room.down[head], here + weights[arc, DOWN])
+                room.down[head] = min(room.down[head], here + weights[DOWN, arc])
         for slot in range(len(climbers)):
             if climbers[slot] == junction:
                 climbers[slot] = layers.parent[junction]
@@ -192,6 +192,6 @@ def distance_from(
         junction = room.stack[slot]
         best = room.down[junction] + 0
         for arc in _arcs_up(layers, junction):
-            best = min(best, weights[arc, UP] + room.known[np.uint32(layers.head[arc])])
+            best = min(best, weights[UP, arc] + room.known[np.uint32(layers.head[arc])])
         room.stamp[junction], room.known[junction] = query, best
     return room.known[start] + 0, depth

@@ -22,7 +22,8 @@ def compass(east: float, north: float) -> float:
 
 def turn_angle(before: float, after: float) -> float:
     """The change between two bearings, from -180 (left) to 180 (right)."""
-    return (after - before + 180.0) % 360.0 - 180.0
+    change = after - before
+    return change - 360.0 * math.floor(change / 360.0 + 0.5)  # % is slow in kernels
 
 
 def distance_m(lat: float, lon: float, to_lat: float, to_lon: float) -> float:

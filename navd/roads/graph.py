@@ -110,7 +110,8 @@ def point_span(graph: Graph, segment: int) -> tuple[int, int, int]:
 
 @inlined
 def arrival_bearing(graph: Graph, segment: int) -> float:
-    return (graph.bearing[segment ^ 1] + 180.0) % 360.0
+    """From 180 to 540."""
+    return graph.bearing[segment ^ 1] + 180.0
 
 
 @kernel

@@ -61,7 +61,7 @@ class Pathfinder:
         self.map = road_map
         self.layers = derive_hierarchy(road_map.graph, road_map.info.arcs)
         self.estimator = Estimator(road_map, self.layers)
-        nothing = Estimate(np.zeros((0, 2), np.int32), np.zeros(0, np.float32))
+        nothing = Estimate(np.zeros((0, 0), np.int32), np.zeros(0, np.float32))
         no_cells, no_surcharge = np.zeros(0, np.int32), np.zeros(0, np.float32)
         self._unguided = Guide(self.layers, nothing, 0.0, no_cells, np.zeros(0, bool), no_surcharge)
         self._top_speed = float(road_map.graph.speed.max())

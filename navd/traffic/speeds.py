@@ -157,7 +157,10 @@ def _find_fastest(speeds: Speeds, clock: LocalClock, start: float, end: float, b
             continue
         is_slow = live >= 0 and speeds.live[live, LIVE_ANOMALY] < 0
         best[segment] = 0.0
-        for slot in range(int(start / SLOT_S), int(end / SLOT_S) + 1):
+        first, last = int(start / SLOT_S), int(end / SLOT_S)
+        if speeds.rows[segment, PROFILE] == 0:  # and so is one end of the whole window
+            first, last = (last, last) if is_slow else (first, first)
+        for slot in range(first, last + 1):
             time = min((slot + 1.0) * SLOT_S - 1, end) if is_slow else max(slot * SLOT_S, start)
             best[segment] = max(best[segment], _speed(speeds, clock, segment, free, time)[0])
 
