@@ -62,9 +62,10 @@ def test_state_from_a_newer_navd_is_set_aside_whole(folder):
 
 def test_it_navigates_with_no_writable_state_and_says_so(town_file, folder):
     (folder / "state").write_text("a file, so that not even root can write under it")
-    with Daemon(folder, town_file) as daemon, daemon.client() as client:
-        assert client.start_trip(HOSPITAL, STATION).state == "guiding"
+    with Daemon(folder, town_file.with_suffix(".osm")) as daemon, daemon.client() as client:
+        assert client.route(HOSPITAL, STATION).code == "Ok"
         assert "Cannot write to the state folder" in client.status().problems[0]
+        assert client.start_trip(HOSPITAL, STATION).state == "guiding"
 
 
 def test_a_new_map_is_swapped_in_and_a_bad_one_is_not(town, town_file, folder):

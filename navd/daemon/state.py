@@ -55,11 +55,11 @@ class StateFolder:
                 log.warning("%s", self.problem)
         else:
             self._faults.pop(what, None)
-            self._faults.pop("folder", None)
 
     def save(self, name: str, value: object, twice: bool = False) -> None:
         with self.writing(name):
             save_state(self.path / name, msgspec.json.encode(_Saved(VERSION, value)), twice)
+            self._faults.pop("folder", None)
 
     def load(self, name: str, kind: type[T]) -> T | None:
         def decode(content: bytes) -> _Saved[T | None]:
