@@ -78,7 +78,7 @@ class Engine:
         self._set_the_scene(events.Resume(0, *self._keeper.restore(), "restored"))
         self._keeper.digest(self.navigator)
         if self._sync:
-            polling = lambda: self.navigator, self._config.feed.poll_seconds
+            polling = (lambda: self.navigator), self._config.feed.poll_seconds
             threading.Thread(target=self._sync.run, args=polling, daemon=True).start()
 
     async def keep_house(self) -> None:
@@ -95,9 +95,8 @@ class Engine:
             if self._recorder:
                 await asyncio.to_thread(self._recorder.sync)
             before, seen = seen, stamp_of(self._maps.source)
-            if (
-                seen and seen == before != self._maps.stamp
-            ):  # it has changed, and is no longer growing
+            is_new_and_whole = seen and seen == before != self._maps.stamp
+            if is_new_and_whole:
                 await self.reload_map(quietly=True)
 
     async def stop(self) -> None:
