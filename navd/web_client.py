@@ -77,9 +77,8 @@ class WebClient:
                 ) from None
         finally:
             alarm.cancel()
-        return self.get(
-            path, most_bytes, timeout_s, headers
-        )  # the server had closed the idle connection
+        # The server had closed the idle connection.
+        return self.get(path, most_bytes, timeout_s, headers)
 
     def close(self) -> None:
         self._connection.close()

@@ -140,9 +140,8 @@ def main():
     )
     with scratch() as folder:
         cars = [LearningCar(atlas, folder / str(number)) for number in range(len(pairs))]
-        for day in (
-            day for day in range(-14, 28) if day % 7 < 5
-        ):  # the server has a fortnight's start
+        # The server has a fortnight's start.
+        for day in (day for day in range(-14, 28) if day % 7 < 5):
             if day >= 0 and day % 7 == 0:
                 history = world.history()
             world.begin_day(monday + day * DAY_S)

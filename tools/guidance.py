@@ -97,9 +97,8 @@ def wrong_turn_seconds(atlas, count):
             if isinstance(message, TripEvent) and message.event == "rerouted" and times:
                 delay = len(times), sum(times.values())
                 break
-        if (
-            delay[0] < np.inf or times[max(times)]
-        ):  # else it ended within a lane or two of the route
+        # Else it ended within a lane or two of the route.
+        if delay[0] < np.inf or times[max(times)]:
             seconds.append(delay)
     return np.array(seconds)
 

@@ -79,9 +79,8 @@ class Process:
         return int(next(line for line in lines if line.startswith(f"{key}:")).split()[1])
 
     def cpu_seconds(self):
-        return time.clock_gettime(
-            (~self.popen.pid << 3) | 2
-        )  # Linux's clock for a process's CPU time
+        # Linux's clock for a process's CPU time.
+        return time.clock_gettime((~self.popen.pid << 3) | 2)
 
     def descriptors(self):
         return len(list(Path(f"/proc/{self.popen.pid}/fd").iterdir()))

@@ -52,9 +52,8 @@ class Archive:
         self.problem, self._outdated = None, self._outdated | changed
         is_recent = np.abs(times // SLOT_S - now // SLOT_S) <= 1
         self._recent = Reports(segments[is_recent], codes[is_recent], times[is_recent])
-        if (
-            np.median(np.abs(new.times - now)) > 2 * FRESH_S
-        ):  # history that is loaded counts at once
+        # History that is loaded counts at once.
+        if np.median(np.abs(new.times - now)) > 2 * FRESH_S:
             self._stands_until |= dict.fromkeys(changed, now)
 
     def refresh(self, now: float) -> bool:

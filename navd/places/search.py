@@ -118,9 +118,8 @@ class Gazetteer:
                 door_address(name, self._map.text(number), self._map.info.country),
                 "address",
             )
-            town = self._towns.at(
-                lat / UNITS_PER_DEGREE, lon / UNITS_PER_DEGREE
-            )  # a long street runs through several
+            # A long street runs through several.
+            town = self._towns.at(lat / UNITS_PER_DEGREE, lon / UNITS_PER_DEGREE)
         town_name = self._map.text(self._places[town, model.PLACE_NAME]) if town >= 0 else ""
         lat, lon = lat / UNITS_PER_DEGREE, lon / UNITS_PER_DEGREE
         return Found(

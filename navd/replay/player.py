@@ -44,9 +44,8 @@ class Player:
         yield from self.core.play(None)
 
     def _new_core(self, settings: Settings) -> Locator:
-        settings = msgspec.structs.replace(
-            settings, learning=False
-        )  # a replay teaches the car nothing
+        # A replay teaches the car nothing.
+        settings = msgspec.structs.replace(settings, learning=False)
         core = Navigator(self._atlas, settings) if self._atlas else Locator()
 
         def tell_watchers(car: Car) -> None:

@@ -17,10 +17,8 @@ from navd.traffic.week import SLOTS_PER_DAY, weekday_of
 
 KEPT_DAYS = 56
 _HALF_LIFE_DAYS = 28.0
-_REACH, _EVIDENCE_REACH = (
-    3,
-    1,
-)  # slots: how far a value counts, and how far it is evidence on its own
+# Slots: how far a value counts, and how far it is evidence on its own.
+_REACH, _EVIDENCE_REACH = 3, 1
 _BLUR_SLOTS = 1.8  # with one day seen; more days need less help from neighbouring slots
 _BORROWED, _MOST_BORROWED_CODES = 0.5, 10.0  # what a weekend takes from weekdays, over its days + 1
 _OUTLIER_CODES = 2.0  # further than this from the mean, a value pulls no harder
