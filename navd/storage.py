@@ -12,6 +12,7 @@ from typing import TypeVar
 from navd.errors import DamagedError, NavdError, NewerFormatError, reason
 
 T = TypeVar("T")
+BLOCK = 4096  # bytes
 Stamp = tuple[int, int, int] | None
 log = logging.getLogger(__name__)
 
@@ -62,7 +63,11 @@ def remove_drafts(folder: Path) -> None:
 
 def write_sealed(path: Path, payload: bytes) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    write_atomically(path, [payload, zlib.crc32(payload).to_bytes(4, "big")])
+    write_atomically(path, [_sealed(payload)])
+
+
+def _sealed(payload: bytes) -> bytes:
+    return payload + zlib.crc32(payload).to_bytes(4, "big")
 
 
 def read_sealed(path: Path) -> bytes:
@@ -74,12 +79,20 @@ def read_sealed(path: Path) -> bytes:
 
 
 def save_state(path: Path, payload: bytes, twice: bool = False) -> None:
-    """Write a sealed file, and keep a last good copy: the one before, or else the same again."""
-    if twice:
-        write_sealed(_previous(path), payload)
-    elif path.exists():
-        path.replace(_previous(path))
-    write_sealed(path, payload)
+    """Write a sealed file, and with `twice` its spare copy first. One of the two is always whole.
+
+    A file that has a spare and stays one block long is overwritten where it lies, because a rename
+    costs an SD card seven blocks more.
+    """
+    has_spare = path.exists() and _previous(path).exists()
+    for copy in (_previous(path), path) if twice else (path,):
+        if has_spare and copy.stat().st_size == len(payload) + 4 == BLOCK:
+            with copy.open("r+b") as file:
+                file.write(_sealed(payload))
+                file.flush()
+                os.fdatasync(file.fileno())
+        else:
+            write_sealed(copy, payload)
 
 
 def load_state(path: Path, decode: Callable[[bytes], T]) -> T | None:

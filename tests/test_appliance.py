@@ -296,3 +296,13 @@ def test_the_doctor_gives_a_remedy_for_each_fault(town_file, folder):
     assert [line.split()[1] for line in faults] == ["map", "permissions", "receiver", "traffic"]
     assert all("; " in line for line in faults)
     assert "FAULT" not in navd("doctor", "--map", town_file, "--gps", "none").stdout
+
+
+def test_a_cut_during_an_overwrite_leaves_the_spare_copy(folder):
+    state = StateFolder(folder)
+    state.save("trip", 1)
+    inode = (folder / "trip").stat().st_ino
+    state.save("trip", 2)
+    assert ((folder / "trip").stat().st_ino, state.load("trip", int)) == (inode, 2)
+    (folder / "trip").write_bytes((folder / "trip").read_bytes()[:512] + bytes(3584))
+    assert state.load("trip", int) == 2

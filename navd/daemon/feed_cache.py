@@ -8,14 +8,14 @@ from navd.daemon.state import StateFolder
 from navd.daemon.system import boot_id, uptime
 from navd.errors import DamagedError
 from navd.navigator.events import Tiles
-from navd.storage import load_state, save_state
+from navd.storage import BLOCK, load_state, save_state
 from navd.traffic.feed import Tile, file_name
 from navd.traffic.outlook import Moment
 from navd.traffic.reader import Receipt
 
 # SD cards wear, so the feed is written no faster than this, but for new profiles now and then.
-_BYTES_PER_S, _BURST_BYTES = 110.0, 100_000.0
-_BLOCK = 4096
+_BYTES_PER_S, _BURST_BYTES = 90.0, 200_000.0
+_SAVE_BYTES = 40_000  # the receipt, and what the file system writes for new files
 _RENEW_S, _PROFILES_S = 300.0, 1800.0
 _RECEIPT = "traffic/receipt"
 
@@ -69,19 +69,17 @@ class FeedCache:
         if not (is_urgent or (is_due and allowance > 0)):
             return
         self._profiles_at = tiles.at if new & profiles else self._profiles_at
-        cost = _BLOCK + sum(
-            (len(tiles.files[name]) + _BLOCK) * (1 + (name in profiles)) for name in new
+        cost = _SAVE_BYTES + sum(
+            (len(tiles.files[name]) + BLOCK) * (1 + (name in profiles)) for name in new
         )
         self._saved_at, self._allowance = (
             tiles.at,
-            allowance - min(cost, _BURST_BYTES / 2 if is_urgent else cost),
+            allowance - min(cost, _SAVE_BYTES if is_urgent else cost),
         )
         with self._state.writing("traffic"):
             for name in new:
                 save_state(self._folder / name, tiles.files[name], twice=name in profiles)
-            self._state.save(
-                _RECEIPT, _Stored(tiles.receipt, boot_id(), tiles.received), bool(new & profiles)
-            )
+            self._state.save(_RECEIPT, _Stored(tiles.receipt, boot_id(), tiles.received))
             self._saved = wanted
             for path in self._folder.iterdir():  # the receipt before this one may yet be needed
                 if path.name.partition(".")[0] not in {"receipt", *held, *new}:

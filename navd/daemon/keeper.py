@@ -4,6 +4,7 @@ Writes happen on other threads, since an SD card can stall for seconds.
 """
 
 import asyncio
+import itertools
 import math
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -17,10 +18,11 @@ from navd.protocol import Position
 from navd.roads.geo import distance_m
 
 _MOVED_M = 20.0
-_MOVING_S, _STOPPED_S = 30.0, 4.0  # between saves. The ignition goes off just after a stop
-_LESSON_S = 300.0
+_MOVING_S, _STOPPED_S = 60.0, 4.0  # between saves. The ignition goes off just after a stop
+_SPARE_EVERY = 5  # saves of the position
+_LESSON_S = 600.0
 _PAUSE_S = 10.0  # with nothing new for this long, a lesson need not wait its full time
-_LEAST_LESSON_S = 90.0
+_LEAST_LESSON_S = 240.0
 _PARKED_S = 150.0
 
 
@@ -36,6 +38,7 @@ class Keeper:
         self._trip_write: Future[None] | None = None
         self._position_at = self._taught_at = self._grew_at = -math.inf
         self._waiting, self._is_undigested = 0, False
+        self._saves = itertools.count()
 
     def restore(self) -> tuple[Position | None, Itinerary | None]:
         return self._position, self._itinerary
@@ -49,7 +52,7 @@ class Keeper:
         trip, car = navigator.pilot.trip, navigator.car
         if (itinerary := trip.itinerary if trip else None) != self._itinerary:
             self._itinerary = itinerary
-            self._trip_write = self._writer.submit(self._state.save, "trip", itinerary, True)
+            self._trip_write = self._writer.submit(self._state.save, "trip", itinerary)
         is_moving = car and car.speed and navigator.reception.state == "fix"
         if at - self._position_at >= (_MOVING_S if is_moving else _STOPPED_S):
             self._save_position(navigator, at, _MOVED_M)
@@ -103,7 +106,9 @@ class Keeper:
             return
         if last is None or distance_m(last.lat, last.lon, now.lat, now.lon) > least_m:
             self._position, self._position_at = now, at
-            self._writer.submit(self._state.save, "position", now, last is None)
+            self._writer.submit(
+                self._state.save, "position", now, next(self._saves) % _SPARE_EVERY == 0
+            )
 
     def _teach(self, navigator: Navigator) -> None:
         if (learner := navigator.learner) and learner.traversals:

@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import gc
 import logging
-import os
 import signal
 import sys
 import threading
@@ -37,8 +36,7 @@ def serve(config: Config) -> None:
         raise NavdError("No map is named; give --map, or `map` in the config file.")
     gpsd_address(config.gps)
     service = _Service(config)
-    # With huge pages, the few entries that a search touches make its whole workspace resident.
-    os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
+    system.keep_memory_small()
     sys.setswitchinterval(0.001)  # how long a worker's Python may keep the receiver waiting
     with system.listening(config.socket or own_socket()) as listener:
         service.state.claim()

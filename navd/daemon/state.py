@@ -9,7 +9,7 @@ from typing import Generic, TypeVar
 import msgspec
 
 from navd.errors import DamagedError, NewerFormatError, reason
-from navd.storage import load_state, lock_folder, remove_drafts, save_state
+from navd.storage import BLOCK, load_state, lock_folder, remove_drafts, save_state
 
 T = TypeVar("T")
 VERSION = 1
@@ -56,9 +56,10 @@ class StateFolder:
         else:
             self._faults.pop(what, None)
 
-    def save(self, name: str, value: object, twice: bool = False) -> None:
+    def save(self, name: str, value: object, twice: bool = True) -> None:
+        padded = msgspec.json.encode(_Saved(VERSION, value)).ljust(BLOCK - 4)
         with self.writing(name):
-            save_state(self.path / name, msgspec.json.encode(_Saved(VERSION, value)), twice)
+            save_state(self.path / name, padded, twice)
             self._faults.pop("folder", None)
 
     def load(self, name: str, kind: type[T]) -> T | None:

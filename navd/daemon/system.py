@@ -1,6 +1,7 @@
 """What the daemon takes from Linux and systemd: clocks, its socket, and readiness."""
 
 import contextlib
+import ctypes
 import errno
 import fcntl
 import os
@@ -12,6 +13,7 @@ from pathlib import Path
 from navd.errors import NavdError, reason
 
 _FIRST_PASSED_FD = 3
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 
 
 def uptime() -> float:
@@ -24,6 +26,17 @@ def boot_id() -> str | None:
         return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
     except OSError:
         return None
+
+
+def keep_memory_small() -> None:
+    """Call before numpy is imported."""
+    # With huge pages, the few entries that a search touches make its whole workspace resident.
+    os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
+    # glibc would keep each thread's freed arrays, and the heap would creep with every update.
+    if set_option := getattr(ctypes.CDLL(None), "mallopt", None):
+        set_option(_M_MMAP_THRESHOLD, 300_000)  # just above asyncio's buffer for each read
+        set_option(_M_TRIM_THRESHOLD, 2_000_000)
+        set_option(_M_ARENA_MAX, 1)
 
 
 def notify(state: str) -> None:
