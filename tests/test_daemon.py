@@ -116,9 +116,8 @@ def test_a_recording_replays_byte_for_byte(town, town_file, folder, megabytes):
                 wire.call("subscribe")
                 wire.call("status")
                 wire.notifications.clear()
-                driver = Driver(
-                    path_of_route(client.start_trip(HOSPITAL, "Millside Fuel").route), time.time()
-                )
+                trip = client.start_trip(HOSPITAL, "Millside Fuel", depart_at="2027-03-02T08:00")
+                driver = Driver(path_of_route(trip.route), workloads.tuesday(town.map))
                 for second, data in enumerate(driver.drive()):
                     receiver.send(data)
                     client.route(STATION, HOSPITAL)
@@ -126,9 +125,11 @@ def test_a_recording_replays_byte_for_byte(town, town_file, folder, megabytes):
                         served.publish(workloads.live_jams(town.map, 0.0, second, share=0.3))
                         wire.call("trip.skip_stop")
                         time.sleep(1.7)
+                # Asking on the wire also reads it: a stop drops what a full socket has not taken.
+                wait_for(lambda: wire.call("trip.get")["result"] is None)
                 daemon.stop()
                 live = b"".join((*wire.notifications, *iter(wire.line, b""))).decode()
-    assert all(words in live for words in ('"estimated"', '"arrived"', '"prompt"'))
+    assert [words for words in ('"estimated"', '"arrived"', '"prompt"') if words not in live] == []
     assert navd("replay", folder / "tape", "--map", town_file, "--json").stdout.endswith(live)
     assert (len(list((folder / "tape").iterdir())) > 1) == (megabytes < 1)
 

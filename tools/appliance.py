@@ -52,7 +52,7 @@ def share_of_a_core(daemon, action):
 def drive(daemon, receiver, served, atlas, seconds):
     """In real time, with a subscriber, and with new traffic each minute."""
     jams = minutes_of_jams(atlas.map, is_measured=True)
-    cycles = workloads.endless_drive(atlas, time.time())
+    cycles = workloads.endless_drive(atlas, workloads.tuesday(atlas.map))
     with daemon.client() as client:
         client.subscribe()
         for second, (data, end) in enumerate(itertools.islice(cycles, seconds)):

@@ -71,7 +71,11 @@ class Process:
                 raise RuntimeError(f"{self.popen.args[:4]} ended:\n{self.log}")
             return condition()
 
-        return wait_for(holds, seconds, pause_s)
+        try:
+            return wait_for(holds, seconds, pause_s)
+        except BaseException:  # no `with` owns it yet, and a stray daemon takes others' terminals
+            self.stop(signal.SIGKILL)
+            raise
 
     def figure(self, file, key):
         """A number from /proc, such as ("status", "VmHWM")."""

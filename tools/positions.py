@@ -4,7 +4,6 @@ import argparse
 import csv
 import itertools
 import random
-import time
 from datetime import datetime
 from pathlib import Path
 
@@ -106,7 +105,9 @@ def fix_cost(atlas, hours):
     """Seconds from a cycle's bytes to its notifications, and MB resident after each hour."""
     navigator, seconds, resident = Navigator(atlas, Config(learning=False).settings()), [], []
     navigator.handle(events.Port(0.0, "open"))
-    cycles = itertools.islice(workloads.endless_drive(atlas, time.time()), int(3600 * hours))
+    cycles = itertools.islice(
+        workloads.endless_drive(atlas, workloads.tuesday(atlas.map)), int(3600 * hours)
+    )
     for number, (data, _) in enumerate(cycles, 1):
         event = events.Bytes(float(number), data.decode("latin-1"))
         cost = timed(lambda: list(map(notification, navigator.handle(event))))[0]  # noqa: B023

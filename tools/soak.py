@@ -39,7 +39,7 @@ class Rig(contextlib.ExitStack):
         self.places = [
             (place.lat, place.lon) for place in workloads.random_places(self.atlas.map, 300, seed)
         ]
-        self.cycles = workloads.endless_drive(self.atlas, time.time(), seed)
+        self.cycles = workloads.endless_drive(self.atlas, workloads.tuesday(self.atlas.map), seed)
         self.served = self.enter_context(
             ServedFeed(self.atlas.map, workloads.rush_profiles(self.atlas.map))
         )
