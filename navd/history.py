@@ -5,7 +5,6 @@ Rows are keyed by road, not by segment, so a history outlives the map that it wa
 
 from pathlib import Path
 
-import msgspec
 import numpy as np
 
 from navd.errors import DamagedError
@@ -22,10 +21,10 @@ from navd.traffic.profiles import (
 )
 from navd.traffic.road_keys import KEY_COLUMNS, keys_of, locate
 from navd.traffic.week import local_slots
+from navd.versions import Versioned
 
 
-class _DayFile(msgspec.Struct):
-    version: int
+class _DayFile(Versioned):
     keys: bytes
     curves: bytes
 

@@ -24,7 +24,7 @@ import numpy as np
 from numba.core import caching, compiler, registry, serialize
 
 from navd.errors import DamagedError
-from navd.storage import cache_folder, read_sealed, write_sealed
+from navd.storage import cache_folder, name_for, read_sealed, write_sealed
 
 Array = np.ndarray[Any, np.dtype[Any]]
 F = TypeVar("F", bound=Callable[..., Any])
@@ -82,12 +82,14 @@ class _KernelCache(caching.NullCache):  # type: ignore[misc]
 
     def _paths(self, signature: Any, codegen: Any) -> list[Path]:
         """Beside the code where that is writable, so that all users share one copy."""
-        variant = repr(
-            (str(signature), codegen.magic_tuple(), sys.version_info[:2], numba.config.BOUNDSCHECK)
+        variant = (
+            str(signature),
+            codegen.magic_tuple(),
+            sys.version_info[:2],
+            numba.config.BOUNDSCHECK,
         )
-        source = repr((_source_digest(self._module), numba.__version__, np.__version__))
-        keys = (hashlib.sha256(key.encode()).hexdigest()[:16] for key in (variant, source))
-        name = "-".join((self.name, *keys))
+        source = _source_digest(self._module), numba.__version__, np.__version__
+        name = f"{self.name}-{name_for(variant)}-{name_for(source)}"
         return [_PACKAGE / "__pycache__" / "kernels" / name, cache_folder() / "kernels" / name]
 
     def has_a_sound_copy(self) -> bool:

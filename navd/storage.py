@@ -1,6 +1,7 @@
 """Files that survive a power cut: written whole or not at all, and checked when read."""
 
 import fcntl
+import hashlib
 import logging
 import os
 import threading
@@ -41,6 +42,11 @@ def stamp_of(path: Path) -> Stamp:
     except OSError:
         return None
     return status.st_size, status.st_mtime_ns, status.st_ino
+
+
+def name_for(key: object) -> str:
+    """Part of a file's name, which changes whenever the key's `repr` does."""
+    return hashlib.sha256(repr(key).encode()).hexdigest()[:16]
 
 
 def lock_folder(path: Path, owner: str) -> None:

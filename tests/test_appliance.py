@@ -15,6 +15,7 @@ from navd import storage
 from navd.client import NavdError
 from navd.daemon.learning import Memory
 from navd.daemon.state import StateFolder
+from navd.demo.stage import free_port
 from navd.navigator import events
 from navd.replay.terminal import FakeReceiver
 from navd.rpc import parse_params
@@ -22,7 +23,7 @@ from tests.helpers import HOSPITAL, STATION, navd, needs, tiles_of
 from tests.test_daemon import cycle
 from tools import guidance, soak, workloads
 from tools.feeds import profile_files
-from tools.harness import Daemon, Process, Wire, free_port, scratch, wait_for
+from tools.harness import Daemon, Process, Wire, scratch, wait_for
 
 CHECKOUT = Path(__file__).parents[1]
 

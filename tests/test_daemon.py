@@ -14,6 +14,7 @@ import pytest
 
 from navd.daemon import receivers
 from navd.demo.plot import find_plot, rush_hours
+from navd.demo.stage import free_port
 from navd.gps.receiver import Fix
 from navd.gps.writer import gga, rmc
 from navd.replay.terminal import FakeReceiver
@@ -28,7 +29,6 @@ from tools.harness import (
     Process,
     TrafficServer,
     Wire,
-    free_port,
     is_listening,
     wait_for,
 )

@@ -13,9 +13,10 @@ import pytest
 
 from navd.cli.arguments import parser
 from navd.config import Config
+from navd.demo.stage import free_port
 from navd.roads.model import Stored
 from tests.helpers import needs
-from tools.harness import Daemon, Wire, free_port
+from tools.harness import Daemon, Wire
 from tools.schema import schema
 
 CHECKOUT = Path(__file__).parents[1]

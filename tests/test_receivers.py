@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from navd.gps.framer import Framer, framed
 from navd.gps.receiver import Fix, Receiver
 from navd.gps.writer import gga, rmc
-from navd.matching.tracker import iso_time
+from navd.times import iso_time
 from tools.positions import positions_in, score_receiver, through_a_terminal
 
 RMC = "GNRMC,123519.00,A,4807.038,N,01131.000,E,022.4,084.4,230324,,,A,V"

@@ -141,6 +141,15 @@ def test_a_bad_reply_leaves_the_last_good_data_and_says_why(link, cause):
     assert (link.poll().live_segments, link.poll().problem) == (20, None)
 
 
+def test_a_feed_that_is_no_longer_published_gives_its_profiles_at_every_poll(link):
+    link.navigator.handle(events.Tick(uptime() + 5 * 3600))
+    link.spoil = lambda _, request: request.path.endswith(".json") and dated(5)(link, request)
+    for _ in range(3):
+        traffic = link.poll()
+        assert (traffic.mode, traffic.online) == ("historical", True)
+        assert "5 h behind" in traffic.problem
+
+
 def test_freshness_needs_no_clock_in_the_car(link):
     link.navigator.handle(events.Clock(uptime(), 0.0))
     old, new = (

@@ -6,10 +6,11 @@ import time
 
 from playwright.sync_api import sync_playwright
 
+from navd.demo.stage import free_port
 from navd.replay.terminal import FakeReceiver
 from navd.simulation.driver import Driver
 from navd.simulation.paths import Vertex, path_of_route
-from tools.harness import NAVD, Daemon, Process, free_port, is_listening, wait_for
+from tools.harness import NAVD, Daemon, Process, is_listening, wait_for
 
 _FLAGS = [
     "--disable-gpu",

@@ -9,10 +9,10 @@ from aiohttp import web
 
 from navd.centre.outlets import feed_app
 from navd.centre.publisher import Publisher
+from navd.demo.stage import free_port
 from navd.traffic import feed
 from navd.traffic.profiles import Profiles, distinct_rows
 from navd.traffic.road_keys import keys_of
-from tools.harness import free_port
 
 
 def profile_files(road_map, profiles):

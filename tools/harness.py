@@ -13,6 +13,7 @@ from collections import deque
 from pathlib import Path
 
 from navd.client import Client, NavdError
+from navd.demo.stage import free_port
 
 NAVD = (sys.executable, "-m", "navd")
 PATIENCE_S = 60.0
@@ -26,11 +27,6 @@ def wait_for(condition, seconds=PATIENCE_S, pause_s=0.02):
             raise TimeoutError(f"Waited {seconds:g} s in vain.")
         time.sleep(pause_s)
     return value
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
 
 
 def is_listening(port):

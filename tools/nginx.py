@@ -3,7 +3,8 @@
 import subprocess
 from pathlib import Path
 
-from tools.harness import Process, free_port, is_listening
+from navd.demo.stage import free_port
+from tools.harness import Process, is_listening
 
 TOKEN = "a-token-for-tests"
 

@@ -6,7 +6,8 @@ import socket
 import subprocess
 from importlib import resources
 
-from tools.harness import Process, free_port, is_listening, timed
+from navd.demo.stage import free_port
+from tools.harness import Process, is_listening, timed
 
 
 def _run(*command):

@@ -5,9 +5,10 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from navd.centre.observations import FOR_NOW, Batch, Collector, code_of_kmh, parse_time
+from navd.centre.observations import FOR_NOW, Batch, Collector, code_of_kmh
 from navd.errors import NavdError
 from navd.jit import Array
+from navd.times import parse_time
 from navd.traffic.codes import FIRST_LEVEL, LEVELS
 
 
@@ -58,7 +59,7 @@ def _reading(properties: dict[str, Any], collector: Collector) -> tuple[int, flo
         code = FIRST_LEVEL + LEVELS.index(level)
     else:
         raise ValueError(f"it needs `speed_kmh`, or a `level` of {', '.join(LEVELS)}")
-    return code, parse_time(str(time), collector.map) if time else FOR_NOW
+    return code, parse_time(str(time), collector.map.zone) if time else FOR_NOW
 
 
 def _lines(geometry: dict[str, Any]) -> list[Array]:

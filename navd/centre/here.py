@@ -7,10 +7,11 @@ import msgspec
 import numpy as np
 from msgspec import Struct
 
-from navd.centre.observations import Batch, code_of_kmh, parse_time
+from navd.centre.observations import Batch, code_of_kmh
 from navd.centre.vendor import Vendor
 from navd.jit import Array
 from navd.roads.geo import distance_m
+from navd.times import parse_time
 from navd.traffic.codes import CLOSED
 
 _LIVE_CONFIDENCE = 0.7  # at or below this, a speed is HERE's own history or the limit
@@ -65,7 +66,7 @@ class Here(Vendor):
             )
             reply = self._get(f"v7/flow?{query}", _Reply)
             try:
-                time = min(parse_time(reply.source_updated or "", self._collector.map), now)
+                time = min(parse_time(reply.source_updated or "", self._collector.map.zone), now)
             except ValueError:
                 time = now
             for result in reply.results:

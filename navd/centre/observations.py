@@ -1,7 +1,6 @@
 """What a source has seen, put on the map's segments."""
 
 import math
-from datetime import datetime
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -98,17 +97,3 @@ def code_of_kmh(kmh: float) -> int:
     if not 0 <= kmh <= FASTEST_KMH:
         raise ValueError(f"{kmh:g} km/h is not from 0 to {FASTEST_KMH:g}")
     return int(code_of(np.float64(kmh / 3.6)))  # type: ignore[arg-type]
-
-
-def parse_time(text: str, road_map: RoadMap) -> float:
-    """One with no offset is the map's local time. Raises ValueError with a clause."""
-    plain = text.strip()
-    if plain[4:5] in "/." and plain[:4].isdigit():  # the year first leaves no doubt
-        plain = plain.replace(plain[4:5], "-", 2)
-    try:
-        when = datetime.fromisoformat(plain.upper())
-    except ValueError:
-        when = None
-    if when is None or not 1971 <= when.year < 2200 or len(plain) <= len("2027-03-01"):
-        raise ValueError(f"{text[:40]!r} is not a time such as 2027-03-01T08:30:00+01:00")
-    return (when if when.tzinfo else when.replace(tzinfo=road_map.zone)).timestamp()

@@ -8,12 +8,13 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from navd.centre.observations import FOR_NOW, Batch, Collector, code_of_kmh, parse_time
+from navd.centre.observations import FOR_NOW, Batch, Collector, code_of_kmh
 from navd.errors import NavdError
 from navd.roads.geo import distance_m
 from navd.roads.graph import tail_points
 from navd.roads.packing import unpack_node_ids
 from navd.roads.roadmap import RoadMap
+from navd.times import parse_time
 from navd.traffic.codes import CLOSED
 
 _OSRM_COLUMNS = {"from_node": 0, "to_node": 1, "speed_kmh": 2}
@@ -60,7 +61,7 @@ class NodePairs:
 def read_table(text: str, name: str, collector: Collector, pairs: NodePairs) -> Batch:
     """One faulty line refuses the file, as in OSRM."""
     columns: dict[str, int] | None = None
-    time_of = functools.cache(functools.partial(parse_time, road_map=collector.map))
+    time_of = functools.cache(functools.partial(parse_time, zone=collector.map.zone))
     code_of = functools.cache(_speed_code)
     titles: list[int] = []
     for line, cells in _rows(text, name):

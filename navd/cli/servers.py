@@ -39,7 +39,7 @@ def check_source(arguments: Namespace) -> None:
     import numpy as np
 
     from navd.centre.sources import open_source
-    from navd.matching.tracker import iso_time
+    from navd.times import iso_time
     from navd.traffic.codes import speeds_of
 
     config = config_of(arguments)

@@ -57,33 +57,34 @@ class FeedCache:
         )
 
     def save(self, tiles: Tiles) -> None:
-        held, wanted = _files_of(self._saved), tiles.receipt.tiles
-        new = _files_of(wanted) - held
-        profiles = {tile.profiles for tile in wanted.values()}
-        elapsed = tiles.at - self._saved_at
-        allowance = min(self._allowance + elapsed * _BYTES_PER_S, _BURST_BYTES)
-        is_due = wanted != self._saved or (
-            elapsed >= _RENEW_S and any(t.live for t in wanted.values())
-        )
-        is_urgent = bool(new & profiles) and tiles.at - self._profiles_at >= _PROFILES_S
-        if not (is_urgent or (is_due and allowance > 0)):
+        wanted = tiles.receipt.tiles
+        new = _files_of(wanted) - _files_of(self._saved)
+        profiles = new & {tile.profiles for tile in wanted.values()}
+        if not self._spend_on(tiles, new, profiles):
             return
-        self._profiles_at = tiles.at if new & profiles else self._profiles_at
-        cost = _SAVE_BYTES + sum(
-            (len(tiles.files[name]) + BLOCK) * (1 + (name in profiles)) for name in new
-        )
-        self._saved_at, self._allowance = (
-            tiles.at,
-            allowance - min(cost, _SAVE_BYTES if is_urgent else cost),
-        )
         with self._state.writing("traffic"):
             for name in new:
                 save_state(self._folder / name, tiles.files[name], twice=name in profiles)
             self._state.save(_RECEIPT, _Stored(tiles.receipt, boot_id(), tiles.received))
-            self._saved = wanted
-            for path in self._folder.iterdir():  # the receipt before this one may yet be needed
-                if path.name.partition(".")[0] not in {"receipt", *held, *new}:
+            self._saved, kept = wanted, {"receipt", *_files_of(wanted)}
+            for path in self._folder.iterdir():
+                if path.name.partition(".")[0] not in kept:
                     path.unlink()
+
+    def _spend_on(self, tiles: Tiles, new: set[str], profiles: set[str]) -> bool:
+        """Whether a save is due and can be afforded. If so, it is paid for."""
+        wanted, elapsed = tiles.receipt.tiles, tiles.at - self._saved_at
+        allowance = min(self._allowance + elapsed * _BYTES_PER_S, _BURST_BYTES)
+        needs_renewing = elapsed >= _RENEW_S and any(tile.live for tile in wanted.values())
+        is_due = wanted != self._saved or needs_renewing
+        is_urgent = profiles and tiles.at - self._profiles_at >= _PROFILES_S
+        if not (is_urgent or (is_due and allowance > 0)):
+            return False
+        files = () if is_urgent else (*new, *profiles)  # profiles are written twice
+        cost = _SAVE_BYTES + sum(len(tiles.files[name]) + BLOCK for name in files)
+        self._saved_at, self._allowance = tiles.at, allowance - cost
+        self._profiles_at = tiles.at if profiles else self._profiles_at
+        return True
 
     def _read(self, name: str) -> bytes | None:
         def checked(content: bytes) -> bytes:

@@ -5,7 +5,6 @@ replace the map at any time, and the last good map is still there after a restar
 """
 
 import functools
-import hashlib
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -15,7 +14,7 @@ from navd.daemon.state import StateFolder
 from navd.errors import NavdError
 from navd.maps.files import cached_snapshot, is_snapshot, open_map
 from navd.roads.roadmap import RoadMap
-from navd.storage import Stamp, stamp_of, write_atomically
+from navd.storage import Stamp, name_for, stamp_of, write_atomically
 
 
 class MapStore:
@@ -23,14 +22,14 @@ class MapStore:
         self, source: Path, state: StateFolder, speeds_kmh: Sequence[float] | None
     ) -> None:
         self.source, self._state, self._speeds = source, state, speeds_kmh
-        self._folder, self._prefix = state.path / "map", _digest(source.absolute())
+        self._folder, self._prefix = state.path / "map", name_for(source.absolute())
         self.stamp: Stamp = None  # of the last file that was tried
 
     def open_newest(self) -> RoadMap:
         self.stamp = stamp_of(self.source)
         if not is_snapshot(self.source):
             return self._open_extract()
-        copy = self._folder / f"{self._prefix}-{_digest(self.stamp)}.navd"
+        copy = self._folder / f"{self._prefix}-{name_for(self.stamp)}.navd"
         try:
             return open_map(copy, self._speeds)
         except NavdError:
@@ -65,7 +64,3 @@ class MapStore:
                 last_words = built.stderr.strip().rpartition("\n")[2].removeprefix("navd: ")
                 raise NavdError(last_words or f"Cannot build {self.source}; use `navd map build`.")
         return open_map(self.source, self._speeds)
-
-
-def _digest(key: object) -> str:
-    return hashlib.sha256(repr(key).encode()).hexdigest()[:16]

@@ -8,19 +8,16 @@ from typing import Generic, TypeVar
 
 import msgspec
 
-from navd.errors import DamagedError, NewerFormatError, reason
+from navd.errors import DamagedError, reason
 from navd.storage import BLOCK, load_state, lock_folder, remove_drafts, save_state
+from navd.versions import Versioned, check_version
 
 T = TypeVar("T")
 VERSION = 1
 log = logging.getLogger(__name__)
 
 
-class _Versioned(msgspec.Struct):
-    version: int
-
-
-class _Saved(_Versioned, Generic[T]):
+class _Saved(Versioned, Generic[T]):
     value: T
 
 
@@ -65,11 +62,7 @@ class StateFolder:
     def load(self, name: str, kind: type[T]) -> T | None:
         def decode(content: bytes) -> _Saved[T | None]:
             try:
-                version = msgspec.json.decode(content, type=_Versioned).version
-                if version > VERSION:
-                    raise NewerFormatError(
-                        f"it has format {version}, and this navd reads {VERSION}"
-                    )
+                check_version(msgspec.json.decode(content, type=Versioned).version, VERSION)
                 return msgspec.json.decode(content, type=_Saved[kind | None])  # type: ignore[valid-type]
             except (msgspec.DecodeError, UnicodeDecodeError) as error:
                 raise DamagedError(f"its content is not valid ({error})") from error

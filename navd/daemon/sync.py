@@ -143,8 +143,12 @@ class FeedSync:
         now, held = navigator.moment(uptime()), self._held
         server_time = date or now.gps_time or index.published
         doubt = clock_fault(index.published, server_time, now.gps_time)
-        is_merely_old = index.published < server_time - _CLOCK_SLACK_S and held is None
-        if doubt and not is_merely_old:
+        # An old feed still has good profiles, so it is taken unless something newer would be lost.
+        is_old = index.published < server_time - _CLOCK_SLACK_S
+        holds_better = held and (
+            held.receipt.published > index.published or navigator.outlook.fresh_count
+        )
+        if doubt and (holds_better or not is_old):
             raise FetchError(doubt)
         wanted = navigator.wanted_tiles()
         tiles = {name: tile for name, tile in index.tiles.items() if name in wanted}

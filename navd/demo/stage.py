@@ -21,7 +21,7 @@ class Stage(contextlib.ExitStack):
     def __init__(self, folder: Path, snapshot: Path) -> None:
         super().__init__()
         self._folder, self._map = folder, snapshot
-        self._socket, self._port = folder / "navd.sock", _free_port()
+        self._socket, self._port = folder / "navd.sock", free_port()
         self._running: dict[str, subprocess.Popen[bytes]] = {}
         self.receiver = self.enter_context(FakeReceiver())
         self.callback(self._kill_all)
@@ -55,7 +55,7 @@ class Stage(contextlib.ExitStack):
         raise NavdError("The demo's daemon did not get ready; run `navd doctor`.")
 
     def start_screen(self) -> str:
-        port = _free_port()
+        port = free_port()
         self._start("screen", "screen", f"--socket={self._socket}", f"--port={port}")
         return f"http://127.0.0.1:{port}/"
 
@@ -82,6 +82,6 @@ class Stage(contextlib.ExitStack):
             )
 
 
-def _free_port() -> int:
+def free_port() -> int:
     with socket.create_server(("127.0.0.1", 0)) as probe:
         return probe.getsockname()[1]

@@ -3,12 +3,12 @@
 import bisect
 import itertools
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from navd.guidance.response import jams_on
-from navd.jit import Array
 from navd.matching.matcher import Spot
 from navd.matching.tracker import posted
 from navd.protocol import Jam, LimitChange, Route, Step
@@ -67,8 +67,8 @@ class Course:
     def left_s(self) -> float:
         return self._seconds.item(-1) - float(np.interp(self.at_m, self._metres, self._seconds))
 
-    def segments_ahead(self) -> Array:
-        return self.segments[self.piece + 1 :]
+    def segments_ahead(self) -> Iterator[int]:
+        return itertools.islice(self._listed, self.piece + 1, None)
 
     def pieces_within(self, metres: float) -> list[int]:
         """The segments that start in the next so many metres, or the car's if none does."""

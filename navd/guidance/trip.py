@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple
 
 import msgspec
@@ -17,11 +17,12 @@ from navd.guidance.phrasing import Phrasebook, capitalised
 from navd.guidance.planning import plan_ahead_of, start_of
 from navd.guidance.prompts import Prompter
 from navd.guidance.response import describe_route
-from navd.matching.tracker import Car, iso_time
+from navd.matching.tracker import Car
 from navd.protocol import Message, Progress, Prompt, TripEvent
 from navd.routing.legs import METRES, Leg
 from navd.routing.router import Plan, Query, Router
 from navd.routing.snapping import Place, Snap
+from navd.times import iso_time
 from navd.traffic.speeds import Speeds
 
 _RETRY_S = 5.0
@@ -82,9 +83,8 @@ class Trip:
         route = self.course.route if self.course and event in ("started", "rerouted") else None
         return TripEvent(event, self.itinerary.to, list(self.itinerary.via), route, reason, saving)
 
-    def segments_ahead(self) -> list[int] | None:
-        is_followed = self.course and self._deviation.is_on_route
-        return self.course.segments_ahead()[:64].tolist() if self.course and is_followed else None
+    def segments_ahead(self) -> Iterable[int] | None:
+        return self.course.segments_ahead() if self.course and self._deviation.is_on_route else None
 
     def begin(self, plan: Plan, now: Conditions, is_from_fix: bool) -> None:
         self._adopt(plan, now)

@@ -16,6 +16,7 @@ import msgspec
 
 from navd import __version__
 from navd.errors import NavdError, reason
+from navd.storage import name_for
 
 GEOFABRIK = "https://download.geofabrik.de"
 MIRROR_VARIABLE = "NAVD_GEOFABRIK_URL"
@@ -80,7 +81,7 @@ def download(url: str, folder: Path, progress: Progress) -> Path:
     name = (
         re.sub(r"[^\w.-]|^\.", "_", unquote(urlsplit(url).path).rpartition("/")[2])[-100:] or "map"
     )
-    path = folder / hashlib.sha256(url.encode()).hexdigest()[:12] / name
+    path = folder / name_for(url) / name
     part, tag = path.with_name(name + ".part"), path.with_name(name + ".tag")
     checksum = _published_checksum(url)
     if checksum and path.exists() and _md5(path) == checksum:

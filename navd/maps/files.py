@@ -1,6 +1,5 @@
 """Maps on disk: snapshots, and extracts that are built once and cached."""
 
-import hashlib
 import logging
 import mmap
 from collections.abc import Callable, Sequence
@@ -11,7 +10,7 @@ from navd.errors import DamagedError, NavdError, NewerFormatError, reason
 from navd.roads import snapshot
 from navd.roads.model import DEFAULT_CLASS_SPEEDS_KMH, MapInfo, Stored
 from navd.roads.roadmap import RoadMap
-from navd.storage import cache_folder, write_atomically
+from navd.storage import cache_folder, name_for, write_atomically
 
 log = logging.getLogger(__name__)
 Report = Callable[[str], None]
@@ -142,5 +141,5 @@ def cached_snapshot(extract: Path) -> Path:
     sources = [extract, *sorted(file for name in folders for file in (package / name).glob("*.py"))]
     stamps = [(status.st_size, status.st_mtime_ns) for status in map(Path.stat, sources)]
     keys = (extract.resolve(), (stamps, __version__))
-    name = "-".join(hashlib.sha256(repr(key).encode()).hexdigest()[:16] for key in keys)
+    name = "-".join(map(name_for, keys))
     return cache_folder() / "maps" / f"{name}.navd"

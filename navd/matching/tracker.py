@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from datetime import UTC, datetime
 from typing import NamedTuple
 
 from navd.gps.receiver import Fix
@@ -11,6 +10,7 @@ from navd.matching.reckoning import roll
 from navd.protocol import Position, Road
 from navd.roads.model import TUNNEL
 from navd.roads.roadmap import RoadMap
+from navd.times import iso_time
 
 OPEN_SKY_S = 20.0  # how long an estimate lasts outside tunnels
 TUNNEL_S = 900.0
@@ -139,7 +139,3 @@ def position_of(road_map: RoadMap | None, car: Car) -> Position:
 
 def posted(limit: float | None) -> float | None:
     return None if limit is None or limit == math.inf else round(limit, 3)
-
-
-def iso_time(time: float) -> str:
-    return datetime.fromtimestamp(round(time, 3), UTC).isoformat(timespec="milliseconds")

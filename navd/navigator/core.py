@@ -1,7 +1,8 @@
 """The one core that the daemon, the replay and the tests all drive."""
 
+import contextlib
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import msgspec
 
@@ -90,7 +91,7 @@ class Locator:
             messages += self._move(self.reception.follow(cycle, self.now, self._route()))
         return messages
 
-    def _route(self) -> list[int] | None:
+    def _route(self) -> Iterable[int] | None:
         return None
 
     def _move(self, car: Car | None) -> list[Message]:
@@ -118,7 +119,7 @@ class Navigator(Locator):
         self.pilot = Pilot(Phrasebook(settings.language, self.units == "metric", info.country))
         self.feed_reader = FeedReader(atlas.map)
         self.learner = Learner(atlas.map) if settings.learning else None
-        self.outlook = Outlook(atlas.map, settings.congestion)
+        self.outlook = Outlook(atlas.map, atlas.router.free_flow, settings.congestion)
         self._link = events.Link(0.0, None)
         self._parked: Car | None = None
         self._expected: object = None  # the course that the matcher has been told of
@@ -213,7 +214,7 @@ class Navigator(Locator):
             return []
         return trip.review(self.car, now) + trip.guide(None, now)
 
-    def _route(self) -> list[int] | None:
+    def _route(self) -> Iterable[int] | None:
         trip, matcher = self.pilot.trip, self.reception.tracker.matcher
         course = trip.course if trip else None
         if matcher and course is not self._expected:
@@ -251,14 +252,20 @@ class Navigator(Locator):
         if command.method not in protocol.TRIP_COMMANDS:
             raise NavdError(f"This navd does not know `{command.method}`; upgrade it.")
         params = msgspec.convert(command.params, protocol.METHODS[command.method][0])
-        blocked = self.outlook.blocked
-        if command.method == "trip.blocked":
-            self.outlook.blocked = blocked | dict.fromkeys(self.pilot.road_ahead(), self.now)
-            self._refresh()
-        try:
+        if command.method != "trip.blocked":
             return self.pilot.obey(command.method, params, self.scene(self.now))
+        with self._closing(self.pilot.road_ahead()):
+            return self.pilot.obey(command.method, params, self.scene(self.now))
+
+    @contextlib.contextmanager
+    def _closing(self, segments: list[int]) -> Iterator[None]:
+        """They stay closed, unless the driver's command fails."""
+        before = self.outlook.blocked
+        self.outlook.blocked = before | dict.fromkeys(segments, self.now)
+        self._refresh()
+        try:
+            yield
         except NavdError:
-            if self.outlook.blocked is not blocked:
-                self.outlook.blocked = blocked
-                self._refresh()
+            self.outlook.blocked = before
+            self._refresh()
             raise

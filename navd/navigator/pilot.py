@@ -28,30 +28,21 @@ class Pilot:
 
     def obey(self, method: str, params: Any, scene: Scene) -> list[Message]:
         """Raises, and changes nothing, if the command cannot be carried out."""
-        if method == "trip.start":
-            return self._start(params, scene)
-        if method == "trip.stop":
-            trip, self.trip = self.trip, None
-            return [trip.event("stopped")] if trip else []
-        trip, now = self.active(), conditions(scene)
-        via = list(trip.itinerary.via)
-        if method == "trip.choose":
-            return trip.choose(params.alternative, scene.car, now)
-        if method == "trip.blocked":
-            return trip.change(scene.car, now, trip.itinerary, "blocked", self.road_ahead())
-        if method == "trip.add_stop":
-            if len(via) >= MOST_STOPS:
-                raise InvalidValueError(f"A trip has at most {MOST_STOPS} stops; skip one first.")
-            stop = scene.atlas.resolve(params.place, scene.near)
-            snap(scene.atlas.map, Place(stop.lat, stop.lon))
-            via.insert(min(params.index, len(via)), stop)
-        elif not via:
-            raise InvalidValueError("The trip has no stop to skip; `trip.stop` ends it.")
-        else:
-            del via[0]
-        reason = "stop_added" if method == "trip.add_stop" else "stop_skipped"
-        itinerary = msgspec.structs.replace(trip.itinerary, via=tuple(via))
-        return trip.change(scene.car, now, itinerary, reason)
+        match method:
+            case "trip.start":
+                return self._start(params, scene)
+            case "trip.stop":
+                trip, self.trip = self.trip, None
+                return [trip.event("stopped")] if trip else []
+            case "trip.choose":
+                return self.active().choose(params.alternative, scene.car, conditions(scene))
+            case "trip.blocked":
+                trip, ahead = self.active(), self.road_ahead()
+                return trip.change(scene.car, conditions(scene), trip.itinerary, "blocked", ahead)
+            case "trip.add_stop":
+                return self._add_stop(params, scene)
+            case _:
+                return self._skip_stop(scene)
 
     def active(self) -> Trip:
         if self.trip is None:
@@ -90,6 +81,25 @@ class Pilot:
                 snap(scene.atlas.map, Place(stop.lat, stop.lon))
         self.trip = trip
         return [trip.event("started"), *trip.guide(car, now)] if trip.course else []
+
+    def _add_stop(self, params: protocol.AddStopParams, scene: Scene) -> list[Message]:
+        via = list(self.active().itinerary.via)
+        if len(via) >= MOST_STOPS:
+            raise InvalidValueError(f"A trip has at most {MOST_STOPS} stops; skip one first.")
+        stop = scene.atlas.resolve(params.place, scene.near)
+        snap(scene.atlas.map, Place(stop.lat, stop.lon))
+        via.insert(min(params.index, len(via)), stop)
+        return self._go_via(tuple(via), scene, "stop_added")
+
+    def _skip_stop(self, scene: Scene) -> list[Message]:
+        if not (via := self.active().itinerary.via):
+            raise InvalidValueError("The trip has no stop to skip; `trip.stop` ends it.")
+        return self._go_via(via[1:], scene, "stop_skipped")
+
+    def _go_via(self, via: tuple[protocol.Place, ...], scene: Scene, reason: str) -> list[Message]:
+        trip = self.active()
+        itinerary = msgspec.structs.replace(trip.itinerary, via=via)
+        return trip.change(scene.car, conditions(scene), itinerary, reason)
 
 
 def conditions(scene: Scene) -> Conditions:

@@ -1,6 +1,5 @@
 """Questions that change nothing, and so may be answered on any thread."""
 
-from datetime import datetime
 from typing import NamedTuple
 
 from navd import protocol
@@ -14,10 +13,10 @@ from navd.places.search import Gazetteer
 from navd.roads.roadmap import RoadMap
 from navd.routing.router import Query, Router
 from navd.routing.snapping import Place, Snap
+from navd.times import parse_time
 from navd.traffic.outlook import Forecast
 
 _SINGULAR = {"tolls": "toll", "motorways": "motorway", "ferries": "ferry"}
-_YEARS = range(1971, 2200)
 
 
 class Atlas:
@@ -119,14 +118,9 @@ class Scene(NamedTuple):
         if text is None:
             return self.time
         try:
-            when = datetime.fromisoformat(text.strip())
-        except ValueError:
-            when = None
-        if when is None or when.year not in _YEARS:
-            raise InvalidValueError(
-                f"{text!r} is not a time to depart at; write it like 2027-03-01T08:30:00+01:00."
-            )
-        return (when if when.tzinfo else when.replace(tzinfo=self.atlas.map.zone)).timestamp()
+            return parse_time(text, self.atlas.map.zone)
+        except ValueError as error:
+            raise InvalidValueError(f"{error}; give the date and time to depart at.") from error
 
 
 def avoided(params: protocol.RouteParams) -> tuple[str, ...]:

@@ -4,11 +4,12 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from navd.gps.receiver import Receiver
-from navd.matching.tracker import Car, iso_time
+from navd.matching.tracker import Car
 from navd.navigator.core import Locator
 from navd.protocol import Message, Prompt, TripEvent
 from navd.roads.geo import distance_m
 from navd.text import printable
+from navd.times import iso_time
 
 GAP_S = 2.5
 _MOST_ROADS = 8

@@ -9,10 +9,11 @@ import msgspec
 
 from navd.matching.hindsight import Hindsight
 from navd.matching.matcher import Matcher, Spot
-from navd.matching.tracker import Car, iso_time
+from navd.matching.tracker import Car
 from navd.navigator.core import Locator
 from navd.roads.roadmap import RoadMap
 from navd.text import printable
+from navd.times import iso_time
 
 
 class Point(NamedTuple):

@@ -14,10 +14,11 @@ import msgpack
 import msgspec
 import numpy as np
 
-from navd.errors import DamagedError, NewerFormatError
+from navd.errors import DamagedError
 from navd.jit import Array
 from navd.roads.model import MapInfo, Stored
 from navd.roads.validation import validate
+from navd.versions import check_version
 
 VERSION = 1
 MAGIC = b"\x85" + msgpack.packb("format") + msgpack.packb("navd-map")
@@ -61,10 +62,9 @@ def decode(buffer: memoryview) -> tuple[MapInfo, Stored]:
 def _read(cursor: "_Cursor") -> tuple[MapInfo, Stored]:
     cursor.expect(MAGIC + msgpack.packb("version"))
     version = cursor.value()
-    if version != VERSION:
-        if isinstance(version, int) and version > VERSION:
-            raise NewerFormatError(f"it has format {version}, and this navd reads {VERSION}")
+    if not isinstance(version, int) or version < 1:
         raise DamagedError("its format version is not valid")
+    check_version(version, VERSION)
     cursor.expect(msgpack.packb("info"))
     info = cursor.value()
     cursor.expect(msgpack.packb("arrays") + msgpack.Packer().pack_map_header(len(Stored._fields)))

@@ -12,7 +12,7 @@ from typing import Annotated, Literal, NamedTuple, TypeVar
 import msgspec
 import numpy as np
 
-from navd.errors import DamagedError, NewerFormatError
+from navd.errors import DamagedError
 from navd.jit import Array
 from navd.roads.geo import UNITS_PER_DEGREE
 from navd.roads.packing import from_planes, to_planes
@@ -21,6 +21,7 @@ from navd.traffic.codes import FASTEST_CODE
 from navd.traffic.profiles import Profiles
 from navd.traffic.road_keys import KEY_COLUMNS, KEY_END_LAT, KEY_END_LON, KEY_LAT, KEY_LON
 from navd.traffic.week import SLOTS_PER_DAY
+from navd.versions import Versioned, check_version
 
 T = TypeVar("T")
 VERSION = 1
@@ -64,21 +65,17 @@ class Live(NamedTuple):
     ages: Array  # minutes before `time`
 
 
-class _Versioned(msgspec.Struct):
-    version: int
-
-
-class _RoadsFile(_Versioned):
+class _RoadsFile(Versioned):
     keys: bytes
 
 
-class _LiveFile(_Versioned):
+class _LiveFile(Versioned):
     time: Seconds
     codes: bytes
     ages: bytes
 
 
-class _ProfilesFile(_Versioned):
+class _ProfilesFile(Versioned):
     keys: bytes
     week: bytes
     evidence: bytes
@@ -108,7 +105,7 @@ def split_segments(road_map: RoadMap, segments: Array) -> dict[str, Array]:
 
 def decode_index(content: bytes) -> Index:
     try:
-        check_version(msgspec.json.decode(content, type=_Versioned).version)
+        check_version(msgspec.json.decode(content, type=Versioned).version, VERSION)
         return msgspec.json.decode(content, type=Index)
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
         raise DamagedError("it is not a navd feed's index") from error
@@ -165,15 +162,10 @@ def unpack(content: bytes, kind: type[T]) -> T:
         plain = inflater.decompress(content, _LARGEST_UNPACKED)
         if not inflater.eof:
             raise DamagedError("it is cut short, or unpacks to more than any real file")
-        check_version(msgspec.msgpack.decode(plain, type=_Versioned).version)
+        check_version(msgspec.msgpack.decode(plain, type=Versioned).version, VERSION)
         return msgspec.msgpack.decode(plain, type=kind)
     except (zlib.error, msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
         raise DamagedError("its structure is broken") from error
-
-
-def check_version(version: int) -> None:
-    if version > VERSION:
-        raise NewerFormatError(f"it has format {version}, and this navd reads {VERSION}")
 
 
 def pack_curves(curves: Array) -> bytes:

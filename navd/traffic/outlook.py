@@ -40,7 +40,7 @@ class Forecast(NamedTuple):
 class Outlook:
     """What it takes shows in `forecast` after the next `refresh`."""
 
-    def __init__(self, road_map: RoadMap, congestion: Congestion) -> None:
+    def __init__(self, road_map: RoadMap, free_flow: Speeds, congestion: Congestion) -> None:
         self._map, self._congestion = road_map, congestion
         self.feed, self.received = NO_FEED, Moment(None, None)
         self.learned = NO_PROFILES
@@ -48,7 +48,7 @@ class Outlook:
         self.fresh_count = 0
         self.lacks_a_clock = False  # it holds reports from before this boot, of unknown age
         self._profiles, self._reports = NO_PROFILES, NO_REPORTS
-        self._usual = speeds_from(road_map.graph, local_clock(road_map.zone, 0))
+        self._usual = free_flow
         self.forecast = Forecast(self._usual, "free_flow", self._usual)
 
     @property
