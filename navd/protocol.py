@@ -145,10 +145,11 @@ class Route(Struct, gc=False):
     unavoided: list[str]
 
 
-class Waypoint(Struct, gc=False):
+class Waypoint(Struct, omit_defaults=True, gc=False):
     name: str
     location: Location
     distance: float
+    place: str | None = None
 
 
 class Search(Struct, omit_defaults=True):

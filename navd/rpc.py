@@ -42,8 +42,9 @@ def refusal(number: int, message: str, code: str | None = None) -> bytes:
 
 
 def parse_params(method: str, params: dict[str, Any]) -> Params:
+    given = {key: value for key, value in params.items() if value is not None}
     try:
-        return msgspec.convert(params, METHODS[method][0])
+        return msgspec.convert(given, METHODS[method][0])
     except msgspec.ValidationError as error:
         fault = explain(error, METHODS[method][0])
         raise InvalidValueError(f"The request has {fault}.") from error

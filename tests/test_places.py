@@ -1,6 +1,6 @@
 import pytest
 
-from navd.errors import InvalidValueError
+from navd.errors import InvalidValueError, NotFoundError
 from navd.places.coordinates import parse_coordinates
 from tests.drawing import Drawing
 from tools import workloads
@@ -21,10 +21,15 @@ def drawing():
         "2": {"amenity": "fuel"},
         "3": {"addr:street": "High Street", "addr:housenumber": "12A"},
         "4": {"place": "village", "name": "Highbury"},
+        "5": {"amenity": "hospital", "name": "St Mary", "addr:postcode": "np20 2ub"},
+        "6": {"building": "hospital", "name": "Boiler House", "alt_name": "Old Laundry"},
     }
+    ways = {way: {"name": name} for way, name in names.items()}
+    ways["BC"]["name:en"], ways["CD"]["ref"] = "East Nanjing Road", "A 1"
+    ways["DE"]["name"] += ";Toll Road"
     return Drawing(
-        "A--B--C--D--E--F\n1    4    3    2",
-        {way: {"name": name} for way, name in names.items()},
+        "A--B--C--D--E--F\n1 6  4  5 3    2",
+        ways,
         nodes,
         metres=100,
     )
@@ -41,6 +46,14 @@ def drawing():
         ("12a high st", "High Street 12A", "address"),
         ("Hgih Street 12 A", "High Street 12A", "address"),
         ("highbry", "Highbury", "village"),
+        ("east nanjing rd", "南京东路", "street"),
+        ("toll road", "High Street", "street"),
+        ("old laundry", "Boiler House", "building"),
+        ("a1", "A 1", "street"),
+        ("NP20 2UB", "NP20 2UB", "postcode"),
+        ("np202ub", "NP20 2UB", "postcode"),
+        ("nearest hospital", "St Mary", "hospital"),
+        ("附近的医院", "St Mary", "hospital"),
     ],
 )
 def test_names(drawing, query, name, kind):
@@ -53,6 +66,26 @@ def test_a_kind_gives_the_nearest_first(drawing):
         assert [
             one.name for one in drawing.atlas.gazetteer.search("petrol", drawing.places[mark], 5)
         ] == names
+
+
+@pytest.mark.parametrize(
+    ("query", "name"),
+    [
+        ("hgih street", "High Street"),
+        ("High Street 9999", "High Street"),
+        ("Highbury, England", "Highbury"),
+        ("joao", "Rua de São João"),
+    ],
+)
+def test_a_destination_may_be_loosely_typed(drawing, query, name):
+    assert drawing.atlas.resolve(query, None).name == name
+
+
+@pytest.mark.parametrize("query", ["南京西路", "Rua de São Lázaro"])
+def test_no_car_is_sent_to_a_place_that_is_merely_alike(drawing, query):
+    assert drawing.atlas.gazetteer.search(query, None, 1)
+    with pytest.raises(NotFoundError, match="the most like it is"):
+        drawing.atlas.resolve(query, None)
 
 
 @pytest.mark.parametrize("query", ["", "   ", "%", "zzzzqqqq"])
@@ -69,6 +102,7 @@ def test_nothing_is_found_for_nonsense(drawing, query):
         "41°09'00\"N 8°36'36\"W",
         "W 8.61 N 41.15",
         "geo:41.15,-8.61",
+        "geo:0,0?q=41.15,-8.61(Home)",
         "https://www.openstreetmap.org/#map=17/41.15/-8.61",
     ],
 )

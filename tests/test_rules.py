@@ -107,6 +107,17 @@ def test_a_restriction_with_a_missing_way_is_reported():
         ({"motor_vehicle": "destination"}, False, False),
         ({"highway": "footway"}, False, False),
         ({"surface": "mud"}, False, False),
+        ({"maxwidth": "1.2"}, False, False),
+        ({"maxheight": "4'6\""}, False, False),
+        ({"maxheight": "6'6\"", "maxwidth": "2 m"}, True, True),
+        # At noon on a Tuesday.
+        ({"motorcar:conditional": "no @ (Mo-Fr 11:00-13:00)"}, False, False),
+        ({"motorcar:conditional": "no @ (22:00-06:00)"}, True, True),
+        ({"access:conditional": "no @ (Tu)", "motorcar": "yes"}, True, True),
+        ({"access:conditional": "no @ (Nov-Mar)"}, True, True),
+        ({"access": "no", "access:conditional": "yes @ (Tu)"}, False, False),
+        ({"oneway:conditional": "yes @ (07:20-20:00)"}, True, False),
+        ({"oneway:conditional": "-1 @ (Mo-Sa 11:30-13:00; PH off)"}, False, True),
     ],
 )
 def test_a_short_cut_is_taken_only_where_it_is_open(tags, there, back):
@@ -120,6 +131,7 @@ def test_a_short_cut_is_taken_only_where_it_is_open(tags, there, back):
         ({"barrier": "bollard"}, False),
         ({"barrier": "bollard", "motor_vehicle": "yes"}, True),
         ({"barrier": "cattle_grid"}, True),
+        ({"barrier": "height_restrictor", "maxheight": "1.4"}, False),
         ({"barrier": "gate"}, True),
         ({"barrier": "gate", "access": "private"}, False),
         ({"barrier": "gate", "access": "no"}, False),
@@ -141,6 +153,21 @@ def test_a_restricted_road_serves_a_trips_ends(access):
     drawing = bypass({"access": access})
     assert (drawing.path("S1"), drawing.path("2T")) == ("SA", "BT")
     assert drawing.respond("S1").routes[0].duration < 30
+
+
+def test_a_road_that_is_shut_for_now_may_be_left_and_is_stopped_short_of():
+    shut = {"motor_vehicle:conditional": "no @ (11:00-13:00)"}
+    drawing = Drawing(
+        "S--------A--B-1-C\n         N  D", {"SA": {}, "AN": {}, "ABC": shut, "BD": shut}
+    )
+    assert drawing.path("1S") == "BAS"
+    assert drawing.respond("S1").waypoints[1].distance == pytest.approx(100, abs=1)
+    assert drawing.path("S1", depart_at="2027-03-02T14:00") == "SAB"
+
+
+def test_a_toll_booth_is_a_toll():
+    drawing = bypass(node={"barrier": "toll_booth"}, metres=100)
+    assert ["X" in drawing.path("ST", avoid=avoid) for avoid in ([], ["toll"])] == [True, False]
 
 
 def test_either_side_of_a_bollard_is_reached_from_its_own_end():

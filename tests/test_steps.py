@@ -51,6 +51,33 @@ def test_a_wide_fork_and_a_main_road_that_turns_at_a_tee():
     assert Drawing(CROSS, {"WJN": PRIMARY, "JS": {}}).turns("WN") == ["continue left"]
 
 
+@pytest.mark.parametrize(
+    ("ways", "turns"),
+    [
+        ({"AB": PRIMARY, "BL": PRIMARY, "BC": {"name": "AB"}}, ["turn left"]),
+        ({"AB": PRIMARY, "BL": PRIMARY, "BC": {}}, ["turn left"]),
+        ({"ABL": PRIMARY, "BC": PRIMARY}, ["continue left"]),
+        ({"ABL": PRIMARY, "BC": {}}, []),
+    ],
+)
+def test_veering_off_a_straight_road_is_said_unless_the_main_road_does_it(ways, turns):
+    assert Drawing("          L\n\n\nA-------B-----C", ways).turns("AL") == turns
+
+
+def test_a_way_that_doubles_back_on_itself_is_no_fork():
+    assert Drawing("A---B---C---D", "ABCB CD").turns("AD") == []
+
+
+@pytest.mark.parametrize(
+    ("back", "turns"), [("AB", ["continue uturn"]), ("Other", ["turn left", "turn left"])]
+)
+def test_two_close_turns_are_a_u_turn_only_on_one_dual_carriageway(back, turns):
+    there, other = {"oneway": "yes", "name": "AB"}, {"oneway": "yes", "name": back}
+    ways = {"ABE": there, "FCD": other, "BCN": {}}
+    drawing = Drawing("      N\nD-----C--F\nA-----B--E", ways, metres=15)
+    assert drawing.turns("AD") == turns
+
+
 def test_ramps_with_a_number_a_sign_and_lanes():
     ways = {
         "AB": {**MOTORWAY, "turn:lanes": "through|through;slight_right|slight_right"},

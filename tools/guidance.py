@@ -15,9 +15,10 @@ from navd.config import Config
 from navd.errors import NavdError
 from navd.navigator import events
 from navd.navigator.core import Navigator
+from navd.places.index import POSTCODE
 from navd.protocol import Prompt, TripEvent
 from navd.roads.geo import distance_m
-from navd.roads.model import PLACE_NAME
+from navd.roads.model import PLACE_KIND, PLACE_NAME
 from navd.roads.spatial import HIT_ROAD
 from navd.routing.router import Query
 from navd.rpc import parse_params
@@ -124,7 +125,11 @@ def search_scores(atlas, count, show):
         (stored.houses[row, 0].item(), row)
         for row in chance.sample(range(len(stored.houses)), min(count // 2, len(stored.houses)))
     ]
-    named = np.flatnonzero(stored.places[:, PLACE_NAME]).tolist()
+    named = [  # a postcode with a typo is another postcode
+        place
+        for place in np.flatnonzero(stored.places[:, PLACE_NAME]).tolist()
+        if atlas.map.text(stored.places[place, PLACE_KIND]) != POSTCODE
+    ]
     sought = houses + [
         (place, None) for place in chance.sample(named, min(count - len(houses), len(named)))
     ]

@@ -176,7 +176,7 @@ def _add_clients(commands: Any) -> None:
     route.add_argument("origin", metavar="FROM", help=f"{_PLACE}, or `car`")
     route.add_argument("to", metavar="TO", help=_PLACE)
     route.add_argument(
-        "--heading", type=float, metavar="DEGREES", help="the way the car faces at FROM"
+        "--heading", type=float, metavar="DEGREES", help="the way the car faces, if FROM is LAT,LON"
     )
     route.add_argument("--algorithm", choices=typing.get_args(Algorithm), default="layered")
     route.add_argument(

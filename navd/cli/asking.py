@@ -45,11 +45,13 @@ def route(arguments: Namespace) -> None:
     units, (best, *others) = config.units or info["units"], response.routes
     book = Phrasebook(load_language(config.language), units == "metric", info["country"])
     print(printable(f"{route_text(best, units)} (traffic: {response.traffic.replace('_', ' ')})"))
-    for leg in best.legs:
-        first = leg.steps[0]
-        print(printable(f"{'':>9}  {capitalised(book.departure(first))}"))
+    names = [f" ({point.place})" if point.place else "" for point in response.waypoints]
+    for number, leg in enumerate(best.legs):
+        words = capitalised(book.departure(leg.steps[0])) + ("" if number else names[0])
+        print(printable(f"{'':>9}  {words}"))
         for before, step in zip(leg.steps, leg.steps[1:], strict=False):
             words = capitalised(book.instruction(step, before, leg is best.legs[-1]))
+            words += names[number + 1] if step is leg.steps[-1] else ""
             print(printable(f"{distance_text(before.distance, units):>9}  {words}"))
     for other in others:
         print(printable(f"Or {route_text(other, units)}"))

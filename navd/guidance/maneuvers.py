@@ -103,8 +103,9 @@ def _find_turns(graph: Graph, names: _Names, segments: Array, table: Array) -> i
             and TURN <= kind <= END_OF_ROAD
             and TURN <= table[count - 1, TYPE] <= END_OF_ROAD
         ):
-            total = _angle(graph, segments[table[count - 1, PIECE] - 1] + 0, after)
-            if abs(total) > _SHARP and modifier != UTURN:  # through a gap in a dual carriageway
+            came_by = segments[table[count - 1, PIECE] - 1] + 0
+            is_dual = graph.speed[came_by ^ 1] == 0 and _is_same_road(names, came_by, after)
+            if is_dual and abs(_angle(graph, came_by, after)) > _SHARP and modifier != UTURN:
                 table[count - 1, NAMED_PIECE], kind = piece, NONE
                 table[count - 1, TYPE], table[count - 1, MODIFIER] = CONTINUE, UTURN
         if kind != NONE:
@@ -173,6 +174,11 @@ def _options(graph: Graph, names: _Names, before: int, after: int) -> _Options:
     for other in graph.out[graph.first_out[junction] : graph.first_out[junction + 1]]:
         if other == after or other == before ^ 1 or _rank(graph, other + 0) > smallest_seen:
             continue
+        if graph.tail[other ^ 1] == graph.tail[after ^ 1] and (
+            graph.length[other >> 1] == graph.length[after >> 1]
+            and graph.bearing[other] == graph.bearing[after]
+        ):
+            continue  # the same road, drawn twice
         streets += 1
         angle = _angle(graph, before, other + 0)
         if graph.speed[other] > 0 and abs(angle) < _SHARP + _STRAIGHT:
@@ -210,6 +216,9 @@ def _classify(graph: Graph, names: _Names, before: int, after: int) -> tuple[int
     if now & LINK and not was & LINK and is_fast:
         kind = OFF_RAMP if graph.kind[before >> 1] <= graph.kind[after >> 1] else ON_RAMP
         return kind, side if is_split else _modifier(angle)
+    veers_off = abs(angle) > max(_AHEAD, abs(options.angle) + _CLEARLY_WIDER)
+    if veers_off and (options.has_same_road or options.has_peer or not same_road):
+        is_split = False  # a driver who hears nothing goes straight on, however small that road
     if is_split and abs(angle - options.angle) < _BEND:
         is_bigger = _rank(graph, after) < _rank(graph, options.straightest)
         keeps_road = same_road and not options.has_same_road

@@ -21,14 +21,17 @@ _UNAVOIDED = {
 }
 
 
-def route_response(router: Router, plan: Plan, geometries: str, mode: TrafficMode) -> RouteResponse:
+def route_response(
+    router: Router, plan: Plan, places: list[str | None], geometries: str, mode: TrafficMode
+) -> RouteResponse:
+    """`places` has the name of each place that was asked for."""
     query = plan.query
     routes = [describe_route(router, legs, query.avoid, geometries) for legs in plan.routes]
     legs = routes[0].legs
     steps = [legs[0].steps[0], *(leg.steps[-1] for leg in legs)]
     waypoints = [
-        Waypoint(step.name, step.maneuver.location, round(point.gap_m, 1))
-        for step, point in zip(steps, plan.waypoints, strict=True)
+        Waypoint(step.name, step.maneuver.location, round(point.gap_m, 1), place)
+        for step, point, place in zip(steps, plan.waypoints, places, strict=True)
     ]
     warnings = [f"No route avoids {_UNAVOIDED[name]}." for name in routes[0].unavoided]
     if any(jam.level == "closed" for jam in routes[0].jams):

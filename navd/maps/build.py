@@ -7,10 +7,12 @@ import numpy as np
 from navd.errors import NavdError
 from navd.jit import Array
 from navd.layers.order import contraction_ranks
+from navd.osm.closures import closed_entries
 from navd.osm.extract import Extract
 from navd.osm.locale import locale_at
 from navd.osm.restrictions import PathFinder, forbidden_paths
 from navd.osm.rules import compile_rules
+from navd.osm.sites import postcode_sites
 from navd.osm.topology import Topology, cut_into_roads
 from navd.places.index import PlaceArrays, index_places
 from navd.roads.geo import UNITS_PER_DEGREE
@@ -40,6 +42,8 @@ def build_map(
     finder = PathFinder(graph, stored.way_ids[road_way], topology.tail_nodes)
     relations = (extract.restrictions[key] for key in sorted(extract.restrictions))
     forbidden, restrictions = forbidden_paths(relations, finder, extract.dropped)
+    for path, minutes in closed_entries(graph, stored.way_ids[road_way], extract.closures):
+        forbidden[path] = forbidden.get(path, 0) | minutes
     ghosts, rules, schedules = compile_rules(forbidden, len(graph.tail))
     stored = stored._replace(ghost_segment=ghosts, rules=rules, schedules=schedules)
     middle = stored.points[len(stored.points) // 2] / UNITS_PER_DEGREE
@@ -106,14 +110,20 @@ def _places(extract: Extract, stored: Stored, road_way: Array, country: str | No
     labels, texts = stored.labels[stored.way_label[road_way]], list(extract.texts.numbers)
     refs = labels[:, LABEL_REF]
     is_lettered = np.array([not text.isdigit() for text in texts])
-    points = [_along(stored, text) for text in (labels[:, LABEL_NAME], refs * is_lettered[refs])]
-    return index_places(extract.sites, np.vstack(points), texts, extract.texts, country)
+    others = np.array([extract.other_names.get(way, 0) for way in stored.way_ids.tolist()])
+    points = (
+        _along(stored, labels[:, LABEL_NAME], others[road_way]),
+        _along(stored, refs * is_lettered[refs], np.zeros_like(refs)),
+    )
+    sites = extract.sites + postcode_sites(extract.postcodes)
+    return index_places(sites, np.vstack(points), texts, extract.texts, country)
 
 
-def _along(stored: Stored, road_text: Array) -> Array:
-    point_text = np.repeat(road_text, np.diff(stored.first_point))
-    point_text[stored.first_point[1:] - 1] = 0
+def _along(stored: Stored, road_text: Array, road_other_names: Array) -> Array:
+    road = np.repeat(np.arange(len(road_text), dtype=np.int32), np.diff(stored.first_point))
+    is_named = road_text[road] != 0
+    is_named[stored.first_point[1:] - 1] = False
     # Between two points, not on one: at a junction, a street would be mistaken for another.
-    step = np.flatnonzero(point_text)
+    step = np.flatnonzero(is_named)
     between = (stored.points[step].astype(np.int64) + stored.points[step + 1]) // 2
-    return np.column_stack((between, point_text[step]))
+    return np.column_stack((between, road_text[road[step]], road_other_names[road[step]]))

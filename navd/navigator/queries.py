@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from navd import protocol
-from navd.errors import InvalidValueError, NoPositionError, NotFoundError
+from navd.errors import InvalidValueError, NoPositionError
 from navd.guidance.planning import start_of
 from navd.guidance.response import route_response
 from navd.matching.tracker import Car
@@ -16,6 +16,7 @@ from navd.routing.snapping import Place, Snap
 from navd.times import parse_time
 from navd.traffic.outlook import Forecast
 
+CAR = "car"  # as a start, or a place to search near
 _SINGULAR = {"tolls": "toll", "motorways": "motorway", "ferries": "ferry"}
 
 
@@ -40,13 +41,8 @@ class Atlas:
             return place
         if coordinates := parse_coordinates(place):
             return protocol.Place(*coordinates)
-        found = self.gazetteer.search(place, near, 1)
-        if not found:
-            raise NotFoundError(
-                f"Nothing on the map {self.map.info.name} is called {place!r}; "
-                "check the spelling, or give LAT,LON."
-            )
-        return protocol.Place(found[0].lat, found[0].lon, name=found[0].name)
+        found = self.gazetteer.find(place, near)
+        return protocol.Place(found.lat, found.lon, name=found.name)
 
 
 class Scene(NamedTuple):
@@ -64,14 +60,22 @@ class Scene(NamedTuple):
     def route(
         self, params: protocol.RouteParams, is_hurried: bool = False
     ) -> protocol.RouteResponse:
-        router, query = self.atlas.router, self.query(params)
+        origin, stops = self.places(params)
+        router, query = self.atlas.router, self._query(params, origin, stops)
         speeds, mode = self.forecast.for_departure(query.departure - self.time)
-        return route_response(
-            router, router.plan(query, speeds, is_hurried), params.geometries, mode
-        )
+        plan = router.plan(query, speeds, is_hurried)
+        names = [place.name if place else None for place in (origin, *stops)]
+        return route_response(router, plan, names, params.geometries, mode)
 
     def query(self, params: protocol.RouteParams) -> Query:
-        origin, stops = self.places(params)
+        return self._query(params, *self.places(params))
+
+    def _query(
+        self,
+        params: protocol.RouteParams,
+        origin: protocol.Place | None,
+        stops: list[protocol.Place],
+    ) -> Query:
         start: Place | Snap
         if origin:
             start = Place(origin.lat, origin.lon, origin.heading)
@@ -91,7 +95,7 @@ class Scene(NamedTuple):
 
     def search(self, params: protocol.SearchParams) -> protocol.SearchResults:
         near = self.near
-        if params.near is not None:
+        if params.near is not None and params.near != CAR:
             place = self.atlas.resolve(params.near, near)
             near = place.lat, place.lon
         if at := parse_coordinates(params.query):
@@ -110,7 +114,8 @@ class Scene(NamedTuple):
         self, params: protocol.RouteParams
     ) -> tuple[protocol.Place | None, list[protocol.Place]]:
         """The origin, and the stops with the destination last. A name means the nearest one."""
-        origin = None if params.origin is None else self.atlas.resolve(params.origin, self.near)
+        asked = None if params.origin == CAR else params.origin
+        origin = None if asked is None else self.atlas.resolve(asked, self.near)
         near = (origin.lat, origin.lon) if origin else self.near
         return origin, [self.atlas.resolve(place, near) for place in (*params.via, params.to)]
 

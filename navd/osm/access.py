@@ -1,6 +1,7 @@
 """Who may use a way or pass a node, after OpenStreetMap's access, oneway and barrier keys."""
 
 import enum
+import re
 from collections.abc import Mapping
 
 Tags = Mapping[str, str]
@@ -42,6 +43,9 @@ _SLOWING_BARRIERS = {
     *("gate", "lift_gate", "swing_gate", "sliding_gate", "hampshire_gate", "sliding_beam"),
     *("toll_booth", "border_control", "checkpoint", "yes"),
 }
+_SMALLEST_M = {"maxwidth": 1.7, "maxheight": 1.6}  # no ordinary car fits under less
+_METRES = re.compile(r"(\d+(?:\.\d+)?) ?m?")
+_FEET = re.compile(r"(\d+)' ?(?:(\d+)\")?")
 _ONEWAY = {"yes": 1, "true": 1, "1": 1, "-1": -1, "reverse": -1}
 _TWO_WAY = {"no", "false", "0", "alternating"}
 
@@ -78,9 +82,24 @@ def is_roundabout(tags: Tags) -> bool:
     return tags.get("junction") in ("roundabout", "circular")
 
 
+def is_too_tight(tags: Tags) -> bool:
+    return any(
+        0 < _metres(tags.get(key, "")) < least
+        for name, least in _SMALLEST_M.items()
+        for key in (name, f"{name}:physical")
+    )
+
+
+def _metres(value: str) -> float:
+    """0 if it is not a length."""
+    if feet := _FEET.fullmatch(value):
+        return 0.0254 * (12 * int(feet[1]) + int(feet[2] or 0))
+    return float(metres[1]) if (metres := _METRES.fullmatch(value)) else 0.0
+
+
 def barrier(tags: Tags) -> Barrier:
     kind, access = tags.get("barrier"), car_access(tags)
-    if access is Access.CLOSED:
+    if access is Access.CLOSED or (kind and is_too_tight(tags)):
         return Barrier.BLOCKS
     if access in (Access.PRIVATE, Access.DESTINATION):
         return Barrier.PRIVATE

@@ -1,7 +1,7 @@
 """What the build keeps of an OpenStreetMap file, before it is made into a graph."""
 
 from array import array
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Generic, NamedTuple, TypeVar
@@ -49,5 +49,10 @@ class Extract:
     texts: Numbering[str] = field(default_factory=lambda: Numbering(""))
     nodes: dict[int, RoadNode] = field(default_factory=dict)
     restrictions: dict[int, Relation] = field(default_factory=dict)
+    closures: dict[int, tuple[int, int]] = field(default_factory=dict)  # by way's id
+    other_names: dict[int, int] = field(default_factory=dict)  # by way's id: a text
+    postcodes: defaultdict[str, "array[int]"] = field(  # lat, lon, lat, ...
+        default_factory=lambda: defaultdict(lambda: array("i"))
+    )
     sites: list[Site] = field(default_factory=list)
     dropped: Counter[str] = field(default_factory=Counter)

@@ -13,11 +13,12 @@ import osmium
 
 from navd.errors import NavdError
 from navd.osm.access import CAR_KEYS, Barrier, Tags, barrier
+from navd.osm.closures import closure_of
 from navd.osm.extract import NOWHERE, Extract, Relation, RoadNode
-from navd.osm.sites import SITE_KEYS, describe, site_at
+from navd.osm.sites import SITE_KEYS, Description, describe, other_names, site_at
 from navd.osm.ways import Style, UnusableWayError, crossing_seconds, label_of, style_of
 from navd.roads.geo import UNITS_PER_DEGREE, distance_m
-from navd.roads.model import UNITS_PER_MPS, Kind
+from navd.roads.model import TOLL, UNITS_PER_MPS, Kind
 from navd.text import marked_encoding
 
 Node = tuple[int, int, int]  # id, lat, lon
@@ -55,8 +56,9 @@ class _Reader:
         self._locations.ignore_errors()
         self._unsaved_nodes: dict[int, Node] | None = None
         self._seen_ways: set[int] = set()
+        self._toll_booths: set[int] = set()
         # Multipolygons are placed by one of their outer ways.
-        self._outlines: defaultdict[int, list[tuple[str, str, str, str]]] = defaultdict(list)
+        self._outlines: defaultdict[int, list[Description]] = defaultdict(list)
 
     def read(self) -> Extract:
         wanted = osmium.filter.KeyFilter(*_ROAD_NODE_KEYS, *SITE_KEYS)
@@ -94,6 +96,8 @@ class _Reader:
             )
             if meaning != _PLAIN_NODE:
                 self._extract.nodes[node.id] = meaning
+            if tags.get("barrier") == "toll_booth" or tags.get("highway") == "toll_gantry":
+                self._toll_booths.add(node.id)
         if (description := describe(tags)) and node.location.valid():
             self._add_site(description, [(node.id, node.location.y, node.location.x)])
 
@@ -140,9 +144,13 @@ class _Reader:
             }
         return self._unsaved_nodes
 
-    def _add_site(self, description: tuple[str, str, str, str], nodes: list[Node]) -> None:
+    def _add_site(self, description: Description, nodes: list[Node]) -> None:
         if corners := [node[1:] for node in nodes if _is_placed(node)]:
-            self._extract.sites.append(site_at(description, corners))
+            site = site_at(description, corners)
+            if site.kind or site.number:
+                self._extract.sites.append(site)
+            if description.postcode:
+                self._extract.postcodes[description.postcode].extend(site[:2])
 
     def _add_road(self, way_id: int, tags: Tags, style: Style, nodes: list[Node]) -> None:
         extract = self._extract
@@ -155,6 +163,12 @@ class _Reader:
             extract.dropped["parts of ways whose nodes are not in the file"] += 1
         elif style.kind == Kind.FERRY:
             style = _timetabled(style, tags, nodes)
+        if "toll" not in tags and not self._toll_booths.isdisjoint(node[0] for node in nodes):
+            style = style._replace(flags=style.flags | TOLL)
+        if any(key.endswith(":conditional") for key in tags) and any(shut := closure_of(tags)):
+            extract.closures[way_id] = shut
+        if names := other_names(tags):
+            extract.other_names[way_id] = extract.texts(names)
         label = extract.labels(tuple(map(extract.texts, label_of(tags, style))))
         for run in runs:
             extract.way_ids.append(way_id)

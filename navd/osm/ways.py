@@ -5,7 +5,16 @@ import math
 import re
 from typing import NamedTuple
 
-from navd.osm.access import CAR_KEYS, Access, Tags, car_access, is_roundabout, listed, oneway
+from navd.osm.access import (
+    CAR_KEYS,
+    Access,
+    Tags,
+    car_access,
+    is_roundabout,
+    is_too_tight,
+    listed,
+    oneway,
+)
 from navd.osm.limits import legal_limit_kmh, speed_kmh
 from navd.roads import model
 from navd.roads.model import Kind
@@ -33,7 +42,7 @@ _STYLE_KEYS = (
     *CAR_KEYS,
     *("highway", "route", "ferry", "foot", "bicycle", "service", "area", "oneway", "junction"),
     *("surface", "smoothness", "tracktype", "impassable", "tunnel", "bridge", "toll"),
-    *("maxspeed", "source:maxspeed", "zone:maxspeed"),
+    *("maxspeed", "source:maxspeed", "zone:maxspeed", "maxwidth", "maxheight"),
 )
 _DIRECTIONS = ("forward", "backward")
 
@@ -69,6 +78,8 @@ def _style_of(pairs: tuple[tuple[str, str], ...]) -> Style | None:
         raise UnusableWayError("one-ways that reverse at unmapped times")
     if tags.get("smoothness") == "impassable" or tags.get("impassable") == "yes":
         raise UnusableWayError("roads that are impassable")
+    if is_too_tight(tags):
+        raise UnusableWayError("roads that are too narrow or too low for a car")
     flags = _descriptive_flags(tags, kind, highway)
     for backward, name in enumerate(_DIRECTIONS):
         access = _access(tags, name, usual)
@@ -84,7 +95,7 @@ def _style_of(pairs: tuple[tuple[str, str], ...]) -> Style | None:
 
 def label_of(tags: Tags, style: Style) -> tuple[str, ...]:
     """The texts for a row of a map's `labels`."""
-    name, ref = tags.get("name", ""), "; ".join(listed(tags.get("ref", "")))
+    name, ref = tags.get("name", "").partition(";")[0], "; ".join(listed(tags.get("ref", "")))
     if not any(key.startswith(("destination", "turn")) for key in tags):
         return name, ref, "", "", "", ""
     drivable = [bool(style.flags & flag) for flag in (model.FORWARD, model.BACKWARD)]

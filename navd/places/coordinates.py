@@ -13,7 +13,8 @@ _IN_LINKS = [
     for before, between in (
         ("mlat=", "&mlon="),
         ("!3d", "!4d"),
-        (r"(?:geo:|[?&](?:q|ll|query|destination)=|@)", r"(?:,|%2c)\+?"),
+        (r"[?&](?:q|ll|query|destination)=", r"(?:,|%2c)\+?"),
+        ("(?:geo:|@)", r"(?:,|%2c)\+?"),
         (r"#map=\d+/", "/"),
     )
 ]

@@ -13,7 +13,9 @@ from navd.places.words import words_of
 from navd.roads.geo import METRES_PER_UNIT, UNITS_PER_DEGREE
 from navd.roads.model import HOUSE_COLUMNS, PLACE_COLUMNS
 
-STREET = "street"
+STREET, POSTCODE = "street", "postcode"
+_LONGEST_CODE = 8  # letters and digits, as in "A 1" and "NP20 2UB"
+_MOST_OTHER_NAMES = 8
 _CELL_M = 400.0  # pieces of one name in touching cells are one street
 _SAME_SITE_M = 60.0
 # How far each kind of settlement lends its name, in metres.
@@ -31,6 +33,7 @@ class Site(NamedTuple):
     kind: str
     street: str = ""
     number: str = ""
+    other_names: str = ""
 
 
 class PlaceArrays(NamedTuple):
@@ -52,22 +55,26 @@ def index_places(
     number_text: Callable[[str], int],
     country: str | None,
 ) -> PlaceArrays:
-    """`street_points` has rows of (lat, lon, text) along every named road."""
+    """`street_points` has rows of (lat, lon, name, other names) along every named road."""
     latitude = (
         math.radians(np.median(street_points[:, 0]) / UNITS_PER_DEGREE) if len(street_points) else 0
     )
     scale = METRES_PER_UNIT * np.array([1.0, math.cos(latitude)])
-    addresses = _distinct([site for site in sites if site.number], scale, lambda site: site[4:])
-    doors = np.array([(a.lat, a.lon, number_text(a.street)) for a in addresses], np.int64)
-    points = np.vstack((street_points, doors.reshape(-1, 3)))
+    addresses = _distinct([site for site in sites if site.number], scale, lambda site: site[4:6])
+    doors = np.array([(a.lat, a.lon, number_text(a.street), 0) for a in addresses], np.int64)
+    points = np.vstack((street_points, doors.reshape(-1, 4)))
     street_of, middles = _streets(points, len(street_points), scale)
     names = dict(enumerate(texts)) | {number_text(a.street): a.street for a in addresses}
-    places = [Site(lat, lon, names[text], STREET) for lat, lon, text in points[middles].tolist()]
+    others = _other_names(street_of, points[:, 3], texts)
+    places = [
+        Site(lat, lon, names[text], STREET, other_names=others.get(street, ""))
+        for street, (lat, lon, text, _) in enumerate(points[middles].tolist())
+    ]
     places += _distinct([site for site in sites if site.kind], scale, lambda site: site[2:4])
 
     postings: defaultdict[str, list[int]] = defaultdict(list)
     for number, place in enumerate(places):
-        for word in set(words_of(f"{place.name} {'' if place.kind == STREET else place.kind}")):
+        for word in _words_for(place):
             postings[word].append(number)
     house_words = ["".join(words_of(address.number)) for address in addresses]
     words = sorted({*postings, *house_words})
@@ -83,6 +90,7 @@ def index_places(
         (
             *place[:2],
             *map(number_text, (*place[2:4], door_address(place.street, place.number, country))),
+            number_text(place.other_names),
             town,
         )
         for place, town in zip(places, _towns(places, scale), strict=True)
@@ -94,6 +102,25 @@ def index_places(
         np.cumsum([0, *(len(postings[word]) for word in words)]).astype(np.int32),
         np.fromiter(itertools.chain.from_iterable(postings[word] for word in words), np.int32),
     )
+
+
+def _words_for(place: Site) -> set[str]:
+    words = set() if place.kind == STREET else set(words_of(place.kind))
+    for name in f"{place.name};{place.other_names}".split(";"):
+        words.update(own := words_of(name))
+        code = "".join(own)  # people leave the spaces out of these
+        if len(code) <= _LONGEST_CODE and any(map(str.isdigit, code)):
+            words.add(code)
+    return words
+
+
+def _other_names(street_of: Array, point_text: Array, texts: list[str]) -> dict[int, str]:
+    """By street, from all of its ways."""
+    names: defaultdict[int, set[str]] = defaultdict(set)
+    pairs = np.column_stack((street_of, point_text))[point_text != 0]
+    for street, text in np.unique(pairs, axis=0).tolist():
+        names[street].update(texts[text].split(";"))
+    return {street: ";".join(sorted(own)[:_MOST_OTHER_NAMES]) for street, own in names.items()}
 
 
 def _distinct(

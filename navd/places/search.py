@@ -8,12 +8,14 @@ fit, its importance and its nearness.
 import bisect
 import functools
 import math
+import re
 from typing import NamedTuple
 
 import numpy as np
 from rapidfuzz import process
 from rapidfuzz.distance import OSA
 
+from navd.errors import NotFoundError
 from navd.jit import Array
 from navd.places.index import STREET, door_address
 from navd.places.towns import Towns
@@ -35,6 +37,11 @@ _IMPORTANCE = {
 }
 _IN_NAMED_TOWN = 0.05  # what a place loses from the middle of that town to its edge
 _FOR_A_HOUSE = 0.02
+_OTHER_NAME = 0.95  # of the likeness, so that a place's own name comes first
+_CHOICES = 5
+_LEAST_NAMED = 0.4  # of a query such as "Valletta, Malta", the share that is the name
+_SURE_COVER = 0.78  # every word, give or take a typo
+_NEARNESS = re.compile("^(the)?(nearest|closest|nearby)|near(by|me)$|^(附近|最近)的?|^ближаиш..")
 _SHORT_FORMS = {
     **{"st": "street", "rd": "road", "ave": "avenue", "av": "avenida", "dr": "drive", "ln": "lane"},
     **{"blvd": "boulevard", "sq": "square", "ct": "court", "hwy": "highway", "ул": "улица"},
@@ -68,6 +75,7 @@ class _Hit(NamedTuple):
     score: float
     place: int
     house: int | None = None
+    covered: float = 1.0  # the share of the query that it accounts for
 
 
 class Gazetteer:
@@ -79,6 +87,7 @@ class Gazetteer:
             road_map.stored.places,
             road_map.stored.houses,
         )
+        self._names = functools.lru_cache(maxsize=8192)(self._plain_names)
         self._plain = functools.lru_cache(maxsize=8192)(self._plain_text)
         self._text = functools.lru_cache(maxsize=512)(road_map.text)
 
@@ -87,17 +96,35 @@ class Gazetteer:
         return self._map.stored.words.tobytes().decode(errors="replace").split("\n")[:-1]
 
     def search(self, query: str, near: tuple[float, float] | None, limit: int) -> list[Found]:
+        return [self.describe(hit.place, hit.house, near) for hit in self._hits(query, near, limit)]
+
+    def find(self, query: str, near: tuple[float, float] | None) -> Found:
+        """The place that is meant. A loose match will do for a list, but not to drive to."""
+        hits, whole = self._hits(query, near, _CHOICES), "".join(words_of(query))
+        # A house that the map lacks still leaves its street.
+        needed = _SURE_COVER * sum(not letter.isdigit() for letter in whole)
+        for hit in hits:
+            own_name = self._plain(self._places.item(hit.place, model.PLACE_NAME))
+            is_named = len(own_name) >= _LEAST_NAMED * len(whole) and own_name in whole
+            if is_named or hit.covered * len(whole) >= needed:
+                return self.describe(hit.place, hit.house, near)
+        like = hits and f" (the most like it is {self.describe(*hits[0][1:3], None).name!r})"
+        raise NotFoundError(
+            f"Nothing on the map {self._map.info.name} is called {query!r}{like or ''}; "
+            "check the spelling, or give LAT,LON."
+        )
+
+    def _hits(self, query: str, near: tuple[float, float] | None, limit: int) -> list[_Hit]:
         words = words_of(query)[:_MOST_WORDS]
         if not words or not len(self._places):
             return []
-        remoteness = self._remoteness(near)
-        hits = self._by_kind("".join(words), remoteness, limit) + self._by_name(
-            words, remoteness, limit
-        )
-        hits += self._in_named_town(words, limit)
+        hits = self._around(words, near, limit) + self._in_named_town(words, limit)
         best = {(hit.place, hit.house): hit for hit in sorted(hits, key=lambda hit: hit.score)}
-        ranked = sorted(best.values(), key=lambda hit: -hit.score)[:limit]
-        return [self.describe(hit.place, hit.house, near) for hit in ranked]
+        return sorted(best.values(), key=lambda hit: -hit.score)[:limit]
+
+    def _around(self, words: list[str], near: tuple[float, float] | None, limit: int) -> list[_Hit]:
+        remoteness, kind = self._remoteness(near), _NEARNESS.sub("", "".join(words))
+        return self._by_kind(kind, remoteness, limit) + self._by_name(words, remoteness, limit)
 
     def towns_within(self, bounds: tuple[float, float, float, float]) -> list[Found]:
         """The biggest first."""
@@ -110,7 +137,7 @@ class Gazetteer:
         return Towns(self._map)
 
     def describe(self, place: int, house: int | None, near: tuple[float, float] | None) -> Found:
-        lat, lon, *texts, town = self._places[place].tolist()
+        lat, lon, *texts, _, town = self._places[place].tolist()
         name, kind, address = map(self._map.text, texts)
         if house is not None:
             _, number, _, lat, lon = self._houses[house].tolist()
@@ -141,10 +168,7 @@ class Gazetteer:
             if (town := self._towns.named.get("".join(named))) is not None:
                 centre, reach = self.describe(town, None, None), self._towns.reach_m[town]
                 near, hits = (centre.lat, centre.lon), []
-                remoteness = self._remoteness(near)
-                for hit in self._by_kind("".join(rest), remoteness, limit) + self._by_name(
-                    rest, remoteness, limit
-                ):
+                for hit in self._around(rest, near, limit):
                     row = (
                         self._places[hit.place, :2]
                         if hit.house is None
@@ -160,6 +184,9 @@ class Gazetteer:
 
     def _plain_text(self, text: int) -> str:
         return "".join(words_of(self._map.text(text)))
+
+    def _plain_names(self, text: int) -> list[str]:
+        return ["".join(words_of(name)) for name in self._map.text(text).split(";")]
 
     def _remoteness(self, near: tuple[float, float] | None) -> Array:
         """What each place's distance takes off its fit."""
@@ -253,29 +280,30 @@ class Gazetteer:
         for place, covered in zip(candidates.tolist(), cover[candidates].tolist(), strict=True):
             kind = self._kind(place)
             bonus = _IMPORTANCE.get(kind, 0.0) - remoteness.item(place)
-            fits: list[tuple[float, int | None]] = [
-                (max(self._fit(query, place, covered) for query in {whole, "".join(words)}), None)
-            ]
+            found = [max(self._hit(query, place, covered) for query in {whole, "".join(words)})]
             if kind == STREET and numbers:
-                fits += self._house_fits(place, covered * len(whole), numbers)
-            hits += [_Hit(fit + bonus, place, house) for fit, house in fits if fit >= _LEAST_FIT]
+                found += self._house_hits(place, covered * len(whole), numbers)
+            hits += [
+                hit._replace(score=hit.score + bonus) for hit in found if hit.score >= _LEAST_FIT
+            ]
         return hits
 
-    def _fit(self, query: str, place: int, covered: float) -> float:
-        forms, town = (
-            [self._plain(self._places.item(place, model.PLACE_NAME))],
-            self._places.item(place, model.PLACE_TOWN),
-        )
+    def _hit(self, query: str, place: int, covered: float) -> _Hit:
+        """Its score is the fit alone."""
+        _, _, name, kind, _, others, town = self._places[place].tolist()
+        forms = [self._plain(name)]
         if place in self._towns.short_names:
             forms.append(self._towns.short_names[place])
-        if self._kind(place) != STREET:
-            forms.append(forms[0] + self._plain(self._places.item(place, model.PLACE_KIND)))
+        if self._text(kind) != STREET:
+            forms.append(forms[0] + self._plain(kind))
         if town >= 0:
             forms.append(forms[0] + self._plain(self._places.item(town, model.PLACE_NAME)))
         likeness = max(OSA.normalized_similarity(query, form) for form in forms)
-        if likeness > 0.7 and min(OSA.distance(query, form) for form in forms) <= 1:
+        for form in self._names(others) if others else ():
+            likeness = max(likeness, _OTHER_NAME * OSA.normalized_similarity(query, form))
+        if likeness > 0.75 and min(OSA.distance(query, form) for form in forms) <= 1:
             covered = max(covered, likeness, _TYPO)  # the typo may be in the spaces
-        return 0.6 * min(covered, 1.0) + 0.4 * likeness
+        return _Hit(0.6 * min(covered, 1.0) + 0.4 * likeness, place, None, covered)
 
     def _house_numbers(self, words: list[str]) -> dict[int, str]:
         """Each run of words that might be a house number, with the query that it leaves."""
@@ -287,20 +315,11 @@ class Gazetteer:
                     numbers[word] = "".join(rest).removesuffix("号")
         return numbers
 
-    def _house_fits(
-        self, street: int, letters: float, numbers: dict[int, str]
-    ) -> list[tuple[float, int | None]]:
-        first, beyond = np.searchsorted(
-            self._houses[:, model.HOUSE_STREET], (street, street + 1)
-        ).tolist()
-        return [
-            (
-                self._fit(numbers[word], street, letters / max(len(numbers[word]), 1))
-                + _FOR_A_HOUSE,
-                house,
-            )
-            for house, word in enumerate(
-                self._houses[first:beyond, model.HOUSE_WORD].tolist(), first
-            )
-            if word in numbers
-        ]
+    def _house_hits(self, street: int, letters: float, numbers: dict[int, str]) -> list[_Hit]:
+        first, beyond = np.searchsorted(self._houses[:, model.HOUSE_STREET], (street, street + 1))
+        hits = []
+        for house, word in enumerate(self._houses[first:beyond, model.HOUSE_WORD].tolist(), first):
+            if (rest := numbers.get(word)) is not None:
+                hit = self._hit(rest, street, letters / max(len(rest), 1))
+                hits.append(hit._replace(score=hit.score + _FOR_A_HOUSE, house=house))
+        return hits

@@ -70,9 +70,10 @@ RULE_STATE, RULE_SEGMENT, RULE_NEXT_STATE, RULE_SCHEDULE = range(4)
 FORBIDDEN = -1  # as a next state
 MINUTES_PER_WEEK = 7 * 24 * 60
 
-# Columns of `places`. The name, kind and address are texts, and the town a place or -1.
-PLACE_LAT, PLACE_LON, PLACE_NAME, PLACE_KIND, PLACE_ADDRESS, PLACE_TOWN = range(6)
-PLACE_COLUMNS = 6
+# Columns of `places`. The name, kind, address and other names (joined by semicolons) are texts,
+# and the town is a place or -1.
+PLACE_LAT, PLACE_LON, PLACE_NAME, PLACE_KIND, PLACE_ADDRESS, PLACE_OTHERS, PLACE_TOWN = range(7)
+PLACE_COLUMNS = 7
 
 # Columns of `houses`. The street is a place; the number is a text, and as searched for, a word.
 HOUSE_STREET, HOUSE_NUMBER, HOUSE_WORD, HOUSE_LAT, HOUSE_LON = range(5)

@@ -20,11 +20,13 @@ def road_islands(graph: Graph) -> Array:
 
 
 def reach_marks(graph: Graph, turns: Turns) -> Array:
-    """CAN_LEAVE and CAN_ARRIVE for each segment."""
+    """CAN_LEAVE and CAN_ARRIVE for each segment, by turns that are open at all times."""
     states, segments = len(turns.segment), len(graph.tail)
-    next_state = turns.next_state[: turns.first[-1]]
+    own_state = np.repeat(np.arange(states, dtype=np.int32), np.diff(turns.first))
+    is_timed = turns.schedule[: len(own_state)] > 0
+    next_state = np.where(is_timed, own_state, turns.next_state[: len(own_state)])
     first_back, turns_back = group_by(next_state, states)
-    previous_state = np.repeat(np.arange(states, dtype=np.int32), np.diff(turns.first))[turns_back]
+    previous_state = own_state[turns_back]
 
     # Kosaraju: flooding backwards, in falling order of finishing, gives the components.
     finished, stack = np.empty(states, np.int32), np.empty(states, np.int32)
