@@ -19,8 +19,10 @@ from navd.demo.stage import free_port
 from navd.navigator import events
 from navd.replay.terminal import FakeReceiver
 from navd.rpc import parse_params
+from tests.drawing import PRIMARY, Drawing
 from tests.helpers import HOSPITAL, STATION, navd, needs, tiles_of
 from tests.test_daemon import cycle
+from tests.test_trips import BYPASS
 from tools import guidance, soak, workloads
 from tools.feeds import profile_files
 from tools.harness import Daemon, Process, Wire, scratch, wait_for
@@ -42,6 +44,26 @@ def test_an_hours_drive_with_everything_flapping(town_file, folder):
     with soak.Rig(folder, town_file) as rig:
         ((_, descriptors),) = soak.long_drive(rig, hours=1)
     assert descriptors < 45
+
+
+@pytest.mark.parametrize(
+    ("method", "params"), [("trip.choose", {"alternative": 0}), ("trip.blocked", {})]
+)
+def test_a_chosen_alternative_and_a_blocked_road_outlast_a_power_cut(folder, method, params):
+    drawing = Drawing(BYPASS, dict.fromkeys(("SA", "AXB", "BT", "ACDB"), PRIMARY), metres=60)
+    snapshot, routes = drawing.save(folder), []
+    with FakeReceiver() as receiver:
+        for second in (0, 60):
+            with Daemon(folder, snapshot, gps=receiver.device) as daemon, daemon.client() as client:
+                routes += [client.trip().route] if second else []
+                lat, lon = drawing.places["A"]
+                receiver.send(cycle(drawing.time() + second, lat, lon - 0.001))
+                wait_for(lambda: (here := client.status().position) and here.source == "gps")
+                if not second:
+                    routes.append(client.start_trip(drawing.places["T"], alternatives=1).route)
+                    client.call(method, params)
+                routes.append(client.trip().route)
+    assert ["X" in drawing.letters(route) for route in routes] == [True, False, False, False]
 
 
 def test_a_write_that_fails_leaves_the_old_file(folder):

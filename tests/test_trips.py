@@ -5,9 +5,10 @@ import itertools
 import pytest
 
 from navd.errors import NavdError, NoRouteError
+from navd.navigator.events import Resume
 from navd.protocol import Position, Progress, Prompt, TripEvent
 from navd.rpc import parse_params
-from tests.drawing import MOTORWAY, ONEWAY, PRIMARY, RAMP, Drawing, Ride
+from tests.drawing import LONDON, MOTORWAY, ONEWAY, PRIMARY, RAMP, Drawing, Ride
 from tests.helpers import reports_of, tiles_of
 from tests.test_matching import shifted
 
@@ -286,6 +287,29 @@ def test_the_road_ahead_is_blocked(bypass):
         ride.command("trip.blocked")
     ride.drive("DBT")
     assert ride.events == ["started", "rerouted", "arrived"]
+
+
+def test_a_waiting_trip_takes_the_nearest_of_a_kind_and_its_alternatives_at_the_first_fix():
+    ways = {"SA": PRIMARY, "AXB": PRIMARY, "BT": PRIMARY, "ACDB": PRIMARY}
+    pumps = {mark: {"amenity": "fuel", "name": mark} for mark in "ST"}
+    drawing = Drawing(BYPASS, ways, pumps, metres=60)
+    for here, nearest in ("AS", "BT"):
+        ride = Ride(drawing)
+        ride.command("trip.start", to="fuel")
+        ride.stand(here, 2)
+        assert ride.of(TripEvent)[0].to.name == nearest
+    ride = Ride(drawing)
+    ride.command("trip.start", to=drawing.place("T"), alternatives=1)
+    ride.stand("S", 2)
+    assert len(ride.core.pilot.trip.describe().alternatives) == 1
+
+
+def test_a_trip_that_a_new_map_cannot_serve_is_said_to_wait(bypass):
+    ride, elsewhere = Ride(bypass), Ride(Drawing("A--B", "AB", centre=LONDON))
+    ride.start("ST")
+    elsewhere.tell(Resume(0, ride.core.position, ride.core.pilot.trip.itinerary, (), "new_map"))
+    (event,) = elsewhere.of(TripEvent)
+    assert (event.event, event.reason, event.route) == ("rerouted", "new_map", None)
 
 
 def test_progress_shows_the_limit_ahead():

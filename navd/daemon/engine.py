@@ -200,10 +200,9 @@ class Engine:
         return navigator
 
     def _resumption(self) -> events.Resume:
-        trip = self.navigator.pilot.trip
-        return events.Resume(
-            0, self.navigator.position, trip.itinerary if trip else None, "new_map"
-        )
+        core, trip = self.navigator, self.navigator.pilot.trip
+        itinerary = trip.itinerary if trip else None
+        return events.Resume(0, core.position, itinerary, core.blocks(), "new_map")
 
     def _opening(self, resume: events.Resume, is_continued: bool) -> list[events.Event]:
         at, info = uptime(), self.navigator.atlas.map.info

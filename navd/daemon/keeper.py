@@ -11,9 +11,9 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 from navd.daemon.learning import Memory
 from navd.daemon.state import StateFolder
-from navd.guidance.trip import Itinerary
+from navd.guidance.itinerary import Itinerary
 from navd.navigator.core import Navigator
-from navd.navigator.events import Event, Learned
+from navd.navigator.events import Block, Event, Learned
 from navd.protocol import Position
 from navd.roads.geo import distance_m
 
@@ -35,13 +35,15 @@ class Keeper:
         self._writer, self._teacher = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
         self._position = state.load("position", Position)
         self._itinerary = state.load("trip", Itinerary)
+        self._blocks = state.load("blocked", tuple[Block, ...]) or ()
+        self._blocked: dict[int, float] = {}  # as the core held them when they were last saved
         self._trip_write: Future[None] | None = None
         self._position_at = self._taught_at = self._grew_at = -math.inf
         self._waiting, self._is_undigested = 0, False
         self._saves = itertools.count()
 
-    def restore(self) -> tuple[Position | None, Itinerary | None]:
-        return self._position, self._itinerary
+    def restore(self) -> tuple[Position | None, Itinerary | None, tuple[Block, ...]]:
+        return self._position, self._itinerary, self._blocks
 
     def learned(self) -> Learned | None:
         files = self._memory.profiles() if self._is_learning else []
@@ -53,6 +55,10 @@ class Keeper:
         if (itinerary := trip.itinerary if trip else None) != self._itinerary:
             self._itinerary = itinerary
             self._trip_write = self._writer.submit(self._state.save, "trip", itinerary)
+        if (blocked := navigator.outlook.blocked) != self._blocked:
+            self._blocked, before, self._blocks = blocked, self._blocks, navigator.blocks()
+            if self._blocks != before:
+                self._trip_write = self._writer.submit(self._state.save, "blocked", self._blocks)
         is_moving = car and car.speed and navigator.reception.state == "fix"
         if at - self._position_at >= (_MOVING_S if is_moving else _STOPPED_S):
             self._save_position(navigator, at, _MOVED_M)

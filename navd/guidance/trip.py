@@ -1,5 +1,6 @@
 """One trip, from its first route to arrival."""
 
+import contextlib
 import math
 from collections import deque
 from collections.abc import Iterable, Sequence
@@ -13,6 +14,7 @@ from navd.errors import InvalidValueError, NavdError, NoPositionError, NoRouteEr
 from navd.guidance.arrival import Arrival
 from navd.guidance.course import Course
 from navd.guidance.deviation import Deviation
+from navd.guidance.itinerary import Choice, Itinerary
 from navd.guidance.phrasing import Phrasebook, capitalised
 from navd.guidance.planning import plan_ahead_of, start_of
 from navd.guidance.prompts import Prompter
@@ -38,16 +40,6 @@ _MOST_REFUSALS = 3
 Event = Literal["started", "rerouted", "stop_reached", "arrived", "stopped"]
 
 
-class Itinerary(msgspec.Struct, frozen=True):
-    """What the driver asked for and has yet to do: all that must outlast a power cut."""
-
-    to: protocol.Place
-    via: tuple[protocol.Place, ...] = ()
-    avoid: tuple[str, ...] = ()
-    geometries: str = "polyline6"
-    origin: protocol.Place | None = None
-
-
 class Conditions(NamedTuple):
     time: float
     speeds: Speeds
@@ -66,7 +58,6 @@ class Trip:
         self._came_by: deque[int] = deque(maxlen=16)
         self._is_provisional = True  # its route does not start from a fix
         self._refusals = 0
-        self._tolerated_s = 0.0  # by how much the driver's own choice was slower
         self._tried_at = self._timed_at = self._compared_at = self._switched_at = -math.inf
         self._timed_with: Speeds | None = None
 
@@ -91,9 +82,9 @@ class Trip:
         self._is_provisional = not is_from_fix
 
     def plan(
-        self, car: Car | None, now: Conditions, itinerary: Itinerary, alternatives: int = 0
+        self, car: Car | None, now: Conditions, itinerary: Itinerary, is_afresh: bool = True
     ) -> Plan:
-        """From the car, or else from the itinerary's origin."""
+        """From the car, or else the itinerary's origin. Afresh, it ignores the driver's choice."""
         if car is None and itinerary.origin is None:
             raise NoPositionError("The car's position is not known yet; wait for a fix.")
         origin = itinerary.origin or itinerary.to
@@ -105,31 +96,35 @@ class Trip:
             (start, *stops),
             now.time,
             itinerary.avoid,
-            alternatives,
+            itinerary.alternatives,
             u_turn_penalty_s=_U_TURN_PENALTY_S * self._refusals,
+            preferred_ways=itinerary.choice.ways if itinerary.choice and not is_afresh else (),
         )
         if car is None:
             return self._router.plan(query, now.speeds)
         return plan_ahead_of(self._router, car, query, now.speeds, list(self._came_by)[:-1])
 
     def change(
-        self,
-        car: Car | None,
-        now: Conditions,
-        itinerary: Itinerary,
-        reason: str,
-        blocked: Sequence[int] = (),
+        self, car: Car | None, now: Conditions, itinerary: Itinerary, reason: str
     ) -> list[Message]:
         """Raises, and changes nothing, if there is no route."""
         plan = self.plan(car, now, itinerary) if self.course else None
-        if plan and _drives_any(plan.routes[0][0], blocked):
-            raise NoRouteError("There is no way round the road ahead; the route stays as it is.")
-        is_new_stop = itinerary.via[:1] != self.itinerary.via[:1]
-        self.itinerary = itinerary
-        self._arrival = self._new_arrival() if is_new_stop else self._arrival
-        if plan:
-            self._adopt(plan, now)
-        return [self.event("rerouted", reason), *self.guide(car, now)] if plan else []
+        self.take(itinerary)
+        return self._switch_to(plan, car, now, reason) if plan else []
+
+    def go_round(self, blocked: Sequence[int], car: Car | None, now: Conditions) -> list[Message]:
+        """`now` has those segments closed already."""
+        with contextlib.suppress(NoRouteError):
+            plan = self.plan(car, now, self.itinerary)
+            if not _drives_any(plan.routes[0][0], blocked):
+                return self._switch_to(plan, car, now, "blocked")
+        raise NoRouteError("There is no way round the road ahead; the route stays as it is.")
+
+    def take(self, itinerary: Itinerary) -> None:
+        """Without planning for it."""
+        before, self.itinerary = self.itinerary, itinerary
+        if (itinerary.next_stop, not itinerary.via) != (before.next_stop, not before.via):
+            self._arrival = self._new_arrival()
 
     def choose(self, number: int, car: Car | None, now: Conditions) -> list[Message]:
         if self.course is None or number >= len(self._alternatives):
@@ -147,7 +142,9 @@ class Trip:
         self._alternatives[number] = old.legs, old.route
         self.course, self._timed_with = course, None
         fastest = min(other.duration for _, other in self._alternatives)
-        self._tolerated_s = max(route.duration - fastest, 0.0)
+        ways = dict.fromkeys(map(self._router.map.way_id, course.segments.tolist()))
+        choice = Choice(tuple(ways), max(route.duration - fastest, 0.0))
+        self.itinerary = msgspec.structs.replace(self.itinerary, choice=choice)
         return [self.event("rerouted", "alternative"), *self.guide(car, now)]
 
     def advance(self, car: Car, now: Conditions) -> list[Message]:
@@ -207,7 +204,7 @@ class Trip:
         saving = self.course.left_s - sum(leg.duration for leg in plan.routes[0])
         needed = max(_LEAST_SAVING_S, _LEAST_SAVING_SHARE * self.course.left_s)
         needed *= 2 if now.time - self._switched_at < _SETTLING_S else 1
-        if saving < needed + self._tolerated_s:
+        if saving < needed + (self.itinerary.choice.slower_s if self.itinerary.choice else 0.0):
             return []
         self._adopt(plan, now)
         self._switched_at = now.time
@@ -257,7 +254,7 @@ class Trip:
         if abs(car.seconds - self._tried_at) < _RETRY_S:
             return []
         try:
-            plan = self.plan(car, now, self.itinerary)
+            plan = self.plan(car, now, self.itinerary, is_afresh=reason != "first_fix")
             is_moved = isinstance(plan.query.places[0], Snap) and plan.waypoints[0].gap_m > 0
             if reason == "off_route" and is_moved:
                 raise NoRouteError("There is no route from this road; drive back to the route.")
@@ -286,17 +283,25 @@ class Trip:
             messages += self._reroute(car, now, "stop_reached")
         return messages + self.guide(car, now)
 
+    def _switch_to(
+        self, plan: Plan, car: Car | None, now: Conditions, reason: str
+    ) -> list[Message]:
+        self._adopt(plan, now)
+        return [self.event("rerouted", reason), *self.guide(car, now)]
+
     def _adopt(self, plan: Plan, now: Conditions) -> None:
         avoid, geometries = self.itinerary.avoid, self.itinerary.geometries
         best, *self._alternatives = [
             (legs, describe_route(self._router, legs, avoid, geometries)) for legs in plan.routes
         ]
         self.course, self._deviation = Course(self._router.map, *best), Deviation(self._deviation)
-        self.problem, self._tolerated_s = None, 0.0
+        choice = self.itinerary.choice if plan.query.preferred_ways else None
+        self.itinerary = msgspec.structs.replace(self.itinerary, alternatives=0, choice=choice)
+        self.problem = None
         self._timed_with, self._timed_at, self._compared_at = now.speeds, now.time, now.time
 
     def _new_arrival(self) -> Arrival:
-        stop = (*self.itinerary.via, self.itinerary.to)[0]
+        stop = self.itinerary.next_stop
         return Arrival(self._router.map, (stop.lat, stop.lon), not self.itinerary.via)
 
     def _prompt(self, text: str) -> Prompt:

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 
 import msgspec
+import numpy as np
 
 from navd import protocol
 from navd.errors import NavdError
@@ -22,6 +23,7 @@ from navd.traffic import feed
 from navd.traffic.outlook import Moment, Outlook
 from navd.traffic.profiles import joined
 from navd.traffic.reader import FeedReader, read_profiles
+from navd.traffic.road_keys import keys_of, locate
 
 _REFRESH_S = 30.0  # how often reports are aged
 _CLOCK_STEP_S = 60.0
@@ -169,6 +171,12 @@ class Navigator(Locator):
             outlook.feed.misfits,
         )
 
+    def blocks(self) -> tuple[events.Block, ...]:
+        """In terms that another map shares."""
+        blocked = self.outlook.blocked
+        keys = keys_of(self.atlas.map, np.array(list(blocked), np.int32)).tolist()
+        return tuple(map(events.Block, map(tuple, keys), blocked.values()))
+
     def present(self, at: float) -> list[Message]:
         """The state of each topic that has one."""
         position = [self.position] if self.position else []
@@ -226,11 +234,10 @@ class Navigator(Locator):
         messages = super()._move(car)
         if car and self.learner:
             self.learner.observe(car)
-        if car and (trip := self.pilot.trip):
+        if car and self.pilot.trip:
             if self._is_stale():
                 self._refresh()
-            messages += trip.advance(car, conditions(self.scene(self.now)))
-            self.pilot.trip = None if trip.is_over else trip
+            messages += self.pilot.follow(car, self.scene(self.now))
         return messages
 
     def _news(self) -> list[Message]:
@@ -239,6 +246,10 @@ class Navigator(Locator):
         return super()._news() + ([] if told == state else [self.traffic(self.now)])
 
     def _resume(self, event: events.Resume) -> list[Message]:
+        if event.blocks:
+            found = locate(self.atlas.map, np.array([block.key for block in event.blocks]))
+            times = (event.blocks[row].time for row in found.rows.tolist())
+            self.outlook.blocked = dict(zip(found.segments.tolist(), times, strict=True))
         self._refresh()
         if event.position:
             self._parked = parked_car(self.atlas.map, event.position)
@@ -261,7 +272,7 @@ class Navigator(Locator):
     def _closing(self, segments: list[int]) -> Iterator[None]:
         """They stay closed, unless the driver's command fails."""
         before = self.outlook.blocked
-        self.outlook.blocked = before | dict.fromkeys(segments, self.now)
+        self.outlook.blocked = before | dict.fromkeys(segments, self.time_at(self.now))
         self._refresh()
         try:
             yield

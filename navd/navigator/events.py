@@ -3,18 +3,20 @@
 `at` is seconds on a clock that never steps: the machine's uptime.
 """
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from msgspec import Struct
+from msgspec import Meta, Struct
 
 from navd import protocol
-from navd.guidance.trip import Itinerary
+from navd.guidance.itinerary import Itinerary
 from navd.settings import Settings
 from navd.traffic.outlook import Moment
 from navd.traffic.reader import Receipt
+from navd.traffic.road_keys import KEY_COLUMNS
 
 RECORDING_VERSION = 1
 RECORDING_PATTERN = "navd-" + 8 * "[0-9]" + ".jsonl"
+_Number = Annotated[int, Meta(ge=-(1 << 62), le=1 << 62)]
 
 
 class _Event(Struct, frozen=True, tag=str.lower, tag_field="event"):
@@ -32,11 +34,19 @@ class Start(_Event, frozen=True):
     is_continued: bool  # the core ran on from the file before
 
 
+class Block(Struct, frozen=True):
+    """A road that the driver said was blocked."""
+
+    key: Annotated[tuple[_Number, ...], Meta(min_length=KEY_COLUMNS, max_length=KEY_COLUMNS)]
+    time: float
+
+
 class Resume(_Event, frozen=True):
     """What the car was doing before this core began."""
 
     position: protocol.Position | None
     itinerary: Itinerary | None
+    blocks: tuple[Block, ...]
     reason: Literal["restored", "new_map"]
 
 

@@ -1,13 +1,17 @@
 """The trip's side of the core: the driver's commands, and the trip that they leave."""
 
+import contextlib
+from collections.abc import Iterable
 from typing import Any
 
 import msgspec
 
 from navd import protocol
 from navd.errors import InvalidValueError, NavdError, NoPositionError, NoTripError
+from navd.guidance.itinerary import Itinerary
 from navd.guidance.phrasing import Phrasebook
-from navd.guidance.trip import Conditions, Itinerary, Trip
+from navd.guidance.trip import Conditions, Trip
+from navd.matching.tracker import Car
 from navd.navigator.queries import Scene, alternatives_wanted, avoided
 from navd.protocol import MOST_STOPS, Message
 from navd.routing.snapping import Place, snap
@@ -37,8 +41,7 @@ class Pilot:
             case "trip.choose":
                 return self.active().choose(params.alternative, scene.car, conditions(scene))
             case "trip.blocked":
-                trip, ahead = self.active(), self.road_ahead()
-                return trip.change(scene.car, conditions(scene), trip.itinerary, "blocked", ahead)
+                return self.active().go_round(self.road_ahead(), scene.car, conditions(scene))
             case "trip.add_stop":
                 return self._add_stop(params, scene)
             case _:
@@ -60,21 +63,39 @@ class Pilot:
         if scene.car:
             itinerary = msgspec.structs.replace(itinerary, origin=None)
         trip = self.trip = Trip(scene.atlas.router, self._book, itinerary)
+        now = conditions(scene)
         try:
-            trip.begin(trip.plan(scene.car, conditions(scene), itinerary), conditions(scene), False)
+            trip.begin(trip.plan(scene.car, now, itinerary, is_afresh=False), now, False)
         except NavdError as error:
             trip.problem = str(error)
-        event = trip.event("started" if reason == "restored" else "rerouted", reason)
-        return [event, *trip.guide(None, conditions(scene))] if trip.course else []
+        if reason == "restored":
+            return [trip.event("started", reason), *trip.guide(None, now)] if trip.course else []
+        return [trip.event("rerouted", reason), *trip.guide(None, now)]
+
+    def follow(self, car: Car, scene: Scene) -> list[Message]:
+        trip = self.active()
+        if trip.itinerary.guesses and car.is_trusted:
+            trip.take(_settled(trip.itinerary, scene))
+        messages = trip.advance(car, conditions(scene))
+        self.trip = None if trip.is_over else trip
+        return messages
 
     def _start(self, params: protocol.RouteParams, scene: Scene) -> list[Message]:
         origin, (*via, to) = scene.places(params)
-        itinerary = Itinerary(to, tuple(via), avoided(params), params.geometries, origin)
+        itinerary = Itinerary(
+            to,
+            tuple(via),
+            avoided(params),
+            params.geometries,
+            origin,
+            alternatives_wanted(params),
+            guesses=() if origin or scene.car else _guesses((*via, to), (*params.via, params.to)),
+        )
         trip, now = Trip(scene.atlas.router, self._book, itinerary), conditions(scene)
         car, departure = None if origin else scene.car, scene.departure(params.depart_at)
         if car or origin:
             then = Conditions(departure, scene.forecast.for_departure(departure - scene.time)[0])
-            plan = trip.plan(car, then, itinerary, alternatives_wanted(params))
+            plan = trip.plan(car, then, itinerary)
             trip.begin(plan, then, is_from_fix=bool(car and not car.is_remembered))
         else:
             for stop in (*via, to):
@@ -83,23 +104,43 @@ class Pilot:
         return [trip.event("started"), *trip.guide(car, now)] if trip.course else []
 
     def _add_stop(self, params: protocol.AddStopParams, scene: Scene) -> list[Message]:
-        via = list(self.active().itinerary.via)
-        if len(via) >= MOST_STOPS:
+        itinerary = self.active().itinerary
+        if len(via := list(itinerary.via)) >= MOST_STOPS:
             raise InvalidValueError(f"A trip has at most {MOST_STOPS} stops; skip one first.")
-        stop = scene.atlas.resolve(params.place, scene.near)
+        origin = itinerary.origin
+        near = scene.near or ((origin.lat, origin.lon) if origin else None)
+        stop = scene.atlas.resolve(params.place, near)
         snap(scene.atlas.map, Place(stop.lat, stop.lon))
         via.insert(min(params.index, len(via)), stop)
-        return self._go_via(tuple(via), scene, "stop_added")
+        guesses = itinerary.guesses + (() if near else _guesses([stop], [params.place]))
+        return self._change(scene, "stop_added", via=tuple(via), guesses=guesses)
 
     def _skip_stop(self, scene: Scene) -> list[Message]:
         if not (via := self.active().itinerary.via):
             raise InvalidValueError("The trip has no stop to skip; `trip.stop` ends it.")
-        return self._go_via(via[1:], scene, "stop_skipped")
+        return self._change(scene, "stop_skipped", via=via[1:])
 
-    def _go_via(self, via: tuple[protocol.Place, ...], scene: Scene, reason: str) -> list[Message]:
+    def _change(self, scene: Scene, reason: str, **fields: object) -> list[Message]:
         trip = self.active()
-        itinerary = msgspec.structs.replace(trip.itinerary, via=via)
+        itinerary = msgspec.structs.replace(trip.itinerary, **fields)
         return trip.change(scene.car, conditions(scene), itinerary, reason)
+
+
+def _guesses(
+    stops: Iterable[protocol.Place], asked: Iterable[protocol.Place | str]
+) -> tuple[tuple[protocol.Place, str], ...]:
+    pairs = zip(stops, asked, strict=True)
+    return tuple((stop, text) for stop, text in pairs if isinstance(text, str) and stop.name)
+
+
+def _settled(itinerary: Itinerary, scene: Scene) -> Itinerary:
+    """Now that there is a position, "fuel" is the nearest."""
+    nearest = {}
+    for guess, text in itinerary.guesses:
+        with contextlib.suppress(NavdError):  # a newer map may lack it
+            nearest[guess] = scene.atlas.resolve(text, scene.near)
+    *via, to = (nearest.get(stop, stop) for stop in (*itinerary.via, itinerary.to))
+    return msgspec.structs.replace(itinerary, to=to, via=tuple(via), guesses=())
 
 
 def conditions(scene: Scene) -> Conditions:

@@ -45,7 +45,7 @@ class Reception:
             latest.quality if self.state == "fix" else None,
             latest.satellites if is_open else None,
             latest.hdop if self.state == "fix" else None,
-            receiver.sky.satellites(receiver.seconds) if is_open else (),
+            receiver.sky.satellites(receiver.seconds, self.state == "fix") if is_open else (),
             receiver.sentences,
             dict(receiver.rejected),
         )

@@ -20,6 +20,7 @@ from navd.traffic.speeds import Speeds, speeds_from
 from navd.traffic.week import local_clock
 
 _FRAGMENT_M = 5_000.0  # an island with less road than this may be a fault in the map
+_ELSEWHERE_FACTOR = 4.0  # on the time of ways that are not preferred
 _FARTHER_M = 500.0  # how much farther than its nearest road a stranded place may be moved
 
 
@@ -31,6 +32,7 @@ class Query:
     alternatives: int = 0
     algorithm: Algorithm = "layered"
     u_turn_penalty_s: float = 0.0
+    preferred_ways: tuple[int, ...] = ()  # OpenStreetMap's ids
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,13 +98,13 @@ class Router:
         if len({self._island_of(point) for point in snaps}) > 1:
             return None
         legs: list[Leg] = []
-        starts = _starts(snaps[0], query.places[0])
+        starts, surcharge = _starts(snaps[0], query.places[0]), self._surcharge(query)
         for number, stop in enumerate(snaps[1:], 2):
             targets = _targets(stop)
             if number < len(snaps):  # arriving by a road that leads nowhere would end the trip
                 marks = self.map.stored.marks
                 targets = [a for a in targets if marks[a.state] & CAN_LEAVE] or targets
-            leg = self.finder.leg(query.algorithm, costs, starts, targets, effort)
+            leg = self.finder.leg(query.algorithm, costs, starts, targets, effort, surcharge)
             if leg is None:
                 return None
             legs.append(leg)
@@ -110,6 +112,12 @@ class Router:
                 starts = self.onward(leg.last_state, leg.end_share)
                 costs = costs._replace(departure=costs.departure + leg.duration)
         return legs
+
+    def _surcharge(self, query: Query) -> Array | None:
+        if not query.preferred_ways:
+            return None
+        is_preferred = np.isin(self.map.stored.way_ids, query.preferred_ways)[self.map.road_way]
+        return np.where(is_preferred, 1, _ELSEWHERE_FACTOR).astype(np.float32)
 
     def onward(self, state: int, share: float) -> list[Anchor]:
         """The starts for a car that is on a road: on as it faces, or back by turning round."""

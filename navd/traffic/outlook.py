@@ -44,7 +44,7 @@ class Outlook:
         self._map, self._congestion = road_map, congestion
         self.feed, self.received = NO_FEED, Moment(None, None)
         self.learned = NO_PROFILES
-        self.blocked: dict[int, float] = {}  # segments that the driver reported, by uptime
+        self.blocked: dict[int, float] = {}  # segments that the driver reported, and when
         self.fresh_count = 0
         self.lacks_a_clock = False  # it holds reports from before this boot, of unknown age
         self._profiles, self._reports = NO_PROFILES, NO_REPORTS
@@ -97,7 +97,7 @@ class Outlook:
         fresh = times > age - FRESH_S
         reports = Reports(segments[fresh], codes[fresh], times[fresh] + (time - age))
         self.fresh_count = len(reports.segments)
-        self.blocked = {s: at for s, at in self.blocked.items() if (now.uptime or 0) - at < FADE_S}
+        self.blocked = {s: at for s, at in self.blocked.items() if time - at < FADE_S}
         count = len(self.blocked)
         closed = np.array(list(self.blocked), np.int32), np.full(count, CLOSED, np.uint8)
         return joined_reports([reports, Reports(*closed, np.full(count, time))])
