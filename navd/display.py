@@ -67,7 +67,8 @@ def traffic_text(traffic: protocol.Traffic) -> str:
     )
     age = traffic.age is not None and f"{duration_text(traffic.age)} old"
     live = traffic.live_segments and f"{traffic.live_segments:,} live segments"
-    return ", ".join(part for part in (traffic.mode.replace("_", " "), link, age, live) if part)
+    learned = traffic.learned_segments and f"{traffic.learned_segments:,} learned"
+    return ", ".join(p for p in (traffic.mode.replace("_", " "), link, age, live, learned) if p)
 
 
 def problems_of(state: protocol.Status) -> list[str]:

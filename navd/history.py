@@ -3,6 +3,7 @@
 Rows are keyed by road, not by segment, so a history outlives the map that it was made on.
 """
 
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +21,7 @@ from navd.traffic.profiles import (
     with_observations,
 )
 from navd.traffic.road_keys import KEY_COLUMNS, keys_of, locate
-from navd.traffic.week import local_slots
+from navd.traffic.week import DAY_S, local_slots
 from navd.versions import Versioned
 
 
@@ -33,7 +34,7 @@ class History:
     def __init__(self, folder: Path, road_map: RoadMap, most_bytes: float = float("inf")) -> None:
         self._folder, self._map, self._most_bytes = folder, road_map, most_bytes
 
-    def add(self, segments: Array, times: Array, codes: Array) -> set[str]:
+    def add(self, segments: Array, times: Array, codes: Array, now: float) -> set[str]:
         """Returns the tiles that changed."""
         days, slots = local_slots(self._map.zone, times)
         changed = set()
@@ -45,7 +46,7 @@ class History:
                 ):
                     changed.add(tile)
         if changed:
-            self._forget_oldest()
+            self._forget_oldest(int(now // DAY_S) + 1)
         return changed
 
     def tiles(self) -> set[str]:
@@ -88,13 +89,17 @@ class History:
         write_sealed(path, feed.pack(file))
         return True
 
-    def _forget_oldest(self) -> None:
-        """Days are counted, not dated, so neither a long pause nor one wrong date clears a tile."""
-        kept: dict[str, int] = {}
+    def _forget_oldest(self, latest_day: int) -> None:
+        """Days are counted, not dated, so a long pause clears no tile.
+
+        Those still to come are counted apart, so that a mistyped year pushes out no real day.
+        """
+        kept: Counter[tuple[str, bool]] = Counter()
         size = 0
-        for _, tile, path in reversed(self._files()):
-            kept[tile], size = kept.get(tile, 0) + 1, size + path.stat().st_size
-            if kept[tile] > KEPT_DAYS or size > self._most_bytes:
+        for day, tile, path in reversed(self._files()):
+            kept[tile, day > latest_day] += 1
+            size += path.stat().st_size
+            if kept[tile, day > latest_day] > KEPT_DAYS or size > self._most_bytes:
                 path.unlink()
 
 

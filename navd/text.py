@@ -13,6 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def marked_encoding(start: bytes) -> str | None:
@@ -33,6 +34,8 @@ def read_text(path: Path, errors: str = "strict") -> str:
         content = path.read_bytes()
     except OSError as error:
         raise NavdError(f"Cannot read {path}: {reason(error)}; check the path.") from error
+    if content.startswith(_WORKBOOKS):
+        raise NavdError(f"{path} is a workbook or an archive; save it as CSV, or unpack it.")
     encoding = marked_encoding(content) or "utf-8"
     try:
         text = content.decode(encoding, errors)

@@ -1,8 +1,12 @@
 """Times as text."""
 
+import re
 from datetime import UTC, datetime, tzinfo
 
 _YEARS = range(1971, 2200)
+_UTC = re.compile(r" ?(UTC|GMT)$")
+# As spreadsheets write it. With the year first there is no doubt which is the month.
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)[ T]+(\d\d?)(:.*)")
 
 
 def iso_time(time: float) -> str:
@@ -11,11 +15,12 @@ def iso_time(time: float) -> str:
 
 def parse_time(text: str, zone: tzinfo) -> float:
     """One with no offset is in `zone`. Raises ValueError with a clause."""
-    plain = text.strip()
-    if plain[4:5] in "/." and plain[:4].isdigit():  # the year first leaves no doubt
-        plain = plain.replace(plain[4:5], "-", 2)
+    plain = _UTC.sub("Z", text.strip().upper())
+    if loose := _YEAR_FIRST.fullmatch(plain):
+        year, month, day, hour, rest = loose.groups()
+        plain = f"{year}-{month:0>2}-{day:0>2}T{hour:0>2}{rest.replace(' ', '')}"
     try:
-        when = datetime.fromisoformat(plain.upper())
+        when = datetime.fromisoformat(plain)
     except ValueError:
         when = None
     if when is None or when.year not in _YEARS or len(plain) <= len("2027-03-01"):

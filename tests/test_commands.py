@@ -186,6 +186,36 @@ def test_a_matched_track_exports_and_its_gpx_replays(town_file, drive, folder):
     assert all(one["properties"]["way_id"] for one in features)
 
 
+def test_two_drives_in_one_log_are_days_apart_and_no_line_joins_them(town_file, folder):
+    drives = [
+        navd("simulate", STATION, HOSPITAL, "--map", town_file, "--depart-at", when).stdout
+        for when in ("2026-06-01T08:00", "2026-06-05T07:50")
+    ]
+    (folder / "log").write_text("".join(drives))
+    summary = navd(
+        "replay", folder / "log", "--map", town_file, "--export", folder / "a.gpx"
+    ).stdout
+    assert re.search(r"Duration +95:5\d.*the longest 3 days.*Distance +5\.[6-9]", summary, re.S)
+    assert (folder / "a.gpx").read_text().count("<trkseg>") == 2
+
+
+@pytest.mark.parametrize(
+    ("content", "fixes"),
+    [
+        ("<gpx><rte>{0}</rte><trk><trkseg>{1}{1}</trkseg></trk></gpx>", 2),
+        ("<gpx><rte>{0}</rte></gpx>", 1),
+        ("Monday's drive\r\n<?xml version='1.0'?><gpx><trk>{1}</trk></gpx>", 1),
+    ],
+)
+def test_gpx_gives_its_track_or_else_its_route(content, fixes):
+    text = content.format('<rtept lat="1" lon="2"/>', '<trkpt lat="50" lon="8"/>')
+    assert len(positions(navd("replay", "-", "--json", input=text.encode()).stdout)) == fixes
+
+
+def test_a_log_in_an_archive_must_be_unpacked():
+    assert "unpack it" in navd("replay", "-", input=b"PK\x03\x04", status=1).stderr
+
+
 def test_the_monitor_fits_80_by_24(town_file, drive, folder):
     screen, (near, far) = pyte.Screen(80, 24), os.openpty()
     stream = pyte.ByteStream(screen)

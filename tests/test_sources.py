@@ -107,6 +107,37 @@ def test_osrms_csv_as_spreadsheets_save_it(street, folder, text, encoding):
     assert (speeds, batch.unplaced) == ({"AB": 20, "CB": 0}, 1)
 
 
+@pytest.mark.parametrize(
+    "time",
+    ["2027-03-02T08:30", "2027/3/2 8:30", "2027-03-02 0:30:00 UTC", "2027.03.02 01:30 +01:00"],
+)
+def test_a_fourth_column_of_times_is_read_however_it_is_written(street, folder, time):
+    (folder / "a.csv").write_text("{A},{B},20,{0}".format(time, **street.node_ids))
+    assert read(street, folder / "a.csv")[1].reports.times == [street.time("2027-03-02T08:30")]
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (b"from,to,speed,seen\n1,2,0,2026-12-01T08:30", "Line 2 .* no column `time`"),
+        (b"1,2,0,12/1/2026 8:30", "Line 1 .* not a time"),
+        (b"PK\x03\x04", "save it as CSV"),
+    ],
+)
+def test_old_speeds_never_pass_for_present_ones(street, folder, content, cause):
+    (folder / "a.csv").write_bytes(content)
+    with pytest.raises(NavdError, match=cause):
+        read(street, folder / "a.csv")
+
+
+@pytest.mark.parametrize(
+    ("row", "doubt"), [("9,99,5", "Nothing fits"), ("{A},{B},5,2072-03-02 08:30", "check the year")]
+)
+def test_a_likely_mistake_is_pointed_out(street, folder, row, doubt):
+    (folder / "a.csv").write_text(row.format(**street.node_ids))
+    assert doubt in read(street, folder / "a.csv")[1].doubt(NOW)
+
+
 def test_timed_speeds_with_no_offset_are_local(street, folder):
     (folder / "a.csv").write_text(
         (
@@ -158,6 +189,7 @@ def test_here(street):
         here_result(street, "ABC", speed=4.0, subSegments=parts),
         here_result(street, "DC", speed=5.0),
         here_result(street, "CB", speed=5.0, confidence=0.6),
+        here_result(street, "CB", speed=5.0, confidence=0),
         here_result(street, "BS", jamFactor=10.0, traversability="closed"),
         {"location": {}},
     ]

@@ -150,6 +150,11 @@ def test_a_feed_that_is_no_longer_published_gives_its_profiles_at_every_poll(lin
         assert "5 h behind" in traffic.problem
 
 
+def test_a_feed_that_has_fallen_silent_is_a_problem(link):
+    link.spoil = lambda _, request: request.path.endswith(".json") and dated(0.5)(link, request)
+    assert "published nothing for over 15 minutes" in link.poll().problem
+
+
 def test_freshness_needs_no_clock_in_the_car(link):
     link.navigator.handle(events.Clock(uptime(), 0.0))
     old, new = (

@@ -47,7 +47,12 @@ def jammed(street, level, **settings):
 def profiles_of(street, folder, observations):
     history = History(folder, street.map)
     times, kmh = np.array([(street.time(when), speed) for when, speed in observations]).T
-    history.add(np.repeat(street.segments("12"), len(times)), times, code_of(kmh / 3.6))
+    history.add(
+        np.repeat(street.segments("12"), len(times)),
+        times,
+        code_of(kmh / 3.6),
+        street.time("2028-01-01"),
+    )
     return {tile: history.profiles_file(tile) for tile in history.tiles()}
 
 
@@ -147,6 +152,13 @@ def test_history_forgets_slowly_and_is_bounded(street, folder):
     profiles = profiles_of(street, folder, days)
     assert len(list(folder.iterdir())) == KEPT_DAYS
     assert 20 <= usual_kmh(street, profiles, "2027-03-17T08:05") < 25
+
+
+def test_a_mistyped_year_pushes_no_real_day_out_of_history(street, folder):
+    for year in (2027, 2072):
+        days = [f"{year}-{month:02}-{day:02}T08:05" for month in (1, 2, 3) for day in range(1, 29)]
+        profiles_of(street, folder, [(day, 30) for day in days])
+    assert len(list(folder.iterdir())) == 2 * KEPT_DAYS
 
 
 def test_profiles_combine_by_weight_of_evidence():

@@ -36,7 +36,7 @@ def errors(road_map, folder, measured, training_days):
     )
     history = History(folder, road_map)
     step, road = np.nonzero(kmh[:first_scored])
-    history.add(segments[road], times[step], code_of(kmh[step, road] / 3.6))
+    history.add(segments[road], times[step], code_of(kmh[step, road] / 3.6), times.max())
     files = [history.profiles_file(tile) for tile in history.tiles()]
     profiles, clock = (
         joined([read_profiles(road_map, file)[0] for file in files]),

@@ -42,7 +42,7 @@ class Archive:
         )
         segments, codes, times = (column[distinct] for column in both)
         try:
-            changed = self._history.add(segments, times, codes)
+            changed = self._history.add(segments, times, codes, now)
         except OSError as error:
             self.problem = (
                 f"Cannot keep history in {self._folder} ({reason(error)}); free some space."

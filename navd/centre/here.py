@@ -92,7 +92,9 @@ class Here(Vendor):
                 or flow.jam_factor == _CLOSED_JAM_FACTOR
             ):
                 self._collector.add(self._collector.under(piece), CLOSED, time)
-            elif flow.speed is not None and (flow.confidence or 1) > _LIVE_CONFIDENCE:
+            elif flow.speed is not None and (
+                flow.confidence is None or flow.confidence > _LIVE_CONFIDENCE
+            ):
                 self._collector.add(
                     self._collector.under(piece), code_of_kmh(3.6 * flow.speed), time
                 )

@@ -9,9 +9,11 @@ from navd.errors import NavdError
 from navd.jit import Array
 from navd.roads.roadmap import RoadMap
 from navd.settings import Congestion
+from navd.times import iso_time
 from navd.traffic.codes import CLOSED, FASTEST_KMH, code_of, speeds_of
 from navd.traffic.lines import LineMatcher
 from navd.traffic.speeds import Reports
+from navd.traffic.week import DAY_S
 
 FOR_NOW = math.inf  # as a time
 _WHOLE = 0.9  # of a segment
@@ -23,6 +25,17 @@ class Batch(NamedTuple):
     placed: int
     unplaced: int
     warning: str | None = None
+
+    def doubt(self, now: float) -> str | None:
+        """Its source's warning, or else what looks like a mistake."""
+        times = self.reports.times[np.isfinite(self.reports.times)]
+        if self.warning:
+            return self.warning
+        if self.unplaced and not self.placed:
+            return "Nothing fits a road; check the map's area, and the coordinates' order."
+        if times.max(initial=0) > now + DAY_S:
+            return f"It has times as late as {iso_time(times.max())}; check the year."
+        return None
 
 
 class SourceError(NavdError):

@@ -61,12 +61,12 @@ class _Watch:
             return False
         self.wait_s = every_s
         if batch:
-            self.batch, self.problem, self.failing_since = batch, batch.warning, None
+            self.batch, self.problem, self.failing_since = batch, batch.doubt(now), None
             log.info(
                 "Source %s: %d placed, %d unplaced. %s",
                 self.source.name,
                 *batch[1:3],
-                batch.warning or "",
+                self.problem or "",
             )
         return batch is not None
 
@@ -84,6 +84,9 @@ class Centre:
         self._watches = [
             _Watch(open_source(name, road_map, config.congestion)) for name in config.server.sources
         ]
+        names = [watch.source.name for watch in self._watches]
+        for number, watch in enumerate(self._watches, 1):
+            watch.source.name += f" ({number})" * (names.count(watch.source.name) > 1)
         self._archive = Archive(folder, road_map, config.congestion)
         self.publisher = Publisher(road_map)
         self._news: SimpleQueue[Reports] = SimpleQueue()

@@ -27,6 +27,7 @@ _SYNONYMS = {
 _ID = re.compile(r"(-?\d+|\d{1,3}([,. '\xa0\u202f])\d{3}(?:\2\d{3})+)(?:[.,]0{1,2})?", re.ASCII)
 _NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d\d?)?", re.ASCII)
 _REMARK = re.compile(r"sep=|#(?![A-Z/0]+[!?]?$|##+$)")  # but #N/A and its like are cells in error
+_DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}[ T]+\d\d?:\d\d")
 _MOST_TITLE_LINES = 5
 
 
@@ -74,7 +75,9 @@ def read_table(text: str, name: str, collector: Collector, pairs: NodePairs) -> 
                 ):
                     _node(cells[0])
                 continue
-            columns = columns or _OSRM_COLUMNS
+            columns = columns or _columns_of(cells)
+            if "time" not in columns and any(map(_DATE.match, cells)):
+                raise ValueError("it has a time, but the file has no column `time`")
             if len(cells) <= max(columns.values()):
                 raise ValueError(f"it has {len(cells)} of the columns {', '.join(columns)}")
             cell: Callable[[str], str] = lambda key: cells[columns[key]]  # noqa: E731, B023
@@ -122,6 +125,11 @@ def _header(cells: list[str]) -> dict[str, int] | None:
             f"the header has `{near[0]}`, and times are read only from a column `time`"
         )
     return columns
+
+
+def _columns_of(cells: list[str]) -> dict[str, int]:
+    """Of a file with no header. OSRM's own fourth column is a number."""
+    return _OSRM_COLUMNS | ({"time": 3} if len(cells) > 3 and _DATE.match(cells[3]) else {})
 
 
 def _is_number(cell: str) -> bool:

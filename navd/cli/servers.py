@@ -64,7 +64,8 @@ def check_source(arguments: Namespace) -> None:
     rows.append(
         ("Times", f"{iso_time(timed.min())} to {iso_time(timed.max())}" if len(timed) else "none")
     )
-    print_rows([*rows, *([("Warning", batch.warning)] if batch.warning else [])])
+    doubt = batch.doubt(time.time())
+    print_rows([*rows, *([("Warning", doubt)] if doubt else [])])
 
 
 def screen(arguments: Namespace) -> None:

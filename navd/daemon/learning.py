@@ -26,7 +26,7 @@ class Memory:
         segments, times, speeds = map(np.array, zip(*traversals, strict=True))
         with self._state.writing("learned"):
             history = History(self._folder, road_map, MOST_BYTES)
-            for tile in history.add(segments.astype(np.int32), times, code_of(speeds)):
+            for tile in history.add(segments.astype(np.int32), times, code_of(speeds), times[-1]):
                 (self._folder / f"{tile}.stale").touch()
 
     def profiles(self) -> list[bytes]:

@@ -23,6 +23,7 @@ _TIMEOUT_S, _FILE_TIMEOUT_S = 10.0, 300.0
 _FIRST_RETRY_S, _LAST_RETRY_S = 1.0, 60.0
 _RENEW_S = 60.0  # the core hears at least this often that an unchanged feed still holds
 _CLOCK_SLACK_S = 3600.0
+_SILENT_S = 3 * feed.HEARTBEAT_S
 _MOST_BYTES = 128 << 20  # for all the tiles that a car holds
 
 log = logging.getLogger(__name__)
@@ -150,6 +151,8 @@ class FeedSync:
         )
         if doubt and (holds_better or not is_old):
             raise FetchError(doubt)
+        if not doubt and server_time - index.published > _SILENT_S:
+            doubt = f"it has published nothing for over {_SILENT_S // 60} minutes"
         wanted = navigator.wanted_tiles()
         tiles = {name: tile for name, tile in index.tiles.items() if name in wanted}
         is_same = held and (held.receipt.tiles, held.receipt.published) == (tiles, index.published)

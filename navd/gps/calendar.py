@@ -4,6 +4,7 @@ DAY_S = 86_400
 _ROLLOVER_DAYS = 1024 * 7  # GPS counts weeks in ten bits
 _WRITTEN = 20_800  # December 2026, in days since 1970: no live receiver is right to be long before
 _DAYS_BEHIND, _DAYS_AHEAD = 2 * 365, 3 * 365
+_LONGEST_PAUSE_DAYS = 366  # a longer leap is a receiver putting its date right
 EARLIEST_TIME = (_WRITTEN - 365) * DAY_S
 
 
@@ -21,12 +22,20 @@ class Calendar:
     def place(self, second: float, day: int | None) -> tuple[float, float | None]:
         """Seconds on a line that midnight does not break, and since 1970 if the date is known."""
         passed_midnight = self._second is not None and second < self._second - DAY_S / 2
+        has_paused = self._second is not None and not 0 <= second - self._second <= 2
         self._second = second
         self._midnights += passed_midnight
         expected = None if self._day is None else self._day + passed_midnight
         self._day = expected if day is None else self._corrected(day, expected)
         if passed_midnight and second < 2 and expected is not None and self._day == expected - 1:
             self._day = expected  # some receivers change the date a cycle late
+        if (
+            has_paused
+            and expected
+            and self._day
+            and 0 < self._day - expected <= _LONGEST_PAUSE_DAYS
+        ):
+            self._midnights += self._day - expected
         seconds = self._midnights * DAY_S + second
         return seconds, None if self._day is None else self._day * DAY_S + second
 

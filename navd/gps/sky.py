@@ -21,7 +21,7 @@ class Sky:
         if len(self._heard) > _KEPT:
             del self._heard[next(iter(self._heard))]
 
-    def satellites(self, seconds: float) -> tuple[Satellite, ...]:
+    def satellites(self, seconds: float, has_fix: bool) -> tuple[Satellite, ...]:
         seen: dict[tuple[str, int], list[int | None]] = {}
         used: set[tuple[str | None, int | None]] = set()
         for body, heard in self._heard.items():
@@ -30,7 +30,7 @@ class Sky:
                 continue
             if body[2:5] == "GSA":
                 system = _SYSTEM_IDS.get(fields[18], system) if len(fields) > 18 else system
-                used.update((system, _whole(field)) for field in fields[3:15])
+                used.update((system, _whole(field)) for field in fields[3:15] if has_fix)
                 continue
             for at in range(4, len(fields) - 3, 4):
                 number, *values = map(_whole, fields[at : at + 4])

@@ -9,47 +9,57 @@ from xml.etree import ElementTree
 from navd.errors import NavdError
 from navd.gps.receiver import Fix
 from navd.gps.writer import gga, rmc
+from navd.roads.geo import distance_m
+
+_Point = tuple[Fix, float | None]
+_UNTIMED_MPS = 10.0
 
 log = logging.getLogger(__name__)
 
 
 def nmea_of_gpx(blocks: Iterator[bytes], name: str, is_utf8: bool) -> Iterator[bytes]:
-    """Points with no time are taken to be a second apart."""
-    parser: ElementTree.XMLPullParser[ElementTree.Element] = ElementTree.XMLPullParser(["end"])
-    count, time = 0, -1.0
-    try:
-        for number, block in enumerate(blocks):
-            if number == 0:
-                block = block.lstrip()
-                if is_utf8 and block.startswith(b"<?xml"):  # its declared encoding no longer holds
-                    block = block.partition(b"?>")[2]
-            parser.feed(block)
-            for *_, element in parser.read_events():
-                if isinstance(element, ElementTree.Element) and _name(element) in (
-                    "trkpt",
-                    "rtept",
-                ):
-                    count += 1
-                    fix, stated = _read_point(element, f"Point {count} of {name}")
-                    time = time + 1 if stated is None else stated
-                    yield gga(time, fix) if stated is None else rmc(time, fix)
-                    element.clear()
-        parser.close()
-    except (ElementTree.ParseError, LookupError, ValueError) as error:
-        if count == 0:
-            raise NavdError(f"{name} is not valid GPX ({error}); export it again.") from error
-        log.warning("%s breaks off after %d points (%s).", name, count, error)
-    if count == 0:
+    """Points with no time are a second apart, or as long as a car would take."""
+    time, last = -1.0, None
+    for fix, stated in _points(blocks, name, is_utf8):
+        seconds = distance_m(*last[:2], *fix[:2]) // _UNTIMED_MPS if last else 0
+        time, last = time + max(seconds, 1) if stated is None else stated, fix
+        yield gga(time, fix) if stated is None else rmc(time, fix)
+    if last is None:
         raise NavdError(
             f"{name} is XML with no track point in it; give a GPX track or an NMEA log."
         )
+
+
+def _points(blocks: Iterator[bytes], name: str, is_utf8: bool) -> Iterator[_Point]:
+    """Of its tracks, or if it has none, of its planned routes."""
+    parser: ElementTree.XMLPullParser[ElementTree.Element] = ElementTree.XMLPullParser(["end"])
+    count, planned = 0, list[_Point]()
+    try:
+        for number, block in enumerate(blocks):
+            if number == 0 and is_utf8 and block.startswith(b"<?xml"):
+                block = block.partition(b"?>")[2]  # its declared encoding no longer holds
+            parser.feed(block)
+            for *_, element in parser.read_events():
+                assert isinstance(element, ElementTree.Element)
+                if _name(element) == "rtept":
+                    planned.append(_read_point(element, f"Point {len(planned) + 1} of {name}"))
+                elif _name(element) == "trkpt":
+                    count += 1
+                    yield _read_point(element, f"Point {count} of {name}")
+                    element.clear()
+        parser.close()
+    except (ElementTree.ParseError, LookupError, ValueError) as error:
+        if not (count or planned):
+            raise NavdError(f"{name} is not valid GPX ({error}); export it again.") from error
+        log.warning("%s breaks off after %d points (%s).", name, count or len(planned), error)
+    yield from () if count else planned
 
 
 def _name(element: ElementTree.Element) -> str:
     return element.tag.rpartition("}")[2]
 
 
-def _read_point(element: ElementTree.Element, where: str) -> tuple[Fix, float | None]:
+def _read_point(element: ElementTree.Element, where: str) -> _Point:
     fields = {_name(child): (child.text or "").strip() for child in element.iter()}
     try:
         lat, lon = (float(element.get(key, "")) for key in ("lat", "lon"))

@@ -5,6 +5,7 @@ import contextlib
 import gzip
 import itertools
 import logging
+import re
 import sys
 import zlib
 from collections.abc import Iterator
@@ -22,6 +23,8 @@ from navd.text import marked_encoding
 _BLOCK = 1 << 14
 _START = 512
 _RECORDING_START = b'{"event":"start"'
+_XML_START = re.compile(rb"[^$]{0,400}?(?=<\?xml|<gpx|<!--)")  # after any title
+_ARCHIVES = (b"PK\x03\x04", b"BZh", b"\xfd7zXZ", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd")
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +49,10 @@ def open_log(name: str) -> Log:
         start, blocks = _peek(text.encode(errors="replace") for text in texts)
     if start.startswith(_RECORDING_START):
         return Log(events=_events(blocks, name))
-    if start.lstrip().startswith((b"<?xml", b"<gpx", b"<!--")):
+    if start.startswith(_ARCHIVES):
+        raise NavdError(f"{name} is packed with something other than gzip; unpack it first.")
+    if xml := _XML_START.match(start):
+        blocks = itertools.chain([next(blocks)[xml.end() :]], blocks)
         return Log(nmea=nmea_of_gpx(blocks, name, is_utf8=encoding is not None))
     return Log(nmea=blocks)
 

@@ -27,11 +27,13 @@ _SHARED = [
     for name in ("geometry", "gestures", "painter")
 ]
 _CELL_DEGREES = 0.006  # every road is drawn in the cells around the track
+_WIDEST_GAP_S = 120.0  # on the time line, so that a night between two drives leaves them room
 
 
 class Report:
     def __init__(self, track: Track) -> None:
         self._track, self._units = track, track.map.info.units if track.map else "metric"
+        self._zone = track.map.info.time_zone if track.map else "UTC"
         self._said: list[tuple[int, str, str]] = []  # the position's row, the kind and the words
         self._left_s: dict[int, float] = {}
         self._arrived: int | None = None
@@ -55,7 +57,9 @@ class Report:
         # With no "<" in it, no text in the data can end its element.
         title = title.encode(errors="replace").decode()
         drive = (
-            msgspec.json.encode({"title": title, "summary": summary, **self._drive()})
+            msgspec.json.encode(
+                {"title": title, "summary": [*summary, ("Clock", self._zone)], **self._drive()}
+            )
             .decode()
             .replace("<", "\\u003c")
         )
@@ -68,11 +72,8 @@ class Report:
     def _drive(self) -> dict[str, Any]:
         points, road_map = self._track.points(), self._track.map
         cars, names = [point.car for point in points], Numbering("")
-        seconds = (
-            np.cumsum(np.diff([car.seconds for car in cars], prepend=cars[0].seconds).clip(0))
-            .round(2)
-            .tolist()
-        )
+        steps = np.diff([car.seconds for car in cars], prepend=cars[0].seconds).clip(0)
+        seconds = np.cumsum(steps).round(2).tolist()
         raw, matched = (
             np.array([car.fix[:2] for car in cars]),
             np.array([point.place for point in points]),
@@ -91,19 +92,21 @@ class Report:
             if is_estimated
         )
         said = [
-            {"kind": kind, "seconds": seconds[row], "lasts": 0, "words": words}
+            {"kind": kind, "row": row, "end": row, "words": words}
             for row, kind, words in self._said
         ]
         dated = next((row for row, car in enumerate(cars) if car.time), 0)
         return {
             "centre": np.median(raw, axis=0).tolist(),
-            "time_zone": road_map.info.time_zone if road_map else "UTC",
+            "time_zone": self._zone,
             "start": (cars[dated].time or cars[dated].seconds) - seconds[dated],
             "speed_unit": unit,
             "roads": _roads_around(road_map, matched) if road_map else [],
             "raw": polylines(raw, np.array([[0, len(raw) - 1]]))[0],
             "matched": polylines(matched, np.array([[0, len(raw) - 1]]))[0],
             "seconds": seconds,
+            "axis": np.cumsum(steps.clip(max=_WIDEST_GAP_S)).round(2).tolist(),
+            "breaks": np.flatnonzero(steps > _WIDEST_GAP_S).tolist(),
             "speeds": [
                 None if car.fix.speed is None else round(car.fix.speed * per_mps, 1) for car in cars
             ],
@@ -121,22 +124,18 @@ class Report:
                 for row, at in enumerate(seconds)
             ],
             "arrived": None if self._arrived is None else seconds[self._arrived],
-            "events": sorted(
-                [*said, *_outages(points, seconds)], key=lambda event: event["seconds"]
-            ),
+            "events": sorted([*said, *_outages(points, seconds)], key=lambda event: event["row"]),
         }
 
 
 def _outages(points: list[Point], seconds: list[float]) -> list[dict[str, Any]]:
-    fixed = np.array(
-        [at for point, at in zip(points, seconds, strict=True) if not point.car.is_estimated]
-    )
-    gaps = np.diff(fixed)
+    fixed = [row for row, point in enumerate(points) if not point.car.is_estimated]
+    gaps = np.diff(np.array(seconds)[fixed])
     return [
         {
             "kind": "outage",
-            "seconds": fixed.item(row),
-            "lasts": gaps.item(row),
+            "row": fixed[row],
+            "end": fixed[row + 1],
             "words": f"No fix for {duration_text(gaps[row])}",
         }
         for row in np.flatnonzero(

@@ -3,8 +3,9 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
+from navd.display import duration_text
 from navd.gps.receiver import Receiver
-from navd.matching.tracker import Car
+from navd.matching.tracker import TUNNEL_S, Car
 from navd.navigator.core import Locator
 from navd.protocol import Message, Prompt, TripEvent
 from navd.roads.geo import distance_m
@@ -40,6 +41,7 @@ class Summary:
         self.first_time = self.first_time or car.time
         if self._last and (elapsed := car.seconds - self._last.seconds) > 0:
             self.seconds += elapsed
+            self._moved = None if elapsed > TUNNEL_S else self._moved  # it is another drive
             if self.fixes > 2 and elapsed > GAP_S * max(self._period_s, 1):
                 self.gaps, self.longest_gap_s = self.gaps + 1, max(self.longest_gap_s, elapsed)
             self._period_s = elapsed if self.fixes == 2 else min(elapsed, 1.5 * self._period_s)
@@ -61,7 +63,9 @@ class Summary:
 
     def rows(self, receivers: list[Receiver], has_map: bool) -> list[tuple[str, str]]:
         minutes, seconds = divmod(round(self.seconds), 60)
-        gaps = f"{self.gaps}, the longest {self.longest_gap_s:.0f} s" if self.gaps else "none"
+        gap_s = self.longest_gap_s
+        longest = duration_text(gap_s) if gap_s > TUNNEL_S else f"{gap_s:.0f} s"
+        gaps = f"{self.gaps}, the longest {longest}" if self.gaps else "none"
         rows = [
             ("Start", iso_time(self.first_time) if self.first_time else "the log has no date"),
             ("Duration", f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"),
@@ -76,11 +80,11 @@ class Summary:
             ("Distance", f"{self.metres / 1000:.2f} km, at up to {3.6 * self.top_speed:.0f} km/h"),
         ]
         if has_map:
-            longest = sorted(self.roads, key=self.roads.__getitem__)[-_MOST_ROADS:]
+            main = sorted(self.roads, key=self.roads.__getitem__)[-_MOST_ROADS:]
             roads = [
                 f"{printable(name)} ({metres / 1000:.1f} km)"
                 for name, metres in self.roads.items()
-                if name in longest
+                if name in main
             ]
             more = (
                 f"\nand {len(self.roads) - len(roads)} shorter"

@@ -8,7 +8,8 @@ const AXIS_PIXELS = 3 * parseFloat(getComputedStyle(document.documentElement).fo
 const plane = new Plane(...drive.centre);
 const [raw, matched] = [plane.line(drive.raw), plane.line(drive.matched)];
 const roads = drive.roads.map((road) => prepareRoad(plane, road));
-const duration = drive.seconds.at(-1) || 1;
+const duration = drive.axis.at(-1) || 1;
+const stretches = [0, ...drive.breaks].map((first, number) => [first, drive.breaks[number]]);
 const camera = new Camera();
 const painter = new Painter(element("map"), camera);
 const clockFormat = new Intl.DateTimeFormat("en", {
@@ -30,19 +31,18 @@ function drawMap() {
   painter.clear();
   const smallest = camera.metresPerPixel > 20 ? 2 : camera.metresPerPixel > 4 ? 3 : 4;
   painter.roads(roads.filter((road) => road.rank <= smallest));
-  painter.line(matched, "#2b7ff5", 5);
-  for (const [first, last] of drive.estimates)
-    painter.line(matched.slice(Math.max(first - 1, 0), last + 2), COLOURS.outage, 5);
-  painter.line(
-    raw.filter((_, row) => !drive.estimated[row]),
-    "#e5392f",
-    1.5,
-  );
-  painter.names([]);
-  for (const { kind, seconds } of drive.events) {
-    if (kind === "rerouted")
-      painter.pin(matched[lastUpTo(drive.seconds, seconds)], COLOURS.rerouted);
+  for (const [first, beyond] of stretches) painter.line(matched.slice(first, beyond), "#2b7ff5", 5);
+  for (const [first, last] of drive.estimates) {
+    const beyond = last + (drive.breaks.includes(last + 1) ? 1 : 2);
+    painter.line(matched.slice(Math.max(first - 1, 0), beyond), COLOURS.outage, 5);
   }
+  for (const [first, beyond] of stretches) {
+    const fixes = raw.slice(first, beyond).filter((_, row) => !drive.estimated[first + row]);
+    painter.line(fixes, "#e5392f", 1.5);
+  }
+  painter.names([]);
+  for (const { kind, row } of drive.events)
+    if (kind === "rerouted") painter.pin(matched[row], COLOURS.rerouted);
   painter.car(matched[at], drive.headings[at] ?? 0, drive.estimated[at]);
 }
 
@@ -61,16 +61,12 @@ function drawChart(canvas, series) {
     [0, 1],
     ...series.flatMap(([, , values]) => values.map((value) => [0, value ?? 0])),
   ]);
-  const x = (seconds) => AXIS_PIXELS + (seconds / duration) * (width - AXIS_PIXELS);
+  const x = (row) => AXIS_PIXELS + (drive.axis[row] / duration) * (width - AXIS_PIXELS);
   const y = (value) => height - 8 - ((value - low) / (high - low)) * (height - 30);
-  for (const { kind, seconds, lasts } of drive.events) {
-    context.fillStyle = COLOURS[kind] + (lasts ? "44" : "");
-    context.fillRect(
-      x(seconds),
-      kind === "prompt" ? height - 7 : 20,
-      Math.max(x(seconds + lasts) - x(seconds), 1.5),
-      height,
-    );
+  for (const { kind, row, end } of drive.events) {
+    context.fillStyle = COLOURS[kind] + (end > row ? "44" : "");
+    const top = kind === "prompt" ? height - 7 : 20;
+    context.fillRect(x(row), top, Math.max(x(end) - x(row), 1.5), height);
   }
   context.font = "12px system-ui, sans-serif";
   for (const value of new Set([low, 0, high])) {
@@ -93,7 +89,7 @@ function drawChart(canvas, series) {
     context.beginPath();
     values.forEach((value, row) => {
       if (value !== null)
-        context[values[row - 1] == null ? "moveTo" : "lineTo"](x(drive.seconds[row]), y(value));
+        context[values[row - 1] == null ? "moveTo" : "lineTo"](x(row), y(value));
     });
     context.stroke();
   }
@@ -117,7 +113,7 @@ function drawCharts() {
 }
 
 function scrubTo(seconds) {
-  at = lastUpTo(drive.seconds, seconds);
+  at = lastUpTo(drive.axis, seconds);
   element("scrub").value = seconds;
   element("cursor").style.left = `${(100 * seconds) / duration}%`;
   const [speed, limit, predicted] = [drive.speeds[at], drive.limits[at], drive.predicted[at]];
@@ -142,10 +138,10 @@ document.title = document.querySelector("h1").textContent = drive.title;
 document
   .querySelector("dl")
   .append(...drive.summary.flatMap(([name, words]) => [make("dt", name), make("dd", words)]));
-for (const { kind, seconds, words } of drive.events) {
-  const button = make("button", "", make("time", clock(seconds)), make("span", words));
+for (const { kind, row, words } of drive.events) {
+  const button = make("button", "", make("time", clock(drive.seconds[row])), make("span", words));
   button.style.setProperty("--colour", COLOURS[kind]);
-  button.onclick = () => scrubTo(seconds);
+  button.onclick = () => scrubTo(drive.axis[row]);
   element("events").append(button);
 }
 if (!drive.events.length) element("events").textContent = "No outage, and no trip.";
@@ -161,7 +157,7 @@ listenForGestures(element("map"), camera, {
   onMove: redraw,
   onPress: (point) =>
     scrubTo(
-      drive.seconds[
+      drive.axis[
         matched.reduce(
           (best, one, row) => (gap(one, point) < gap(matched[best], point) ? row : best),
           0,

@@ -49,7 +49,7 @@ export function toast(words) {
   toastTimer = setTimeout(() => (element("toast").hidden = true), TOAST_MS);
 }
 
-export function showPosition({ speed, road }, words) {
+export function showPosition({ lat, lon, speed, road }, words, [south, west, north, east]) {
   const [shown, limit] = [
     speed === null ? null : words.speed(speed),
     road?.speed_limit && words.speed(road.speed_limit),
@@ -58,7 +58,8 @@ export function showPosition({ speed, road }, words) {
   element("speed-unit").textContent = words.speedUnit;
   element("speedometer").classList.toggle("over", Boolean(limit) && shown > limit + 2);
   Object.assign(element("limit"), { textContent: limit, hidden: !limit });
-  const name = road?.name || road?.ref;
+  const isOutside = !road && (lat < south || lat > north || lon < west || lon > east);
+  const name = isOutside ? "Outside the map" : road?.name || road?.ref;
   Object.assign(element("here"), { textContent: name, hidden: !name });
 }
 

@@ -44,9 +44,11 @@ const daemon = new Daemon({
   gps: panels.showGps,
   traffic: panels.showTraffic,
   position(position) {
+    const isFirst = !state.position;
     state.position = position;
     map.moveCar(position);
-    panels.showPosition(position, state.words);
+    panels.showPosition(position, state.words, state.info.bounds);
+    if (isFirst && state.preview) preview(state.preview.to);
     applyTheme();
   },
   trip(event) {
