@@ -13,6 +13,7 @@ from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 import msgspec
+import uvloop
 
 from navd import __version__, protocol
 from navd.config import Config, own_socket
@@ -41,7 +42,7 @@ def serve(config: Config) -> None:
     with system.listening(config.socket or own_socket()) as listener:
         service.state.claim()
         log.info("Listening on %s.", listener.getsockname())
-        asyncio.run(service.run(listener))
+        uvloop.run(service.run(listener))
 
 
 class _Service:

@@ -10,12 +10,11 @@ import numpy as np
 from navd import protocol
 from navd.demo.town import END, START
 from navd.errors import NavdError
-from navd.jit import Array
+from navd.guidance.steps import describe_leg
 from navd.matching.reckoning import spot_at
 from navd.navigator.queries import Atlas
 from navd.roads.geo import distance_m
 from navd.roads.model import LINK, MOTORWAY, TUNNEL, Kind
-from navd.roads.shapes import shape_of
 from navd.routing.legs import METRES, Leg
 from navd.routing.router import Query
 from navd.routing.snapping import Place
@@ -59,7 +58,8 @@ def find_plot(atlas: Atlas, is_town: bool) -> Plot:
         query = Query((Place(start.lat, start.lon), Place(end.lat, end.lon)), 0.0)
         try:
             leg = router.plan(query, router.free_flow).routes[0][0]
-            jammed = _middle(leg)
+            first, beyond = _middle(leg)
+            jammed = leg.segments[first:beyond]
             codes = np.full(len(jammed), FIRST_LEVEL + LEVELS.index("heavy_jam"), np.uint8)
             speeds = speeds_from(
                 graph,
@@ -81,20 +81,18 @@ def find_plot(atlas: Atlas, is_town: bool) -> Plot:
             and lost_s - (detour.weight - leg.weight) > _LEAST_SAVING_S
         ):
             name = atlas.map.label(jammed[graph.length[jammed >> 1].argmax()].item()).name
-            return Plot(
-                start,
-                end,
-                shape_of(graph, jammed, 0.0, 1.0)[0][:, ::-1].tolist(),
-                name or "the route",
-            )
+            _, points, piece_first, _ = describe_leg(atlas.map, leg)
+            line = points[piece_first[first] : piece_first[beyond] + 1, ::-1]
+            return Plot(start, end, line.tolist(), name or "the route")
     raise NavdError("This map has no trip with a way round a jam; give a larger one, or none.")
 
 
-def _middle(leg: Leg) -> Array:
+def _middle(leg: Leg) -> tuple[int, int]:
+    """The first piece to jam, and the one beyond the last."""
     first, beyond = np.searchsorted(
         leg.totals[:-1, METRES], np.array([_JAM_FROM, _JAM_TO]) * leg.distance
     )
-    return leg.segments[first:beyond]
+    return first, beyond
 
 
 def _pairs(atlas: Atlas) -> Iterator[tuple[protocol.Place, protocol.Place]]:

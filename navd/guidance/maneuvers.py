@@ -2,9 +2,7 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from navd.jit import Array, inlined, kernel
+from navd.jit import Array, inlined
 from navd.roads.geo import jit_turn_angle
 from navd.roads.graph import Graph, arrival_bearing
 from navd.roads.model import (
@@ -18,7 +16,6 @@ from navd.roads.model import (
     ROUNDABOUT,
     Kind,
 )
-from navd.roads.roadmap import RoadMap
 
 TYPES = (
     *("", "turn", "continue", "end of road", "fork", "merge", "on ramp", "off ramp"),
@@ -36,6 +33,7 @@ UTURN, SLIGHT_LEFT, STRAIGHT, SLIGHT_RIGHT = 0, 3, 4, 5
 
 # Columns of a table of manoeuvres: the piece entered, and the piece that the step is named after.
 PIECE, NAMED_PIECE, TYPE, MODIFIER, EXIT = range(5)
+COLUMNS = 5
 
 # Degrees from straight on.
 _STRAIGHT = 20.0
@@ -46,7 +44,7 @@ _CLEARLY_WIDER = 30.0
 _ONE_JUNCTION_M = 25.0  # two turns this close are one manoeuvre to a driver
 
 
-class _Names(NamedTuple):
+class Names(NamedTuple):
     road_way: Array
     road_label: Array
     labels: Array
@@ -62,15 +60,14 @@ class _Options(NamedTuple):
     streets: int  # other roads of any direction that are not mere driveways
 
 
-def find_maneuvers(road_map: RoadMap, segments: Array, turns_round: bool) -> Array:
-    """From the departure to the arrival, whose piece is the one beyond the last."""
-    names = _Names(road_map.road_way, road_map.road_label, road_map.stored.labels)
-    table = np.empty((len(segments) + 2, 5), np.int64)
-    return table[: _find(road_map.graph, names, segments, turns_round, table)]
+@inlined
+def find_maneuvers(
+    graph: Graph, names: Names, segments: Array, turns_round: bool, table: Array
+) -> int:
+    """From the departure to the arrival, whose piece is the one beyond the last.
 
-
-@kernel
-def _find(graph: Graph, names: _Names, segments: Array, turns_round: bool, table: Array) -> int:
+    `table` needs two more rows than there are segments. Returns how many it used.
+    """
     _note(table[0], 0, 0, DEPART, -1, 0)
     _note(table[1], 0, 0, CONTINUE, UTURN, 0)
     count = 1 + turns_round
@@ -86,7 +83,7 @@ def _note(row: Array, piece: int, named: int, kind: int, modifier: int, exit_num
 
 
 @inlined
-def _find_turns(graph: Graph, names: _Names, segments: Array, table: Array) -> int:
+def _find_turns(graph: Graph, names: Names, segments: Array, table: Array) -> int:
     count, piece, since_last = 0, 1, 0.0
     while piece < len(segments):
         before, after = segments[piece - 1] + 0, segments[piece] + 0
@@ -142,7 +139,7 @@ def _rank(graph: Graph, segment: int) -> int:
 
 
 @inlined
-def _is_same_road(names: _Names, one: int, other: int) -> bool:
+def _is_same_road(names: Names, one: int, other: int) -> bool:
     a, b = names.labels[names.road_label[one >> 1]], names.labels[names.road_label[other >> 1]]
     return (
         names.road_way[one >> 1] == names.road_way[other >> 1]
@@ -167,7 +164,7 @@ def _way_out(graph: Graph, segments: Array, piece: int) -> tuple[int, int]:
 
 
 @inlined
-def _options(graph: Graph, names: _Names, before: int, after: int) -> _Options:
+def _options(graph: Graph, names: Names, before: int, after: int) -> _Options:
     junction = graph.tail[after]
     straightest, least, has_peer, has_same_road, streets = -1, 360.0, False, False, 0
     smallest_seen = max(_rank(graph, before), _rank(graph, after), 2 * Kind.LIVING_STREET.value + 1)
@@ -190,7 +187,7 @@ def _options(graph: Graph, names: _Names, before: int, after: int) -> _Options:
 
 
 @inlined
-def _classify(graph: Graph, names: _Names, before: int, after: int) -> tuple[int, int]:
+def _classify(graph: Graph, names: Names, before: int, after: int) -> tuple[int, int]:
     was, now = graph.flags[before >> 1], graph.flags[after >> 1]
     angle = _angle(graph, before, after)
     if (was ^ now) & FERRY:

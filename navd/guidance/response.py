@@ -84,7 +84,7 @@ def jams_on(road_map: RoadMap, legs: list[Leg]) -> list[Jam]:
     for leg in legs:
         table = np.empty((len(leg.segments), 4))
         count = _find_jams(road_map.graph.speed, leg.segments, leg.totals, offset, table)
-        rows = table[:count].round(1).tolist() if count else []
+        rows = table[:count].tolist() if count else []
         jams += [
             Jam(start, length, LEVELS[int(level)], delay) for start, length, level, delay in rows
         ]
@@ -121,4 +121,7 @@ def _find_jams(free: Array, segments: Array, totals: Array, offset: float, jams:
             jams[count - 1, 1] += metres
             jams[count - 1, 3] += seconds - usual
         previous = level
+    for jam in range(count):
+        for column in range(4):
+            jams[jam, column] = np.rint(10 * jams[jam, column]) / 10
     return count

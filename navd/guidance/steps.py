@@ -7,12 +7,14 @@ import numpy as np
 from navd.guidance import maneuvers
 from navd.guidance.lanes import lanes_for
 from navd.guidance.maneuvers import (
+    EXIT,
     MODIFIER,
     MODIFIERS,
     NAMED_PIECE,
     PIECE,
     TYPE,
     TYPES,
+    Names,
     find_maneuvers,
 )
 from navd.jit import Array, inlined, kernel
@@ -20,18 +22,22 @@ from navd.protocol import Intersection, LineString, Maneuver, Step
 from navd.roads.graph import Graph
 from navd.roads.model import FERRY, LABEL_LANES
 from navd.roads.roadmap import RoadMap
-from navd.roads.shapes import place_along, polylines, shape_of
+from navd.roads.shapes import place_along, polylines, room_for_shape, trace
 from navd.routing.legs import MOVING_SECONDS, Leg
 
 _MOST_ARMS = 8
-# Columns of `facts`. `_IN` and `_OUT` are arms, or -1.
-_NAMED, _LABEL, _LANES, _IS_FERRY, _ARMS, _IN, _OUT, _BEFORE, _AFTER = range(9)
+# Rows of `facts`. `_IN` and `_OUT` are arms, or -1.
+(
+    _KIND, _MODIFIER, _EXIT, _PIECE, _NAMED, _LABEL, _LANES, _IS_FERRY,
+    _FIRST_ARM, _BEYOND_ARM, _IN, _OUT, _BEFORE, _AFTER,
+) = range(14)  # fmt: skip
 _TURNS = (*MODIFIERS, None)  # so that -1 is no modifier
 
 
 class DescribedLeg(NamedTuple):
     steps: list[Step]
     points: Array
+    piece_first: Array  # the row of `points` at which each piece starts; then the last row
     geometry: str | LineString
 
 
@@ -42,13 +48,16 @@ class _Ends(NamedTuple):
 
 
 class _Sheet(NamedTuple):
-    """A row for each step."""
+    """What the kernel fills in. `facts` and `figures` have a column for each step."""
 
+    points: Array
+    piece_first: Array
+    maneuvers: Array
     facts: Array
     figures: Array  # metres, seconds, weight, longitude, latitude
-    bearings: Array  # of the junction's arms, clockwise from north
+    bearings: Array  # of each step's arms in turn, clockwise from north
     entries: Array  # whether each arm may be entered
-    spans: Array  # its first and last points; then a row for the whole leg
+    spans: Array  # each step's first and last points; then a row for the whole leg
 
 
 def lines(points: Array, spans: Array, geometries: str) -> list[str] | list[LineString]:
@@ -59,32 +68,35 @@ def lines(points: Array, spans: Array, geometries: str) -> list[str] | list[Line
     return [LineString(pairs[a : b + 1] * (2 if a == b else 1)) for a, b in spans.tolist()]
 
 
-def describe_leg(road_map: RoadMap, leg: Leg, geometries: str) -> DescribedLeg:
-    graph, segments = road_map.graph, leg.segments
-    points, piece_first = shape_of(graph, segments, leg.start_share, leg.end_share)
-    table = find_maneuvers(road_map, segments, leg.turns_round)
-    count = len(table)
+def describe_leg(road_map: RoadMap, leg: Leg, geometries: str = "polyline6") -> DescribedLeg:
+    graph, segments, most = road_map.graph, leg.segments, len(leg.segments) + 2
     sheet = _Sheet(
-        np.empty((count, _AFTER + 1), np.int64),
-        np.empty((count, 5)),
-        np.empty((count, _MOST_ARMS), np.int64),
-        np.empty((count, _MOST_ARMS), np.bool_),
-        np.empty((count + 1, 2), np.int64),
+        *room_for_shape(graph, segments),
+        np.empty((most, maneuvers.COLUMNS), np.int64),
+        np.empty((_AFTER + 1, most), np.int64),
+        np.empty((5, most)),
+        np.empty(most * _MOST_ARMS, np.int64),
+        np.empty(most * _MOST_ARMS, np.bool_),
+        np.empty((most + 1, 2), np.int64),
     )
+    names = Names(road_map.road_way, road_map.road_label, road_map.stored.labels)
     ends = _Ends(leg.start_share, leg.end_share, leg.turns_round)
-    labels = road_map.road_label, road_map.stored.labels
-    _fill(graph, *labels, segments, leg.totals, points, piece_first, ends, table, sheet)
-    *geometry, whole = lines(points, sheet.spans, geometries)
+    count, arms, point_count = _fill(graph, names, segments, leg.totals, ends, sheet)
+    points = sheet.points[:point_count]
+    *geometry, whole = lines(points, sheet.spans[: count + 1], geometries)
 
+    bearings, entries = sheet.bearings[:arms].tolist(), sheet.entries[:arms].tolist()
     side, label, steps = road_map.info.driving_side, road_map.label_numbered, []
-    rows = zip(table.tolist(), *map(np.ndarray.tolist, sheet[:-1]), geometry, strict=True)
-    for (piece, _, kind, modifier, exit_number), facts, figures, bearings, entries, line in rows:
-        named, own_label, lanes, is_ferry, arms, entered_by, out, before, after = facts
-        metres, seconds, weight, lon, lat = figures
+    columns = *sheet.facts[:, :count].tolist(), *sheet.figures[:, :count].tolist(), geometry
+    for (
+        kind, modifier, exit_number, piece, named, own_label, lanes, is_ferry,
+        first_arm, beyond_arm, entered_by, out, before, after,
+        metres, seconds, weight, lon, lat, line,
+    ) in zip(*columns, strict=True):  # fmt: skip
         at = Intersection(
             (lon, lat),
-            bearings[:arms],
-            entries[:arms],
+            bearings[first_arm:beyond_arm],
+            entries[first_arm:beyond_arm],
             entered_by if entered_by >= 0 else None,
             out if out >= 0 else None,
         )
@@ -113,80 +125,77 @@ def describe_leg(road_map: RoadMap, leg: Leg, geometries: str) -> DescribedLeg:
             if own_name and own_name not in (name, road_map.label(segments.item(piece - 1)).name):
                 maneuver.type, step.rotary_name = "rotary", own_name
         steps.append(step)
-    return DescribedLeg(steps, points, whole)
+    return DescribedLeg(steps, points, sheet.piece_first, whole)
 
 
 @kernel
 def _fill(
-    graph: Graph,
-    road_label: Array,
-    labels: Array,
-    segments: Array,
-    totals: Array,
-    points: Array,
-    piece_first: Array,
-    ends: _Ends,
-    table: Array,
-    sheet: _Sheet,
-) -> None:
-    for step in range(len(table)):
-        piece, facts = table[step, PIECE], sheet.facts[step]
-        beyond = table[step + 1, PIECE] if step + 1 < len(table) else len(segments)
-        sheet.spans[step, 0], sheet.spans[step, 1] = piece_first[piece], piece_first[beyond]
-        for column in range(MOVING_SECONDS):
-            hundredths = np.rint(100 * totals[beyond, column]) - np.rint(
-                100 * totals[piece, column]
-            )
-            sheet.figures[step, column] = hundredths / 100
+    graph: Graph, names: Names, segments: Array, totals: Array, ends: _Ends, sheet: _Sheet
+) -> tuple[int, int, int]:
+    """Returns how many steps, arms and points there are."""
+    table, first, arms = sheet.maneuvers, sheet.piece_first, 0
+    points = trace(graph, segments, ends.start_share, ends.end_share, sheet.points, first)
+    count = find_maneuvers(graph, names, segments, ends.turns_round, table)
+    for step in range(count):
+        piece, facts = table[step, PIECE], sheet.facts[:, step]
+        beyond = table[step + 1, PIECE] if step + 1 < count else len(segments)
+        sheet.spans[step, 0], sheet.spans[step, 1] = first[piece], first[beyond]
+        for row in range(MOVING_SECONDS):
+            hundredths = np.rint(100 * totals[beyond, row]) - np.rint(100 * totals[piece, row])
+            sheet.figures[row, step] = hundredths / 100
         for axis in range(2):
-            sheet.figures[step, 4 - axis] = np.rint(1e6 * points[piece_first[piece], axis]) / 1e6
-        named = facts[_NAMED] = segments[table[step, NAMED_PIECE]]
-        facts[_LABEL], facts[_LANES] = 2 * road_label[named >> 1] + (named & 1), -1
+            sheet.figures[4 - axis, step] = np.rint(1e6 * sheet.points[first[piece], axis]) / 1e6
+        facts[_KIND], facts[_MODIFIER] = table[step, TYPE], table[step, MODIFIER]
+        facts[_EXIT], facts[_PIECE], facts[_FIRST_ARM] = table[step, EXIT], piece, arms
+        named = facts[_NAMED] = segments[table[step, NAMED_PIECE]] + 0
+        facts[_LABEL], facts[_LANES] = _label_number(names, named), -1
         facts[_IS_FERRY] = graph.flags[named >> 1] & FERRY
         if 0 < piece < len(segments):
-            before = segments[piece - 1]
-            _describe_junction(graph, before ^ 1, segments[piece] + 0, sheet, step)
-            if (
-                labels[road_label[before >> 1], LABEL_LANES + (before & 1)]
-                and table[step, MODIFIER] >= 0
-            ):
-                facts[_LANES] = 2 * road_label[before >> 1] + (before & 1)
+            before = segments[piece - 1] + 0
+            _describe_junction(graph, before ^ 1, segments[piece] + 0, sheet, facts)
+            has_lanes = names.labels[names.road_label[before >> 1], LABEL_LANES + (before & 1)]
+            if has_lanes and facts[_MODIFIER] >= 0:
+                facts[_LANES] = _label_number(names, before)
         else:
-            bearing = place_along(graph, named + 0, ends.end_share if piece else ends.start_share)[
-                2
-            ]
-            _describe_end(table[step, TYPE], round(bearing) % 360, ends.turns_round, sheet, step)
-    sheet.spans[-1, 0], sheet.spans[-1, 1] = 0, len(points) - 1
+            share = ends.end_share if piece else ends.start_share
+            bearing = round(place_along(graph, named, share)[2]) % 360
+            _describe_end(bearing, ends.turns_round, sheet, facts)
+        arms = facts[_BEYOND_ARM]
+    sheet.spans[count, 0], sheet.spans[count, 1] = 0, points - 1
+    return count, arms, points
 
 
 @inlined
-def _describe_end(kind: int, bearing: int, turns_round: bool, sheet: _Sheet, step: int) -> None:
-    facts, facing = sheet.facts[step], (bearing + 180 * turns_round) % 360
-    if kind == maneuvers.ARRIVE:
+def _label_number(names: Names, segment: int) -> int:
+    return 2 * names.road_label[segment >> 1] + (segment & 1)
+
+
+@inlined
+def _describe_end(bearing: int, turns_round: bool, sheet: _Sheet, facts: Array) -> None:
+    arm, facing = facts[_FIRST_ARM], (bearing + 180 * turns_round) % 360
+    if facts[_KIND] == maneuvers.ARRIVE:
         values = (bearing + 180) % 360, 0, -1, bearing, 0
-    elif kind == maneuvers.DEPART:
+    elif facts[_KIND] == maneuvers.DEPART:
         values = facing, -1, 0, 0, facing
     else:
         values = bearing, 0, 0, facing, bearing
-    sheet.bearings[step, 0], facts[_IN], facts[_OUT], facts[_BEFORE], facts[_AFTER] = values
-    facts[_ARMS], sheet.entries[step, 0] = 1, True
+    sheet.bearings[arm], facts[_IN], facts[_OUT], facts[_BEFORE], facts[_AFTER] = values
+    facts[_BEYOND_ARM], sheet.entries[arm] = arm + 1, True
 
 
 @inlined
-def _describe_junction(graph: Graph, back: int, onto: int, sheet: _Sheet, step: int) -> None:
-    junction, facts = graph.tail[onto], sheet.facts[step]
+def _describe_junction(graph: Graph, back: int, onto: int, sheet: _Sheet, facts: Array) -> None:
+    junction, first = graph.tail[onto], facts[_FIRST_ARM]
     arms = graph.out[graph.first_out[junction] : graph.first_out[junction + 1]]
-    facts[_ARMS] = min(len(arms), _MOST_ARMS)
-    facts[_BEFORE], facts[_AFTER] = (
-        (_whole_bearing(graph, back) + 180) % 360,
-        _whole_bearing(graph, onto),
-    )
+    facts[_BEYOND_ARM] = first + min(len(arms), _MOST_ARMS)
+    facts[_BEFORE] = (_whole_bearing(graph, back) + 180) % 360
+    facts[_AFTER] = _whole_bearing(graph, onto)
     for arm in arms:
         order, bearing = 0, _whole_bearing(graph, arm + 0)
         for other in arms:
             order += (_whole_bearing(graph, other + 0), other) < (bearing, arm)
         order = min(order, _MOST_ARMS - 1)
-        sheet.bearings[step, order], sheet.entries[step, order] = bearing, graph.speed[arm] > 0
+        sheet.bearings[first + order], sheet.entries[first + order] = bearing, graph.speed[arm] > 0
         if arm == back:
             facts[_IN] = order
         if arm == onto:

@@ -190,8 +190,8 @@ def distance_from(
         junction, depth = layers.parent[junction], depth + 1
     for slot in range(depth - 1, -1, -1):
         junction = room.stack[slot]
-        best = room.down[junction] + 0
+        best = room.down[junction]  # kept to 32 bits, so that the loop takes twice as many at once
         for arc in _arcs_up(layers, junction):
-            best = min(best, weights[UP, arc] + room.known[np.uint32(layers.head[arc])])
+            best = min(best, np.int32(weights[UP, arc] + room.known[np.uint32(layers.head[arc])]))
         room.stamp[junction], room.known[junction] = query, best
     return room.known[start] + 0, depth

@@ -1,7 +1,5 @@
 """The shape of a run of segments, as points and as encoded polylines."""
 
-import itertools
-
 import numpy as np
 
 from navd.jit import Array, inlined, kernel
@@ -9,16 +7,13 @@ from navd.roads.geo import UNITS_PER_DEGREE, jit_compass
 from navd.roads.graph import Graph, place_of, point_span, step_length, step_m
 
 _MOST_LETTERS = 14  # that one point can take in a polyline
+_SPACE = ord(" ")
 
 
-def shape_of(
-    graph: Graph, segments: Array, start_share: float, end_share: float
-) -> tuple[Array, Array]:
-    """Rows of (lat, lon), and the row at which each piece starts; then the last row."""
+def room_for_shape(graph: Graph, segments: Array) -> tuple[Array, Array]:
+    """For `trace` to fill: rows of (lat, lon), and the row where each piece starts or all end."""
     points = np.empty((_most_points(graph.first_point, segments), 2))
-    piece_first = np.empty(len(segments) + 1, np.int64)
-    count = _trace(graph, segments, start_share, end_share, points, piece_first)
-    return points[:count], piece_first
+    return points, np.empty(len(segments) + 1, np.int64)
 
 
 def polylines(points: Array, spans: Array, decimals: int = 6) -> list[str]:
@@ -26,11 +21,9 @@ def polylines(points: Array, spans: Array, decimals: int = 6) -> list[str]:
 
     The spans may cover the points at most twice over.
     """
-    letters = np.empty(_MOST_LETTERS * 2 * (len(points) + len(spans)), np.uint8)
-    ends = np.zeros(len(spans) + 1, np.int64)
-    _encode(points, spans, 10.0**decimals, letters, ends)
-    text, cuts = letters[: ends[-1]].tobytes().decode(), ends.tolist()
-    return [text[start:end] for start, end in itertools.pairwise(cuts)]
+    letters = np.empty(_MOST_LETTERS * 2 * (len(points) + 2 * len(spans)), np.uint8)
+    count = _encode(points, spans, 10.0**decimals, letters)
+    return letters[:count].tobytes().decode().split(" ")[:-1]
 
 
 def decode_polyline(text: str) -> list[tuple[float, float]]:
@@ -69,8 +62,8 @@ def _most_points(first_point: Array, segments: Array) -> int:
     return count
 
 
-@kernel
-def _trace(
+@inlined
+def trace(
     graph: Graph, segments: Array, start: float, end: float, points: Array, piece_first: Array
 ) -> int:
     points[0, 0], points[0, 1], _, before_start = place_along(graph, segments[0] + 0, start)
@@ -98,7 +91,8 @@ def _append(points: Array, count: int, lat: float, lon: float) -> int:
 
 
 @kernel
-def _encode(points: Array, spans: Array, scale: float, letters: Array, ends: Array) -> None:
+def _encode(points: Array, spans: Array, scale: float, letters: Array) -> int:
+    """Returns the number of letters. A space ends each line."""
     count = 0
     for span in range(len(spans)):
         first, last = spans[span, 0], spans[span, 1]
@@ -108,7 +102,8 @@ def _encode(points: Array, spans: Array, scale: float, letters: Array, ends: Arr
             to_x = int(np.rint(points[min(row, last), 1] * scale))
             count = _put(letters, _put(letters, count, to_y - y), to_x - x)
             y, x = to_y, to_x
-        ends[span + 1] = count
+        letters[count], count = _SPACE, count + 1
+    return count
 
 
 @inlined

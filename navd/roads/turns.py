@@ -44,6 +44,7 @@ class Turns(NamedTuple):
     schedule: Array  # the row of `schedules` that says when it is banned, or 0
     schedules: Array
     wait: Array  # by segment: seconds lost at its end, whichever way the car goes on
+    is_free: Array  # by state: every road out of its junction may be taken, the way back too
 
 
 def derive_turns(graph: Graph, stored: Stored, drives_on_left: bool) -> Turns:
@@ -59,6 +60,7 @@ def derive_turns(graph: Graph, stored: Stored, drives_on_left: bool) -> Turns:
         schedule=np.zeros(most, np.uint16),
         schedules=stored.schedules,
         wait=stored.delay.astype(np.float32),
+        is_free=np.zeros(len(segment), np.bool_),
     )
     _list_turns(graph, stored.rules, -1.0 if drives_on_left else 1.0, turns)
     return turns
@@ -79,9 +81,19 @@ def _list_turns(graph: Graph, rules: Array, kerb_side: float, turns: Turns) -> N
         segment = turns.segment[state]
         if graph.speed[segment] > 0:
             count = _add_turns(graph, segment, rules[first_rule:rule], kerb_side, turns, count)
+            is_whole = count - turns.first[state] == _roads_out(graph, graph.tail[segment ^ 1] + 0)
+            turns.is_free[state] = is_whole and rule == first_rule
             if state == segment:
                 turns.wait[segment] += _junction_wait(graph, segment)
         turns.first[state + 1] = count
+
+
+@inlined
+def _roads_out(graph: Graph, junction: int) -> int:
+    count = 0
+    for onto in graph.out[graph.first_out[junction] : graph.first_out[junction + 1]]:
+        count += graph.speed[onto] > 0
+    return count
 
 
 @inlined

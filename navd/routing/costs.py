@@ -113,7 +113,7 @@ def turn_cost(
 ) -> tuple[float, float]:
     """Seconds and weight of a turn off a segment. The weight is infinite while it is banned."""
     seconds = turns.ticks[turn] / TICKS_PER_SECOND
-    if turns.schedule[turn]:
+    if len(turns.schedules) > 1 and turns.schedule[turn]:
         minute = week_second(costs.clock, costs.departure + elapsed) // 60
         if is_banned(turns, turn, minute):
             return seconds, np.inf

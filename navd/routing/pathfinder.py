@@ -20,6 +20,7 @@ from navd.routing.search import (
     END_SECONDS,
     END_SHARE,
     END_STATE,
+    STAMP,
     Found,
     Guide,
     Limits,
@@ -94,7 +95,7 @@ class Pathfinder:
     def settled_segments(self) -> Array:
         """Where the latest search went, for pictures of it."""
         desk = self._idle[-1]
-        return self.map.turns.segment[desk.work.links[:, 0] == 2 * desk.query + 1]
+        return self.map.turns.segment[desk.work.links[:, STAMP] == 2 * desk.query + 1]
 
     def clustered_layers(self, costs: Costs) -> list[rna.Layer]:
         """The paper's layers, under the congestion at departure."""
@@ -110,7 +111,9 @@ class Pathfinder:
             desk = self._idle.pop()
         except IndexError:
             turns = self.map.turns
-            desk = _Desk(new_workspace(turns, self.layers), np.empty(len(turns.segment), np.int32))
+            desk = _Desk(
+                new_workspace(turns, self.layers), np.empty(len(turns.segment) + 1, np.int32)
+            )
         yield desk
         if desk.query < _MOST_QUERIES:
             self._idle.append(desk)
@@ -188,10 +191,11 @@ class Pathfinder:
         found = desk.found
         if found.weight == math.inf:
             return None
-        at, start = walk_back(desk.work.links, found.last_state, desk.path)
-        first, last = starts[start].tolist(), targets[found.target].tolist()
-        segments = np.empty(len(desk.path) - at + 1, np.int32)
-        segments[:-1], segments[-1] = self.map.turns.segment[desk.path[at:]], last[END_STATE]
+        last, links = targets[found.target].tolist(), desk.work.links
+        at, start = walk_back(
+            links, self.map.turns.segment, found.last_state, int(last[END_STATE]), desk.path
+        )
+        first, segments = starts[start].tolist(), desk.path[at:].copy()
         shares = first[END_SHARE], last[END_SHARE]
         head_start = first[END_SECONDS], first[END_PENALTY]
         return timed_leg(self.map, costs, segments, int(first[END_STATE]), shares, head_start)

@@ -134,7 +134,7 @@ class Router:
         return state
 
     def _island_of(self, point: Snap) -> int:
-        return self.map.island.item(self.map.turns.segment[point.anchors[0].state] >> 1)
+        return self.map.island.item(self.map.turns.segment.item(point.anchors[0].state) >> 1)
 
     @functools.cached_property
     def _island_metres(self) -> Array:
@@ -162,20 +162,13 @@ class Router:
         )
 
     def _snapped_to(self, island: int, query: Query, snaps: list[Snap]) -> list[Snap]:
-        def is_usable(needed: int, segments: Array) -> Array:
-            marked = self.map.stored.marks[segments] & needed == needed
-            return (
-                marked
-                & (self.map.island[segments >> 1] == island)
-                & (self.map.graph.speed[segments] > 0)
-            )
-
+        is_on_island = np.repeat(self.map.island == island, 2) & (self.map.graph.speed > 0)
         needs = [CAN_LEAVE, *itertools.repeat(CAN_LEAVE | CAN_ARRIVE, len(snaps) - 2), CAN_ARRIVE]
         return [
             snap(
                 self.map,
                 _as_place(place),
-                functools.partial(is_usable, needed),
+                is_on_island & (self.map.stored.marks & needed == needed),
                 point.gap_m + _FARTHER_M,
             )
             for place, point, needed in zip(query.places, snaps, needs, strict=True)

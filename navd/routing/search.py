@@ -41,8 +41,9 @@ from navd.traffic.speeds import is_closed
 # Columns of a table of starts or targets. A start is a state, and a target a segment.
 END_STATE, END_SHARE, END_SECONDS, END_PENALTY = range(4)
 MOST_ENDS = MOST_TARGETS
-STAMP, PARENT = 0, 1
+# `labels` and `links` are two views of one row for each state, which then takes one cache miss.
 WEIGHT, ELAPSED, ENTRY_WEIGHT = 0, 1, 2
+STAMP, PARENT = 6, 7
 _U_TURN_UNITS = int(U_TURN_S * UNITS_PER_SECOND)
 _ROUNDING = 0.9999  # keeps single-precision bounds below double-precision costs
 _PLANE_ERROR = 0.98  # keeps straight lines on a flat Earth below those along roads
@@ -83,10 +84,10 @@ class Found(NamedTuple):
 
 
 def new_workspace(turns: Turns, layers: Hierarchy) -> Workspace:
-    states = len(turns.segment)
+    labels = np.zeros((len(turns.segment), 4))
     return Workspace(
-        np.zeros((states, 2), np.int32),
-        np.empty((states, 3)),
+        labels.view(np.int32),
+        labels,
         new_heap(len(turns.next_state) + MOST_ENDS + 1),
         new_distances(layers),
     )
@@ -133,13 +134,13 @@ def search(
             continue
         work.links[state, STAMP] += 1
         settled += 1
-        segment = turns.segment[state] + 0
+        segment = _segment_of(graph, turns, state)
         for turn in range(turns.first[state], turns.first[state + 1]):
             elapsed, weight = work.labels[state, ELAPSED], work.labels[state, WEIGHT]
             seconds, cost = turn_cost(turns, costs, segment, turn, elapsed)
             elapsed, weight = elapsed + seconds, weight + cost
             next_state = turns.next_state[turn] + 0
-            onto = turns.segment[next_state] + 0
+            onto = _segment_of(graph, turns, next_state)
             for target in range(len(targets)):
                 if targets[target, END_STATE] == onto:
                     _, cost = end_piece_cost(
@@ -147,6 +148,10 @@ def search(
                     )
                     if weight + cost < best:
                         best, last_state, best_target = weight + cost, state, target
+            if len(guide.estimate.weights) and _only_leads_back(
+                graph, turns, guide, work, state, onto
+            ):
+                continue
             stamp = work.links[next_state, STAMP]
             if stamp == 2 * query + 1 or not _is_passable(graph, costs, guide, onto):
                 continue
@@ -173,6 +178,12 @@ def search(
 
 
 @inlined
+def _segment_of(graph: Graph, turns: Turns, state: int) -> int:
+    """The search mostly waits for memory, and only a ghost needs looking up."""
+    return state if state < len(graph.tail) else turns.segment[state] + 0
+
+
+@inlined
 def _label(
     work: Workspace, query: int, state: int, parent: int, weight: float, elapsed: float
 ) -> None:
@@ -185,6 +196,25 @@ def _is_passable(graph: Graph, costs: Costs, guide: Guide, segment: int) -> bool
     if len(guide.cell) and not guide.is_open[guide.cell[graph.tail[segment ^ 1]]]:
         return False
     return not is_closed(costs.speeds, segment, costs.departure)
+
+
+@inlined
+def _only_leads_back(
+    graph: Graph, turns: Turns, guide: Guide, work: Workspace, state: int, onto: int
+) -> bool:
+    """No turn costs more than turning round, so a junction with no rules is not worth a return."""
+    if onto == _segment_of(graph, turns, state) ^ 1:
+        parent = work.links[state, PARENT]
+        return parent >= 0 and turns.is_free[parent]
+    return turns.is_free[state] and _is_blind_alley(graph, guide, work, onto)
+
+
+@inlined
+def _is_blind_alley(graph: Graph, guide: Guide, work: Workspace, segment: int) -> bool:
+    """It leads into dead ends, with no target among them."""
+    junction = graph.tail[segment ^ 1]
+    is_inwards = guide.layers.is_dead_end[junction] and junction < graph.tail[segment]
+    return is_inwards and work.distances.down[junction] == UNREACHABLE
 
 
 @inlined
@@ -215,9 +245,7 @@ def _rest(
     if len(guide.estimate.weights):
         junction, weights = graph.tail[segment ^ 1] + 0, guide.estimate.weights
         units, visited = distance_from(guide.layers, weights, work.distances, query, junction)
-        if guide.layers.is_dead_end[junction] and junction < graph.tail[segment]:
-            # With no target in there, the only way out is to turn round.
-            units += _U_TURN_UNITS * (work.distances.down[junction] == UNREACHABLE)
+        units += _U_TURN_UNITS * _is_blind_alley(graph, guide, work, segment)
         return units / UNITS_PER_SECOND if units < UNREACHABLE else math.inf, visited
     if guide.pace == 0:
         return 0.0, 0
@@ -249,10 +277,16 @@ def _along_one_segment(
 
 
 @kernel
-def walk_back(links: Array, state: int, states: Array) -> tuple[int, int]:
-    """Fill `states` from its end with the path to a state: where that begins, and its start."""
-    at = len(states)
+def walk_back(
+    links: Array, segment_of: Array, state: int, last: int, path: Array
+) -> tuple[int, int]:
+    """Fill `path` from its end with the segments to a state, and one more.
+
+    Returns where they begin, and the number of the start.
+    """
+    at = len(path) - 1
+    path[at] = last
     while state >= 0:
         at -= 1
-        states[at], state = state, links[state, PARENT] + 0
+        path[at], state = segment_of[state], links[state, PARENT] + 0
     return at, -1 - state

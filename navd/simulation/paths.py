@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from navd.errors import NavdError
+from navd.guidance.steps import describe_leg
 from navd.jit import Array
 from navd.matching.reckoning import roll, spot_at
 from navd.protocol import LineString, Route
 from navd.roads.geo import distance_m
 from navd.roads.model import MOTORWAY, RESTRICTED, ROUNDABOUT, TUNNEL
 from navd.roads.roadmap import RoadMap
-from navd.roads.shapes import decode_polyline, shape_of
+from navd.roads.shapes import decode_polyline
 from navd.routing.legs import METRES, MOVING_SECONDS, Leg, timed_leg
 from navd.routing.router import Query, Router
 from navd.routing.snapping import Snap
@@ -39,7 +40,7 @@ def path_along(road_map: RoadMap, legs: list[Leg], chance: random.Random) -> lis
     graph = road_map.graph
     path: list[Vertex] = []
     for leg in legs:
-        points, piece_first = shape_of(graph, leg.segments, leg.start_share, leg.end_share)
+        _, points, piece_first, _ = describe_leg(road_map, leg)
         metres, seconds = np.diff(leg.totals[:, [METRES, MOVING_SECONDS]], axis=0).T
         stop_s = 8.0 if path else 0.0
         for piece, segment in enumerate(leg.segments.tolist()):
