@@ -35,6 +35,8 @@ from navd.traffic.speeds import LIVE_MPS, Speeds, speeds_at
 from navd.traffic.week import SLOT_S
 
 _HURRIED_STATES = 6_000.0
+# A window that the trip will outlast wastes a search, and a re-weighting after new traffic.
+_TOWN_MPS, _TOWN_TRIP_S = 5.5, 1800.0  # as the crow flies; and the longest trip that is so slow
 _MOST_QUERIES = 1 << 29  # then the stamps would overflow
 
 
@@ -77,6 +79,7 @@ class Pathfinder:
         targets: list[Anchor],
         effort: Effort,
         surcharge: Array | None = None,
+        apart_m: float = 0.0,
     ) -> Leg | None:
         ends = table_of(starts, costs.u_turn_penalty_s), table_of(targets)
         guide = (
@@ -84,7 +87,8 @@ class Pathfinder:
         )
         with self._desk() as desk:
             if algorithm == "layered":
-                self._layered(desk, costs, guide, ends, effort)
+                likely_s = min(apart_m / _TOWN_MPS, _TOWN_TRIP_S)
+                self._layered(desk, costs, guide, ends, effort, likely_s)
             elif algorithm == "rna":
                 self._fenced(desk, costs, guide._replace(pace=self._pace(costs)), ends, effort)
             else:
@@ -143,9 +147,15 @@ class Pathfinder:
         return desk.found
 
     def _layered(
-        self, desk: _Desk, costs: Costs, guide: Guide, ends: tuple[Array, Array], effort: Effort
+        self,
+        desk: _Desk,
+        costs: Costs,
+        guide: Guide,
+        ends: tuple[Array, Array],
+        effort: Effort,
+        window_s: float = 0.0,
     ) -> None:
-        window_s = 0.0
+        """`window_s` is the shortest window to try. Any gives the same route."""
         while True:
             estimate, window_s = self.estimator.lasting(costs, window_s, effort.is_hurried)
             found = self._search(

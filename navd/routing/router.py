@@ -9,6 +9,7 @@ import numpy as np
 from navd.errors import NoRouteError, NoSegmentError
 from navd.jit import Array
 from navd.protocol import Algorithm
+from navd.roads.geo import distance_m
 from navd.roads.model import CAN_ARRIVE, CAN_LEAVE
 from navd.roads.roadmap import RoadMap
 from navd.routing.alternatives import find_alternatives
@@ -99,12 +100,15 @@ class Router:
             return None
         legs: list[Leg] = []
         starts, surcharge = _starts(snaps[0], query.places[0]), self._surcharge(query)
-        for number, stop in enumerate(snaps[1:], 2):
+        for number, (last, stop) in enumerate(itertools.pairwise(snaps), 2):
             targets = _targets(stop)
             if number < len(snaps):  # arriving by a road that leads nowhere would end the trip
                 marks = self.map.stored.marks
                 targets = [a for a in targets if marks[a.state] & CAN_LEAVE] or targets
-            leg = self.finder.leg(query.algorithm, costs, starts, targets, effort, surcharge)
+            apart_m = distance_m(last.lat, last.lon, stop.lat, stop.lon)
+            leg = self.finder.leg(
+                query.algorithm, costs, starts, targets, effort, surcharge, apart_m
+            )
             if leg is None:
                 return None
             legs.append(leg)
