@@ -20,7 +20,7 @@ from navd.routing.search import (
     END_SECONDS,
     END_SHARE,
     END_STATE,
-    STAMP,
+    MOST_QUERIES,
     Found,
     Guide,
     Limits,
@@ -37,7 +37,6 @@ from navd.traffic.week import SLOT_S
 _HURRIED_STATES = 6_000.0
 # A window that the trip will outlast wastes a search, and a re-weighting after new traffic.
 _TOWN_MPS, _TOWN_TRIP_S = 5.5, 1800.0  # as the crow flies; and the longest trip that is so slow
-_MOST_QUERIES = 1 << 29  # then the stamps would overflow
 
 
 @dataclass
@@ -99,7 +98,7 @@ class Pathfinder:
     def settled_segments(self) -> Array:
         """Where the latest search went, for pictures of it."""
         desk = self._idle[-1]
-        return self.map.turns.segment[desk.work.links[:, STAMP] == 2 * desk.query + 1]
+        return self.map.turns.segment[desk.work.stamps == 2 * desk.query + 1]
 
     def clustered_layers(self, costs: Costs) -> list[rna.Layer]:
         """The paper's layers, under the congestion at departure."""
@@ -119,7 +118,7 @@ class Pathfinder:
                 new_workspace(turns, self.layers), np.empty(len(turns.segment) + 1, np.int32)
             )
         yield desk
-        if desk.query < _MOST_QUERIES:
+        if desk.query < MOST_QUERIES:
             self._idle.append(desk)
 
     def _pace(self, costs: Costs) -> float:
@@ -155,7 +154,7 @@ class Pathfinder:
         effort: Effort,
         window_s: float = 0.0,
     ) -> None:
-        """`window_s` is the shortest window to try. Any gives the same route."""
+        """`window_s` is the shortest window to try. Any gives the best route."""
         while True:
             estimate, window_s = self.estimator.lasting(costs, window_s, effort.is_hurried)
             found = self._search(

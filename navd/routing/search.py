@@ -43,7 +43,8 @@ END_STATE, END_SHARE, END_SECONDS, END_PENALTY = range(4)
 MOST_ENDS = MOST_TARGETS
 # `labels` and `links` are two views of one row for each state, which then takes one cache miss.
 WEIGHT, ELAPSED, ENTRY_WEIGHT = 0, 1, 2
-STAMP, PARENT = 6, 7
+PARENT = 6
+MOST_QUERIES = 30_000  # for one workspace, whose stamps are short so that they stay in cache
 _U_TURN_UNITS = int(U_TURN_S * UNITS_PER_SECOND)
 _ROUNDING = 0.9999  # keeps single-precision bounds below double-precision costs
 _PLANE_ERROR = 0.98  # keeps straight lines on a flat Earth below those along roads
@@ -68,7 +69,8 @@ class Limits(NamedTuple):
 class Workspace(NamedTuple):
     """One search's memory. Stamps spare it from being cleared."""
 
-    links: Array  # by state: twice the query's number, plus 1 once settled; and its parent
+    stamps: Array  # by state: twice the query's number, plus 1 once settled
+    links: Array
     labels: Array
     heap: Heap
     distances: Distances
@@ -86,6 +88,7 @@ class Found(NamedTuple):
 def new_workspace(turns: Turns, layers: Hierarchy) -> Workspace:
     labels = np.zeros((len(turns.segment), 4))
     return Workspace(
+        np.zeros(len(labels), np.uint16),
         labels.view(np.int32),
         labels,
         new_heap(len(turns.next_state) + MOST_ENDS + 1),
@@ -115,7 +118,7 @@ def search(
         seconds, weight = end_piece_cost(graph, costs, segment, share, 1.0, elapsed)
         wait = turns.wait[segment] if share < 1 else 0.0
         weight += elapsed + starts[start, END_PENALTY] + wait
-        if work.links[state, STAMP] != 2 * query or weight < work.labels[state, WEIGHT]:
+        if work.stamps[state] != 2 * query or weight < work.labels[state, WEIGHT]:
             rest, visited = _rest(graph, guide, work, query, targets, segment)
             layer_nodes, least = layer_nodes + visited, min(least, weight + rest)
             _label(work, query, state, -1 - start, weight, elapsed + seconds + wait)
@@ -130,9 +133,9 @@ def search(
         if key > horizon or settled > limits.most_settled:
             best = math.inf
             break
-        if work.links[state, STAMP] != 2 * query:
+        if work.stamps[state] != 2 * query:
             continue
-        work.links[state, STAMP] += 1
+        work.stamps[state] += 1
         settled += 1
         segment = _segment_of(graph, turns, state)
         for turn in range(turns.first[state], turns.first[state + 1]):
@@ -152,7 +155,7 @@ def search(
                 graph, turns, guide, work, state, onto
             ):
                 continue
-            stamp = work.links[next_state, STAMP]
+            stamp = work.stamps[next_state]
             if stamp == 2 * query + 1 or not _is_passable(graph, costs, guide, onto):
                 continue
             if stamp == 2 * query and weight >= work.labels[next_state, ENTRY_WEIGHT]:
@@ -187,7 +190,7 @@ def _segment_of(graph: Graph, turns: Turns, state: int) -> int:
 def _label(
     work: Workspace, query: int, state: int, parent: int, weight: float, elapsed: float
 ) -> None:
-    work.links[state, STAMP], work.links[state, PARENT] = 2 * query, parent
+    work.stamps[state], work.links[state, PARENT] = 2 * query, parent
     work.labels[state, WEIGHT], work.labels[state, ELAPSED] = weight, elapsed
 
 
