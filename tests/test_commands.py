@@ -150,6 +150,20 @@ def test_a_simulated_wrong_turn_is_seeded_and_rerouted(town_file, drive):
     assert "High Street" in summary
 
 
+def test_a_simulated_wrong_turn_is_never_one_with_no_way_back(folder):
+    picture = """
+        a-1-----b-------2-c
+                |
+                |
+                d
+        """
+    for tags, status in ({}, 0), ({"oneway": "yes"}, 1):
+        town = Drawing(picture, {"abc": {}, "bd": tags}, metres=60)
+        ends = ("{},{}".format(*town.places[mark]) for mark in "12")
+        done = navd("simulate", *ends, "--map", town.save(folder), "--wrong-turn", status=status)
+        assert ("no junction at which" in done.stderr) == bool(status)
+
+
 @pytest.mark.parametrize(
     "save",
     [

@@ -12,6 +12,7 @@ from navd.errors import NavdError
 from navd.layers.communities import Network, cluster, modularity
 from navd.routing.estimates import SlowQueryError
 from navd.routing.router import Query, Router
+from navd.routing.search import MOST_QUERIES
 from navd.rpc import parse_params
 from navd.traffic.profiles import profiles_from_table
 from navd.traffic.speeds import Reports
@@ -138,6 +139,14 @@ def test_rna_says_when_it_widens_its_fence(data):
             assert widened[-1] == any("fence" in warning for warning in response.warnings)
     assert len(widened) == 30
     assert set(widened) == {True, False}
+
+
+def test_a_worn_workspace_is_replaced_before_its_stamps_overflow(town):
+    router, query = Router(town.map), Query(workloads.random_pairs(town.map, 1)[0], 0.0)
+    weight = router.plan(query, router.free_flow).routes[0][0].weight
+    router.finder._idle[0].query = MOST_QUERIES - 2
+    assert {router.plan(query, router.free_flow).routes[0][0].weight for _ in range(4)} == {weight}
+    assert [desk.query for desk in router.finder._idle] == [2]
 
 
 def test_a_hurried_query_never_re_weights(town):

@@ -114,7 +114,8 @@ def with_a_wrong_turn(
                 )
             except NavdError:
                 continue
-            return wrong, onward.routes[0][0], turned_at_m
+            if onward.waypoints[0].gap_m < 1:  # else it was moved off a road that leaves the map
+                return wrong, onward.routes[0][0], turned_at_m
     raise NavdError(
         "This route has no junction at which to take a wrong turn; choose a longer one."
     )
