@@ -226,6 +226,14 @@ def test_gpx_gives_its_track_or_else_its_route(content, fixes):
     assert len(positions(navd("replay", "-", "--json", input=text.encode()).stdout)) == fixes
 
 
+@pytest.mark.parametrize("encoding", ["gbk", "cp932", "utf-16", "utf-8"])
+def test_gpx_reads_in_any_encoding(encoding):
+    point = '<trkpt lat="31" lon="121"><name>表十路</name></trkpt>'
+    text = f'<?xml version="1.0" encoding="{encoding}"?><gpx><trk>{point}</trk></gpx>'
+    replayed = navd("replay", "-", "--json", input=text.encode(encoding)).stdout
+    assert positions(replayed) == [(None, 31, 121)]
+
+
 def test_a_log_in_an_archive_must_be_unpacked():
     assert "unpack it" in navd("replay", "-", input=b"PK\x03\x04", status=1).stderr
 

@@ -1,5 +1,6 @@
 """A GPX track as the sentences that a receiver would have sent."""
 
+import codecs
 import logging
 import math
 from collections.abc import Iterator
@@ -17,10 +18,10 @@ _UNTIMED_MPS = 10.0
 log = logging.getLogger(__name__)
 
 
-def nmea_of_gpx(blocks: Iterator[bytes], name: str, is_utf8: bool) -> Iterator[bytes]:
+def nmea_of_gpx(blocks: Iterator[bytes], name: str) -> Iterator[bytes]:
     """Points with no time are a second apart, or as long as a car would take."""
     time, last = -1.0, None
-    for fix, stated in _points(blocks, name, is_utf8):
+    for fix, stated in _points(blocks, name):
         seconds = distance_m(*last[:2], *fix[:2]) // _UNTIMED_MPS if last else 0
         time, last = time + max(seconds, 1) if stated is None else stated, fix
         yield gga(time, fix) if stated is None else rmc(time, fix)
@@ -30,15 +31,14 @@ def nmea_of_gpx(blocks: Iterator[bytes], name: str, is_utf8: bool) -> Iterator[b
         )
 
 
-def _points(blocks: Iterator[bytes], name: str, is_utf8: bool) -> Iterator[_Point]:
+def _points(blocks: Iterator[bytes], name: str) -> Iterator[_Point]:
     """Of its tracks, or if it has none, of its planned routes."""
     parser: ElementTree.XMLPullParser[ElementTree.Element] = ElementTree.XMLPullParser(["end"])
     count, planned = 0, list[_Point]()
     try:
-        for number, block in enumerate(blocks):
-            if number == 0 and is_utf8 and block.startswith(b"<?xml"):
-                block = block.partition(b"?>")[2]  # its declared encoding no longer holds
-            parser.feed(block)
+        # Only numbers are wanted, so any declared encoding will do, and a stray byte too.
+        for text in codecs.iterdecode(blocks, "utf-8", errors="replace"):
+            parser.feed(text)
             for *_, element in parser.read_events():
                 assert isinstance(element, ElementTree.Element)
                 if _name(element) == "rtept":

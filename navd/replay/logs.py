@@ -53,7 +53,7 @@ def open_log(name: str) -> Log:
         raise NavdError(f"{name} is packed with something other than gzip; unpack it first.")
     if xml := _XML_START.match(start):
         blocks = itertools.chain([next(blocks)[xml.end() :]], blocks)
-        return Log(nmea=nmea_of_gpx(blocks, name, is_utf8=encoding is not None))
+        return Log(nmea=nmea_of_gpx(blocks, name))
     return Log(nmea=blocks)
 
 

@@ -38,6 +38,8 @@ _HURRIED_STATES = 6_000.0
 # A window that the trip will outlast wastes a search, and a re-weighting after new traffic.
 _TOWN_MPS, _TOWN_TRIP_S = 5.5, 1800.0  # as the crow flies; and the longest trip that is so slow
 
+_Ends = tuple[Array, Array]  # tables of the starts and of the targets
+
 
 @dataclass
 class Effort:
@@ -130,7 +132,7 @@ class Pathfinder:
         desk: _Desk,
         costs: Costs,
         guide: Guide,
-        ends: tuple[Array, Array],
+        ends: _Ends,
         effort: Effort,
         window_s: float = math.inf,
     ) -> Found:
@@ -150,7 +152,7 @@ class Pathfinder:
         desk: _Desk,
         costs: Costs,
         guide: Guide,
-        ends: tuple[Array, Array],
+        ends: _Ends,
         effort: Effort,
         window_s: float = 0.0,
     ) -> None:
@@ -169,9 +171,7 @@ class Pathfinder:
                 return
             window_s = max(least_s, window_s + 1)
 
-    def _fenced(
-        self, desk: _Desk, costs: Costs, guide: Guide, ends: tuple[Array, Array], effort: Effort
-    ) -> None:
+    def _fenced(self, desk: _Desk, costs: Costs, guide: Guide, ends: _Ends, effort: Effort) -> None:
         starts, targets = (
             self.map.turns.segment[table[:, END_STATE].astype(int)] for table in ends
         )
@@ -191,7 +191,7 @@ class Pathfinder:
                 return
             effort.fence_widenings += 1
 
-    def _least_penalties(self, costs: Costs, ends: tuple[Array, Array]) -> float:
+    def _least_penalties(self, costs: Costs, ends: _Ends) -> float:
         with self._desk() as desk:
             self._layered(desk, costs, self._unguided, ends, Effort())
             return penalties_in(desk.found.weight)
