@@ -25,7 +25,7 @@ from tests.test_daemon import cycle
 from tests.test_trips import BYPASS
 from tools import guidance, soak, workloads
 from tools.feeds import profile_files
-from tools.harness import Daemon, Process, Wire, scratch, wait_for
+from tools.harness import NAVD, Daemon, Process, Wire, scratch, wait_for
 
 CHECKOUT = Path(__file__).parents[1]
 
@@ -218,6 +218,17 @@ def test_the_kernel_cache_is_verified_and_follows_the_source(folder):
     assert [
         path.name != kernel.name for path in (folder / "cache" / "navd" / "kernels").iterdir()
     ] == [True]
+
+
+@needs("systemd-socket-activate")
+def test_a_socket_from_systemd_outlives_the_daemon(town_file, folder):
+    serve = "serve", "--map", town_file, "--gps", "none", "--state-dir", folder / "state"
+    with Process("systemd-socket-activate", "-l", folder / "sock", *NAVD, *serve) as service:
+        service.wait_until((folder / "sock").exists)
+        with Wire(folder / "sock") as wire:
+            assert wire.call("search", {"query": "fuel"})["result"]["results"]
+        assert service.stop() == 0
+    assert (folder / "sock").is_socket()
 
 
 @needs("systemd-socket-activate")

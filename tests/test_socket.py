@@ -222,6 +222,21 @@ def test_a_deaf_subscriber_is_dropped_and_a_flood_waits_its_turn(town_file, fold
             assert all(b'"code":"Ok"' in flood.line() for _ in range(300))
 
 
+def test_a_client_may_vanish_before_its_reply(town_file, folder):
+    """A notification finds it gone, while its own slow request is still in hand."""
+    slow = json.loads(request("route", {**TRIP, "via": ["fuel"] * 25, "algorithm": "dijkstra"}))
+    with Daemon(folder, town_file) as daemon, Wire(daemon.socket) as other:
+        for _ in range(5):
+            with Wire(daemon.socket) as wire:
+                wire.call("subscribe", {"topics": ["trip"]})
+                wire.socket.sendall(json.dumps([slow] * 32).encode() + b"\n")
+            other.call("trip.start", TRIP)
+            other.call("trip.stop")
+        assert len(json.loads(other.exchange(json.dumps([slow] * 32).encode()))) == 32
+        assert daemon.stop() == 0
+        assert "Traceback" not in daemon.log
+
+
 def test_the_socket_is_private_and_has_one_daemon(daemon, town_file, folder):
     assert stat.S_IMODE(daemon.socket.stat().st_mode) == 0o660
     (folder / "file").write_text("precious")

@@ -25,8 +25,7 @@ class _Connection:
         transport = self.writer.transport
         if transport.get_write_buffer_size() > MOST_QUEUED + self.reply_bytes:
             transport.abort()
-        elif not transport.is_closing():
-            transport.write(line)
+        _send(self.writer, line)
 
 
 class Connections:
@@ -35,9 +34,8 @@ class Connections:
         self._open: set[_Connection] = set()
 
     async def serve(self, listener: socket.socket) -> asyncio.Server:
-        return await asyncio.start_unix_server(
-            self._attend, sock=listener.dup(), limit=rpc.LONGEST_LINE
-        )
+        # From Python 3.13, `start_unix_server` deletes the socket's file, which may be systemd's.
+        return await asyncio.start_server(self._attend, sock=listener.dup(), limit=rpc.LONGEST_LINE)
 
     def publish(self, messages: Iterable[Message]) -> None:
         for message in messages:
@@ -52,7 +50,7 @@ class Connections:
         try:
             if len(self._open) >= MOST_CONNECTIONS:
                 message = f"The daemon serves at most {MOST_CONNECTIONS} connections; close one."
-                writer.write(rpc.refusal(rpc.REFUSED, message, "TooManyConnections"))
+                _send(writer, rpc.refusal(rpc.REFUSED, message, "TooManyConnections"))
                 with contextlib.suppress(TimeoutError):  # closing first could lose the refusal
                     await asyncio.wait_for(reader.read(rpc.LONGEST_LINE), 0.2)
                 return
@@ -79,7 +77,7 @@ class Connections:
 
         reply = await rpc.answer(line, call)
         client.reply_bytes = len(reply)
-        client.writer.write(reply)
+        _send(client.writer, reply)
         if client.next_topics is not None:
             client.topics, client.next_topics = client.next_topics, None
             for message in self._present():
@@ -88,6 +86,11 @@ class Connections:
         await client.writer.drain()
         client.reply_bytes = 0
         await asyncio.sleep(0)  # lines that are buffered already would never yield
+
+
+def _send(writer: asyncio.StreamWriter, line: bytes) -> None:
+    if not writer.is_closing():  # uvloop would raise
+        writer.write(line)
 
 
 async def _next_line(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> bytes:
@@ -101,7 +104,7 @@ async def _next_line(reader: asyncio.StreamReader, writer: asyncio.StreamWriter)
         except asyncio.LimitOverrunError as overrun:
             if not is_skipping:
                 message = f"A line may be at most {rpc.LONGEST_LINE} bytes long."
-                writer.write(rpc.refusal(rpc.INVALID_REQUEST, message))
+                _send(writer, rpc.refusal(rpc.INVALID_REQUEST, message))
             is_skipping = True
             await reader.readexactly(overrun.consumed)
         else:

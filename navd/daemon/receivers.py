@@ -244,8 +244,8 @@ async def _read_gpsd(source: str, address: tuple[str, int], sink: Sink) -> None:
         )
     sink.on_state(PortState("open", source))
     try:
-        # gpsd makes NMEA of binary receivers too.
-        writer.write(b'?WATCH={"enable":true,"nmea":true}\n')
+        if not writer.is_closing():  # uvloop would raise
+            writer.write(b'?WATCH={"enable":true,"nmea":true}\n')  # of binary receivers too
         while data := await asyncio.wait_for(reader.read(2048), 12 * _CHECK_S):
             sink.on_bytes(data)
     except OSError:
