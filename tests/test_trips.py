@@ -139,6 +139,26 @@ def test_a_reroute_that_fails_keeps_the_old_route():
         False,
     )
     assert "no route" in trip.problem
+    ride.drive("EBZ", until=lambda: ride.progress.on_route)
+    assert ride.progress.problem is None
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_trip_to_a_disconnected_car_park_reroutes_like_any_other(seed):
+    picture = """
+        A-------B--------------C
+                |              |
+                |              |
+                |              |
+                D--------------E
+
+                        P-2-Q
+        """
+    ride = Ride(Drawing(picture, "ABC BD CED PQ", metres=30), seed=seed)
+    ride.start("A2")
+    ride.drive("ABC", until=lambda: "rerouted" in ride.events)
+    assert ride.progress.problem is None
+    assert [route[:2] for route in ride.routes[1:]] == ["CE"]
 
 
 def test_an_exit_in_a_tunnel_is_announced_and_estimates_end_no_trip():

@@ -58,7 +58,7 @@ class Trip:
         self._came_by: deque[int] = deque(maxlen=16)
         self._is_provisional = True  # its route does not start from a fix
         self._refusals = 0
-        self._tried_at = self._timed_at = self._compared_at = self._switched_at = -math.inf
+        self._failed_at = self._timed_at = self._compared_at = self._switched_at = -math.inf
         self._timed_with: Speeds | None = None
 
     def describe(self) -> protocol.Trip:
@@ -175,6 +175,8 @@ class Trip:
         if has_left:
             messages += self._recover(self.course, car, now)
         elif self._deviation.is_on_route:
+            if self._failed_at > -math.inf:
+                self.problem, self._failed_at = None, -math.inf
             messages += self.review(car, now)
         return messages + self.guide(car, now)
 
@@ -251,7 +253,7 @@ class Trip:
         return self._reroute(car, now, "off_route")
 
     def _reroute(self, car: Car, now: Conditions, reason: str) -> list[Message]:
-        if abs(car.seconds - self._tried_at) < _RETRY_S:
+        if abs(car.seconds - self._failed_at) < _RETRY_S:
             return []
         try:
             plan = self.plan(car, now, self.itinerary, is_afresh=reason != "first_fix")
@@ -260,7 +262,7 @@ class Trip:
                 raise NoRouteError("There is no route from this road; drive back to the route.")
         except NavdError as error:
             is_news = self.course is None and self.problem is None
-            self.problem, self._tried_at = str(error), car.seconds
+            self.problem, self._failed_at = str(error), car.seconds
             return [self._prompt(self._book.say("no_route"))] if is_news else []
         was_waiting = self.course is None
         self.begin(plan, now, is_from_fix=True)
@@ -297,7 +299,7 @@ class Trip:
         self.course, self._deviation = Course(self._router.map, *best), Deviation(self._deviation)
         choice = self.itinerary.choice if plan.query.preferred_ways else None
         self.itinerary = msgspec.structs.replace(self.itinerary, alternatives=0, choice=choice)
-        self.problem = None
+        self.problem, self._failed_at = None, -math.inf
         self._timed_with, self._timed_at, self._compared_at = now.speeds, now.time, now.time
 
     def _new_arrival(self) -> Arrival:

@@ -169,18 +169,17 @@ class Router:
         is_on_island = np.repeat(self.map.island == island, 2) & (self.map.graph.speed > 0)
         needs = [CAN_LEAVE, *itertools.repeat(CAN_LEAVE | CAN_ARRIVE, len(snaps) - 2), CAN_ARRIVE]
         return [
-            snap(
-                self.map,
-                _as_place(place),
-                is_on_island & (self.map.stored.marks & needed == needed),
-                point.gap_m + _FARTHER_M,
-            )
+            self._moved_to(is_on_island & (self.map.stored.marks & needed == needed), place, point)
             for place, point, needed in zip(query.places, snaps, needs, strict=True)
         ]
 
-
-def _as_place(place: Place | Snap) -> Place:
-    return Place(place.lat, place.lon) if isinstance(place, Snap) else place
+    def _moved_to(self, is_usable: Array, place: Place | Snap, point: Snap) -> Snap:
+        """A car on a usable road stays as it is, and so keeps the way that it faces."""
+        if isinstance(place, Snap):
+            if any(is_usable[self.map.turns.segment[anchor.state]] for anchor in place.anchors):
+                return place
+            place = Place(place.lat, place.lon)
+        return snap(self.map, place, is_usable, point.gap_m + _FARTHER_M)
 
 
 def _starts(point: Snap, asked: Place | Snap) -> list[Anchor]:
