@@ -226,6 +226,26 @@ def test_a_route_that_crosses_itself_does_not_skip_ahead():
     assert max(before - after for before, after in itertools.pairwise(left)) < 40
 
 
+def test_drift_onto_a_later_part_of_the_route_is_no_reason_to_reroute():
+    picture = """
+    E--------------------------------------------------------1---D
+
+
+
+    A---2----X--B------------------------------------------------C
+                P------------------------------------------Q
+
+                                                           Z
+    """
+    drawing = Drawing(picture, {"AX": ONEWAY, "XBCDEA": ONEWAY, "XPQZ": ONEWAY}, metres=6)
+    ride = Ride(drawing)
+    ride.start("21Z")
+    ride.drive("2XBCDEAXPQZ", speed=8, change=lambda fix: fix._replace(lat=fix.lat - 5e-5))
+    assert ride.roads.count("XPQZ") == 2
+    assert not any(progress.problem for progress in ride.of(Progress))
+    assert ride.events == ["started", "stop_reached", "arrived"]
+
+
 ROADSIDE = """
 A-------------------3-----------------B
 M-------------------2-----------------N

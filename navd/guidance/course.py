@@ -75,13 +75,18 @@ class Course:
         beyond = bisect.bisect_right(self._starts, self.at_m + metres, hi=len(self._listed))
         return self._listed[self.piece + 1 : beyond] or self._listed[self.piece : self.piece + 1]
 
+    def segments_between(self, low_m: float, high_m: float) -> set[int]:
+        return {self._listed[piece] for piece in self._pieces_between(low_m, high_m)}
+
+    def _pieces_between(self, low_m: float, high_m: float) -> range:
+        first = max(bisect.bisect_left(self._starts, low_m) - 1, 0)
+        return range(first, bisect.bisect_right(self._starts, high_m, hi=len(self._listed)))
+
     def move_to(self, spot: Spot, low_m: float, expected_m: float, high_m: float) -> bool:
         """Find a spot between two distances, so that a route that crosses itself skips nothing."""
         into_m = spot.share * self._map.graph.length.item(spot.segment >> 1)
-        first = max(bisect.bisect_left(self._starts, low_m) - 1, 0)
-        beyond = bisect.bisect_right(self._starts, high_m, hi=len(self._listed))
         found = []
-        for piece in range(first, beyond):
+        for piece in self._pieces_between(low_m, high_m):
             if self._listed[piece] == spot.segment:
                 at_m = self._origins[piece] + into_m
                 on_piece_m = min(max(at_m, self._starts[piece]), self._starts[piece + 1])

@@ -106,13 +106,13 @@ class Deviation:
         if car.match.is_still:
             self._fixes_off = 0
             return False
+        due = course.segments_between(*self._reach(course))
         score, turned = min(
-            (self._misfit(car, offset) for offset in offsets), default=(math.inf, 0.0)
+            (self._misfit(car, offset) for offset in offsets if offset.segment in due),
+            default=(math.inf, 0.0),
         )
         # A margin of 0 is a part of the route that the car should not be on yet, or any more.
-        is_sure = car.match.route_margin == 0 or (
-            car.match.route_margin > _SURE_MARGIN and score > _SURE_SCORE
-        )
+        is_sure = score > _SURE_SCORE and not 0 < car.match.route_margin <= _SURE_MARGIN
         self.is_on_route, self.away_m = False, distance_m(*self._left_at, *car.fix[:2])
         self._fixes_off = self._fixes_off + 1 if is_sure else 0
         is_long_enough = self._fixes_off >= _FIXES_TO_BE_SURE - (
@@ -133,14 +133,18 @@ class Deviation:
             self._since_m += distance_m(*self._last.fix[:2], *car.fix[:2])
         if self._last is None or not car.match.is_still:
             self._last = car
-        low, expected = self._sure_m - _BEHIND_M, self._sure_m + self._since_m
-        high = max(self._sure_m + _WINDING * self._since_m, course.at_m) + _AHEAD_M
+        (low, high), expected = self._reach(course), self._sure_m + self._since_m
         if not (car.match.spot and course.move_to(car.match.spot, low, expected, high)):
             return False
         if not self._has_moved and course.at_m < _START_M:  # its error must not skip the first turn
             course.piece, course.at_m = 0, 0.0
         self._sure_m, self._since_m = course.at_m, 0.0
         return True
+
+    def _reach(self, course: Course) -> tuple[float, float]:
+        """The part of the route that the car could be on by now."""
+        farthest = max(self._sure_m + _WINDING * self._since_m, course.at_m)
+        return self._sure_m - _BEHIND_M, farthest + _AHEAD_M
 
     def _misfit(self, car: Car, offset: Offset) -> tuple[float, float]:
         """In standard deviations: in all, and in heading alone."""

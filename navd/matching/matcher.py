@@ -47,6 +47,7 @@ class Spot(NamedTuple):
 class Offset(NamedTuple):
     """Metres from a segment to the fix, and the segment's bearing there."""
 
+    segment: int
     east: float
     north: float
     bearing: float
@@ -154,7 +155,7 @@ class Matcher:
                 margin = min(margin, row[COST])
             if len(self._on_route) and row[SEGMENT] >= 0 and self._on_route[int(row[SEGMENT])]:
                 route_margin = min(route_margin, row[COST])
-                from_route.append(Offset(row[EAST], row[NORTH], row[BEARING]))
+                from_route.append(Offset(int(row[SEGMENT]), row[EAST], row[NORTH], row[BEARING]))
         heading = self._match.heading if course is None else course
         driven_m = rows[best][ROUTE_M] if followed and spot else None
         return Match(
