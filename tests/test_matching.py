@@ -48,6 +48,20 @@ def test_it_keeps_to_a_motorway_beside_a_frontage_road_and_under_a_bridge(highwa
     )
 
 
+@pytest.mark.parametrize("tags", [{}, ONEWAY])
+def test_a_fix_nearer_to_a_hairpins_other_arm_stays_on_its_own(tags):
+    picture = """
+    A-1-----------------------B
+    D-2-----------------------C
+    """
+    ride = Ride(Drawing(picture, {"ABCD": tags}, metres=12), error_m=0.5)
+    ride.start("12")
+    ride.drive("1BC2", 8, change=shifted(0, -8))
+    roads = [one.road for one in ride.of(Position) if one.speed > 7]
+    assert roads[len(roads) // 4].lat == pytest.approx(ride.drawing.places["A"][0], abs=1e-5)
+    assert ride.events == ["started", "arrived"]
+
+
 def test_it_follows_a_car_that_really_leaves(highway):
     ride = Ride(highway, error_m=2)
     ride.start("AC")

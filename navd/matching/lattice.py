@@ -23,6 +23,7 @@ from navd.roads.spatial import (
     HIT_ROAD,
     HIT_SHARE,
     Boxes,
+    hit_facing,
     roads_near,
 )
 from navd.roads.turns import TICKS_PER_SECOND, Turns
@@ -64,11 +65,14 @@ class Observation(NamedTuple):
 
 class Room(NamedTuple):
     hits: Array
+    other_arm: Array  # one more hit
     reached: Array
 
 
 def new_room() -> Room:
-    return Room(np.empty((_MOST_ROADS, HIT_COLUMNS)), np.empty((_MOST_REACHED, 3)))
+    return Room(
+        np.empty((_MOST_ROADS, HIT_COLUMNS)), np.empty(HIT_COLUMNS), np.empty((_MOST_REACHED, 3))
+    )
 
 
 @kernel
@@ -84,7 +88,7 @@ def advance(
     now: Array,
 ) -> tuple[int, int]:
     """Fill `now` from `before`, which may be empty. Returns its rows, and the best of them."""
-    count = _list_candidates(graph, boxes, room.hits, seen, now)
+    count = _list_candidates(graph, boxes, room, seen, now)
     least, leader = math.inf, -1
     for row in range(len(before)):
         if before[row, COST] < least:
@@ -114,13 +118,13 @@ def advance(
 
 
 @inlined
-def _list_candidates(graph: Graph, boxes: Boxes, hits: Array, seen: Observation, now: Array) -> int:
+def _list_candidates(graph: Graph, boxes: Boxes, room: Room, seen: Observation, now: Array) -> int:
     now[0, SEGMENT], now[0, LAT], now[0, LON], now[0, ROUTE_M] = OFF_ROAD, seen.lat, seen.lon, 0.0
     count, radius_m = 1, min(30 + 4 * seen.sigma_m, 150.0)
-    for hit in hits[: roads_near(graph, boxes, seen.lat, seen.lon, radius_m, hits)]:
+    for nearest in room.hits[: roads_near(graph, boxes, seen.lat, seen.lon, radius_m, room.hits)]:
         for back in range(2):
-            if graph.speed[2 * int(hit[HIT_ROAD]) + back] > 0 and hit[HIT_DISTANCE] <= radius_m:
-                row = now[count]
+            if graph.speed[2 * int(nearest[HIT_ROAD]) + back] > 0:
+                row, hit = now[count], _likelier_arm(graph, seen, nearest, back, room.other_arm)
                 row[SEGMENT], row[ROUTE_M] = 2 * hit[HIT_ROAD] + back, -1.0
                 row[SHARE] = 1 - hit[HIT_SHARE] if back else hit[HIT_SHARE]
                 row[LAT], row[LON] = hit[HIT_LAT], hit[HIT_LON]
@@ -128,6 +132,20 @@ def _list_candidates(graph: Graph, boxes: Boxes, hits: Array, seen: Observation,
                 row[EAST], row[NORTH] = jit_offset_m(row[LAT], row[LON], seen.lat, seen.lon)
                 count += 1
     return count
+
+
+@inlined
+def _likelier_arm(
+    graph: Graph, seen: Observation, nearest: Array, back: int, other: Array
+) -> Array:
+    """At a hairpin, a fix may lie nearer to the arm that runs the other way."""
+    drawn = seen.course + 180.0 * back  # how the road would be drawn under the car
+    is_against = seen.course >= 0 and abs(jit_turn_angle(drawn, nearest[HIT_BEARING])) > 90
+    if is_against and nearest[HIT_DISTANCE] < _PLAUSIBLE_M:
+        hit_facing(graph, int(nearest[HIT_ROAD]), seen.lat, seen.lon, drawn, other)
+        if other[HIT_DISTANCE] < _PLAUSIBLE_M + seen.sigma_m:
+            return other
+    return nearest
 
 
 @inlined

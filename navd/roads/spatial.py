@@ -14,10 +14,15 @@ from navd.roads.geo import METRES_PER_UNIT, UNITS_PER_DEGREE, jit_compass
 from navd.roads.graph import Graph
 
 _FAN_OUT = 8
+_SAME_WAY = math.cos(math.radians(45))
+ANY_WAY = (0.0, 0.0)
 
 # Columns of a table of hits: one row for each road, at its point nearest to the place.
 HIT_ROAD, HIT_DISTANCE, HIT_SHARE, HIT_LAT, HIT_LON, HIT_BEARING = range(6)
 HIT_COLUMNS = 6
+
+# The offset east and north to a point, how far along its road that is (0 to 1), and the bearing.
+_Nearest = tuple[float, float, float, float]
 
 
 class Boxes(NamedTuple):
@@ -85,8 +90,8 @@ def _keep_hit(
     hits: Array,
     count: int,
 ) -> int:
-    east, north, share, bearing = nearest_on_road(graph, road, y, x, shrink)
-    distance = math.sqrt(east * east + north * north) * METRES_PER_UNIT
+    nearest = nearest_on_road(graph, road, y, x, shrink, ANY_WAY)
+    distance = math.sqrt(nearest[0] ** 2 + nearest[1] ** 2) * METRES_PER_UNIT
     if distance > radius_m:
         return count
     row = count
@@ -97,22 +102,35 @@ def _keep_hit(
                 row = other
         if hits[row, HIT_DISTANCE] <= distance:
             return count
-    hits[row, HIT_ROAD] = road
-    hits[row, HIT_DISTANCE] = distance
-    hits[row, HIT_SHARE] = share
-    hits[row, HIT_LAT] = (y + north) / UNITS_PER_DEGREE
-    hits[row, HIT_LON] = (x + east / shrink) / UNITS_PER_DEGREE
-    hits[row, HIT_BEARING] = bearing
+    _note_hit(hits[row], road, y, x, shrink, nearest)
     return max(count, row + 1)
 
 
 @inlined
+def hit_facing(graph: Graph, road: int, lat: float, lon: float, bearing: float, hit: Array) -> None:
+    """The nearest point where the road runs about that way, or else one infinitely far off."""
+    y, x = lat * UNITS_PER_DEGREE, lon * UNITS_PER_DEGREE
+    shrink = max(math.cos(math.radians(lat)), 1e-6)
+    way = math.sin(math.radians(bearing)), math.cos(math.radians(bearing))
+    _note_hit(hit, road, y, x, shrink, nearest_on_road(graph, road, y, x, shrink, way))
+
+
+@inlined
+def _note_hit(hit: Array, road: int, y: float, x: float, shrink: float, nearest: _Nearest) -> None:
+    east, north, hit[HIT_SHARE], hit[HIT_BEARING] = nearest
+    hit[HIT_ROAD], hit[HIT_DISTANCE] = road, math.sqrt(east**2 + north**2) * METRES_PER_UNIT
+    hit[HIT_LAT] = (y + north) / UNITS_PER_DEGREE
+    hit[HIT_LON] = (x + east / shrink) / UNITS_PER_DEGREE
+
+
+@inlined
 def nearest_on_road(
-    graph: Graph, road: int, y: float, x: float, shrink: float
-) -> tuple[float, float, float, float]:
-    """The offset to the road's nearest point, how far along that is (0 to 1), and its bearing."""
-    best, best_east, best_north, best_along = math.inf, 0.0, 0.0, 0.0
+    graph: Graph, road: int, y: float, x: float, shrink: float, way: tuple[float, float]
+) -> _Nearest:
+    """Of its stretches that run about one `way`: a unit vector east and north, or `ANY_WAY`."""
+    best, best_east, best_north, best_along = math.inf, math.inf, math.inf, 0.0
     best_dx, best_dy, along = 0.0, 1.0, 0.0
+    least = _SAME_WAY * (way[0] ** 2 + way[1] ** 2)
     for point in range(graph.first_point[road], graph.first_point[road + 1] - 1):
         east, north = (graph.points[point, 1] - x) * shrink, graph.points[point, 0] - y
         dx = (graph.points[point + 1, 1] - x) * shrink - east
@@ -120,7 +138,7 @@ def nearest_on_road(
         length = math.sqrt(dx * dx + dy * dy)
         part = min(max(-(east * dx + north * dy) / length**2, 0.0), 1.0) if length > 0 else 0.0
         east, north = east + part * dx, north + part * dy
-        if east * east + north * north < best:
+        if east * east + north * north < best and dx * way[0] + dy * way[1] >= least * length:
             best, best_east, best_north = east * east + north * north, east, north
             best_along, best_dx, best_dy = along + part * length, dx, dy
         along += length

@@ -13,7 +13,7 @@ from navd.jit import Array, inlined, kernel
 from navd.roads.geo import METRES_PER_UNIT, UNITS_PER_DEGREE, jit_turn_angle
 from navd.roads.graph import Graph, point_span
 from navd.roads.roadmap import RoadMap
-from navd.roads.spatial import nearest_on_road
+from navd.roads.spatial import ANY_WAY, nearest_on_road
 
 KEY_WAY, KEY_LAT, KEY_LON, KEY_END_LAT, KEY_END_LON, KEY_BEARING, KEY_LENGTH = range(7)
 KEY_COLUMNS = 7
@@ -117,7 +117,7 @@ def _place_on_way(graph: Graph, first: int, beyond: int, lat: int, lon: int) -> 
     shrink = math.cos(math.radians(y / UNITS_PER_DEGREE))
     nearest, best_along, best_bearing, along = _SAME_PLACE_M, -1.0, 0.0, 0.0
     for road in range(first, beyond):
-        east, north, share, bearing = nearest_on_road(graph, road, y, x, shrink)
+        east, north, share, bearing = nearest_on_road(graph, road, y, x, shrink, ANY_WAY)
         distance = math.hypot(east, north) * METRES_PER_UNIT
         if distance < nearest:
             nearest, best_along, best_bearing = (
