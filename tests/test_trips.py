@@ -226,6 +226,18 @@ def test_a_route_that_crosses_itself_does_not_skip_ahead():
     assert max(before - after for before, after in itertools.pairwise(left)) < 40
 
 
+def test_an_outage_on_a_winding_route_is_no_reason_to_reroute():
+    picture = """
+    A-------1---B-----------C
+                            |
+    Z---------2-------------D
+    """
+    ride = Ride(Drawing(picture, "AB BC CD DZ", metres=40))
+    ride.start("AZ")
+    ride.drive("A1BCD2Z", blind="1BCD")
+    assert ride.events == ["started", "arrived"]
+
+
 def test_drift_onto_a_later_part_of_the_route_is_no_reason_to_reroute():
     picture = """
     E--------------------------------------------------------1---D

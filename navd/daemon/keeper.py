@@ -23,6 +23,7 @@ _SPARE_EVERY = 5  # saves of the position
 _LESSON_S = 600.0
 _PAUSE_S = 10.0  # with nothing new for this long, a lesson need not wait its full time
 _LEAST_LESSON_S = 240.0
+_MOST_WAITING = 500  # timed roads. Only a log that is played fast makes that many in a lesson
 _PARKED_S = 150.0
 
 
@@ -75,7 +76,8 @@ class Keeper:
             self._grew_at = at
         self._waiting = waiting
         is_paused = at - self._grew_at >= _PAUSE_S
-        if waiting and at - self._taught_at >= (_LEAST_LESSON_S if is_paused else _LESSON_S):
+        is_due = at - self._taught_at >= (_LEAST_LESSON_S if is_paused else _LESSON_S)
+        if waiting >= (1 if is_due else _MOST_WAITING):
             self._taught_at = at
             self._teach(navigator)
         is_parked = at - self._grew_at >= _PARKED_S or navigator.reception.state != "fix"

@@ -9,7 +9,7 @@ from collections import deque
 
 from navd.guidance.course import Course
 from navd.matching.matcher import Offset
-from navd.matching.tracker import Car
+from navd.matching.tracker import TUNNEL_S, Car
 from navd.roads.geo import distance_m, turn_angle
 
 _BEHIND_M = 40.0
@@ -23,6 +23,7 @@ _LEAST_AWAY_M = 10.0
 _TRAIL_S, _DRIVING_MPS, _BEYOND_DRIFT_M = 8.0, 3.0, 60.0
 _START_M = 15.0
 _DRIFT_S = 40.0
+_OUTAGE_S = 5.0
 _LEAST_DRIFT_M = 4.0
 _LANE_M = 1.5  # how far a car strays from a road's line
 
@@ -68,6 +69,7 @@ class Deviation:
         self.away_m = 0.0  # from where the car was last on the route
         self._sure_m = 0.0  # along the route, at the last fix that was on it
         self._since_m = 0.0  # driven since then
+        self._unseen_m = 0.0  # how much more it may have driven, in outages
         self._last: Car | None = None
         self._left_at: tuple[float, float] | None = None
         self._fixes_off = 0
@@ -85,7 +87,12 @@ class Deviation:
                     spot, course.at_m, course.at_m, course.at_m + 2 * car.speed + _AHEAD_M
                 )
             return False
-        self._drift.age(car.seconds - self._drift_at, car.fix.accuracy)
+        self._drift.age(gap_s := car.seconds - self._drift_at, car.fix.accuracy)
+        if (
+            self._last and _OUTAGE_S < gap_s < TUNNEL_S
+        ):  # the route may have wound back on itself meanwhile
+            straight_m = distance_m(*self._last.fix[:2], *car.fix[:2])
+            self._unseen_m += max(gap_s * max(car.speed, self._last.speed) - straight_m, 0.0)
         self._drift_at, self._has_moved = car.seconds, self._has_moved or not car.match.is_still
         self._left_at = self._left_at or car.fix[:2]
         self._trail.append((car.seconds, car.fix[:2]))
@@ -138,12 +145,12 @@ class Deviation:
             return False
         if not self._has_moved and course.at_m < _START_M:  # its error must not skip the first turn
             course.piece, course.at_m = 0, 0.0
-        self._sure_m, self._since_m = course.at_m, 0.0
+        self._sure_m, self._since_m, self._unseen_m = course.at_m, 0.0, 0.0
         return True
 
     def _reach(self, course: Course) -> tuple[float, float]:
         """The part of the route that the car could be on by now."""
-        farthest = max(self._sure_m + _WINDING * self._since_m, course.at_m)
+        farthest = max(self._sure_m + _WINDING * self._since_m + self._unseen_m, course.at_m)
         return self._sure_m - _BEHIND_M, farthest + _AHEAD_M
 
     def _misfit(self, car: Car, offset: Offset) -> tuple[float, float]:
