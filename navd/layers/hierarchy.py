@@ -138,6 +138,7 @@ def _reweight(layers: Hierarchy, tail: Array, segment_weights: Array, weights: A
                     across += np.uint32(1)
                 weights[across, UP] = min(weights[across, UP], down + weights[high, UP])
                 weights[across, DOWN] = min(weights[across, DOWN], weights[high, DOWN] + up)
+                across += np.uint32(1)
 
 
 @inlined

@@ -37,6 +37,7 @@ from navd.traffic.week import SLOT_S
 _HURRIED_STATES = 6_000.0
 # A window that the trip will outlast wastes a search, and a re-weighting after new traffic.
 _TOWN_MPS, _TOWN_TRIP_S = 5.5, 1800.0  # as the crow flies; and the longest trip that is so slow
+_FADED = 1 / 3  # a trip's time over its estimate, which counts jams as faded, if all roads have one
 
 _Ends = tuple[Array, Array]  # tables of the starts and of the targets
 
@@ -69,6 +70,7 @@ class Pathfinder:
         no_cells, no_surcharge = np.zeros(0, np.int32), np.zeros(0, np.float32)
         self._unguided = Guide(self.layers, nothing, 0.0, no_cells, np.zeros(0, bool), no_surcharge)
         self._top_speed = float(road_map.graph.speed.max())
+        self._drivable = int(np.count_nonzero(road_map.graph.speed))
         self._idle: list[_Desk] = []
         self._clustered: tuple[Speeds, float, list[rna.Layer]] | None = None
 
@@ -169,7 +171,8 @@ class Pathfinder:
             least_s = found.least_weight - penalties_in(found.least_weight)
             if found.weight - found.least_weight + least_s <= window_s:
                 return
-            window_s = max(least_s, window_s + 1)
+            reported = min(len(costs.speeds.live) / self._drivable, 1.0)
+            window_s = max(least_s * (1 + _FADED * reported), window_s + 1)
 
     def _fenced(self, desk: _Desk, costs: Costs, guide: Guide, ends: _Ends, effort: Effort) -> None:
         starts, targets = (
