@@ -3,6 +3,7 @@
 Rows are keyed by road, not by segment, so a history outlives the map that it was made on.
 """
 
+import math
 from collections import Counter
 from pathlib import Path
 
@@ -31,7 +32,7 @@ class _DayFile(Versioned):
 
 
 class History:
-    def __init__(self, folder: Path, road_map: RoadMap, most_bytes: float = float("inf")) -> None:
+    def __init__(self, folder: Path, road_map: RoadMap, most_bytes: float = math.inf) -> None:
         self._folder, self._map, self._most_bytes = folder, road_map, most_bytes
 
     def add(self, segments: Array, times: Array, codes: Array, now: float) -> set[str]:
@@ -52,11 +53,14 @@ class History:
     def tiles(self) -> set[str]:
         return {tile for _, tile, _ in self._files()}
 
-    def profiles_file(self, tile: str) -> bytes | None:
-        """The tile's weekly profiles, as the feed carries them."""
-        days = {}
-        for day, own_tile, path in self._files():
-            if own_tile == tile and (stored := load_state(path, _decode)):
+    def profiles_file(self, tile: str, now: float = math.inf) -> bytes | None:
+        """The tile's weekly profiles, as the feed carries them.
+
+        Days that are still to come would outweigh all others, so they count only if alone.
+        """
+        days, own = {}, [(day, path) for day, name, path in self._files() if name == tile]
+        for day, path in [(day, path) for day, path in own if day <= now / DAY_S + 1] or own:
+            if stored := load_state(path, _decode):
                 segments, rows, _ = locate(self._map, stored[0])
                 days[day] = Day(segments, stored[1][rows])
         profiles = estimate_profiles(

@@ -13,6 +13,9 @@ import pyte
 import pytest
 
 from navd.config import Config, load_config
+from navd.navigator.events import Start
+from navd.replay.logs import Log
+from navd.replay.player import Player
 from navd.replay.terminal import FakeReceiver
 from tests.drawing import Drawing
 from tests.helpers import HOSPITAL, STATION, navd
@@ -232,6 +235,16 @@ def test_gpx_reads_in_any_encoding(encoding):
     text = f'<?xml version="1.0" encoding="{encoding}"?><gpx><trk>{point}</trk></gpx>'
     replayed = navd("replay", "-", "--json", input=text.encode(encoding)).stdout
     assert positions(replayed) == [(None, 31, 121)]
+
+
+def test_each_recorded_run_has_its_own_class_speeds(town):
+    player, top_speeds = Player(town, Config().settings()), []
+    for speeds in (50, 40, 30, 20, 10), None:
+        settings = Config(class_speeds_kmh=speeds).settings()
+        start = Start(0, "navd-recording", 1, "town", town.map.info.roads, settings, False)
+        list(player.play(Log(events=iter([start]))))
+        top_speeds.append(player.core.atlas.map.graph.speed.max())
+    assert top_speeds[0] < top_speeds[1] == town.map.graph.speed.max()
 
 
 def test_a_log_in_an_archive_must_be_unpacked():

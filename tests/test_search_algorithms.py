@@ -11,6 +11,7 @@ from navd.demo.osm_writer import OsmWriter
 from navd.errors import NavdError
 from navd.layers.communities import Network, cluster, modularity
 from navd.routing.estimates import SlowQueryError
+from navd.routing.legs import METRES
 from navd.routing.router import Query, Router
 from navd.routing.search import MOST_QUERIES
 from navd.rpc import parse_params
@@ -125,6 +126,18 @@ def test_real_maps(data, name):
                 for algorithm in ("layered", "dijkstra")
             )
             assert fast == pytest.approx(slow, rel=1e-9)
+
+
+def test_no_two_routes_share_most_of_either(data):
+    atlas = workloads.open_atlas(data / "maps" / "mt-malta.osm.pbf")
+    shares = []
+    for pair in workloads.random_pairs(atlas.map, 200):
+        routes = atlas.router.plan(Query(pair, 0.0, alternatives=3), atlas.router.free_flow).routes
+        for (one,), (other,) in itertools.permutations(routes, 2):
+            is_shared = np.isin(one.segments, other.segments)
+            shares.append(np.diff(one.totals[:, METRES])[is_shared].sum() / one.distance)
+    assert len(shares) > 200
+    assert max(shares) < 0.71
 
 
 def test_rna_says_when_it_widens_its_fence(data):

@@ -45,15 +45,10 @@ def jammed(street, level, **settings):
 
 
 def profiles_of(street, folder, observations):
-    history = History(folder, street.map)
+    history, now = History(folder, street.map), street.time("2028-01-01")
     times, kmh = np.array([(street.time(when), speed) for when, speed in observations]).T
-    history.add(
-        np.repeat(street.segments("12"), len(times)),
-        times,
-        code_of(kmh / 3.6),
-        street.time("2028-01-01"),
-    )
-    return {tile: history.profiles_file(tile) for tile in history.tiles()}
+    history.add(np.repeat(street.segments("12"), len(times)), times, code_of(kmh / 3.6), now)
+    return {tile: history.profiles_file(tile, now) for tile in history.tiles()}
 
 
 def usual_kmh(street, profiles, when):
@@ -155,10 +150,12 @@ def test_history_forgets_slowly_and_is_bounded(street, folder):
 
 
 def test_a_mistyped_year_pushes_no_real_day_out_of_history(street, folder):
-    for year in (2027, 2072):
+    profiles = []
+    for year, kmh in (2027, 30), (2072, 5):
         days = [f"{year}-{month:02}-{day:02}T08:05" for month in (1, 2, 3) for day in range(1, 29)]
-        profiles_of(street, folder, [(day, 30) for day in days])
+        profiles.append(profiles_of(street, folder, [(day, kmh) for day in days]))
     assert len(list(folder.iterdir())) == 2 * KEPT_DAYS
+    assert profiles[0] == profiles[1]
 
 
 def test_profiles_combine_by_weight_of_evidence():

@@ -5,7 +5,7 @@ import itertools
 import pytest
 
 from navd.errors import NavdError, NoRouteError
-from navd.navigator.events import Resume
+from navd.navigator.events import Clock, Resume
 from navd.protocol import Position, Progress, Prompt, TripEvent
 from navd.rpc import parse_params
 from tests.drawing import LONDON, MOTORWAY, ONEWAY, PRIMARY, RAMP, Drawing, Ride
@@ -385,3 +385,28 @@ def test_a_closure_with_no_way_round_is_said_once_and_shown():
     assert "closed roads" in ride.progress.problem
     response = ride.core.scene(ride.time).route(parse_params("route", ride.drawing.params("S1")))
     assert response.warnings == ["The route starts or ends on a closed road."]
+
+
+@pytest.mark.parametrize("reason", ["restored", "new_map"])
+def test_a_trip_resumes_through_a_closure_with_no_way_round(reason):
+    drawing = Drawing("S--3-----A--1-2--B--T", "SA AB BT", metres=100)
+    before, ride = Ride(drawing), Ride(drawing)
+    before.start("ST")
+    report(ride, "12", "closed")
+    ride.tell(Resume(ride.time, before.core.position, before.core.pilot.trip.itinerary, (), reason))
+    assert ride.core.pilot.trip.describe().state == "guiding"
+    ride.drive("3A", 5)
+    assert ride.prompts.count("The road ahead is closed, and there is no way round.") == 1
+
+
+@pytest.mark.parametrize("has_had_a_fix", [False, True])
+def test_a_fast_system_clock_ends_no_block(bypass, has_had_a_fix):
+    before, ride = Ride(bypass), Ride(bypass)
+    before.start("ST")
+    before.core.outlook.blocked = {0: before.time}
+    ride.tell(Clock(ride.time, ride.time + 7200))
+    lead_s = before.core.reception.gps_lead_s if has_had_a_fix else None
+    ride.tell(Resume(ride.time, None, None, before.core.blocks(), "new_map", lead_s))
+    assert ride.core.time_at(ride.time) == ride.time + (0 if has_had_a_fix else 7200)
+    ride.stand("S", 3)
+    assert len(ride.core.outlook.forecast.speeds.live) == 1

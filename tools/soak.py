@@ -213,16 +213,10 @@ def main():
                 kills(rig, arguments.kills),
             )
         )
-        quarters = [
-            part.max(axis=0) for part in np.array_split(long_drive(rig, arguments.hours), 4)
-        ]
-    rows.append(
-        (
-            f"Most MB resident in each quarter of {arguments.hours} h",
-            ", ".join(f"{mb:.0f}" for mb, _ in quarters),
-        )
-    )
-    rows.append(("Most descriptors, likewise", ", ".join(f"{count:.0f}" for _, count in quarters)))
+        quarters = np.array_split(long_drive(rig, arguments.hours), 4)
+    for column, name in enumerate(("MB resident", "Descriptors")):
+        spans = (f"{part[:, column].min():.0f}–{part[:, column].max():.0f}" for part in quarters)
+        rows.append((f"{name} in each quarter of {arguments.hours} h", ", ".join(spans)))
     table("Faults", ("Figure", "navd"), rows)
 
 

@@ -60,7 +60,7 @@ class Archive:
         """False if no profile was due."""
         due = {tile for tile in self._outdated if now >= self._stands_until.get(tile, now)}
         for tile in due:
-            if file := self._history.profiles_file(tile):
+            if file := self._history.profiles_file(tile, now):
                 self.profiles = self.profiles | {tile: file}
                 self._stands_until[tile] = now + min(
                     len(file) / _PROFILE_BYTES_PER_S, _LONGEST_STANDING_S

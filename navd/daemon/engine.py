@@ -202,7 +202,9 @@ class Engine:
     def _resumption(self) -> events.Resume:
         core, trip = self.navigator, self.navigator.pilot.trip
         itinerary = trip.itinerary if trip else None
-        return events.Resume(0, core.position, itinerary, core.blocks(), "new_map")
+        return events.Resume(
+            0, core.position, itinerary, core.blocks(), "new_map", core.reception.gps_lead_s
+        )
 
     def _opening(self, resume: events.Resume, is_continued: bool) -> list[events.Event]:
         at, info = uptime(), self.navigator.atlas.map.info

@@ -104,6 +104,17 @@ class Trip:
             return self._router.plan(query, now.speeds)
         return plan_ahead_of(self._router, car, query, now.speeds, list(self._came_by)[:-1])
 
+    def plan_anyhow(self, car: Car | None, now: Conditions, is_afresh: bool) -> Plan:
+        """A trip under way keeps a route, even through a closure. Its next review says so."""
+        try:
+            return self.plan(car, now, self.itinerary, is_afresh)
+        except NoRouteError:
+            if not len(now.speeds.live):
+                raise
+        return self.plan(
+            car, now._replace(speeds=self._router.free_flow), self.itinerary, is_afresh
+        )
+
     def change(
         self, car: Car | None, now: Conditions, itinerary: Itinerary, reason: str
     ) -> list[Message]:
@@ -176,7 +187,7 @@ class Trip:
             messages += self._recover(self.course, car, now)
         elif self._deviation.is_on_route:
             if self._failed_at > -math.inf:
-                self.problem, self._failed_at = None, -math.inf
+                self.problem, self._failed_at, self._is_provisional = None, -math.inf, False
             messages += self.review(car, now)
         return messages + self.guide(car, now)
 
@@ -256,7 +267,7 @@ class Trip:
         if abs(car.seconds - self._failed_at) < _RETRY_S:
             return []
         try:
-            plan = self.plan(car, now, self.itinerary, is_afresh=reason != "first_fix")
+            plan = self.plan_anyhow(car, now, is_afresh=reason != "first_fix")
             is_moved = isinstance(plan.query.places[0], Snap) and plan.waypoints[0].gap_m > 0
             if reason == "off_route" and is_moved:
                 raise NoRouteError("There is no route from this road; drive back to the route.")
@@ -300,7 +311,7 @@ class Trip:
         choice = self.itinerary.choice if plan.query.preferred_ways else None
         self.itinerary = msgspec.structs.replace(self.itinerary, alternatives=0, choice=choice)
         self.problem, self._failed_at = None, -math.inf
-        self._timed_with, self._timed_at, self._compared_at = now.speeds, now.time, now.time
+        self._timed_with, self._timed_at, self._compared_at = plan.speeds, now.time, now.time
 
     def _new_arrival(self) -> Arrival:
         stop = self.itinerary.next_stop

@@ -246,6 +246,7 @@ class Navigator(Locator):
         return super()._news() + ([] if told == state else [self.traffic(self.now)])
 
     def _resume(self, event: events.Resume) -> list[Message]:
+        self.reception.gps_lead_s = event.gps_lead_s
         if event.blocks:
             found = locate(self.atlas.map, np.array([block.key for block in event.blocks]))
             times = (event.blocks[row].time for row in found.rows.tolist())

@@ -48,6 +48,7 @@ class Resume(_Event, frozen=True):
     itinerary: Itinerary | None
     blocks: tuple[Block, ...]
     reason: Literal["restored", "new_map"]
+    gps_lead_s: float | None = None  # GPS time less the uptime, if this boot has had a fix
 
 
 class Tick(_Event, frozen=True):

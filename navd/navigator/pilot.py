@@ -65,7 +65,7 @@ class Pilot:
         trip = self.trip = Trip(scene.atlas.router, self._book, itinerary)
         now = conditions(scene)
         try:
-            trip.begin(trip.plan(scene.car, now, itinerary, is_afresh=False), now, False)
+            trip.begin(trip.plan_anyhow(scene.car, now, is_afresh=False), now, False)
         except NavdError as error:
             trip.problem = str(error)
         if reason == "restored":

@@ -21,7 +21,7 @@ class Reception:
         self._tracking: protocol.GpsState = "no_fix"
         self._heard_at = 0.0
         self._lead_s: float | None = None  # of the receiver's time line over uptime
-        self._gps_lead_s: float | None = None  # of the time since 1970, likewise
+        self.gps_lead_s: float | None = None  # of the time since 1970, likewise
 
     @property
     def state(self) -> protocol.GpsState:
@@ -54,7 +54,7 @@ class Reception:
         self.port = Port(0.0, "open")
 
     def gps_time(self, at: float) -> float | None:
-        return None if self._gps_lead_s is None else at + self._gps_lead_s
+        return None if self.gps_lead_s is None else at + self.gps_lead_s
 
     def uptime_of(self, cycle: Cycle, at: float) -> float:
         """For a log, which has no clock but the receiver's. It is `at` or later."""
@@ -85,7 +85,7 @@ class Reception:
             )
             return self._estimate(cycle.seconds, route) if is_due else None
         if cycle.time is not None:
-            self._gps_lead_s = cycle.time - at
+            self.gps_lead_s = cycle.time - at
         self._tracking = "fix"
         return self.tracker.follow(cycle.fix, cycle.seconds, cycle.time, route)
 

@@ -27,7 +27,8 @@ class Player:
     ) -> None:
         if trip and atlas is None:
             raise NavdError("A trip needs a map; give --map.")
-        self._atlas, self._trip = atlas, trip
+        self._given = self._atlas = atlas
+        self._trip = trip
         self._other_maps: set[str] = set()
         self.watchers: list[Callable[[Locator, Car], None]] = []
         self.receivers: list[Receiver] = []  # one for each run of the daemon
@@ -79,14 +80,15 @@ class Player:
                 is_known = False
 
     def _restart(self, start: events.Start) -> None:
-        if self._atlas:
-            road_map, speeds = self._atlas.map, start.settings.class_speeds_kmh
+        if self._given:
+            road_map, speeds = self._given.map, start.settings.class_speeds_kmh
             if start.roads != road_map.info.roads and start.map not in self._other_maps:
                 self._other_maps.add(start.map)
                 log.warning(
                     "The recording was made on another map (%r), so the replay may differ.",
                     start.map,
                 )
+            self._atlas = self._given
             if speeds:
                 self._atlas = Atlas(RoadMap(road_map.info, road_map.stored, speeds))
         self.core = self._new_core(start.settings)

@@ -15,7 +15,7 @@ from navd.routing.snapping import Anchor
 
 _SURCHARGE = 1.3
 _TRIES_EACH = 3
-_MOST_SHARED = 0.7  # of its length, with any one other route
+_MOST_SHARED = 0.7  # of the shorter of any two routes
 _MOST_SLOWER = 0.3  # of the best route's duration
 _ALLOWANCE_S = 30.0
 _DETOUR_STRETCH = 1.6  # its own part, against the part of the best route that it replaces
@@ -81,8 +81,11 @@ def _is_sensible(leg: Leg, kept: list[Leg]) -> bool:
     replaced_s = _pieces(best, SECONDS)[~np.isin(best.segments, leg.segments)].sum()
     if slower > (_DETOUR_STRETCH - 1) * replaced_s:
         return False
-    shared = (_pieces(leg, METRES)[np.isin(leg.segments, other.segments)].sum() for other in kept)
-    return bool(max(shared) <= _MOST_SHARED * leg.distance)
+    return all(
+        _pieces(leg, METRES)[np.isin(leg.segments, other.segments)].sum()
+        <= _MOST_SHARED * min(leg.distance, other.distance)
+        for other in kept
+    )
 
 
 def _pieces(leg: Leg, column: int) -> Array:

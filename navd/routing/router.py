@@ -42,6 +42,7 @@ class Plan:
     waypoints: list[Snap]
     routes: list[list[Leg]]  # the best first
     effort: Effort
+    speeds: Speeds  # that it was planned with
 
 
 class Router:
@@ -83,7 +84,7 @@ class Router:
                 self.finder, costs, ends, legs[0], query.alternatives, effort
             )
             routes += [[leg] for leg in others]
-        return Plan(query, snaps, routes, effort)
+        return Plan(query, snaps, routes, effort, speeds)
 
     def unavoided(self, legs: list[Leg], avoid: tuple[str, ...]) -> list[str]:
         """What a route uses though it was asked not to."""

@@ -97,9 +97,11 @@ class Outlook:
         fresh = times > age - FRESH_S
         reports = Reports(segments[fresh], codes[fresh], times[fresh] + (time - age))
         self.fresh_count = len(reports.segments)
-        self.blocked = {s: at for s, at in self.blocked.items() if time - at < FADE_S}
-        count = len(self.blocked)
-        closed = np.array(list(self.blocked), np.int32), np.full(count, CLOSED, np.uint8)
+        holding = {s: at for s, at in self.blocked.items() if time - at < FADE_S}
+        if now.gps_time is not None:  # the system's clock is not trusted to end one for good
+            self.blocked = holding
+        count = len(holding)
+        closed = np.array(list(holding), np.int32), np.full(count, CLOSED, np.uint8)
         return joined_reports([reports, Reports(*closed, np.full(count, time))])
 
 
