@@ -2,7 +2,7 @@ import pytest
 
 from navd.errors import InvalidValueError, NotFoundError
 from navd.places.coordinates import parse_coordinates
-from tests.drawing import Drawing
+from tests.drawing import LONDON, Drawing
 from tools import workloads
 from tools.guidance import search_scores
 
@@ -81,14 +81,68 @@ def test_a_destination_may_be_loosely_typed(drawing, query, name):
     assert drawing.atlas.resolve(query, None).name == name
 
 
-@pytest.mark.parametrize("query", ["南京西路", "Rua de São Lázaro"])
+@pytest.mark.parametrize("query", ["南京西路", "Rua de São Lázaro", "江苏省苏州市南京东路"])
 def test_no_car_is_sent_to_a_place_that_is_merely_alike(drawing, query):
     assert drawing.atlas.gazetteer.search(query, None, 1)
     with pytest.raises(NotFoundError, match="the most like it is"):
         drawing.atlas.resolve(query, None)
 
 
-@pytest.mark.parametrize("query", ["", "   ", "%", "zzzzqqqq"])
+@pytest.mark.parametrize(
+    "query", ["上海市黄浦区福州路465号", "上海市 黄浦区 福州路 465 号", "黄浦区福州路465号"]
+)
+def test_a_chinese_address_from_its_city_down(query):
+    nodes = {
+        "1": {"place": "city", "name": "上海市"},
+        "2": {"addr:street": "福州路", "addr:housenumber": "465"},
+        "3": {"place": "suburb", "name": "黄浦"},
+    }
+    drawing = Drawing("A--B\n1 23", {"AB": {"name": "福州路"}}, nodes, metres=100)
+    assert drawing.atlas.resolve(query, None).name == "福州路 465"
+
+
+@pytest.fixture(scope="module")
+def borough():
+    nodes = {
+        "1": {"place": "town", "name": "Casnewydd", "name:en": "Newport"},
+        "2": {"addr:street": "High Street", "addr:housenumber": "12"},
+        "3": {"amenity": "bank", "name": "Bank of Wales"},
+        "4": {"amenity": "pub", "name": "Britain"},
+        "5": {"place": "suburb", "name": "Maindee"},
+    }
+    border = {"type": "boundary", "boundary": "administrative", "admin_level": "4"}
+    return Drawing(
+        "A-----B\n1 23 45",
+        {"AB": {"name": "High Street"}},
+        nodes,
+        [({**border, "name": "Cymru / Wales"}, "AB", "A", "AB")],
+        centre=LONDON,
+    )
+
+
+@pytest.mark.parametrize(
+    ("query", "name"),
+    [
+        ("Newport, Wales", "Casnewydd"),
+        ("casnewydd cymru", "Casnewydd"),
+        ("Newport, Britain", "Casnewydd"),
+        ("UK, Wales, Newport", "Casnewydd"),
+        ("12 High Street, Newport NP20 1HE, Gwent, United Kingdom", "12 High Street"),
+        ("High Street, 12, 20123 Newport MI, Wales", "12 High Street"),
+        ("Bank of Wales", "Bank of Wales"),
+        ("Britain", "Britain"),
+    ],
+)
+def test_an_address_may_name_its_postcode_region_and_country(borough, query, name):
+    assert borough.atlas.resolve(query, None).name == name
+
+
+def test_an_address_written_from_the_town_down_keeps_its_street(borough):
+    found = borough.atlas.gazetteer.search("Newport, Maindee, High Street 12", None, 1)
+    assert found[0].name == "12 High Street"
+
+
+@pytest.mark.parametrize("query", ["", "   ", ",,", "%", "zzzzqqqq"])
 def test_nothing_is_found_for_nonsense(drawing, query):
     assert drawing.atlas.gazetteer.search(query, None, 5) == []
 

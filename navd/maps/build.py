@@ -9,7 +9,7 @@ from navd.jit import Array
 from navd.layers.order import contraction_ranks
 from navd.osm.closures import closed_entries
 from navd.osm.extract import Extract
-from navd.osm.locale import locale_at
+from navd.osm.locale import country_names, locale_at
 from navd.osm.restrictions import PathFinder, forbidden_paths
 from navd.osm.rules import compile_rules
 from navd.osm.sites import postcode_sites
@@ -53,10 +53,13 @@ def build_map(
     report(STAGES[3])
     exits = _exit_numbers(extract, graph, topology.tail_nodes)
     places = _places(extract, stored, road_way, locale.country)
+    regions = sorted({*extract.regions, *country_names(locale.country)})
+    region_texts = np.array([extract.texts(name) for name in regions], np.int32)
     texts = [text.encode(errors="replace") for text in extract.texts.numbers]
     stored = stored._replace(
         marks=stored.marks | marks,
         exits=exits,
+        regions=region_texts,
         text_first=np.cumsum([0, *map(len, texts)]).astype(np.int32),
         text_bytes=np.frombuffer(bytearray(b"".join(texts)), np.uint8),
         **places._asdict(),

@@ -55,4 +55,5 @@ class Extract:
         default_factory=lambda: defaultdict(lambda: array("i"))
     )
     sites: list[Site] = field(default_factory=list)
+    regions: set[str] = field(default_factory=set)  # names of countries and states
     dropped: Counter[str] = field(default_factory=Counter)

@@ -22,12 +22,21 @@ class Locale(NamedTuple):
 
 def locale_at(lat: float, lon: float) -> Locale:
     zone = tzfpy.get_tz(lon, lat) or "UTC"
-    table = resources.files("tzdata").joinpath("zoneinfo", "zone.tab").read_text("utf-8")
-    rows = (line.split("\t") for line in table.splitlines() if not line.startswith("#"))
-    country = next((row[0] for row in rows if row[2] == zone), None)
+    country = next((row[0] for row in _rows("zone.tab") if row[2] == zone), None)
     return Locale(
         zone,
         country,
         "left" if country in _DRIVE_ON_LEFT.split() else "right",
         "imperial" if country in _MILES.split() else "metric",
     )
+
+
+def country_names(country: str | None) -> list[str]:
+    """In English, for an extract that was cut without its borders."""
+    names = (row[1] for row in _rows("iso3166.tab") if row[0] == country)
+    return [part.strip(" )") for name in names for part in name.split("(")]  # "Britain (UK)"
+
+
+def _rows(table: str) -> list[list[str]]:
+    text = resources.files("tzdata").joinpath("zoneinfo", table).read_text("utf-8")
+    return [line.split("\t") for line in text.splitlines() if not line.startswith("#")]

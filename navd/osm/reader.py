@@ -15,7 +15,7 @@ from navd.errors import NavdError
 from navd.osm.access import CAR_KEYS, Barrier, Tags, barrier
 from navd.osm.closures import closure_of
 from navd.osm.extract import NOWHERE, Extract, Relation, RoadNode
-from navd.osm.sites import SITE_KEYS, Description, describe, other_names, site_at
+from navd.osm.sites import SITE_KEYS, Description, describe, other_names, region_names, site_at
 from navd.osm.ways import Style, UnusableWayError, crossing_seconds, label_of, style_of
 from navd.roads.geo import UNITS_PER_DEGREE, distance_m
 from navd.roads.model import TOLL, UNITS_PER_MPS, Kind
@@ -98,11 +98,15 @@ class _Reader:
                 self._extract.nodes[node.id] = meaning
             if tags.get("barrier") == "toll_booth" or tags.get("highway") == "toll_gantry":
                 self._toll_booths.add(node.id)
+        if "place" in tags:
+            self._extract.regions.update(region_names(tags))
         if (description := describe(tags)) and node.location.valid():
             self._add_site(description, [(node.id, node.location.y, node.location.x)])
 
     def _read_relation(self, relation: Any) -> None:
         kind = relation.tags.get("type", "")
+        if "admin_level" in relation.tags:
+            self._extract.regions.update(region_names(_tags_of(relation)))
         if kind.startswith("restriction"):
             members = [(member.type, member.ref, member.role) for member in relation.members]
             self._extract.restrictions[relation.id] = Relation(_tags_of(relation), members)

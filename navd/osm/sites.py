@@ -58,6 +58,15 @@ def other_names(tags: Tags) -> str:
     return ";".join(list(dict.fromkeys(names))["name" in tags :])
 
 
+def region_names(tags: Tags) -> list[str]:
+    """What a country or state is called. Anything else has none."""
+    is_region = tags.get("place") in ("country", "state") or (
+        tags.get("boundary") == "administrative" and tags.get("admin_level") in ("2", "3", "4")
+    )
+    keys = (*_OTHER_NAME_KEYS, "ref") if is_region else ()
+    return [name for key in keys for name in listed(tags.get(key, "").replace("/", ";"))]
+
+
 def site_at(description: Description, corners: list[tuple[int, int]]) -> Site:
     lats, lons = zip(*corners, strict=True)
     return Site((min(lats) + max(lats)) // 2, (min(lons) + max(lons)) // 2, *description[:-1])

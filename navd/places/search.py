@@ -17,6 +17,7 @@ from rapidfuzz.distance import OSA
 
 from navd.errors import NotFoundError
 from navd.jit import Array
+from navd.places.addresses import sought_words, split_divisions
 from navd.places.index import STREET, door_address
 from navd.places.towns import Towns
 from navd.places.words import words_of
@@ -25,7 +26,7 @@ from navd.roads import model
 from navd.roads.geo import METRES_PER_DEGREE, UNITS_PER_DEGREE, distance_m
 from navd.roads.roadmap import RoadMap
 
-_MOST_WORDS = 16
+_MOST_WORDS = 24
 _CANDIDATES = 60
 _MOST_TOWNS = 40
 _PREFIX, _TYPO, _PREFIX_TYPO, _PART, _OF_TOWN = 0.9, 0.8, 0.6, 0.5, 0.9  # worth, where whole is 1
@@ -39,9 +40,10 @@ _IN_NAMED_TOWN = 0.05  # what a place loses from the middle of that town to its 
 _FOR_A_HOUSE = 0.02
 _OTHER_NAME = 0.95  # of the likeness, so that a place's own name comes first
 _CHOICES = 5
-_LEAST_NAMED = 0.4  # of a query such as "Valletta, Malta", the share that is the name
+_LEAST_NAMED = 0.4  # of a query such as "Highbury, England", the share that is the name
 _SURE_COVER = 0.78  # every word, give or take a typo
 _NEARNESS = re.compile("^(the)?(nearest|closest|nearby)|near(by|me)$|^(附近|最近)的?|^ближаиш..")
+_UNCHECKED = 0.1  # what an address loses in fit if the map names none of its divisions
 _SHORT_FORMS = {
     **{"st": "street", "rd": "road", "ave": "avenue", "av": "avenida", "dr": "drive", "ln": "lane"},
     **{"blvd": "boulevard", "sq": "square", "ct": "court", "hwy": "highway", "ул": "улица"},
@@ -96,17 +98,20 @@ class Gazetteer:
         return self._map.stored.words.tobytes().decode(errors="replace").split("\n")[:-1]
 
     def search(self, query: str, near: tuple[float, float] | None, limit: int) -> list[Found]:
-        return [self.describe(hit.place, hit.house, near) for hit in self._hits(query, near, limit)]
+        hits = self._hits(self._sought(query), near, limit)
+        return [self.describe(hit.place, hit.house, near) for hit in hits]
 
     def find(self, query: str, near: tuple[float, float] | None) -> Found:
         """The place that is meant. A loose match will do for a list, but not to drive to."""
-        hits, whole = self._hits(query, near, _CHOICES), "".join(words_of(query))
+        words = self._sought(query)
+        hits, whole = self._hits(words, near, _CHOICES), "".join(words)
+        divisions, _ = split_divisions(words)
         # A house that the map lacks still leaves its street.
         needed = _SURE_COVER * sum(not letter.isdigit() for letter in whole)
         for hit in hits:
             own_name = self._plain(self._places.item(hit.place, model.PLACE_NAME))
             is_named = len(own_name) >= _LEAST_NAMED * len(whole) and own_name in whole
-            if is_named or hit.covered * len(whole) >= needed:
+            if (is_named and not divisions) or hit.covered * len(whole) >= needed:
                 return self.describe(hit.place, hit.house, near)
         like = hits and f" (the most like it is {self.describe(*hits[0][1:3], None).name!r})"
         raise NotFoundError(
@@ -114,11 +119,14 @@ class Gazetteer:
             "check the spelling, or give LAT,LON."
         )
 
-    def _hits(self, query: str, near: tuple[float, float] | None, limit: int) -> list[_Hit]:
-        words = words_of(query)[:_MOST_WORDS]
+    def _sought(self, query: str) -> list[str]:
+        return sought_words(query, self._towns.named, self._towns.regions)[:_MOST_WORDS]
+
+    def _hits(self, words: list[str], near: tuple[float, float] | None, limit: int) -> list[_Hit]:
         if not words or not len(self._places):
             return []
         hits = self._around(words, near, limit) + self._in_named_town(words, limit)
+        hits += self._in_divisions(words, near, limit)
         best = {(hit.place, hit.house): hit for hit in sorted(hits, key=lambda hit: hit.score)}
         return sorted(best.values(), key=lambda hit: -hit.score)[:limit]
 
@@ -181,6 +189,22 @@ class Gazetteer:
                         )
                 return hits
         return []
+
+    def _in_divisions(
+        self, words: list[str], near: tuple[float, float] | None, limit: int
+    ) -> list[_Hit]:
+        """For a Chinese address: the rest of it, in the narrowest division that the map names."""
+        divisions, rest = split_divisions(words)
+        if not divisions:
+            return []
+        for town in (name for whole in reversed(divisions) for name in (whole, whole[:-1])):
+            if town in self._towns.named:
+                return self._in_named_town([town, *rest], limit)
+        share = len("".join(rest)) / len("".join(words))  # it may be another city's street
+        return [
+            hit._replace(score=hit.score - _UNCHECKED, covered=hit.covered * share)
+            for hit in self._around(rest, near, limit)
+        ]
 
     def _plain_text(self, text: int) -> str:
         return "".join(words_of(self._map.text(text)))

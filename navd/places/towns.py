@@ -7,7 +7,7 @@ import numpy as np
 from navd.places.index import TOWN_REACH
 from navd.places.words import words_of
 from navd.roads.geo import METRES_PER_DEGREE, UNITS_PER_DEGREE
-from navd.roads.model import PLACE_KIND, PLACE_LON, PLACE_NAME
+from navd.roads.model import PLACE_KIND, PLACE_LON, PLACE_NAME, PLACE_OTHERS
 from navd.roads.roadmap import RoadMap
 
 _LONGEST_ARTICLE = 3  # letters, as in Tas-Sliema and El Paso
@@ -38,6 +38,11 @@ class Towns:
             if len(words) > 1 and 1 < len(words[0]) <= _LONGEST_ARTICLE:
                 self.short_names[town] = "".join(words[1:])
                 self.named.setdefault(self.short_names[town], town)
+        for town in self.reach_m:
+            for name in filter(None, road_map.text(places[town, PLACE_OTHERS]).split(";")):
+                self.named.setdefault("".join(words_of(name)), town)
+        regions = map(road_map.text, road_map.stored.regions.tolist())
+        self.regions = {"".join(words_of(name)) for name in regions} - {""}
 
     def within(self, bounds: tuple[float, float, float, float]) -> list[int]:
         is_inside = ((bounds[:2] <= self._degrees) & (self._degrees < bounds[2:])).all(axis=1)

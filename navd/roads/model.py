@@ -106,6 +106,7 @@ class Stored(NamedTuple):
     words: Array  # sorted, one a line
     word_first_place: Array
     word_places: Array
+    regions: Array  # texts: the names of countries and states, which an address may end with
 
 
 class MapInfo(msgspec.Struct, frozen=True):

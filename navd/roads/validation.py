@@ -117,6 +117,7 @@ def _validate_places(stored: Stored) -> None:
     _require(_within(houses[:, HOUSE_NUMBER], 0, texts), "houses")
     _require(_cuts(stored.word_first_place, words, len(stored.word_places), 0), "words")
     _require(_within(stored.word_places, 0, len(places)), "word_places")
+    _require(_within(stored.regions, 0, texts), "regions")
 
 
 def _require(holds: bool, name: str) -> None:
