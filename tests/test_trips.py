@@ -306,6 +306,21 @@ def test_a_closure_ahead_always_reroutes(bypass):
     ] == [("traffic", "CDBT"), ("closure", "AXBT")]
 
 
+def test_a_trip_from_a_named_start_goes_round_a_closure_from_the_car(bypass):
+    ride = Ride(bypass)
+    ride.command("trip.start", **bypass.params("ST"))
+    ride.drive("SA", until=lambda: ride.progress.distance_remaining < 2600)
+    report(ride, "1X", "closed")
+    assert (ride.routes, ride.of(TripEvent)[-1].reason) == (["SAXBT", "ACDBT"], "closure")
+
+
+def test_a_trip_from_a_named_start_does_not_begin_again_after_its_stop(bypass):
+    ride = Ride(bypass)
+    ride.command("trip.start", **bypass.params("SBA"))
+    ride.drive("SAXBXA", speed=9.0)
+    assert ride.events == ["started", "stop_reached", "arrived"]
+
+
 def test_a_trip_started_before_the_first_fix_waits_for_it(bypass):
     ride = Ride(bypass)
     ride.command("trip.start", to=bypass.place("T"))

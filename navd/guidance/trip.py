@@ -188,6 +188,8 @@ class Trip:
         elif self._deviation.is_on_route:
             if self._failed_at > -math.inf:
                 self.problem, self._failed_at, self._is_provisional = None, -math.inf, False
+            if car.is_trusted and self.course.at_m > 0:  # it has left a named start behind
+                self._is_provisional = False
             messages += self.review(car, now)
         return messages + self.guide(car, now)
 
@@ -299,7 +301,7 @@ class Trip:
     def _switch_to(
         self, plan: Plan, car: Car | None, now: Conditions, reason: str
     ) -> list[Message]:
-        self._adopt(plan, now)
+        self.begin(plan, now, is_from_fix=bool(car and not car.is_remembered))
         return [self.event("rerouted", reason), *self.guide(car, now)]
 
     def _adopt(self, plan: Plan, now: Conditions) -> None:
