@@ -208,6 +208,24 @@ def test_a_stop_that_was_passed_closely_counts_during_a_reroute():
     assert "rerouted" in ride.events
 
 
+def test_stray_fixes_on_the_way_do_not_make_a_stop_count_from_another_street():
+    drawing = Drawing(
+        """
+        A-------B---------------C
+                |               |
+                D    E--1-------F--------Z
+        """,
+        "ABCFZ BD EF",
+    )
+    ride, seconds = Ride(drawing), itertools.count()
+    ride.start("A1Z")
+    ride.drive("AB")
+    ride.drive("BD", speed=8.0, until=lambda: not ride.progress.on_route or next(seconds) > 5)
+    assert not ride.progress.on_route
+    ride.drive("BCF")
+    assert ride.events == ["started"]
+
+
 def test_a_route_that_crosses_itself_does_not_skip_ahead():
     picture = """
               D-----1-----C
@@ -317,7 +335,7 @@ def test_a_trip_from_a_named_start_goes_round_a_closure_from_the_car(bypass):
 def test_a_trip_from_a_named_start_does_not_begin_again_after_its_stop(bypass):
     ride = Ride(bypass)
     ride.command("trip.start", **bypass.params("SBA"))
-    ride.drive("SAXBXA", speed=9.0)
+    ride.drive("SAXBDCA", speed=9.0)
     assert ride.events == ["started", "stop_reached", "arrived"]
 
 

@@ -3,6 +3,7 @@
 import math
 
 from navd.guidance.course import Course
+from navd.guidance.deviation import Deviation
 from navd.matching.tracker import Car
 from navd.roads.geo import distance_m
 from navd.roads.model import MOTORWAY
@@ -25,11 +26,12 @@ class Arrival:
         self._still_since: float | None = None
         self._has_strayed = False
 
-    def is_reached(self, course: Course, car: Car, is_on_route: bool) -> bool:
+    def is_reached(self, course: Course, car: Car, deviation: Deviation) -> bool:
         if not car.is_trusted:
             return False
         left_m = course.leg_ends[course.leg] - course.at_m
-        if is_on_route and car.match.spot and left_m <= max(_AT_THE_DOOR_M, 0.75 * car.speed):
+        is_at_door = left_m <= max(_AT_THE_DOOR_M, 0.75 * car.speed)
+        if deviation.is_on_route and car.match.spot and is_at_door:
             return True
         lon, lat = course.route.legs[course.leg].steps[-1].maneuver.location
         metres = min(distance_m(*car.fix[:2], *place) for place in (self._place, (lat, lon)))
@@ -44,8 +46,8 @@ class Arrival:
             self._still_since = car.seconds
         elif car.seconds - self._still_since >= _PARKED_S:
             return True
-        self._has_strayed |= not is_on_route and metres < _STRAYED_M
+        self._has_strayed |= deviation.is_astray and metres < _STRAYED_M
         if is_near and (self._has_strayed or left_m < _DETOUR_M):
             self._closest_m = min(self._closest_m, metres)
         has_left = metres > self._closest_m + _LEFT_BY_M
-        return has_left and not self._is_last and not (is_on_route and left_m < _DETOUR_M)
+        return has_left and not self._is_last and (deviation.is_astray or left_m >= _DETOUR_M)

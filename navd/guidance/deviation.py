@@ -20,6 +20,7 @@ _SURE_SCORE = 4.2  # standard deviations from the route
 _FIXES_TO_BE_SURE = 3  # where only the place is wrong; a wrong heading needs one fewer
 _HEADING_DEGREES = 25.0
 _LEAST_AWAY_M = 10.0
+_ASTRAY_M = 50.0
 _TRAIL_S, _DRIVING_MPS, _BEYOND_DRIFT_M = 8.0, 3.0, 60.0
 _START_M = 15.0
 _DRIFT_S = 40.0
@@ -66,6 +67,7 @@ class Deviation:
     def __init__(self, before: "Deviation | None" = None) -> None:
         """What is known of the receiver carries over from the route before."""
         self.is_on_route = True
+        self.is_astray = False  # off the route for more than a stray fix or two
         self.away_m = 0.0  # from where the car was last on the route
         self._sure_m = 0.0  # along the route, at the last fix that was on it
         self._since_m = 0.0  # driven since then
@@ -80,6 +82,11 @@ class Deviation:
 
     def follow(self, course: Course, car: Car) -> bool:
         """Move along the course. True if the car has surely left it."""
+        has_left = self._follow(course, car)
+        self.is_astray = has_left or self.away_m >= _ASTRAY_M
+        return has_left
+
+    def _follow(self, course: Course, car: Car) -> bool:
         spot, offsets = car.match.spot, car.match.from_route
         if not car.is_trusted:
             if spot and self.is_on_route:

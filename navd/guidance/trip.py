@@ -179,7 +179,7 @@ class Trip:
         if self.course is None:
             return messages
         has_left = self._deviation.follow(self.course, car)
-        if self._arrival.is_reached(self.course, car, self._deviation.is_on_route):
+        if self._arrival.is_reached(self.course, car, self._deviation):
             return messages + self._reach_stop(self.course, car, now)
         if self._deviation.is_on_route and self.course.at_m > _FORGIVEN_M:
             self._refusals = 0
