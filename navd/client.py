@@ -19,7 +19,7 @@ import msgspec
 
 from navd import protocol
 from navd.config import usual_socket
-from navd.errors import NavdError, reason
+from navd.support.errors import NavdError, reason
 
 __all__ = ["Client", "NavdError", "RequestError", "Where"]
 

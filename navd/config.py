@@ -10,17 +10,17 @@ from typing import Annotated, Any, TypeVar
 import msgspec
 from msgspec import Meta, Struct, field
 
-from navd.complaints import explain
-from navd.errors import NavdError
-from navd.settings import ClassSpeeds, Congestion, Language, Settings, Units
-from navd.storage import user_folder
-from navd.text import read_text
+from navd.core.settings import ClassSpeeds, Congestion, Language, Settings, Units
+from navd.support.errors import NavdError
+from navd.support.schema_errors import explain
+from navd.support.storage import user_folder
+from navd.support.text import read_text
 
 T = TypeVar("T")
 SYSTEM_CONFIG = Path("/etc/navd/navd.toml")
 SYSTEM_SOCKET = Path("/run/navd/navd.sock")
 TOKEN_VARIABLE = "NAVD_TRAFFIC_TOKEN"
-_LANGUAGES = Path(__file__).parent / "guidance" / "languages"
+_LANGUAGES = Path(__file__).parent / "core" / "guidance" / "languages"
 
 
 class _Table(Struct, frozen=True, forbid_unknown_fields=True):

@@ -7,8 +7,8 @@ from hypothesis import settings
 
 from navd.demo.town import write_town
 from navd.maps.files import build_snapshot
-from tools.harness import scratch
-from tools.workloads import open_atlas
+from tools.support.harness import scratch
+from tools.support.workloads import open_atlas
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -8,19 +8,19 @@ import textwrap
 from datetime import datetime
 
 from navd.config import Config
+from navd.core.gps.writer import gga, rmc
+from navd.core.navigator import events
+from navd.core.navigator.navigator import Navigator
+from navd.core.roads.geo import distance_m, moved
+from navd.core.roads.shapes import decode_polyline
 from navd.demo.osm_writer import OsmWriter
-from navd.gps.writer import gga, rmc
+from navd.field.simulation.driver import Driver
+from navd.field.simulation.paths import Vertex
 from navd.maps.files import build_snapshot
-from navd.navigator import events
-from navd.navigator.core import Navigator
 from navd.protocol import Position, Progress, Prompt, TripEvent
-from navd.roads.geo import distance_m, moved
-from navd.roads.shapes import decode_polyline
-from navd.rpc import parse_params
-from navd.simulation.driver import Driver
-from navd.simulation.paths import Vertex
-from tools.harness import scratch
-from tools.workloads import open_atlas
+from navd.support.rpc import parse_params
+from tools.support.harness import scratch
+from tools.support.workloads import open_atlas
 
 BERLIN, LONDON, PHOENIX, SHANGHAI = (52.5, 13.4), (51.5, -0.1), (33.5, -112.1), (31.2, 121.5)
 ONEWAY = {"oneway": "yes"}

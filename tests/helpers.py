@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 from navd.centre.publisher import Publisher
-from navd.navigator import events
-from navd.traffic import feed
-from navd.traffic.codes import FIRST_LEVEL, LEVELS
-from navd.traffic.outlook import Moment
-from navd.traffic.reader import Receipt
-from navd.traffic.speeds import Reports
-from tools.harness import NAVD
+from navd.core.navigator import events
+from navd.core.traffic import feed
+from navd.core.traffic.codes import FIRST_LEVEL, LEVELS
+from navd.core.traffic.reader import Receipt
+from navd.core.traffic.speeds import Reports
+from navd.core.traffic.state import Moment
+from tools.support.harness import NAVD
 
 STATION, HOSPITAL = "Meridale Station", "Meridale Hospital"
 

@@ -13,11 +13,11 @@ import pytest
 
 from navd.cli.arguments import parser
 from navd.config import Config
-from navd.demo.stage import free_port
-from navd.roads.model import Stored
+from navd.core.roads.model import Stored
+from navd.demo.processes import free_port
 from tests.helpers import needs
-from tools.harness import Daemon, Wire
 from tools.schema import schema
+from tools.support.harness import Daemon, Wire
 
 CHECKOUT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in (CHECKOUT / "README.md", *CHECKOUT.glob("docs/*.md"))}

@@ -1,1 +1,1 @@
-"""Benchmarks and long checks. Run one as `python -m tools.NAME --help`."""
+"""Benchmarks in `bench`, long checks in `checks`, and what they share in `support`."""

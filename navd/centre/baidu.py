@@ -15,10 +15,10 @@ from msgspec import Struct
 
 from navd.centre.observations import Batch, Collector, SourceError, code_of_kmh
 from navd.centre.vendor import BAD_KEY_WAIT_S, Box, Vendor
-from navd.jit import Array
-from navd.roads.geo import METRES_PER_DEGREE, compass
-from navd.roads.graph import heads, junction_places
-from navd.traffic.codes import FIRST_LEVEL
+from navd.core.roads.geo import METRES_PER_DEGREE, compass
+from navd.core.roads.graph import heads, junction_places
+from navd.core.traffic.codes import FIRST_LEVEL
+from navd.support.jit import Array
 
 _BOX_M = 1_350.0  # its diagonal must be under 2 km
 _BETWEEN_REQUESTS_S = 0.1

@@ -6,10 +6,10 @@ import msgspec
 import numpy as np
 
 from navd.centre.observations import FOR_NOW, Batch, Collector, code_of_kmh
-from navd.errors import NavdError
-from navd.jit import Array
-from navd.times import parse_time
-from navd.traffic.codes import FIRST_LEVEL, LEVELS
+from navd.core.traffic.codes import FIRST_LEVEL, LEVELS
+from navd.support.errors import NavdError
+from navd.support.jit import Array
+from navd.support.times import parse_time
 
 
 def read_geojson(text: str, name: str, collector: Collector) -> Batch:

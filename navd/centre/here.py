@@ -9,10 +9,10 @@ from msgspec import Struct
 
 from navd.centre.observations import Batch, code_of_kmh
 from navd.centre.vendor import Vendor
-from navd.jit import Array
-from navd.roads.geo import distance_m
-from navd.times import parse_time
-from navd.traffic.codes import CLOSED
+from navd.core.roads.geo import distance_m
+from navd.core.traffic.codes import CLOSED
+from navd.support.jit import Array
+from navd.support.times import parse_time
 
 _LIVE_CONFIDENCE = 0.7  # at or below this, a speed is HERE's own history or the limit
 _CLOSED_JAM_FACTOR = 10.0

@@ -5,15 +5,15 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from navd.errors import NavdError
-from navd.jit import Array
-from navd.roads.roadmap import RoadMap
-from navd.settings import Congestion
-from navd.times import iso_time
-from navd.traffic.codes import CLOSED, FASTEST_KMH, code_of, speeds_of
-from navd.traffic.lines import LineMatcher
-from navd.traffic.speeds import Reports
-from navd.traffic.week import DAY_S
+from navd.core.roads.roadmap import RoadMap
+from navd.core.settings import Congestion
+from navd.core.traffic.codes import CLOSED, FASTEST_KMH, code_of, speeds_of
+from navd.core.traffic.lines import LineMatcher
+from navd.core.traffic.speeds import Reports
+from navd.core.traffic.week import DAY_S
+from navd.support.errors import NavdError
+from navd.support.jit import Array
+from navd.support.times import iso_time
 
 FOR_NOW = math.inf  # as a time
 _WHOLE = 0.9  # of a segment

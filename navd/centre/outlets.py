@@ -8,8 +8,8 @@ from pathlib import Path
 from aiohttp import web
 
 from navd.centre.publisher import Edition, Publisher
-from navd.storage import write_atomically
-from navd.traffic import feed
+from navd.core.traffic import feed
+from navd.support.storage import write_atomically
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from navd.jit import Array
-from navd.roads.roadmap import RoadMap
-from navd.settings import FRESH_S
-from navd.traffic import feed
-from navd.traffic.road_keys import keys_of
-from navd.traffic.speeds import Reports
+from navd.core.roads.roadmap import RoadMap
+from navd.core.settings import FRESH_S
+from navd.core.traffic import feed
+from navd.core.traffic.road_keys import keys_of
+from navd.core.traffic.speeds import Reports
+from navd.support.jit import Array
 
 _MOST_RUNS = 30
 _SPARSEST = 8  # listed roads for each one reported, before the list is begun again

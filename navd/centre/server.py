@@ -14,17 +14,17 @@ from queue import Empty, SimpleQueue
 
 from aiohttp import web
 
-from navd.centre.archive import Archive
+from navd.centre.history import Archive
 from navd.centre.observations import Batch, Source, SourceError
 from navd.centre.outlets import export, feed_app
 from navd.centre.publisher import Publisher
 from navd.centre.sources import FileSource, open_source
 from navd.config import TOKEN_VARIABLE, Config
-from navd.errors import NavdError, reason
-from navd.roads.roadmap import RoadMap
-from navd.settings import FRESH_S
-from navd.storage import lock_folder, remove_drafts
-from navd.traffic.speeds import NO_REPORTS, Reports, joined_reports
+from navd.core.roads.roadmap import RoadMap
+from navd.core.settings import FRESH_S
+from navd.core.traffic.speeds import NO_REPORTS, Reports, joined_reports
+from navd.support.errors import NavdError, reason
+from navd.support.storage import lock_folder, remove_drafts
 
 _AGEING_S = 20.0
 _LONGEST_RETRY_S = 900.0

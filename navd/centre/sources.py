@@ -9,11 +9,11 @@ from navd.centre.geojson import read_geojson
 from navd.centre.here import Here
 from navd.centre.observations import Batch, Collector, Source
 from navd.centre.tables import NodePairs, read_table
-from navd.errors import NavdError
-from navd.roads.roadmap import RoadMap
-from navd.settings import Congestion
-from navd.storage import Stamp, stamp_of
-from navd.text import read_text
+from navd.core.roads.roadmap import RoadMap
+from navd.core.settings import Congestion
+from navd.support.errors import NavdError
+from navd.support.storage import Stamp, stamp_of
+from navd.support.text import read_text
 
 _VENDORS: dict[str, Callable[[str, Collector], Source]] = {"here": Here, "baidu": Baidu}
 

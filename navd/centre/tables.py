@@ -9,13 +9,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from navd.centre.observations import FOR_NOW, Batch, Collector, code_of_kmh
-from navd.errors import NavdError
-from navd.roads.geo import distance_m
-from navd.roads.graph import tail_points
-from navd.roads.packing import unpack_node_ids
-from navd.roads.roadmap import RoadMap
-from navd.times import parse_time
-from navd.traffic.codes import CLOSED
+from navd.core.roads.geo import distance_m
+from navd.core.roads.graph import tail_points
+from navd.core.roads.packing import unpack_node_ids
+from navd.core.roads.roadmap import RoadMap
+from navd.core.traffic.codes import CLOSED
+from navd.support.errors import NavdError
+from navd.support.times import parse_time
 
 _OSRM_COLUMNS = {"from_node": 0, "to_node": 1, "speed_kmh": 2}
 _SYNONYMS = {

@@ -11,9 +11,9 @@ import msgspec
 import numpy as np
 
 from navd.centre.observations import Collector, SourceError
-from navd.errors import NavdError
-from navd.text import read_text
-from navd.web_client import FetchError, WebClient
+from navd.support.errors import NavdError
+from navd.support.text import read_text
+from navd.support.web_client import FetchError, WebClient
 
 T = TypeVar("T")
 Box = tuple[float, float, float, float]  # south, west, north, east

@@ -202,7 +202,7 @@ def _add_clients(commands: Any) -> None:
     _command(
         commands,
         "monitor",
-        "monitor.monitor",
+        "asking.monitor",
         "watch the receiver and the trip live",
         "--config",
         "--socket",

@@ -1,4 +1,4 @@
-"""`navd route`, `search` and `status`: one question, to a map or to the daemon."""
+"""`navd route`, `search`, `status` and `monitor`: questions to a map or to the daemon."""
 
 import time
 from argparse import Namespace
@@ -10,7 +10,9 @@ from navd import protocol
 from navd.cli.common import atlas_of, config_of, log, print_json, print_rows, route_params
 from navd.client import Client
 from navd.config import Config, load_language
-from navd.display import (
+from navd.core.guidance.phrasing import Phrasebook, capitalised
+from navd.core.places.coordinates import parse_coordinates
+from navd.support.display import (
     distance_text,
     gps_text,
     position_text,
@@ -18,11 +20,9 @@ from navd.display import (
     route_text,
     traffic_text,
 )
-from navd.errors import NavdError
-from navd.guidance.phrasing import Phrasebook, capitalised
-from navd.places.coordinates import parse_coordinates
-from navd.rpc import parse_params
-from navd.text import printable
+from navd.support.errors import NavdError
+from navd.support.rpc import parse_params
+from navd.support.text import printable
 
 
 def route(arguments: Namespace) -> None:
@@ -82,6 +82,12 @@ def status(arguments: Namespace) -> None:
     rows = [("Map", name), ("Time", state.time or "unknown"), ("GPS", gps_text(state.gps))]
     rows += [("Position", position_text(state)), ("Traffic", traffic_text(state.traffic))]
     return print_rows([*rows, *(("Problem", problem) for problem in problems_of(state))])
+
+
+def monitor(arguments: Namespace) -> None:
+    from navd.field import monitor
+
+    monitor.monitor(config_of(arguments).socket)
 
 
 def erase_learning(arguments: Namespace) -> None:

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 
 from navd.config import SYSTEM_CONFIG, Config, load_config
-from navd.errors import NavdError
-from navd.text import printable
+from navd.support.errors import NavdError
+from navd.support.text import printable
 
 if TYPE_CHECKING:
-    from navd.navigator.queries import Atlas
-    from navd.roads.roadmap import RoadMap
+    from navd.core.navigator.queries import Atlas
+    from navd.core.roads.roadmap import RoadMap
 
 _OVERRIDES = ("map", "socket", "state_dir", "gps", "traffic", "language")
 _BUILD_STEPS = 8
@@ -81,7 +81,7 @@ def map_of(config: Config) -> "RoadMap":
 
 
 def atlas_of(config: Config) -> "Atlas":
-    from navd.navigator.queries import Atlas
+    from navd.core.navigator.queries import Atlas
 
     return Atlas(map_of(config))
 

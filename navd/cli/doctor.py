@@ -13,13 +13,14 @@ from navd import protocol
 from navd.cli.common import config_of, map_of
 from navd.client import Client
 from navd.config import Config, usual_socket
-from navd.daemon.receivers import PortState, Sink, read_receiver
-from navd.display import duration_text
-from navd.errors import NavdError, reason
-from navd.gps.calendar import EARLIEST_TIME
-from navd.gps.receiver import Cycle, Receiver
-from navd.replay.summary import why_no_fix
-from navd.text import printable
+from navd.core.gps.calendar import EARLIEST_TIME
+from navd.core.gps.port import Port
+from navd.core.gps.receiver import Cycle, Receiver
+from navd.daemon.receivers import Sink, read_receiver
+from navd.field.replay.summary import why_no_fix
+from navd.support.display import duration_text
+from navd.support.errors import NavdError, reason
+from navd.support.text import printable
 
 _LISTEN_S = 13.0  # long enough to try every baud rate
 _CLOCK_SLACK_S = 120.0
@@ -79,7 +80,7 @@ class _Patient:
 
     def kernels(self) -> str:
         from navd.daemon import engine  # noqa: F401 (importing it declares the daemon's kernels)
-        from navd.jit import uncompiled
+        from navd.support.jit import uncompiled
 
         if missing := uncompiled():
             raise _NoteError(
@@ -177,9 +178,9 @@ def _seconds(text: str) -> float:
     return datetime.fromisoformat(text).timestamp()
 
 
-async def _listen(config: Config) -> tuple[PortState, Receiver, list[Cycle]]:
+async def _listen(config: Config) -> tuple[Port, Receiver, list[Cycle]]:
     """Until there is a fix, or no more to be learned."""
-    states, receiver, cycles = [PortState("searching")], Receiver(), list[Cycle]()
+    states, receiver, cycles = [Port(0, "searching")], Receiver(), list[Cycle]()
     receiver.calendar.expect(time.time())
     reading = asyncio.create_task(
         read_receiver(

@@ -9,19 +9,19 @@ from pathlib import Path
 
 from navd import protocol
 from navd.cli.common import atlas_of, config_of, log, print_rows, route_params
-from navd.errors import NavdError, reason
-from navd.navigator.core import Navigator
-from navd.replay.logs import open_log
-from navd.replay.pacing import paced
-from navd.replay.player import Player
-from navd.replay.report import Report
-from navd.replay.summary import Summary, why_no_fix
-from navd.replay.terminal import FakeReceiver
-from navd.replay.track import Track
-from navd.rpc import notification, parse_params
-from navd.simulation.driver import Driver
-from navd.simulation.paths import path_along, with_a_wrong_turn
-from navd.storage import write_atomically
+from navd.core.navigator.navigator import Navigator
+from navd.field.replay.logs import open_log
+from navd.field.replay.pacing import paced
+from navd.field.replay.player import Player
+from navd.field.replay.report import Report
+from navd.field.replay.summary import Summary, why_no_fix
+from navd.field.replay.terminal import FakeReceiver
+from navd.field.replay.track import Track
+from navd.field.simulation.driver import Driver
+from navd.field.simulation.paths import path_along, with_a_wrong_turn
+from navd.support.errors import NavdError, reason
+from navd.support.rpc import notification, parse_params
+from navd.support.storage import write_atomically
 
 _SIMULATED_NOON = "2026-06-01T12:00"  # fixed, so that a seed always gives the same bytes
 _SETTLING_S = 0.3  # a reader empties the port when it opens it

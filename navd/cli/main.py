@@ -7,8 +7,8 @@ import sys
 from collections.abc import Sequence
 
 from navd.cli.arguments import parser
-from navd.errors import NavdError, reason
-from navd.text import printable
+from navd.support.errors import NavdError, reason
+from navd.support.text import printable
 
 _INTERRUPTED = 130
 

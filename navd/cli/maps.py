@@ -7,10 +7,10 @@ from pathlib import Path
 import msgspec
 
 from navd.cli.common import build_progress, config_of, log, print_json, print_rows, progress_bar
+from navd.core.roads import snapshot
+from navd.core.roads.model import DEFAULT_CLASS_SPEEDS_KMH, MapInfo
 from navd.maps.files import build_snapshot, map_name, read_map
-from navd.roads import snapshot
-from navd.roads.model import DEFAULT_CLASS_SPEEDS_KMH, MapInfo
-from navd.storage import cache_folder
+from navd.support.storage import cache_folder
 
 
 def build(arguments: Namespace) -> None:

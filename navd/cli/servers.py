@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from navd.cli.common import build_progress, config_of, map_of, print_rows
 from navd.config import usual_socket
-from navd.errors import NavdError, reason
+from navd.support.errors import NavdError, reason
 
 
 def serve(arguments: Namespace) -> None:
@@ -39,8 +39,8 @@ def check_source(arguments: Namespace) -> None:
     import numpy as np
 
     from navd.centre.sources import open_source
-    from navd.times import iso_time
-    from navd.traffic.codes import speeds_of
+    from navd.core.traffic.codes import speeds_of
+    from navd.support.times import iso_time
 
     config = config_of(arguments)
     road_map = map_of(config)

@@ -9,10 +9,10 @@ import msgspec
 from navd import protocol
 from navd.cli.common import config_of, print_json, print_rows, route_params
 from navd.client import Client
-from navd.display import distance_text, duration_text, event_text, route_text
-from navd.errors import NavdError
-from navd.rpc import notification
-from navd.text import printable
+from navd.support.display import distance_text, duration_text, event_text, route_text
+from navd.support.errors import NavdError
+from navd.support.rpc import notification
+from navd.support.text import printable
 
 _PLAIN_ACTIONS = {
     **{"show": "trip.get", "get": "trip.get", "follow": "trip.get"},

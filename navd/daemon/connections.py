@@ -7,8 +7,8 @@ import socket
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from navd import rpc
 from navd.protocol import TOPICS, Message, Params, SubscribeParams, Subscription
+from navd.support import rpc
 
 MOST_CONNECTIONS = 64
 MOST_QUEUED = 2 << 20  # bytes of notifications that a client has not read

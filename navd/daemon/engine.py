@@ -15,23 +15,22 @@ import msgspec
 
 from navd import protocol
 from navd.config import Config
+from navd.core.navigator import events
+from navd.core.navigator.navigator import Navigator
+from navd.core.navigator.queries import Atlas
+from navd.core.roads.roadmap import RoadMap
+from navd.core.routing.estimates import SlowQueryError
+from navd.core.settings import Settings
 from navd.daemon.feed_cache import FeedCache
-from navd.daemon.keeper import Keeper
 from navd.daemon.map_store import MapStore
-from navd.daemon.receivers import PortState
 from navd.daemon.recorder import Recorder
+from navd.daemon.saver import Keeper
 from navd.daemon.state import StateFolder
 from navd.daemon.sync import FeedServer, FeedSync
 from navd.daemon.system import uptime
 from navd.daemon.warmup import warm_up
-from navd.errors import NavdError
-from navd.navigator import events
-from navd.navigator.core import Navigator
-from navd.navigator.queries import Atlas
-from navd.roads.roadmap import RoadMap
-from navd.routing.estimates import SlowQueryError
-from navd.settings import Settings
-from navd.storage import stamp_of
+from navd.support.errors import NavdError
+from navd.support.storage import stamp_of
 
 _HOUSEKEEPING_S = 5.0
 _CLOCK_STEP_S = 2.0
@@ -72,9 +71,9 @@ class Engine:
         recording = self._recorder.problem if self._recorder else None
         return [problem for problem in (self._map_problem, recording) if problem]
 
-    def start(self, port: PortState) -> None:
+    def start(self, port: events.Port) -> None:
         self._loop = asyncio.get_running_loop()
-        self._scene[events.Port] = events.Port(0, *port)
+        self._scene[events.Port] = port
         self._set_the_scene(events.Resume(0, *self._keeper.restore(), "restored"))
         self._keeper.digest(self.navigator)
         if self._sync:
@@ -104,8 +103,8 @@ class Engine:
             self._sync.stopping.set()
         await self._keeper.save_all(self.navigator)
 
-    def on_port(self, port: PortState) -> None:
-        self.handle(events.Port(uptime(), *port))
+    def on_port(self, port: events.Port) -> None:
+        self.handle(msgspec.structs.replace(port, at=uptime()))
 
     def on_bytes(self, data: bytes) -> None:
         self.handle(events.Bytes(uptime(), data.decode("latin-1")))

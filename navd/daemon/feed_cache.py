@@ -4,14 +4,14 @@ import math
 
 import msgspec
 
+from navd.core.navigator.events import Tiles
+from navd.core.traffic.feed import Tile, file_name
+from navd.core.traffic.reader import Receipt
+from navd.core.traffic.state import Moment
 from navd.daemon.state import StateFolder
 from navd.daemon.system import boot_id, uptime
-from navd.errors import DamagedError
-from navd.navigator.events import Tiles
-from navd.storage import BLOCK, load_state, save_state
-from navd.traffic.feed import Tile, file_name
-from navd.traffic.outlook import Moment
-from navd.traffic.reader import Receipt
+from navd.support.errors import DamagedError
+from navd.support.storage import BLOCK, load_state, save_state
 
 # SD cards wear, so the feed is written no faster than this, but for new profiles now and then.
 _BYTES_PER_S, _BURST_BYTES = 90.0, 200_000.0

@@ -4,14 +4,14 @@ import shutil
 
 import numpy as np
 
+from navd.core.matching.learning import Traversal
+from navd.core.roads.roadmap import RoadMap
+from navd.core.traffic import feed
+from navd.core.traffic.codes import code_of
 from navd.daemon.state import StateFolder
-from navd.errors import NavdError, reason
-from navd.history import History
-from navd.matching.learning import Traversal
-from navd.roads.roadmap import RoadMap
-from navd.storage import load_state, write_sealed
-from navd.traffic import feed
-from navd.traffic.codes import code_of
+from navd.history.days import History
+from navd.support.errors import NavdError, reason
+from navd.support.storage import load_state, write_sealed
 
 MOST_BYTES = 8 << 20  # of day files; the oldest go first
 

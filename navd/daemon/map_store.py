@@ -10,11 +10,11 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from navd.core.roads.roadmap import RoadMap
 from navd.daemon.state import StateFolder
-from navd.errors import NavdError
 from navd.maps.files import cached_snapshot, is_snapshot, open_map
-from navd.roads.roadmap import RoadMap
-from navd.storage import Stamp, name_for, stamp_of, write_atomically
+from navd.support.errors import NavdError
+from navd.support.storage import Stamp, name_for, stamp_of, write_atomically
 
 
 class MapStore:

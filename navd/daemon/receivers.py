@@ -9,12 +9,13 @@ import re
 import termios
 from collections.abc import Callable
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 from urllib.parse import urlsplit
 
 import serial
 
-from navd.errors import NavdError, reason
+from navd.core.gps.port import Port
+from navd.support.errors import NavdError, reason
 
 # On-board UARTs are left out: one may be the console, whose baud rate must not be changed.
 AUTO_PATTERNS = ("/dev/gps*", "/dev/ttyACM*", "/dev/ttyUSB*", "/dev/rfcomm*")
@@ -27,15 +28,8 @@ _HEARD_BYTES = 1 << 16
 _GPSD_PORT = 2947
 
 
-class PortState(NamedTuple):
-    state: Literal["off", "searching", "open"]
-    device: str | None = None
-    baud: int | None = None
-    problem: str | None = None
-
-
 class Sink(NamedTuple):
-    on_state: Callable[[PortState], None]
+    on_state: Callable[[Port], None]
     on_bytes: Callable[[bytes], None]
 
 
@@ -81,25 +75,25 @@ def _is_search(source: str) -> bool:
 
 async def _read_serial(source: str, baud: int | None, sink: Sink) -> None:
     """Listens to every candidate at once, and stays with the first that speaks NMEA."""
-    ports: dict[str, _Port] = {}
+    ports: dict[str, _SerialLine] = {}
     wake = asyncio.Event()
     try:
         while not (chosen := next((port for port in ports.values() if port.speaks_nmea), None)):
             problems = []
             for device in devices_for(source):
                 try:
-                    ports[device] = ports.get(device) or _Port(device, baud, wake.set)
+                    ports[device] = ports.get(device) or _SerialLine(device, baud, wake.set)
                 except (OSError, ValueError, termios.error) as error:
                     problems.append(explain(device, error))
             if ports and not _is_search(source):
                 chosen = ports[source]
                 break
-            problems += [port.complaint for port in ports.values()]
+            problems += [port.problem for port in ports.values()]
             problem = (
                 " ".join(problems)
                 or "No receiver is plugged in; plug one in, or name it with --gps."
             )
-            sink.on_state(PortState("searching", problem=problem))
+            sink.on_state(Port(0, "searching", problem=problem))
             await _wait(wake, _RETRY_S)
             ports = {device: port for device, port in ports.items() if port.check()}
         for port in ports.values():
@@ -111,20 +105,20 @@ async def _read_serial(source: str, baud: int | None, sink: Sink) -> None:
             port.close()
 
 
-async def _stay_with(port: "_Port", wake: asyncio.Event, sink: Sink, may_leave: bool) -> None:
-    sink.on_state(PortState("open", port.device, port.baud))
+async def _stay_with(port: "_SerialLine", wake: asyncio.Event, sink: Sink, may_leave: bool) -> None:
+    sink.on_state(Port(0, "open", port.device, port.baud))
     port.pass_on(sink.on_bytes)
     while True:
         await _wait(wake, _CHECK_S if port.speaks_nmea else _LISTEN_S)
         if not port.check():
             problem = f"{port.device} has gone; plug the receiver in again."
-            return sink.on_state(PortState("searching", problem=problem))
+            return sink.on_state(Port(0, "searching", problem=problem))
         if may_leave and not port.speaks_nmea:
             return None
         if port.speaks_nmea:
-            sink.on_state(PortState("open", port.device, port.baud))
+            sink.on_state(Port(0, "open", port.device, port.baud))
         else:
-            sink.on_state(PortState("open", port.device, None, port.complaint))
+            sink.on_state(Port(0, "open", port.device, None, port.problem))
 
 
 async def _wait(event: asyncio.Event, seconds: float) -> None:
@@ -134,7 +128,7 @@ async def _wait(event: asyncio.Event, seconds: float) -> None:
     event.clear()
 
 
-class _Port:
+class _SerialLine:
     def __init__(self, device: str, baud: int | None, wake: Callable[[], None]) -> None:
         self._rates = itertools.cycle((baud,) if baud else BAUD_RATES)
         self.device, self.baud, self._wake = device, next(self._rates), wake
@@ -146,7 +140,7 @@ class _Port:
         self._on_bytes: Callable[[bytes], None] | None = None
 
     @property
-    def complaint(self) -> str:
+    def problem(self) -> str:
         if self._is_noisy:
             return (
                 f"{self.device} has sent no NMEA at the rates tried; "
@@ -240,9 +234,9 @@ async def _read_gpsd(source: str, address: tuple[str, int], sink: Sink) -> None:
     except (OSError, ValueError) as error:
         cause = reason(error) if isinstance(error, OSError) else "the name is not valid"
         return sink.on_state(
-            PortState("searching", problem=f"gpsd does not answer at {source} ({cause}); start it.")
+            Port(0, "searching", problem=f"gpsd does not answer at {source} ({cause}); start it.")
         )
-    sink.on_state(PortState("open", source))
+    sink.on_state(Port(0, "open", source))
     try:
         if not writer.is_closing():  # uvloop would raise
             writer.write(b'?WATCH={"enable":true,"nmea":true}\n')  # of binary receivers too
@@ -253,5 +247,5 @@ async def _read_gpsd(source: str, address: tuple[str, int], sink: Sink) -> None:
     finally:
         writer.close()
     return sink.on_state(
-        PortState("searching", problem=f"gpsd at {source} has stopped sending; check it.")
+        Port(0, "searching", problem=f"gpsd at {source} has stopped sending; check it.")
     )

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import msgspec
 
-from navd.errors import reason
-from navd.navigator.events import RECORDING_PATTERN, Event, Tiles
+from navd.core.navigator.events import RECORDING_PATTERN, Event, Tiles
+from navd.support.errors import reason
 
 _FILES = 10
 

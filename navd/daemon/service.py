@@ -17,11 +17,12 @@ import uvloop
 
 from navd import __version__, protocol
 from navd.config import Config, own_socket
+from navd.core.gps.port import Port
 from navd.daemon import system
 from navd.daemon.connections import Connections
-from navd.daemon.receivers import PortState, Sink, gpsd_address, read_receiver
+from navd.daemon.receivers import Sink, gpsd_address, read_receiver
 from navd.daemon.state import StateFolder
-from navd.errors import NavdError, NotReadyError
+from navd.support.errors import NavdError, NotReadyError
 
 if TYPE_CHECKING:
     from navd.daemon.engine import Engine
@@ -52,7 +53,7 @@ class _Service:
         self._connections = Connections(self._call, self._present)
         self._engine: Engine | None = None
         self._is_ready = asyncio.Event()
-        self._port = PortState("off" if config.gps == "none" else "searching")
+        self._port = Port(0, "off" if config.gps == "none" else "searching")
         self._early: deque[bytes] = deque(maxlen=_EARLY_READS)
         self._reloads: set[asyncio.Task[None]] = set()
 
@@ -115,7 +116,7 @@ class _Service:
             self._reloads.add(task)
             task.add_done_callback(self._reloads.discard)
 
-    def _on_port(self, port: PortState) -> None:
+    def _on_port(self, port: Port) -> None:
         before, self._port = self._port, port
         if port != before:
             log.info("%s", port.problem or f"Reading the receiver at {port.device}.")
@@ -150,13 +151,14 @@ class _Service:
         return await self._engine.call(method, params)
 
     def _status(self) -> protocol.Status:
-        state, *port = self._port
+        port = self._port
+        state: protocol.GpsState = "no_fix" if port.state == "open" else port.state
         status = protocol.Status(
             ready=self._engine is not None,
             protocol=protocol.PROTOCOL,
             version=__version__,
             map=None,
-            gps=protocol.Gps("no_fix" if state == "open" else state, *port),  # type: ignore[arg-type]
+            gps=protocol.Gps(state, port.device, port.baud, port.problem),
             traffic=protocol.Traffic(server=self._config.traffic),
             position=None,
             time=None,

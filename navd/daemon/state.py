@@ -8,9 +8,9 @@ from typing import Generic, TypeVar
 
 import msgspec
 
-from navd.errors import DamagedError, reason
-from navd.storage import BLOCK, load_state, lock_folder, remove_drafts, save_state
-from navd.versions import Versioned, check_version
+from navd.support.errors import DamagedError, reason
+from navd.support.storage import BLOCK, load_state, lock_folder, remove_drafts, save_state
+from navd.support.versions import Versioned, check_version
 
 T = TypeVar("T")
 VERSION = 1

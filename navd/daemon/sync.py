@@ -9,15 +9,15 @@ import time
 from collections.abc import Callable
 
 from navd.config import TOKEN_VARIABLE, FeedConfig
+from navd.core.navigator.events import Event, Link, Tiles
+from navd.core.navigator.navigator import Navigator
+from navd.core.traffic import feed
+from navd.core.traffic.reader import Receipt
 from navd.daemon.feed_cache import FeedCache
 from navd.daemon.system import uptime
-from navd.errors import DamagedError, NavdError, NewerFormatError
-from navd.navigator.core import Navigator
-from navd.navigator.events import Event, Link, Tiles
-from navd.text import read_text
-from navd.traffic import feed
-from navd.traffic.reader import Receipt
-from navd.web_client import FetchError, Reply, WebClient
+from navd.support.errors import DamagedError, NavdError, NewerFormatError
+from navd.support.text import read_text
+from navd.support.web_client import FetchError, Reply, WebClient
 
 _TIMEOUT_S, _FILE_TIMEOUT_S = 10.0, 300.0
 _FIRST_RETRY_S, _LAST_RETRY_S = 1.0, 60.0

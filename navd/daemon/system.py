@@ -10,7 +10,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from navd.errors import NavdError, reason
+from navd.support.errors import NavdError, reason
 
 _FIRST_PASSED_FD = 3
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8

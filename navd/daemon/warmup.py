@@ -3,16 +3,16 @@
 import numpy as np
 
 from navd import protocol
-from navd.gps.receiver import Fix
-from navd.layers.communities import Network
-from navd.matching.matcher import Matcher
-from navd.matching.reckoning import spot_at
-from navd.navigator.queries import Atlas
-from navd.routing import rna
-from navd.traffic.profiles import estimate_profiles, with_observations
-from navd.traffic.road_keys import keys_of, locate
-from navd.traffic.speeds import fastest_speeds
-from navd.traffic.week import local_clock
+from navd.core.gps.receiver import Fix
+from navd.core.layers.communities import Network
+from navd.core.matching.matcher import Matcher
+from navd.core.matching.reckoning import spot_at
+from navd.core.navigator.queries import Atlas
+from navd.core.routing import rna
+from navd.core.traffic.profiles import estimate_profiles, with_observations
+from navd.core.traffic.road_keys import keys_of, locate
+from navd.core.traffic.speeds import fastest_speeds
+from navd.core.traffic.week import local_clock
 
 
 def warm_up(atlas: Atlas) -> None:

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
+from navd.core.navigator.queries import Atlas
+from navd.core.traffic.lines import LineMatcher
 from navd.daemon.warmup import warm_up
 from navd.demo.town import write_town
 from navd.maps.files import build_snapshot, open_map
-from navd.navigator.queries import Atlas
-from navd.traffic.lines import LineMatcher
 
 
 def exercise_kernels() -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from xml.sax.saxutils import quoteattr
 
-from navd.roads.geo import moved
+from navd.core.roads.geo import moved
 
 Point = tuple[float, float]
 Tags = Mapping[str, str]

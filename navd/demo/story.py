@@ -11,16 +11,16 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from navd import protocol
-from navd.demo.plot import Plot, find_plot, rush_hours
-from navd.demo.stage import Stage
+from navd.core.navigator.queries import Atlas
+from navd.demo.processes import Stage
+from navd.demo.scenario import Plot, find_plot, rush_hours
 from navd.demo.town import write_town
-from navd.display import duration_text, event_text, route_text
-from navd.errors import NavdError
+from navd.field.simulation.driver import Driver
+from navd.field.simulation.paths import Vertex, path_of_route
 from navd.maps.files import build_snapshot, open_map, snapshot_of
-from navd.navigator.queries import Atlas
-from navd.simulation.driver import Driver
-from navd.simulation.paths import Vertex, path_of_route
-from navd.text import printable
+from navd.support.display import duration_text, event_text, route_text
+from navd.support.errors import NavdError
+from navd.support.text import printable
 
 _SPEED, _SCREEN_SPEED = 14.0, 4.0  # times real time
 _WAITING_SPEED = 250.0

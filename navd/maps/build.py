@@ -4,23 +4,23 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from navd.errors import NavdError
-from navd.jit import Array
-from navd.layers.order import contraction_ranks
-from navd.osm.closures import closed_entries
-from navd.osm.extract import Extract
-from navd.osm.locale import country_names, locale_at
-from navd.osm.restrictions import PathFinder, forbidden_paths
-from navd.osm.rules import compile_rules
-from navd.osm.sites import postcode_sites
-from navd.osm.topology import Topology, cut_into_roads
-from navd.places.index import PlaceArrays, index_places
-from navd.roads.geo import UNITS_PER_DEGREE
-from navd.roads.graph import Graph, derive_graph
-from navd.roads.model import LABEL_NAME, LABEL_REF, LINK, MapInfo, Stored
-from navd.roads.packing import pack_node_ids
-from navd.roads.reach import reach_marks
-from navd.roads.turns import derive_turns
+from navd.core.layers.order import contraction_ranks
+from navd.core.places.index import PlaceArrays, index_places
+from navd.core.roads.geo import UNITS_PER_DEGREE
+from navd.core.roads.graph import Graph, derive_graph
+from navd.core.roads.model import LABEL_NAME, LABEL_REF, LINK, MapInfo, Stored
+from navd.core.roads.packing import pack_node_ids
+from navd.core.roads.reach import reach_marks
+from navd.core.roads.turns import derive_turns
+from navd.maps.osm.closures import closed_entries
+from navd.maps.osm.extract import Extract
+from navd.maps.osm.locale import country_names, locale_at
+from navd.maps.osm.restrictions import PathFinder, forbidden_paths
+from navd.maps.osm.rules import compile_rules
+from navd.maps.osm.sites import postcode_sites
+from navd.maps.osm.topology import Topology, cut_into_roads
+from navd.support.errors import NavdError
+from navd.support.jit import Array
 
 STAGES = ("Finding junctions", "Ordering layers", "Applying turn restrictions", "Indexing places")
 

@@ -15,8 +15,8 @@ from urllib.parse import unquote, urlsplit
 import msgspec
 
 from navd import __version__
-from navd.errors import NavdError, reason
-from navd.storage import name_for
+from navd.support.errors import NavdError, reason
+from navd.support.storage import name_for
 
 GEOFABRIK = "https://download.geofabrik.de"
 MIRROR_VARIABLE = "NAVD_GEOFABRIK_URL"

@@ -6,11 +6,11 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from navd import __version__
-from navd.errors import DamagedError, NavdError, NewerFormatError, reason
-from navd.roads import snapshot
-from navd.roads.model import DEFAULT_CLASS_SPEEDS_KMH, MapInfo, Stored
-from navd.roads.roadmap import RoadMap
-from navd.storage import cache_folder, name_for, write_atomically
+from navd.core.roads import snapshot
+from navd.core.roads.model import DEFAULT_CLASS_SPEEDS_KMH, MapInfo, Stored
+from navd.core.roads.roadmap import RoadMap
+from navd.support.errors import DamagedError, NavdError, NewerFormatError, reason
+from navd.support.storage import cache_folder, name_for, write_atomically
 
 log = logging.getLogger(__name__)
 Report = Callable[[str], None]
@@ -91,7 +91,7 @@ def _build(
 ) -> tuple[MapInfo, Stored]:
     # A daemon that is given a snapshot never pays for loading osmium.
     from navd.maps.build import build_map
-    from navd.osm.reader import extract_format, read_extract
+    from navd.maps.osm.reader import extract_format, read_extract
 
     file_format = extract_format(_start_of(source))
     if file_format is None:
@@ -137,7 +137,7 @@ def _damaged(path: Path, cause: Exception) -> DamagedError:
 def cached_snapshot(extract: Path) -> Path:
     """One file for each extract, renamed whenever the extract or the importer changes."""
     package = Path(__file__).parents[1]
-    folders = ("osm", "maps", "roads", "layers", "places")
+    folders = ("maps", "maps/osm", "core/roads", "core/layers", "core/places")
     sources = [extract, *sorted(file for name in folders for file in (package / name).glob("*.py"))]
     stamps = [(status.st_size, status.st_mtime_ns) for status in map(Path.stat, sources)]
     keys = (extract.resolve(), (stamps, __version__))

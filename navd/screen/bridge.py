@@ -8,7 +8,7 @@ from pathlib import Path
 
 from aiohttp import WSCloseCode, WSMsgType, web
 
-from navd.rpc import LONGEST_LINE
+from navd.support.rpc import LONGEST_LINE
 
 _PAGE = Path(__file__).parent / "page"
 _LONGEST_REPLY = 64 << 20

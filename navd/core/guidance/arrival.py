@@ -1,0 +1,53 @@
+"""Notices that the next stop, or the destination, has been reached."""
+
+import math
+
+from navd.core.guidance.course import Course
+from navd.core.guidance.deviation import Deviation
+from navd.core.matching.tracker import Car
+from navd.core.roads.geo import distance_m
+from navd.core.roads.model import MOTORWAY
+from navd.core.roads.roadmap import RoadMap
+
+_AT_THE_DOOR_M = 15.0
+_NEAR_M = 50.0
+_PARKED_S = 4.0
+_LEFT_BY_M = 25.0
+_DETOUR_M = 200.0  # with more route than this still to go, passing close by is only passing
+_STRAYED_M = 400.0  # unless the driver left the route this near, and so chose the way
+
+
+class Arrival:
+    """For one stop. It outlasts any number of new routes."""
+
+    def __init__(self, road_map: RoadMap, place: tuple[float, float], is_last: bool) -> None:
+        self._map, self._place, self._is_last = road_map, place, is_last
+        self._closest_m = math.inf
+        self._still_since: float | None = None
+        self._has_strayed = False
+
+    def is_reached(self, course: Course, car: Car, deviation: Deviation) -> bool:
+        if not car.is_trusted:
+            return False
+        left_m = course.leg_ends[course.leg] - course.at_m
+        is_at_door = left_m <= max(_AT_THE_DOOR_M, 0.75 * car.speed)
+        if deviation.is_on_route and car.match.spot and is_at_door:
+            return True
+        lon, lat = course.route.legs[course.leg].steps[-1].maneuver.location
+        metres = min(distance_m(*car.fix[:2], *place) for place in (self._place, (lat, lon)))
+        spot = car.match.spot
+        is_near = metres <= _NEAR_M and not (
+            spot and self._map.graph.flags[spot.segment >> 1] & MOTORWAY
+        )
+
+        if not (is_near and car.match.is_still):
+            self._still_since = None
+        elif self._still_since is None:
+            self._still_since = car.seconds
+        elif car.seconds - self._still_since >= _PARKED_S:
+            return True
+        self._has_strayed |= deviation.is_astray and metres < _STRAYED_M
+        if is_near and (self._has_strayed or left_m < _DETOUR_M):
+            self._closest_m = min(self._closest_m, metres)
+        has_left = metres > self._closest_m + _LEFT_BY_M
+        return has_left and not self._is_last and (deviation.is_astray or left_m >= _DETOUR_M)

@@ -1,0 +1,160 @@
+"""A route that is being driven: where along it the car is, and what lies ahead."""
+
+import bisect
+import itertools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from navd.core.guidance.response import jams_on
+from navd.core.matching.matcher import Spot
+from navd.core.matching.tracker import posted
+from navd.core.roads.roadmap import RoadMap
+from navd.core.routing.costs import Costs
+from navd.core.routing.legs import METRES, SECONDS, Leg, rest_of
+from navd.protocol import Jam, LimitChange, Route, Step
+
+_OVERSHOOT_M = 40.0  # how far outside a piece, on its segment, still counts as on it
+_LIMITS_AHEAD_M = 2_000.0
+_MOST_JAMS = 20
+
+
+class Cue(NamedTuple):
+    """A step's manoeuvre."""
+
+    at_m: float
+    step: Step
+    previous: Step
+    leg: int
+    number: int  # of the step in its leg
+
+
+class Course:
+    """All legs' pieces in one row. Distances are metres from the route's start."""
+
+    def __init__(self, road_map: RoadMap, legs: list[Leg], route: Route) -> None:
+        self._map, self.legs, self.route = road_map, legs, route
+        self.segments = np.concatenate([leg.segments for leg in legs])
+        self.leg_ends = list(itertools.accumulate(leg.distance for leg in legs))
+        self._first_piece = [0, *itertools.accumulate(len(leg.segments) for leg in legs)]
+        self._starts: list[float] = []
+        self._origins: list[float] = []  # where each piece's segment starts, driven or not
+        self.cues: list[Cue] = []
+        for number, (leg, end) in enumerate(zip(legs, self.leg_ends, strict=True)):
+            starts = (leg.totals[:-1, METRES] + (end - leg.distance)).tolist()
+            undriven = leg.start_share * road_map.graph.length.item(leg.segments[0] >> 1)
+            self._starts += starts
+            self._origins += [starts[0] - undriven, *starts[1:]]
+            steps = route.legs[number].steps
+            reached = itertools.accumulate(step.distance for step in steps)
+            for index, (at_m, step) in enumerate(zip(reached, steps[1:], strict=False), 1):
+                self.cues.append(
+                    Cue(min(starts[0] + at_m, end), step, steps[index - 1], number, index)
+                )
+        self._starts.append(self.leg_ends[-1])
+        self._listed = self.segments.tolist()
+        self._limits = _limit_changes(road_map, self._listed, self._starts)
+        self.piece, self.at_m, self.leg = 0, 0.0, 0
+        self._take_times(legs)
+
+    @property
+    def left_m(self) -> float:
+        return self.leg_ends[-1] - self.at_m
+
+    @property
+    def left_s(self) -> float:
+        return self._seconds.item(-1) - float(np.interp(self.at_m, self._metres, self._seconds))
+
+    def segments_ahead(self) -> Iterator[int]:
+        return itertools.islice(self._listed, self.piece + 1, None)
+
+    def pieces_within(self, metres: float) -> list[int]:
+        """The segments that start in the next so many metres, or the car's if none does."""
+        beyond = bisect.bisect_right(self._starts, self.at_m + metres, hi=len(self._listed))
+        return self._listed[self.piece + 1 : beyond] or self._listed[self.piece : self.piece + 1]
+
+    def segments_between(self, low_m: float, high_m: float) -> set[int]:
+        return {self._listed[piece] for piece in self._pieces_between(low_m, high_m)}
+
+    def _pieces_between(self, low_m: float, high_m: float) -> range:
+        first = max(bisect.bisect_left(self._starts, low_m) - 1, 0)
+        return range(first, bisect.bisect_right(self._starts, high_m, hi=len(self._listed)))
+
+    def move_to(self, spot: Spot, low_m: float, expected_m: float, high_m: float) -> bool:
+        """Find a spot between two distances, so that a route that crosses itself skips nothing."""
+        into_m = spot.share * self._map.graph.length.item(spot.segment >> 1)
+        found = []
+        for piece in self._pieces_between(low_m, high_m):
+            if self._listed[piece] == spot.segment:
+                at_m = self._origins[piece] + into_m
+                on_piece_m = min(max(at_m, self._starts[piece]), self._starts[piece + 1])
+                if abs(at_m - on_piece_m) <= _OVERSHOOT_M and at_m <= high_m:
+                    found.append(
+                        (abs(at_m - expected_m) + abs(at_m - on_piece_m), piece, on_piece_m)
+                    )
+        if found:
+            _, self.piece, self.at_m = min(found)
+        return bool(found)
+
+    def next_cues(self) -> list[Cue]:
+        """The coming manoeuvres. A stop stays first until it is reached."""
+        cues = (cue for cue in self.cues if cue.leg >= self.leg)
+        ahead = itertools.dropwhile(self._is_passed, cues)
+        return list(itertools.islice(ahead, 4)) or self.cues[-1:]
+
+    def _is_passed(self, cue: Cue) -> bool:
+        if cue.step.maneuver.type == "arrive":
+            return False
+        if cue.number == 1 and self.legs[cue.leg].turns_round:  # there is no junction to pass
+            return self.piece >= self._first_piece[cue.leg] and self.at_m > cue.at_m
+        return cue.at_m < self.at_m
+
+    def retime(self, costs: Costs) -> float:
+        """Time what is left under new traffic. Returns its weight: infinite if it is blocked."""
+        first = bisect.bisect_right(self._first_piece, self.piece) - 1
+        length = self._map.graph.length.item(self._listed[self.piece] >> 1)
+        share = min(max((self.at_m - self._origins[self.piece]) / length, 0.0), 1.0)
+        legs = [
+            rest_of(
+                self._map, costs, self.legs[first], self.piece - self._first_piece[first], share
+            )
+        ]
+        for leg in self.legs[first + 1 :]:
+            costs = costs._replace(departure=costs.departure + legs[-1].duration)
+            legs.append(rest_of(self._map, costs, leg, 0, leg.start_share))
+        self._take_times(legs)
+        return math.fsum(leg.weight for leg in legs)
+
+    def _take_times(self, legs: list[Leg]) -> None:
+        steps = np.concatenate([np.diff(leg.totals[:, : SECONDS + 1], axis=0) for leg in legs])
+        self._metres = np.cumsum(np.append(self.at_m, steps[:, METRES]))
+        self._seconds = np.cumsum(np.append(0.0, steps[:, SECONDS]))
+        self._jams, self._jams_from_m = jams_on(self._map, legs), self.at_m
+
+    def jams_ahead(self) -> list[Jam]:
+        driven = self.at_m - self._jams_from_m
+        ahead: list[Jam] = []
+        for jam in self._jams:
+            start, end = max(jam.start - driven, 0.0), jam.start + jam.length - driven
+            if end > start and len(ahead) < _MOST_JAMS:
+                delay = jam.delay * (end - start) / jam.length if jam.length else 0.0
+                ahead.append(
+                    Jam(round(start, 1), round(end - start, 1), jam.level, round(delay, 1))
+                )
+        return ahead
+
+    def limits_ahead(self) -> list[LimitChange]:
+        return [
+            LimitChange(round(at_m - self.at_m, 1), limit)
+            for at_m, limit in self._limits
+            if 0 < at_m - self.at_m <= _LIMITS_AHEAD_M
+        ]
+
+
+def _limit_changes(
+    road_map: RoadMap, segments: list[int], starts: list[float]
+) -> list[tuple[float, float | None]]:
+    limits = [posted(road_map.speed_limit(segment)) for segment in segments]
+    return [(starts[n], limits[n]) for n in range(1, len(limits)) if limits[n] != limits[n - 1]]

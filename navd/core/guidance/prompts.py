@@ -1,0 +1,124 @@
+"""When to speak. A manoeuvre is announced up to three times, and no announcement twice."""
+
+import enum
+import itertools
+import math
+
+from navd.core.guidance.course import Course, Cue
+from navd.core.guidance.phrasing import Phrasebook
+
+
+class Stage(enum.IntEnum):
+    SILENT = 0
+    FOLLOW = 1
+    PREPARE = 2
+    APPROACH = 3
+    NOW = 4
+
+
+# Each stage is due this many seconds of driving ahead, and never later than this many metres.
+_DUE = {Stage.NOW: (4.5, 30.0), Stage.APPROACH: (16.0, 150.0), Stage.PREPARE: (55.0, 600.0)}
+_ROOM_TO_SPEAK_S = 6.0
+_THEN_S, _THEN_M = 8.0, 60.0  # manoeuvres closer than either are joined
+_TOO_CLOSE_S = 2.0  # a third manoeuvre this close could be reached between two fixes
+_BETWEEN_S = 10.0  # two distances to one manoeuvre any closer would sound like a repeat
+_SLOWEST_MPS = 5.0
+_FOLLOW_M = 2_000.0
+_MOST_REMEMBERED = 16
+
+_Key = tuple[object, ...]
+
+
+class Prompter:
+    """Lasts for a whole trip, so that a new route does not repeat what the old one said."""
+
+    def __init__(self, phrasebook: Phrasebook) -> None:
+        self._book = phrasebook
+        self._said: dict[_Key, Stage] = {}
+        self._current: _Key | None = None
+        self._last_said: tuple[_Key, float] = (), 0.0  # and at what distance
+
+    def prompt(self, course: Course, speed: float, may_say_u_turn: bool) -> str | None:
+        cues = course.next_cues()
+        cue, speed = cues[0], max(speed, _SLOWEST_MPS)
+        key, metres = _key(cue), max(cue.at_m - course.at_m, 0.0)
+        is_first = self._current is None
+        if key != self._current:
+            self._forget_if_passed(course)
+            self._current = key
+        stage = _due_stage(metres, speed, is_first)
+        if stage <= self._said.get(key, Stage.SILENT) or not self._is_worth_saying(cue, stage, key):
+            return None
+        if cue.step.maneuver.modifier == "uturn" and not may_say_u_turn:
+            return None
+        since_m = self._last_said[1] - metres if key == self._last_said[0] else math.inf
+        if stage != Stage.NOW and 0 <= since_m < max(_BETWEEN_S * speed, metres / 2):
+            return None
+        self._remember(key, stage)
+        self._last_said = key, metres
+        if stage == Stage.FOLLOW:
+            return self._book.sentence(
+                self._book.say("follow", distance=self._book.distance(metres))
+            )
+        text = self._book.instruction(cue.step, cue.previous, cue == course.cues[-1])
+        if stage != Stage.NOW:
+            text = self._book.say("ahead", distance=self._book.distance(metres), instruction=text)
+        if stage >= Stage.APPROACH:
+            text = self._with_close_ones(text, course, cues, speed)
+        return self._book.sentence(text)
+
+    def has_announced(self, cue: Cue) -> bool:
+        return self._said.get(_key(cue), Stage.SILENT) > Stage.FOLLOW
+
+    def _is_worth_saying(self, cue: Cue, stage: Stage, key: _Key) -> bool:
+        if stage == Stage.FOLLOW and cue.previous.mode == "ferry":
+            return False
+        if cue.step.maneuver.type == "arrive":  # arriving has its own prompt
+            return stage != Stage.NOW or key not in self._said
+        return cue.step.maneuver.type != "merge" or (
+            stage != Stage.PREPARE and not self.has_announced(cue)
+        )
+
+    def _with_close_ones(self, text: str, course: Course, cues: list[Cue], speed: float) -> str:
+        reach_m = max(_THEN_S * speed, _THEN_M)
+        for before, cue in itertools.pairwise(cues):
+            if cue.at_m - before.at_m > reach_m or before.step.maneuver.type == "arrive":
+                break
+            action = self._book.action(cue.step, cue.previous, cue == course.cues[-1])
+            text = self._book.say("then", first=text, second=action)
+            self._remember(_key(cue), Stage.APPROACH)
+            reach_m = _TOO_CLOSE_S * speed
+        return text
+
+    def _remember(self, key: _Key, stage: Stage) -> None:
+        self._said[key] = max(stage, self._said.pop(key, stage))
+        if len(self._said) > _MOST_REMEMBERED:
+            del self._said[next(iter(self._said))]
+
+    def _forget_if_passed(self, course: Course) -> None:
+        """A loop may bring the same manoeuvre round again, and it is then news."""
+        passed = (cue for cue in course.cues if cue.at_m < course.at_m - _THEN_M)
+        for cue in passed:
+            self._said.pop(_key(cue), None)
+
+
+def _key(cue: Cue) -> _Key:
+    maneuver = cue.step.maneuver
+    return (
+        *maneuver.location,
+        maneuver.type,
+        maneuver.bearing_before,
+        maneuver.bearing_after,
+        maneuver.exit,
+    )
+
+
+def _due_stage(metres: float, speed: float, is_first: bool) -> Stage:
+    later_m = None
+    for stage, (seconds, least_m) in _DUE.items():
+        due_m = max(seconds * speed, least_m)
+        if metres <= due_m:
+            has_room = later_m is None or metres - later_m > _ROOM_TO_SPEAK_S * speed / 2
+            return stage if has_room or is_first else Stage.SILENT
+        later_m = due_m
+    return Stage.FOLLOW if is_first or metres > max(_FOLLOW_M, 1.5 * due_m) else Stage.SILENT

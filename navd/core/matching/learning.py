@@ -1,0 +1,65 @@
+"""Speeds that the car has measured itself, on roads that it was sure of."""
+
+from typing import NamedTuple
+
+from navd.core.matching.tracker import Car
+from navd.core.roads.model import FERRY
+from navd.core.roads.roadmap import RoadMap
+
+_SURE_MARGIN = 1.0  # nats
+_LONGEST_GAP_S = 3.0
+_PARKED_S = 150.0  # a longer stop is not traffic
+_LEAST_SHARE = 0.5
+_LEAST_MOVING_SHARE = 0.5  # of the time on a segment, however much the map's signals explain
+
+
+class Traversal(NamedTuple):
+    segment: int
+    time: float
+    mps: float
+
+
+class Learner:
+    def __init__(self, road_map: RoadMap) -> None:
+        self._map = road_map
+        self.traversals: list[Traversal] = []  # for the owner to take away
+        self._last: Car | None = None
+        self._metres = self._seconds = self._still_s = 0.0
+        self._is_sure = self._has_moved = False
+
+    def observe(self, car: Car) -> None:
+        last, self._last = self._last, car
+        spot, before = car.match.spot, last and last.match.spot
+        driven_m, elapsed = car.match.driven_m, car.seconds - last.seconds if last else 0.0
+        self._still_s = self._still_s + elapsed if car.match.is_still else 0.0
+        self._has_moved = not car.match.is_still or (self._has_moved and self._still_s < _PARKED_S)
+        is_measured = last and last.is_trusted and car.is_trusted and 0 < elapsed <= _LONGEST_GAP_S
+        if (
+            not (is_measured and spot and before and car.time and self._has_moved)
+            or driven_m is None
+        ):
+            self._begin(0.0, 0.0)
+        elif spot.segment == before.segment:
+            self._metres, self._seconds = self._metres + driven_m, self._seconds + elapsed
+            self._is_sure |= car.match.margin >= _SURE_MARGIN
+        else:
+            length, pace = self._map.graph.length, elapsed / max(driven_m, 0.1)
+            rest_m = min((1 - before.share) * length.item(before.segment >> 1), driven_m)
+            self._finish(
+                before.segment, car.time, self._metres + rest_m, self._seconds + rest_m * pace
+            )
+            into_m = min(spot.share * length.item(spot.segment >> 1), driven_m)
+            self._begin(into_m, into_m * pace)
+
+    def _begin(self, metres: float, seconds: float) -> None:
+        self._metres, self._seconds, self._is_sure = metres, seconds, False
+
+    def _finish(self, segment: int, time: float, metres: float, seconds: float) -> None:
+        graph = self._map.graph
+        is_whole = metres >= _LEAST_SHARE * graph.length.item(segment >> 1) and seconds > 0
+        if self._is_sure and is_whole and not graph.flags[segment >> 1] & FERRY:
+            # Routes add the wait at the junction themselves.
+            moving_s = max(
+                seconds - self._map.turns.wait.item(segment), _LEAST_MOVING_SHARE * seconds
+            )
+            self.traversals.append(Traversal(segment, time - seconds, metres / moving_s))

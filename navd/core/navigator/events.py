@@ -1,0 +1,90 @@
+"""Everything that can happen to the core. A recording is these, as JSON, one a line.
+
+`at` is seconds on a clock that never steps: the machine's uptime.
+"""
+
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, Struct
+
+from navd import protocol
+from navd.core.event import BaseEvent
+from navd.core.gps.port import Port as Port
+from navd.core.guidance.itinerary import Itinerary
+from navd.core.settings import Settings
+from navd.core.traffic.reader import Receipt
+from navd.core.traffic.road_keys import KEY_COLUMNS
+from navd.core.traffic.state import Moment
+
+RECORDING_VERSION = 1
+RECORDING_PATTERN = "navd-" + 8 * "[0-9]" + ".jsonl"
+_Number = Annotated[int, Meta(ge=-(1 << 62), le=1 << 62)]
+
+
+class Start(BaseEvent, frozen=True):
+    """Opens each file of a recording. The events up to `Resume` give a new core its state."""
+
+    format: Literal["navd-recording"]
+    version: int
+    map: str
+    roads: int
+    settings: Settings
+    is_continued: bool  # the core ran on from the file before
+
+
+class Block(Struct, frozen=True):
+    """A road that the driver said was blocked."""
+
+    key: Annotated[tuple[_Number, ...], Meta(min_length=KEY_COLUMNS, max_length=KEY_COLUMNS)]
+    time: float
+
+
+class Resume(BaseEvent, frozen=True):
+    """What the car was doing before this core began."""
+
+    position: protocol.Position | None
+    itinerary: Itinerary | None
+    blocks: tuple[Block, ...]
+    reason: Literal["restored", "new_map"]
+    gps_lead_s: float | None = None  # GPS time less the uptime, if this boot has had a fix
+
+
+class Tick(BaseEvent, frozen=True):
+    """Time has passed."""
+
+
+class Clock(BaseEvent, frozen=True):
+    """The system's time, which serves until the receiver gives its own."""
+
+    time: float
+
+
+class Bytes(BaseEvent, frozen=True):
+    data: str  # one character for each byte (Latin-1), so that NMEA stays readable
+
+
+class Link(BaseEvent, frozen=True):
+    """How the last exchange with the traffic server went."""
+
+    server: str | None
+    online: bool = False
+    problem: str | None = None
+
+
+class Tiles(BaseEvent, frozen=True):
+    receipt: Receipt
+    files: dict[str, bytes]
+    received: Moment
+
+
+class Learned(BaseEvent, frozen=True):
+    files: list[bytes]  # of profiles, as in the feed
+
+
+class Command(BaseEvent, frozen=True):
+    method: str
+    params: dict[str, Any]
+
+
+Event = Start | Resume | Tick | Clock | Bytes | Port | Link | Tiles | Learned | Command
+SCENE_SETTERS = (Clock, Port, Link, Learned, Tiles)  # only the latest of each matters

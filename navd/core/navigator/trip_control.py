@@ -1,0 +1,147 @@
+"""The trip's side of the core: the driver's commands, and the trip that they leave."""
+
+import contextlib
+from collections.abc import Iterable
+from typing import Any
+
+import msgspec
+
+from navd import protocol
+from navd.core.guidance.itinerary import Itinerary
+from navd.core.guidance.phrasing import Phrasebook
+from navd.core.guidance.trip import Conditions, Trip
+from navd.core.matching.tracker import Car
+from navd.core.navigator.queries import Scene, alternatives_wanted, avoided
+from navd.core.routing.snapping import Place, snap
+from navd.protocol import MOST_STOPS, Message
+from navd.support.errors import InvalidValueError, NavdError, NoPositionError, NoTripError
+
+_BLOCKED_M = 150.0  # how much of the route "the road ahead" is
+
+
+class Pilot:
+    def __init__(self, phrasebook: Phrasebook) -> None:
+        self._book = phrasebook
+        self.trip: Trip | None = None
+
+    def present(self) -> list[Message]:
+        """What a newcomer needs to know."""
+        if self.trip is None:
+            return []
+        return [self.trip.event("started"), *([self.trip.progress] if self.trip.progress else [])]
+
+    def obey(self, method: str, params: Any, scene: Scene) -> list[Message]:
+        """Raises, and changes nothing, if the command cannot be carried out."""
+        match method:
+            case "trip.start":
+                return self._start(params, scene)
+            case "trip.stop":
+                trip, self.trip = self.trip, None
+                return [trip.event("stopped")] if trip else []
+            case "trip.choose":
+                return self.active().choose(params.alternative, scene.car, conditions(scene))
+            case "trip.blocked":
+                return self.active().go_round(self.road_ahead(), scene.car, conditions(scene))
+            case "trip.add_stop":
+                return self._add_stop(params, scene)
+            case _:
+                return self._skip_stop(scene)
+
+    def active(self) -> Trip:
+        if self.trip is None:
+            raise NoTripError("No trip is under way; start one first.")
+        return self.trip
+
+    def road_ahead(self) -> list[int]:
+        course = self.active().course
+        if course is None:
+            raise NoPositionError("The trip has no route yet; wait for a fix.")
+        return course.pieces_within(_BLOCKED_M)
+
+    def resume(self, itinerary: Itinerary, scene: Scene, reason: str) -> list[Message]:
+        """A trip that cannot be planned here and now is kept, and waits."""
+        if scene.car:
+            itinerary = msgspec.structs.replace(itinerary, origin=None)
+        trip = self.trip = Trip(scene.atlas.router, self._book, itinerary)
+        now = conditions(scene)
+        try:
+            trip.begin(trip.plan_anyhow(scene.car, now, is_afresh=False), now, False)
+        except NavdError as error:
+            trip.problem = str(error)
+        if reason == "restored":
+            return [trip.event("started", reason), *trip.guide(None, now)] if trip.course else []
+        return [trip.event("rerouted", reason), *trip.guide(None, now)]
+
+    def follow(self, car: Car, scene: Scene) -> list[Message]:
+        trip = self.active()
+        if trip.itinerary.guesses and car.is_trusted:
+            trip.take(_settled(trip.itinerary, scene))
+        messages = trip.advance(car, conditions(scene))
+        self.trip = None if trip.is_over else trip
+        return messages
+
+    def _start(self, params: protocol.RouteParams, scene: Scene) -> list[Message]:
+        origin, (*via, to) = scene.places(params)
+        itinerary = Itinerary(
+            to,
+            tuple(via),
+            avoided(params),
+            params.geometries,
+            origin,
+            alternatives_wanted(params),
+            guesses=() if origin or scene.car else _guesses((*via, to), (*params.via, params.to)),
+        )
+        trip, now = Trip(scene.atlas.router, self._book, itinerary), conditions(scene)
+        car, departure = None if origin else scene.car, scene.departure(params.depart_at)
+        if car or origin:
+            then = Conditions(departure, scene.forecast.for_departure(departure - scene.time)[0])
+            plan = trip.plan(car, then, itinerary)
+            trip.begin(plan, then, is_from_fix=bool(car and not car.is_remembered))
+        else:
+            for stop in (*via, to):
+                snap(scene.atlas.map, Place(stop.lat, stop.lon))
+        self.trip = trip
+        return [trip.event("started"), *trip.guide(car, now)] if trip.course else []
+
+    def _add_stop(self, params: protocol.AddStopParams, scene: Scene) -> list[Message]:
+        itinerary = self.active().itinerary
+        if len(via := list(itinerary.via)) >= MOST_STOPS:
+            raise InvalidValueError(f"A trip has at most {MOST_STOPS} stops; skip one first.")
+        origin = itinerary.origin
+        near = scene.near or ((origin.lat, origin.lon) if origin else None)
+        stop = scene.atlas.resolve(params.place, near)
+        snap(scene.atlas.map, Place(stop.lat, stop.lon))
+        via.insert(min(params.index, len(via)), stop)
+        guesses = itinerary.guesses + (() if near else _guesses([stop], [params.place]))
+        return self._change(scene, "stop_added", via=tuple(via), guesses=guesses)
+
+    def _skip_stop(self, scene: Scene) -> list[Message]:
+        if not (via := self.active().itinerary.via):
+            raise InvalidValueError("The trip has no stop to skip; `trip.stop` ends it.")
+        return self._change(scene, "stop_skipped", via=via[1:])
+
+    def _change(self, scene: Scene, reason: str, **fields: object) -> list[Message]:
+        trip = self.active()
+        itinerary = msgspec.structs.replace(trip.itinerary, **fields)
+        return trip.change(scene.car, conditions(scene), itinerary, reason)
+
+
+def _guesses(
+    stops: Iterable[protocol.Place], asked: Iterable[protocol.Place | str]
+) -> tuple[tuple[protocol.Place, str], ...]:
+    pairs = zip(stops, asked, strict=True)
+    return tuple((stop, text) for stop, text in pairs if isinstance(text, str) and stop.name)
+
+
+def _settled(itinerary: Itinerary, scene: Scene) -> Itinerary:
+    """Now that there is a position, "fuel" is the nearest."""
+    nearest = {}
+    for guess, text in itinerary.guesses:
+        with contextlib.suppress(NavdError):  # a newer map may lack it
+            nearest[guess] = scene.atlas.resolve(text, scene.near)
+    *via, to = (nearest.get(stop, stop) for stop in (*itinerary.via, itinerary.to))
+    return msgspec.structs.replace(itinerary, to=to, via=tuple(via), guesses=())
+
+
+def conditions(scene: Scene) -> Conditions:
+    return Conditions(scene.time, scene.forecast.speeds)

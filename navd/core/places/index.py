@@ -1,0 +1,180 @@
+"""Builds a map's places, houses and word index."""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from navd.core.places.words import words_of
+from navd.core.roads.geo import METRES_PER_UNIT, UNITS_PER_DEGREE
+from navd.core.roads.model import HOUSE_COLUMNS, PLACE_COLUMNS
+from navd.support.jit import Array
+
+STREET, POSTCODE = "street", "postcode"
+_LONGEST_CODE = 8  # letters and digits, as in "A 1" and "NP20 2UB"
+_MOST_OTHER_NAMES = 8
+_CELL_M = 400.0  # pieces of one name in touching cells are one street
+_SAME_SITE_M = 60.0
+# How far each kind of settlement lends its name, in metres.
+TOWN_REACH = {"city": 12_000, "town": 5_000, "village": 2_000, "suburb": 1_500, "hamlet": 700}
+_NUMBER_FIRST = ("AU", "CA", "FR", "GB", "HK", "IE", "IN", "MT", "MY", "NZ", "SG", "US", "ZA")
+_CELLS_AT_ONCE = 1024
+
+
+class Site(NamedTuple):
+    """A named place, an address, or both."""
+
+    lat: int
+    lon: int
+    name: str
+    kind: str
+    street: str = ""
+    number: str = ""
+    other_names: str = ""
+
+
+class PlaceArrays(NamedTuple):
+    places: Array
+    houses: Array
+    words: Array
+    word_first_place: Array
+    word_places: Array
+
+
+def door_address(street: str, number: str, country: str | None) -> str:
+    return (f"{number} {street}" if country in _NUMBER_FIRST else f"{street} {number}").strip()
+
+
+def index_places(
+    sites: list[Site],
+    street_points: Array,
+    texts: list[str],
+    number_text: Callable[[str], int],
+    country: str | None,
+) -> PlaceArrays:
+    """`street_points` has rows of (lat, lon, name, other names) along every named road."""
+    latitude = (
+        math.radians(np.median(street_points[:, 0]) / UNITS_PER_DEGREE) if len(street_points) else 0
+    )
+    scale = METRES_PER_UNIT * np.array([1.0, math.cos(latitude)])
+    addresses = _distinct([site for site in sites if site.number], scale, lambda site: site[4:6])
+    doors = np.array([(a.lat, a.lon, number_text(a.street), 0) for a in addresses], np.int64)
+    points = np.vstack((street_points, doors.reshape(-1, 4)))
+    street_of, middles = _streets(points, len(street_points), scale)
+    names = dict(enumerate(texts)) | {number_text(a.street): a.street for a in addresses}
+    others = _other_names(street_of, points[:, 3], texts)
+    places = [
+        Site(lat, lon, names[text], STREET, other_names=others.get(street, ""))
+        for street, (lat, lon, text, _) in enumerate(points[middles].tolist())
+    ]
+    places += _distinct([site for site in sites if site.kind], scale, lambda site: site[2:4])
+
+    postings: defaultdict[str, list[int]] = defaultdict(list)
+    for number, place in enumerate(places):
+        for word in _words_for(place):
+            postings[word].append(number)
+    house_words = ["".join(words_of(address.number)) for address in addresses]
+    words = sorted({*postings, *house_words})
+    word_number = {word: number for number, word in enumerate(words)}
+
+    houses = sorted(
+        (street, number_text(address.number), word_number[word], address.lat, address.lon)
+        for street, address, word in zip(
+            street_of[len(street_points) :].tolist(), addresses, house_words, strict=True
+        )
+    )
+    rows = [
+        (
+            *place[:2],
+            *map(number_text, (*place[2:4], door_address(place.street, place.number, country))),
+            number_text(place.other_names),
+            town,
+        )
+        for place, town in zip(places, _towns(places, scale), strict=True)
+    ]
+    return PlaceArrays(
+        np.array(rows, np.int32).reshape(-1, PLACE_COLUMNS),
+        np.array(houses, np.int32).reshape(-1, HOUSE_COLUMNS),
+        np.frombuffer(bytearray("".join(f"{word}\n" for word in words).encode()), np.uint8),
+        np.cumsum([0, *(len(postings[word]) for word in words)]).astype(np.int32),
+        np.fromiter(itertools.chain.from_iterable(postings[word] for word in words), np.int32),
+    )
+
+
+def _words_for(place: Site) -> set[str]:
+    words = set() if place.kind == STREET else set(words_of(place.kind))
+    for name in f"{place.name};{place.other_names}".split(";"):
+        words.update(own := words_of(name))
+        code = "".join(own)  # people leave the spaces out of these
+        if len(code) <= _LONGEST_CODE and any(map(str.isdigit, code)):
+            words.add(code)
+    return words
+
+
+def _other_names(street_of: Array, point_text: Array, texts: list[str]) -> dict[int, str]:
+    """By street, from all of its ways."""
+    names: defaultdict[int, set[str]] = defaultdict(set)
+    pairs = np.column_stack((street_of, point_text))[point_text != 0]
+    for street, text in np.unique(pairs, axis=0).tolist():
+        names[street].update(texts[text].split(";"))
+    return {street: ";".join(sorted(own)[:_MOST_OTHER_NAMES]) for street, own in names.items()}
+
+
+def _distinct(
+    sites: list[Site], scale: Array, key: Callable[[Site], tuple[object, ...]]
+) -> list[Site]:
+    """Without the second of a pair such as a shop's node and its building."""
+    north, east = (scale / _SAME_SITE_M).tolist()
+    kept, taken = [], set()
+    for site in sorted(sites):
+        what, y, x = key(site), int(site.lat * north), int(site.lon * east)
+        if not any((what, y - dy, x + dx) in taken for dy in (0, 1) for dx in (-1, 0, 1)):
+            taken.add((what, y, x))
+            kept.append(site)
+    return kept
+
+
+def _streets(points: Array, on_roads: int, scale: Array) -> tuple[Array, Array]:
+    """The street of each point, and each street's most central point, on a road if it has one."""
+    if not len(points):
+        return np.zeros(0, int), np.zeros(0, int)
+    metres = points[:, :2] * scale
+    cell = (metres // _CELL_M).astype(np.int64) + (1 << 16)
+    keys, which = np.unique(points[:, 2] << 36 | cell[:, 0] << 18 | cell[:, 1], return_inverse=True)
+    unvisited = {key: number for number, key in enumerate(keys.tolist())}
+    around = [(dy << 18) + dx for dy in (-1, 0, 1) for dx in (-1, 0, 1)]
+    cell_street, streets = np.empty(len(keys), np.int64), 0
+    for key in keys.tolist():
+        found = key in unvisited
+        stack = [key]
+        while stack:
+            if (key := stack.pop()) in unvisited:
+                cell_street[unvisited.pop(key)] = streets
+                stack += [key + step for step in around]
+        streets += found
+    street = cell_street[which]
+    sums = [np.bincount(street, metres[:, axis]) for axis in (0, 1)]
+    centre = np.column_stack(sums) / np.bincount(street)[:, None]
+    is_door = np.arange(len(points)) >= on_roads
+    order = np.lexsort((np.hypot(*(metres - centre[street]).T), is_door, street))
+    return street, order[np.searchsorted(street[order], np.arange(streets))]
+
+
+def _towns(places: list[Site], scale: Array) -> list[int]:
+    """For each place, the settlement that is nearest for its size, or -1."""
+    towns = np.array([n for n, p in enumerate(places) if p.kind in TOWN_REACH and p.name], int)
+    if not len(towns):
+        return [-1] * len(places)
+    metres = np.array([place[:2] for place in places]) * scale
+    reach = np.array([TOWN_REACH[places[town].kind] for town in towns])
+    cells, which = np.unique(metres // (_CELL_M / 2), axis=0, return_inverse=True)
+    nearest = []
+    for start in range(0, len(cells), _CELLS_AT_ONCE):
+        centres = (cells[start : start + _CELLS_AT_ONCE, None] + 0.5) * (_CELL_M / 2)
+        remoteness = np.linalg.norm(centres - metres[towns], axis=2) / reach
+        nearest.append(np.where(remoteness.min(1) < 2, towns[remoteness.argmin(1)], -1))
+    town = np.concatenate(nearest)[which.reshape(-1)]
+    return np.where(town == np.arange(len(places)), -1, town).tolist()

@@ -1,0 +1,126 @@
+"""What a map stores, and the words for its parts.
+
+A *way* is a run of an OpenStreetMap way with one set of tags. Junctions cut it into *roads*.
+Road `r` has two *segments*: `2r` runs as the way is drawn and `2r + 1` against it, so
+`segment ^ 1` is the reverse and `segment >> 1` the road. A *state* is a segment, or a copy of
+one (a *ghost*) that remembers how it was entered, for restrictions that span several roads.
+"""
+
+import enum
+from typing import Literal, NamedTuple
+
+import msgspec
+
+from navd.support.jit import Array
+
+
+class Kind(enum.IntEnum):
+    """From most to least important."""
+
+    MOTORWAY = 0
+    TRUNK = 1
+    PRIMARY = 2
+    SECONDARY = 3
+    TERTIARY = 4
+    UNCLASSIFIED = 5
+    RESIDENTIAL = 6
+    LIVING_STREET = 7
+    SERVICE = 8
+    TRACK = 9
+    FERRY = 10
+
+
+DEFAULT_CLASS_SPEEDS_KMH = (100.0, 80.0, 60.0, 40.0, 30.0)  # the paper's five road classes
+
+# Flags of a way.
+FORWARD = 1 << 0
+BACKWARD = 1 << 1
+LINK = 1 << 2
+ROUNDABOUT = 1 << 3
+TUNNEL = 1 << 4
+BRIDGE = 1 << 5
+TOLL = 1 << 6
+UNPAVED = 1 << 7
+DESTINATION_FORWARD = 1 << 8  # for those with business there
+DESTINATION_BACKWARD = 1 << 9
+PRIVATE_FORWARD = 1 << 10
+PRIVATE_BACKWARD = 1 << 11
+MOTORWAY = 1 << 12
+FERRY = 1 << 13
+RESTRICTED = DESTINATION_FORWARD | DESTINATION_BACKWARD | PRIVATE_FORWARD | PRIVATE_BACKWARD
+
+# Marks of a segment.
+PRIVATE_GATE = 1 << 0  # it starts at one
+CAN_LEAVE = 1 << 1  # it leads to the well-connected core of its island
+CAN_ARRIVE = 1 << 2  # that core leads to it
+
+# Columns of `styles`. Speeds are in units of 0.01 km/h.
+STYLE_KIND, STYLE_FLAGS, STYLE_LIMIT, STYLE_LIMIT_BACKWARD, STYLE_TOP_SPEED = range(5)
+STYLE_COLUMNS = 5
+LIMIT_UNKNOWN = 0
+LIMIT_NONE = -1
+UNITS_PER_MPS = 360
+
+# Columns of `labels`, each the number of a text. A backward column follows its forward one.
+LABEL_NAME, LABEL_REF, LABEL_SIGN, _, LABEL_LANES, _ = range(6)
+LABEL_COLUMNS = 6
+
+# Columns of `rules`, each of which overrides one turn.
+RULE_STATE, RULE_SEGMENT, RULE_NEXT_STATE, RULE_SCHEDULE = range(4)
+FORBIDDEN = -1  # as a next state
+MINUTES_PER_WEEK = 7 * 24 * 60
+
+# Columns of `places`. The name, kind, address and other names (joined by semicolons) are texts,
+# and the town is a place or -1.
+PLACE_LAT, PLACE_LON, PLACE_NAME, PLACE_KIND, PLACE_ADDRESS, PLACE_OTHERS, PLACE_TOWN = range(7)
+PLACE_COLUMNS = 7
+
+# Columns of `houses`. The street is a place; the number is a text, and as searched for, a word.
+HOUSE_STREET, HOUSE_NUMBER, HOUSE_WORD, HOUSE_LAT, HOUSE_LON = range(5)
+HOUSE_COLUMNS = 5
+
+
+class Stored(NamedTuple):
+    """The arrays of a snapshot. docs/formats.md gives their types and shapes."""
+
+    way_ids: Array
+    way_style: Array
+    way_label: Array
+    way_first_road: Array
+    styles: Array
+    labels: Array
+    text_first: Array
+    text_bytes: Array
+    tail: Array  # by segment: the junction it leaves. Junctions are in contraction order
+    delay: Array  # by segment: seconds lost at its signals and gates
+    marks: Array
+    first_point: Array
+    points: Array
+    exits: Array  # (segment, text): exit numbers, sorted
+    ghost_segment: Array
+    rules: Array  # sorted by state
+    schedules: Array  # a bit for each minute of the week when a turn is banned; row 0 is empty
+    node_ids: Array  # OpenStreetMap's id for each point, packed
+    places: Array
+    houses: Array  # sorted by street
+    words: Array  # sorted, one a line
+    word_first_place: Array
+    word_places: Array
+    regions: Array  # texts: the names of countries and states, which an address may end with
+
+
+class MapInfo(msgspec.Struct, frozen=True):
+    name: str
+    time_zone: str
+    country: str | None
+    driving_side: Literal["left", "right"]
+    units: Literal["metric", "imperial"]
+    class_speeds_kmh: tuple[float, float, float, float, float]
+    bounds: tuple[float, float, float, float]  # south, west, north, east
+    junctions: int
+    roads: int
+    arcs: int  # of the hierarchy: roads and shortcuts
+    turn_restrictions: int
+    places: int
+    addresses: int
+    dropped: dict[str, int]  # what the build left out, by cause

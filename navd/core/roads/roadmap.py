@@ -1,0 +1,91 @@
+"""An opened map: its stored arrays, what is derived from them, and its texts."""
+
+import functools
+import math
+import zoneinfo
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from navd.core.roads.graph import derive_graph
+from navd.core.roads.model import (
+    LABEL_LANES,
+    LABEL_NAME,
+    LABEL_REF,
+    LABEL_SIGN,
+    LIMIT_NONE,
+    STYLE_LIMIT,
+    UNITS_PER_MPS,
+    MapInfo,
+    Stored,
+)
+from navd.core.roads.reach import road_islands
+from navd.core.roads.spatial import HIT_COLUMNS, derive_boxes, roads_near
+from navd.core.roads.turns import derive_turns
+from navd.support.jit import Array
+
+
+class Label(NamedTuple):
+    name: str
+    ref: str
+    sign: str  # signposted destinations, as "A1: Porto, Braga"
+    lanes: str  # as in `turn:lanes`
+
+
+class RoadMap:
+    def __init__(
+        self, info: MapInfo, stored: Stored, class_speeds_kmh: Sequence[float] | None = None
+    ) -> None:
+        self.info = info
+        self.stored = stored
+        self.zone = zoneinfo.ZoneInfo(info.time_zone)
+        self.graph = derive_graph(stored, info.junctions, class_speeds_kmh or info.class_speeds_kmh)
+        self.turns = derive_turns(self.graph, stored, info.driving_side == "left")
+        self.boxes = derive_boxes(self.graph)
+        self.island = road_islands(self.graph)
+        ways = np.arange(len(stored.way_ids), dtype=np.int32)
+        self.road_way = np.repeat(ways, np.diff(stored.way_first_road))
+        self.road_label = stored.way_label[self.road_way]
+        self.exit_numbers = {segment: self.text(text) for segment, text in stored.exits.tolist()}
+        self.label_numbered = functools.lru_cache(maxsize=8192)(self._read_label)
+
+    @property
+    def segments(self) -> int:
+        return len(self.graph.tail)
+
+    @functools.cached_property
+    def ways_by_id(self) -> tuple[Array, Array]:
+        """The ways in order of OpenStreetMap's ids, and those ids."""
+        ways = np.argsort(self.stored.way_ids, kind="stable").astype(np.int32)
+        return ways, self.stored.way_ids[ways]
+
+    def text(self, number: int) -> str:
+        start, end = self.stored.text_first[number : number + 2]
+        return self.stored.text_bytes[start:end].tobytes().decode(errors="replace")
+
+    def label(self, segment: int) -> Label:
+        return self.label_numbered(2 * self.road_label.item(segment >> 1) + (segment & 1))
+
+    def _read_label(self, number: int) -> Label:
+        """Twice the row of `labels`, plus 1 for the backward direction."""
+        row, backward = divmod(number, 2)
+        texts = self.stored.labels[row].tolist()
+        columns = (LABEL_NAME, LABEL_REF, LABEL_SIGN + backward, LABEL_LANES + backward)
+        return Label(*(self.text(texts[column]) if texts[column] else "" for column in columns))
+
+    def way_id(self, segment: int) -> int:
+        return self.stored.way_ids.item(self.road_way[segment >> 1])
+
+    def speed_limit(self, segment: int) -> float | None:
+        """Metres a second: infinite where the law sets none, and None where it is unknown."""
+        style = self.stored.way_style[self.road_way[segment >> 1]]
+        limit = self.stored.styles.item(style, STYLE_LIMIT + (segment & 1))
+        return math.inf if limit == LIMIT_NONE else limit / UNITS_PER_MPS or None
+
+    def near(self, lat: float, lon: float, radius_m: float, most: int = 64) -> Array:
+        """A table of hits, in no order."""
+        hits = np.empty((most, HIT_COLUMNS))
+        return hits[
+            : roads_near(self.graph, self.boxes, lat + 0.0, lon + 0.0, radius_m + 0.0, hits)
+        ]

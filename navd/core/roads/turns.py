@@ -1,0 +1,156 @@
+"""Which turns a car may take from each state, and the time that junctions cost it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from navd.core.roads.geo import jit_turn_angle
+from navd.core.roads.graph import Graph, arrival_bearing
+from navd.core.roads.model import (
+    FERRY,
+    FORBIDDEN,
+    MOTORWAY,
+    ROUNDABOUT,
+    RULE_NEXT_STATE,
+    RULE_SCHEDULE,
+    RULE_SEGMENT,
+    RULE_STATE,
+    Kind,
+    Stored,
+)
+from navd.support.errors import DamagedError
+from navd.support.jit import Array, inlined, kernel
+
+TICKS_PER_SECOND = 4  # turn costs are stored in a byte
+
+_STRAIGHT_DEGREES = 30.0
+_KERBSIDE_TURN_S = 2.5  # for a right angle
+_CROSSING_TURN_S = 5.5  # for a right angle across oncoming traffic
+_HAIRPIN_DEGREES = 150.0
+_HAIRPIN_S = 15.0  # as at the nose of a dual carriageway
+U_TURN_S = 60.0  # the same anywhere, so that no car is sent to the end of a cul-de-sac to turn
+_GIVE_WAY_S = 2.0
+_SIDE_STREET_S = 1.0  # among small streets, every junction slows a car
+_FERRY_LANDING_S = 300.0  # queueing, boarding and leaving
+_NO_U_TURN = MOTORWAY | FERRY
+_MOST_TURNS_PER_STATE = 64  # on average; a real map has about 3
+
+
+class Turns(NamedTuple):
+    segment: Array  # by state
+    first: Array  # by state, into the three arrays that follow
+    next_state: Array
+    ticks: Array
+    schedule: Array  # the row of `schedules` that says when it is banned, or 0
+    schedules: Array
+    wait: Array  # by segment: seconds lost at its end, whichever way the car goes on
+    is_free: Array  # by state: every road out of its junction may be taken, the way back too
+
+
+def derive_turns(graph: Graph, stored: Stored, drives_on_left: bool) -> Turns:
+    segment = np.concatenate((np.arange(len(graph.tail), dtype=np.int32), stored.ghost_segment))
+    most = int(np.diff(graph.first_out)[graph.tail[segment ^ 1]].sum(dtype=np.int64))
+    if most > _MOST_TURNS_PER_STATE * len(segment):
+        raise DamagedError("its junctions join impossibly many roads")
+    turns = Turns(
+        segment=segment,
+        first=np.zeros(len(segment) + 1, np.int32),
+        next_state=np.empty(most, np.int32),
+        ticks=np.empty(most, np.uint8),
+        schedule=np.zeros(most, np.uint16),
+        schedules=stored.schedules,
+        wait=stored.delay.astype(np.float32),
+        is_free=np.zeros(len(segment), np.bool_),
+    )
+    _list_turns(graph, stored.rules, -1.0 if drives_on_left else 1.0, turns)
+    return turns
+
+
+@inlined
+def is_banned(turns: Turns, turn: int, week_minute: int) -> bool:
+    return (turns.schedules[turns.schedule[turn], week_minute >> 3] >> (week_minute & 7)) & 1 == 1
+
+
+@kernel
+def _list_turns(graph: Graph, rules: Array, kerb_side: float, turns: Turns) -> None:
+    count = rule = 0
+    for state in range(len(turns.segment)):
+        first_rule = rule
+        while rule < len(rules) and rules[rule, RULE_STATE] == state:
+            rule += 1
+        segment = turns.segment[state]
+        if graph.speed[segment] > 0:
+            count = _add_turns(graph, segment, rules[first_rule:rule], kerb_side, turns, count)
+            is_whole = count - turns.first[state] == _roads_out(graph, graph.tail[segment ^ 1] + 0)
+            turns.is_free[state] = is_whole and rule == first_rule
+            if state == segment:
+                turns.wait[segment] += _junction_wait(graph, segment)
+        turns.first[state + 1] = count
+
+
+@inlined
+def _roads_out(graph: Graph, junction: int) -> int:
+    count = 0
+    for onto in graph.out[graph.first_out[junction] : graph.first_out[junction + 1]]:
+        count += graph.speed[onto] > 0
+    return count
+
+
+@inlined
+def _add_turns(
+    graph: Graph, segment: int, rules: Array, kerb_side: float, turns: Turns, count: int
+) -> int:
+    junction = graph.tail[segment ^ 1]
+    first, beyond = graph.first_out[junction], graph.first_out[junction + 1]
+    ways_on = 0
+    for onto in graph.out[first:beyond]:
+        ways_on += onto != segment ^ 1 and graph.speed[onto] > 0
+    for onto in graph.out[first:beyond]:
+        next_state, schedule = onto, 0
+        for rule in range(len(rules)):
+            if rules[rule, RULE_SEGMENT] == onto:
+                next_state, schedule = rules[rule, RULE_NEXT_STATE], rules[rule, RULE_SCHEDULE]
+        if graph.speed[onto] == 0 or next_state == FORBIDDEN:
+            continue
+        if onto != segment ^ 1:
+            seconds = _turn_seconds(graph, segment, onto, kerb_side) if beyond - first > 2 else 0.0
+        elif ways_on == 0 or (beyond - first > 2 and not graph.flags[onto >> 1] & _NO_U_TURN):
+            seconds = U_TURN_S
+        else:
+            continue  # no room to turn round where two pieces of one street meet
+        turns.next_state[count] = next_state
+        turns.ticks[count] = round(seconds * TICKS_PER_SECOND)
+        if schedule:  # leaves the rest of the zeroed pages untouched, and so unallocated
+            turns.schedule[count] = schedule
+        count += 1
+    return count
+
+
+@inlined
+def _turn_seconds(graph: Graph, segment: int, onto: int, kerb_side: float) -> float:
+    angle = jit_turn_angle(arrival_bearing(graph, segment), graph.bearing[onto] + 0.0)
+    sharpness = max(abs(angle) - _STRAIGHT_DEGREES, 0.0) / (90.0 - _STRAIGHT_DEGREES)
+    if graph.flags[segment >> 1] & graph.flags[onto >> 1] & ROUNDABOUT:
+        return 0.0
+    seconds = sharpness * (_KERBSIDE_TURN_S if angle * kerb_side > 0 else _CROSSING_TURN_S)
+    return seconds + (_HAIRPIN_S if abs(angle) > _HAIRPIN_DEGREES else 0.0)
+
+
+@inlined
+def _junction_wait(graph: Graph, segment: int) -> float:
+    """Charged to the segment, not the turn, so that the layers' estimate includes it."""
+    junction, road = graph.tail[segment ^ 1], segment >> 1
+    streets, gives_way, meets_land = 0, False, False
+    for other in graph.out[graph.first_out[junction] : graph.first_out[junction + 1]]:
+        kind = graph.kind[other >> 1]
+        streets += kind < Kind.SERVICE.value
+        meets_land |= kind != Kind.FERRY.value
+        has_priority = kind < graph.kind[road] or graph.flags[other >> 1] & ROUNDABOUT != 0
+        gives_way |= has_priority and graph.speed[other ^ 1] > 0
+    if graph.flags[road] & FERRY:
+        return _FERRY_LANDING_S if meets_land else 0.0
+    if streets < 3 or graph.flags[road] & (ROUNDABOUT | MOTORWAY):
+        return 0.0
+    if gives_way:
+        return _GIVE_WAY_S
+    return _SIDE_STREET_S if graph.kind[road] >= Kind.UNCLASSIFIED.value else 0.0

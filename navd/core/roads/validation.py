@@ -1,0 +1,136 @@
+"""Checks of a map's arrays. Kernels do not check bounds, so every index is checked here."""
+
+import zoneinfo
+
+import numpy as np
+
+from navd.core.roads.geo import UNITS_PER_DEGREE
+from navd.core.roads.model import (
+    BACKWARD,
+    FORBIDDEN,
+    FORWARD,
+    HOUSE_COLUMNS,
+    HOUSE_NUMBER,
+    HOUSE_STREET,
+    LABEL_COLUMNS,
+    LIMIT_NONE,
+    MINUTES_PER_WEEK,
+    PLACE_COLUMNS,
+    PLACE_NAME,
+    PLACE_TOWN,
+    RULE_NEXT_STATE,
+    RULE_SCHEDULE,
+    RULE_SEGMENT,
+    RULE_STATE,
+    STYLE_COLUMNS,
+    STYLE_FLAGS,
+    STYLE_KIND,
+    STYLE_LIMIT,
+    Kind,
+    MapInfo,
+    Stored,
+)
+from navd.support.errors import DamagedError
+from navd.support.jit import Array
+
+MOST_SCHEDULES = 1 << 16
+_MOST_ARCS_PER_ROAD = 200  # a real map has 2 to 6; this bounds what a false count can allocate
+_WIDTHS = {
+    "styles": STYLE_COLUMNS,
+    "labels": LABEL_COLUMNS,
+    "points": 2,
+    "exits": 2,
+    "rules": 4,
+    "schedules": MINUTES_PER_WEEK // 8,
+    "places": PLACE_COLUMNS,
+    "houses": HOUSE_COLUMNS,
+}
+_BYTE_ARRAYS = ("text_bytes", "delay", "marks", "schedules", "node_ids", "words")
+_TYPES = {"way_ids": "i8", **dict.fromkeys(_BYTE_ARRAYS, "u1")}
+
+
+def validate(info: MapInfo, stored: Stored) -> None:
+    for name, array in stored._asdict().items():
+        width = (_WIDTHS[name],) if name in _WIDTHS else ()
+        shaped = array.ndim == 1 + len(width) and array.shape[1:] == width
+        _require(shaped and array.dtype == _TYPES.get(name, "i4") and array.flags.aligned, name)
+    _validate_info(info)
+    _validate_roads(info, stored)
+    _validate_rules(info, stored)
+    _validate_places(stored)
+
+
+def _validate_info(info: MapInfo) -> None:
+    _require(0 < info.junctions <= 2 * info.roads, "junctions")
+    _require(0 <= info.arcs <= _MOST_ARCS_PER_ROAD * info.roads, "arcs")
+    _require(all(1 <= speed <= 300 for speed in info.class_speeds_kmh), "class_speeds_kmh")
+    try:
+        zoneinfo.ZoneInfo(info.time_zone)
+    except (KeyError, ValueError, OSError) as error:
+        raise DamagedError(f"its time zone {info.time_zone!r} is unknown here") from error
+
+
+def _validate_roads(info: MapInfo, stored: Stored) -> None:
+    ways, segments, texts = len(stored.way_ids), 2 * info.roads, len(stored.text_first) - 1
+    _require(len(stored.way_style) == len(stored.way_label) == ways, "ways")
+    _require(len(stored.tail) == len(stored.delay) == len(stored.marks) == segments, "segments")
+    _require(_cuts(stored.way_first_road, ways, info.roads, 1), "way_first_road")
+    _require(_cuts(stored.first_point, info.roads, len(stored.points), 2), "first_point")
+    _require(texts > 0 and _cuts(stored.text_first, texts, len(stored.text_bytes), 0), "texts")
+    _require(_within(stored.way_style, 0, len(stored.styles)), "way_style")
+    _require(_within(stored.way_label, 0, len(stored.labels)), "way_label")
+    _require(_within(stored.styles[:, STYLE_KIND], 0, len(Kind)), "styles")
+    _require(_within(stored.styles[:, STYLE_LIMIT:], LIMIT_NONE, 100_000), "styles")
+    _require(bool((stored.styles[:, STYLE_FLAGS] & (FORWARD | BACKWARD)).all()), "styles")
+    _require(_within(stored.labels, 0, texts), "labels")
+    _require(_within(stored.tail, 0, info.junctions), "tail")
+    _require(_within(stored.exits[:, 0], 0, segments), "exits")
+    _require(_within(stored.exits[:, 1], 0, texts), "exits")
+    for column, degrees in enumerate((90, 180)):
+        most = degrees * UNITS_PER_DEGREE
+        _require(_within(stored.points[:, column], -most, most + 1), "points")
+
+
+def _validate_rules(info: MapInfo, stored: Stored) -> None:
+    rules, segments = stored.rules, 2 * info.roads
+    states = segments + len(stored.ghost_segment)
+    _require(0 < len(stored.schedules) <= MOST_SCHEDULES, "schedules")
+    _require(_within(stored.ghost_segment, 0, segments), "ghost_segment")
+    _require(_within(rules[:, RULE_STATE], 0, states), "rules")
+    _require(_within(rules[:, RULE_SEGMENT], 0, segments), "rules")
+    _require(_within(rules[:, RULE_NEXT_STATE], FORBIDDEN, states), "rules")
+    _require(_within(rules[:, RULE_SCHEDULE], 0, len(stored.schedules)), "rules")
+    _require(bool((np.diff(rules[:, RULE_STATE]) >= 0).all()), "rules")
+    allowed = rules[rules[:, RULE_NEXT_STATE] != FORBIDDEN]
+    entered = allowed[:, RULE_NEXT_STATE].copy()
+    ghosts = entered >= segments
+    entered[ghosts] = stored.ghost_segment[entered[ghosts] - segments]
+    _require(bool((entered == allowed[:, RULE_SEGMENT]).all()), "rules")
+
+
+def _validate_places(stored: Stored) -> None:
+    places, houses, texts = stored.places, stored.houses, len(stored.text_first) - 1
+    words = int(np.count_nonzero(stored.words == ord("\n")))
+    _require(_within(places[:, PLACE_NAME:PLACE_TOWN], 0, texts), "places")
+    _require(_within(places[:, PLACE_TOWN], -1, len(places)), "places")
+    _require(_within(houses[:, HOUSE_STREET], 0, len(places)), "houses")
+    _require(_within(houses[:, HOUSE_NUMBER], 0, texts), "houses")
+    _require(_cuts(stored.word_first_place, words, len(stored.word_places), 0), "words")
+    _require(_within(stored.word_places, 0, len(places)), "word_places")
+    _require(_within(stored.regions, 0, texts), "regions")
+
+
+def _require(holds: bool, name: str) -> None:
+    if not holds:
+        raise DamagedError(f"`{name}` holds impossible values")
+
+
+def _within(values: Array, low: int, beyond: int) -> bool:
+    return values.size == 0 or bool(low <= values.min() and values.max() < beyond)
+
+
+def _cuts(first: Array, parts: int, total: int, least: int) -> bool:
+    """Whether `first` cuts `total` items into `parts` runs of at least `least`."""
+    if len(first) != parts + 1 or first[0] != 0 or first[-1] != total:
+        return False
+    return _within(first, 0, total + 1) and bool((np.diff(first) >= least).all())

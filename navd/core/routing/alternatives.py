@@ -1,0 +1,92 @@
+"""Other routes that a driver would find different and sensible.
+
+Making the roads of known routes dearer shows where another might go. That path is full of small
+dodges, so only the middle of its longest new stretch is kept, and the alternative is the best
+route through that point.
+"""
+
+import numpy as np
+
+from navd.core.routing.costs import Costs
+from navd.core.routing.legs import METRES, SECONDS, Leg, timed_leg
+from navd.core.routing.pathfinder import Effort, Pathfinder
+from navd.core.routing.snapping import Anchor
+from navd.support.jit import Array
+
+_SURCHARGE = 1.3
+_TRIES_EACH = 3
+_MOST_SHARED = 0.7  # of the shorter of any two routes
+_MOST_SLOWER = 0.3  # of the best route's duration
+_ALLOWANCE_S = 30.0
+_DETOUR_STRETCH = 1.6  # its own part, against the part of the best route that it replaces
+
+
+def find_alternatives(
+    finder: Pathfinder,
+    costs: Costs,
+    ends: tuple[list[Anchor], list[Anchor]],
+    best: Leg,
+    wanted: int,
+    effort: Effort,
+) -> list[Leg]:
+    surcharge = np.ones(len(finder.map.graph.length), np.float32)
+    kept, latest = [best], best
+    for _ in range(_TRIES_EACH * wanted):
+        surcharge[latest.segments >> 1] *= _SURCHARGE
+        latest = finder.leg("layered", costs, *ends, effort, surcharge) or best
+        through = _middle_of_new_stretch(latest, kept)
+        leg = None if through is None else _best_through(finder, costs, ends, through, effort)
+        if leg and _is_sensible(leg, kept):
+            kept.append(leg)
+            if len(kept) > wanted:
+                break
+    return sorted(kept[1:], key=lambda leg: leg.weight)
+
+
+def _middle_of_new_stretch(leg: Leg, known: list[Leg]) -> int | None:
+    is_new = ~np.isin(leg.segments, np.concatenate([other.segments for other in known]))
+    is_new[0] = is_new[-1] = False
+    edges = np.flatnonzero(np.diff(is_new)).reshape(-1, 2) + 1
+    if not len(edges):
+        return None
+    metres = leg.totals[:, METRES]
+    longest = metres[edges][np.diff(metres[edges]).argmax()]
+    return int(leg.segments[np.searchsorted(metres, longest.mean(), "right") - 1])
+
+
+def _best_through(
+    finder: Pathfinder,
+    costs: Costs,
+    ends: tuple[list[Anchor], list[Anchor]],
+    segment: int,
+    effort: Effort,
+) -> Leg | None:
+    there = finder.leg("layered", costs, ends[0], [Anchor(segment, 0.5)], effort)
+    if there is None:
+        return None
+    later = costs._replace(departure=costs.departure + there.duration)
+    onward = finder.leg("layered", later, [Anchor(there.last_state, 0.5)], ends[1], effort)
+    if onward is None:
+        return None
+    segments = np.concatenate((there.segments, onward.segments[1:]))
+    shares = there.start_share, onward.end_share
+    return timed_leg(finder.map, costs, segments, there.first_state, shares, there.head_start)
+
+
+def _is_sensible(leg: Leg, kept: list[Leg]) -> bool:
+    best, roads = kept[0], leg.segments[1:-1] >> 1
+    slower = leg.weight - best.weight
+    if slower > _MOST_SLOWER * best.duration + _ALLOWANCE_S or len(np.unique(roads)) < len(roads):
+        return False
+    replaced_s = _pieces(best, SECONDS)[~np.isin(best.segments, leg.segments)].sum()
+    if slower > (_DETOUR_STRETCH - 1) * replaced_s:
+        return False
+    return all(
+        _pieces(leg, METRES)[np.isin(leg.segments, other.segments)].sum()
+        <= _MOST_SHARED * min(leg.distance, other.distance)
+        for other in kept
+    )
+
+
+def _pieces(leg: Leg, column: int) -> Array:
+    return np.diff(leg.totals[:, column])

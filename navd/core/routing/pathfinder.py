@@ -1,0 +1,213 @@
+"""The best leg between two sets of anchors, by any of the four algorithms."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from navd.core.layers.hierarchy import derive_hierarchy
+from navd.core.roads.roadmap import RoadMap
+from navd.core.routing import rna
+from navd.core.routing.costs import RESTRICTED_ENTRY_S, Costs, penalties_in
+from navd.core.routing.estimates import Estimate, Estimator, SlowQueryError
+from navd.core.routing.legs import Leg, timed_leg
+from navd.core.routing.search import (
+    END_PENALTY,
+    END_SECONDS,
+    END_SHARE,
+    END_STATE,
+    MOST_QUERIES,
+    Found,
+    Guide,
+    Limits,
+    Workspace,
+    new_workspace,
+    search,
+    walk_back,
+)
+from navd.core.routing.snapping import Anchor, table_of
+from navd.core.traffic.codes import CODE_MPS
+from navd.core.traffic.speeds import LIVE_MPS, Speeds, speeds_at
+from navd.core.traffic.week import SLOT_S
+from navd.protocol import Algorithm
+from navd.support.jit import Array
+
+_HURRIED_STATES = 6_000.0
+# A window that the trip will outlast wastes a search, and a re-weighting after new traffic.
+_TOWN_MPS, _TOWN_TRIP_S = 5.5, 1800.0  # as the crow flies; and the longest trip that is so slow
+_FADED = 1 / 3  # a trip's time over its estimate, which counts jams as faded, if all roads have one
+
+_Ends = tuple[Array, Array]  # tables of the starts and of the targets
+
+
+@dataclass
+class Effort:
+    is_hurried: bool = False  # raise SlowQueryError sooner than take more than a few milliseconds
+    nodes: int = 0  # settled states, and nodes of the layers above them
+    fence_widenings: int = 0
+
+
+@dataclass
+class _Desk:
+    """What one search at a time works with."""
+
+    work: Workspace
+    path: Array
+    query: int = 0
+    found: Found = field(init=False)
+
+
+class Pathfinder:
+    """Safe to use from several threads."""
+
+    def __init__(self, road_map: RoadMap) -> None:
+        self.map = road_map
+        self.layers = derive_hierarchy(road_map.graph, road_map.info.arcs)
+        self.estimator = Estimator(road_map, self.layers)
+        nothing = Estimate(np.zeros((0, 0), np.int32), np.zeros(0, np.float32))
+        no_cells, no_surcharge = np.zeros(0, np.int32), np.zeros(0, np.float32)
+        self._unguided = Guide(self.layers, nothing, 0.0, no_cells, np.zeros(0, bool), no_surcharge)
+        self._top_speed = float(road_map.graph.speed.max())
+        self._drivable = int(np.count_nonzero(road_map.graph.speed))
+        self._idle: list[_Desk] = []
+        self._clustered: tuple[Speeds, float, list[rna.Layer]] | None = None
+
+    def leg(
+        self,
+        algorithm: Algorithm,
+        costs: Costs,
+        starts: list[Anchor],
+        targets: list[Anchor],
+        effort: Effort,
+        surcharge: Array | None = None,
+        apart_m: float = 0.0,
+    ) -> Leg | None:
+        ends = table_of(starts, costs.u_turn_penalty_s), table_of(targets)
+        guide = (
+            self._unguided if surcharge is None else self._unguided._replace(surcharge=surcharge)
+        )
+        with self._desk() as desk:
+            if algorithm == "layered":
+                likely_s = min(apart_m / _TOWN_MPS, _TOWN_TRIP_S)
+                self._layered(desk, costs, guide, ends, effort, likely_s)
+            elif algorithm == "rna":
+                self._fenced(desk, costs, guide._replace(pace=self._pace(costs)), ends, effort)
+            else:
+                pace = self._pace(costs) if algorithm == "astar" else 0.0
+                self._search(desk, costs, guide._replace(pace=pace), ends, effort)
+            return self._leg_found(desk, costs, *ends)
+
+    def settled_segments(self) -> Array:
+        """Where the latest search went, for pictures of it."""
+        desk = self._idle[-1]
+        return self.map.turns.segment[desk.work.stamps == 2 * desk.query + 1]
+
+    def clustered_layers(self, costs: Costs) -> list[rna.Layer]:
+        """The paper's layers, under the congestion at departure."""
+        kept, slot = self._clustered, costs.departure // SLOT_S
+        if kept is None or kept[0] is not costs.speeds or kept[1] != slot:
+            speeds = speeds_at(self.map.graph, costs.speeds, costs.clock, costs.departure)
+            kept = self._clustered = costs.speeds, slot, rna.cluster_layers(self.map.graph, speeds)
+        return kept[2]
+
+    @contextmanager
+    def _desk(self) -> Iterator[_Desk]:
+        try:
+            desk = self._idle.pop()
+        except IndexError:
+            turns = self.map.turns
+            desk = _Desk(
+                new_workspace(turns, self.layers), np.empty(len(turns.segment) + 1, np.int32)
+            )
+        yield desk
+        if desk.query < MOST_QUERIES:
+            self._idle.append(desk)
+
+    def _pace(self, costs: Costs) -> float:
+        usual = CODE_MPS[costs.speeds.curves.max(initial=0)]
+        return 1 / float(max(self._top_speed, usual, costs.speeds.live[:, LIVE_MPS].max(initial=0)))
+
+    def _search(
+        self,
+        desk: _Desk,
+        costs: Costs,
+        guide: Guide,
+        ends: _Ends,
+        effort: Effort,
+        window_s: float = math.inf,
+    ) -> Found:
+        desk.query += 1
+        graph, turns = self.map.graph, self.map.turns
+        limits = Limits(window_s, _HURRIED_STATES if effort.is_hurried else math.inf)
+        desk.found = Found(
+            *search(graph, turns, costs, guide, desk.work, desk.query, *ends, limits)
+        )
+        if desk.found.settled > limits.most_settled:
+            raise SlowQueryError
+        effort.nodes += desk.found.settled + desk.found.layer_nodes
+        return desk.found
+
+    def _layered(
+        self,
+        desk: _Desk,
+        costs: Costs,
+        guide: Guide,
+        ends: _Ends,
+        effort: Effort,
+        window_s: float = 0.0,
+    ) -> None:
+        """`window_s` is the shortest window to try. Any gives the best route."""
+        while True:
+            estimate, window_s = self.estimator.lasting(costs, window_s, effort.is_hurried)
+            found = self._search(
+                desk, costs, guide._replace(estimate=estimate), ends, effort, window_s
+            )
+            if math.inf in (found.least_weight, window_s):
+                return
+            # A route that outlasts the window weighs more than the window and the penalties that
+            # no route escapes, so one that weighs less is the best.
+            least_s = found.least_weight - penalties_in(found.least_weight)
+            if found.weight - found.least_weight + least_s <= window_s:
+                return
+            reported = min(len(costs.speeds.live) / self._drivable, 1.0)
+            window_s = max(least_s * (1 + _FADED * reported), window_s + 1)
+
+    def _fenced(self, desk: _Desk, costs: Costs, guide: Guide, ends: _Ends, effort: Effort) -> None:
+        starts, targets = (
+            self.map.turns.segment[table[:, END_STATE].astype(int)] for table in ends
+        )
+        tail = self.map.graph.tail
+        fence, nodes, widenings = rna.descend(
+            self.clustered_layers(costs), tail[starts ^ 1], tail[targets]
+        )
+        effort.nodes += nodes
+        effort.fence_widenings += widenings
+        guide = guide._replace(cell=fence.layer.community, is_open=fence.is_open)
+        allowed = RESTRICTED_ENTRY_S
+        while (weight := self._search(desk, costs, guide, ends, effort).weight) >= allowed:
+            if weight < math.inf and allowed == RESTRICTED_ENTRY_S:
+                # A short cut over private land is no route, but a private end is.
+                allowed += self._least_penalties(costs, ends)
+            if weight < allowed or not fence.widen():
+                return
+            effort.fence_widenings += 1
+
+    def _least_penalties(self, costs: Costs, ends: _Ends) -> float:
+        with self._desk() as desk:
+            self._layered(desk, costs, self._unguided, ends, Effort())
+            return penalties_in(desk.found.weight)
+
+    def _leg_found(self, desk: _Desk, costs: Costs, starts: Array, targets: Array) -> Leg | None:
+        found = desk.found
+        if found.weight == math.inf:
+            return None
+        last, links = targets[found.target].tolist(), desk.work.links
+        at, start = walk_back(
+            links, self.map.turns.segment, found.last_state, int(last[END_STATE]), desk.path
+        )
+        first, segments = starts[start].tolist(), desk.path[at:].copy()
+        shares = first[END_SHARE], last[END_SHARE]
+        head_start = first[END_SECONDS], first[END_PENALTY]
+        return timed_leg(self.map, costs, segments, int(first[END_STATE]), shares, head_start)

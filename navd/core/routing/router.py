@@ -1,0 +1,194 @@
+"""Routes between places: snapping, legs and alternatives."""
+
+import functools
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from navd.core.roads.geo import distance_m
+from navd.core.roads.model import CAN_ARRIVE, CAN_LEAVE
+from navd.core.roads.roadmap import RoadMap
+from navd.core.routing.alternatives import find_alternatives
+from navd.core.routing.costs import AVOIDABLE, Costs, find_entries
+from navd.core.routing.legs import METRES, Leg
+from navd.core.routing.pathfinder import Effort, Pathfinder
+from navd.core.routing.snapping import Anchor, Place, Snap, snap
+from navd.core.traffic.speeds import Speeds, speeds_from
+from navd.core.traffic.week import local_clock
+from navd.protocol import Algorithm
+from navd.support.errors import NoRouteError, NoSegmentError
+from navd.support.jit import Array
+
+_FRAGMENT_M = 5_000.0  # an island with less road than this may be a fault in the map
+_ELSEWHERE_FACTOR = 4.0  # on the time of ways that are not preferred
+_FARTHER_M = 500.0  # how much farther than its nearest road a stranded place may be moved
+
+
+@dataclass(frozen=True, slots=True)
+class Query:
+    places: tuple[Place | Snap, ...]  # the start, the stops and the destination
+    departure: float
+    avoid: tuple[str, ...] = ()
+    alternatives: int = 0
+    algorithm: Algorithm = "layered"
+    u_turn_penalty_s: float = 0.0
+    preferred_ways: tuple[int, ...] = ()  # OpenStreetMap's ids
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    query: Query
+    waypoints: list[Snap]
+    routes: list[list[Leg]]  # the best first
+    effort: Effort
+    speeds: Speeds  # that it was planned with
+
+
+class Router:
+    """Safe to use from several threads."""
+
+    def __init__(self, road_map: RoadMap) -> None:
+        self.map = road_map
+        self.finder = Pathfinder(road_map)
+        self.free_flow = speeds_from(road_map.graph, local_clock(road_map.zone, 0))
+        self._entries = find_entries(road_map.graph, road_map.stored.marks)
+
+    def costs(
+        self, speeds: Speeds, departure: float, avoid: tuple[str, ...] = (), u_turn_s: float = 0.0
+    ) -> Costs:
+        flags = sum(AVOIDABLE[name] for name in set(avoid))
+        clock = local_clock(self.map.zone, departure)
+        return Costs(speeds, clock, float(departure), self._entries, flags, float(u_turn_s))
+
+    def plan(self, query: Query, speeds: Speeds, is_hurried: bool = False) -> Plan:
+        effort = Effort(is_hurried)
+        costs = self.costs(speeds, query.departure, query.avoid, query.u_turn_penalty_s)
+        snaps = [p if isinstance(p, Snap) else snap(self.map, p) for p in query.places]
+        legs = self._legs(query, costs, snaps, effort)
+        if legs is None:
+            snaps = self._on_connected_roads(query, snaps)
+            legs = self._legs(query, costs, snaps, effort)
+        if legs is None:
+            in_free_flow = self._legs(query, costs._replace(speeds=self.free_flow), snaps, effort)
+            cause = (
+                "closed roads cut every way"
+                if in_free_flow
+                else "one-ways or restrictions bar every way"
+            )
+            raise NoRouteError(f"There is no route, because {cause}; choose a place nearby.")
+        routes = [legs]
+        if query.alternatives and len(legs) == 1:
+            ends = _starts(snaps[0], query.places[0]), _targets(snaps[1])
+            others = find_alternatives(
+                self.finder, costs, ends, legs[0], query.alternatives, effort
+            )
+            routes += [[leg] for leg in others]
+        return Plan(query, snaps, routes, effort, speeds)
+
+    def unavoided(self, legs: list[Leg], avoid: tuple[str, ...]) -> list[str]:
+        """What a route uses though it was asked not to."""
+        flags = 0
+        for leg in legs if avoid else ():
+            driven = leg.segments[np.diff(leg.totals[:, METRES]) > 0]
+            flags |= np.bitwise_or.reduce(self.map.graph.flags[driven >> 1], initial=0)
+        return [name for name, flag in AVOIDABLE.items() if name in avoid and flags & flag]
+
+    def _legs(
+        self, query: Query, costs: Costs, snaps: list[Snap], effort: Effort
+    ) -> list[Leg] | None:
+        if len({self._island_of(point) for point in snaps}) > 1:
+            return None
+        legs: list[Leg] = []
+        starts, surcharge = _starts(snaps[0], query.places[0]), self._surcharge(query)
+        for number, (last, stop) in enumerate(itertools.pairwise(snaps), 2):
+            targets = _targets(stop)
+            if number < len(snaps):  # arriving by a road that leads nowhere would end the trip
+                marks = self.map.stored.marks
+                targets = [a for a in targets if marks[a.state] & CAN_LEAVE] or targets
+            apart_m = distance_m(last.lat, last.lon, stop.lat, stop.lon)
+            leg = self.finder.leg(
+                query.algorithm, costs, starts, targets, effort, surcharge, apart_m
+            )
+            if leg is None:
+                return None
+            legs.append(leg)
+            if number < len(snaps):
+                starts = self.onward(leg.last_state, leg.end_share)
+                costs = costs._replace(departure=costs.departure + leg.duration)
+        return legs
+
+    def _surcharge(self, query: Query) -> Array | None:
+        if not query.preferred_ways:
+            return None
+        is_preferred = np.isin(self.map.stored.way_ids, query.preferred_ways)[self.map.road_way]
+        return np.where(is_preferred, 1, _ELSEWHERE_FACTOR).astype(np.float32)
+
+    def onward(self, state: int, share: float) -> list[Anchor]:
+        """The starts for a car that is on a road: on as it faces, or back by turning round."""
+        back = self.map.turns.segment.item(state) ^ 1
+        turned = [Anchor(back, 1 - share, True)] if self.map.graph.speed[back] > 0 else []
+        return [Anchor(state, share), *turned]
+
+    def state_after(self, segments: list[int]) -> int:
+        """The state of a car that has driven these, so that restrictions begun on them hold."""
+        turns, state = self.map.turns, segments[0]
+        for segment in segments[1:]:
+            onward = turns.next_state[turns.first[state] : turns.first[state + 1]].tolist()
+            state = next((other for other in onward if turns.segment[other] == segment), segment)
+        return state
+
+    def _island_of(self, point: Snap) -> int:
+        return self.map.island.item(self.map.turns.segment.item(point.anchors[0].state) >> 1)
+
+    @functools.cached_property
+    def _island_metres(self) -> Array:
+        return np.bincount(self.map.island, self.map.graph.length)
+
+    def _on_connected_roads(self, query: Query, snaps: list[Snap]) -> list[Snap]:
+        """Move places off car parks and stubs that the map does not join to the rest."""
+        metres = self._island_metres
+        islands = {self._island_of(point) for point in snaps}
+        for point in snaps:
+            near = self.map.near(point.lat, point.lon, _FARTHER_M, 1024)
+            islands.update(self.map.island[near[:, 0].astype(int)].tolist())
+        for island in sorted(islands, key=lambda island: -metres[island]):
+            own = (metres[i] for i in map(self._island_of, snaps) if i != island)
+            if all(size < min(_FRAGMENT_M, metres[island] / 2) for size in own):
+                try:
+                    return self._snapped_to(island, query, snaps)
+                except NoSegmentError:
+                    continue
+        if len({self._island_of(point) for point in snaps}) == 1:
+            return snaps
+        raise NoRouteError(
+            "There is no route, because no road or ferry on this map joins those places; "
+            "choose other places or a wider map."
+        )
+
+    def _snapped_to(self, island: int, query: Query, snaps: list[Snap]) -> list[Snap]:
+        is_on_island = np.repeat(self.map.island == island, 2) & (self.map.graph.speed > 0)
+        needs = [CAN_LEAVE, *itertools.repeat(CAN_LEAVE | CAN_ARRIVE, len(snaps) - 2), CAN_ARRIVE]
+        return [
+            self._moved_to(is_on_island & (self.map.stored.marks & needed == needed), place, point)
+            for place, point, needed in zip(query.places, snaps, needs, strict=True)
+        ]
+
+    def _moved_to(self, is_usable: Array, place: Place | Snap, point: Snap) -> Snap:
+        """A car on a usable road stays as it is, and so keeps the way that it faces."""
+        if isinstance(place, Snap):
+            if any(is_usable[self.map.turns.segment[anchor.state]] for anchor in place.anchors):
+                return place
+            place = Place(place.lat, place.lon)
+        return snap(self.map, place, is_usable, point.gap_m + _FARTHER_M)
+
+
+def _starts(point: Snap, asked: Place | Snap) -> list[Anchor]:
+    """At a junction, a car with no heading simply leaves by any road."""
+    if isinstance(asked, Snap) or asked.heading is not None:
+        return point.anchors
+    return [anchor for anchor in point.anchors if anchor.share < 1] or point.anchors
+
+
+def _targets(point: Snap) -> list[Anchor]:
+    return [anchor for anchor in point.anchors if anchor.share > 0] or point.anchors

@@ -1,0 +1,97 @@
+"""Puts a feed's files on this car's map."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+
+from navd.core.roads.roadmap import RoadMap
+from navd.core.traffic import feed
+from navd.core.traffic.codes import NO_EVIDENCE
+from navd.core.traffic.profiles import NO_PROFILES, Profiles, joined
+from navd.core.traffic.road_keys import Located, locate
+from navd.core.traffic.speeds import NO_REPORTS, Reports, joined_reports
+from navd.support.errors import DamagedError
+from navd.support.jit import Array
+
+
+class Receipt(msgspec.Struct, frozen=True):
+    """The tiles that a car holds, as of its last word from the server."""
+
+    tiles: dict[feed.TileName, feed.Tile]
+    published: feed.Seconds
+    server_time: float
+
+
+class Feed(NamedTuple):
+    reports: Reports  # whose times are seconds from the receipt, so 0 or less
+    profiles: Profiles
+    misfits: int  # reports and profiles of roads that this map does not have
+
+
+NO_FEED = Feed(NO_REPORTS, NO_PROFILES, 0)
+
+
+class FeedReader:
+    """Remembers what the last receipt's files came to, since most stay the same.
+
+    Another thread may read a receipt first, so that the core finds the work done.
+    """
+
+    def __init__(self, road_map: RoadMap) -> None:
+        self._map = road_map
+        self._roads: dict[str, tuple[Located, Array]] = {}
+        self._profiles: tuple[list[str], Profiles, int] = [], NO_PROFILES, 0
+
+    def read(self, receipt: Receipt, files: Mapping[str, bytes]) -> Feed:
+        tiles = receipt.tiles.values()
+        roads = {
+            name: self._roads.get(name) or self._locate_roads(files[name])
+            for tile in tiles
+            for name in tile.roads
+        }
+        parts, misfits = [NO_REPORTS], 0
+        for tile in tiles:
+            if tile.live:
+                listed = [roads[name] for name in tile.roads]
+                reports, skipped = _reports(receipt, listed, files[tile.live])
+                parts, misfits = [*parts, *reports], misfits + skipped
+        names = sorted(tile.profiles for tile in tiles if tile.profiles)
+        known = self._profiles
+        if names != known[0]:
+            read = [read_profiles(self._map, files[name]) for name in names]
+            known = names, joined([part for part, _ in read]), sum(count for _, count in read)
+        self._roads, self._profiles = roads, known
+        return Feed(joined_reports(parts), known[1], misfits + known[2])
+
+    def _locate_roads(self, content: bytes) -> tuple[Located, Array]:
+        keys = feed.decode_roads(content)
+        located = locate(self._map, keys)
+        return located, np.bincount(located.rows, minlength=len(keys)) > 0
+
+
+def read_profiles(road_map: RoadMap, content: bytes) -> tuple[Profiles, int]:
+    keys, listed = feed.decode_profiles(content)
+    segments, rows, misfits = locate(road_map, keys)
+    return Profiles(segments, listed.week[rows], listed.evidence[rows], listed.curves), misfits
+
+
+def _reports(
+    receipt: Receipt, listed: list[tuple[Located, Array]], content: bytes
+) -> tuple[list[Reports], int]:
+    live = feed.decode_live(content, sum(len(fits) for _, fits in listed))
+    if live.time > receipt.published + feed.HEARTBEAT_S:
+        raise DamagedError("its reports are dated in the future")
+    # A report with no time holds for as long as the server shows signs of life.
+    standing = min(receipt.published + 2 * feed.HEARTBEAT_S, receipt.server_time)
+    times = np.where(live.ages == feed.HOLDS_FOR_NOW, standing, live.time - 60.0 * live.ages)
+    times = np.minimum(times - receipt.server_time, 0.0)
+    parts, misfits, start = [], 0, 0
+    for located, fits in listed:
+        rows = located.rows + start
+        said = live.codes[rows] != NO_EVIDENCE
+        parts.append(Reports(located.segments[said], live.codes[rows[said]], times[rows[said]]))
+        misfits += int(np.count_nonzero(live.codes[start : start + len(fits)][~fits]))
+        start += len(fits)
+    return parts, misfits

@@ -1,0 +1,148 @@
+"""Names for segments that hold from one extract of a place to another.
+
+A key is a way's id, the two ends of a stretch of it, and that stretch's first bearing and its
+length. It fits a map in which the way still runs between those ends, however it is now cut.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from navd.core.roads.geo import METRES_PER_UNIT, UNITS_PER_DEGREE, jit_turn_angle
+from navd.core.roads.graph import Graph, point_span
+from navd.core.roads.roadmap import RoadMap
+from navd.core.roads.spatial import ANY_WAY, nearest_on_road
+from navd.support.jit import Array, inlined, kernel
+
+KEY_WAY, KEY_LAT, KEY_LON, KEY_END_LAT, KEY_END_LON, KEY_BEARING, KEY_LENGTH = range(7)
+KEY_COLUMNS = 7
+KEY_UNIT = 100  # of a point's units: about a metre
+_BEARING_UNIT = 10  # degrees
+_LENGTH_UNIT_M = 8
+_SAME_PLACE_M = 8.0
+_SAME_BEARING = 45.0
+_LEAST_SHARE = 0.5  # of a road, for it to take a key's value
+
+
+class Located(NamedTuple):
+    segments: Array
+    rows: Array  # for each segment, the key that covers it
+    misfits: int  # keys that name no stretch of this map
+
+
+def keys_of(road_map: RoadMap, segments: Array) -> Array:
+    graph, roads = road_map.graph, segments >> 1
+    ends = np.column_stack((graph.first_point[roads], graph.first_point[roads + 1] - 1))
+    ends = np.where((segments & 1)[:, None], ends[:, ::-1], ends)
+    return np.column_stack(
+        (
+            road_map.stored.way_ids[road_map.road_way[roads]],
+            (graph.points[ends].reshape(-1, 4) + KEY_UNIT // 2) // KEY_UNIT,
+            np.rint(graph.bearing[segments] / _BEARING_UNIT),
+            np.rint(graph.length[roads] / _LENGTH_UNIT_M),
+        )
+    ).astype(np.int64)
+
+
+def locate(road_map: RoadMap, keys: Array) -> Located:
+    ways, way_ids = road_map.ways_by_id
+    low, high = (np.searchsorted(way_ids, keys[:, KEY_WAY], side) for side in ("left", "right"))
+    row_of, fits = np.full(road_map.segments, -1, np.int32), np.zeros(len(keys), np.bool_)
+    first_road = road_map.stored.way_first_road
+    _locate(road_map.graph, first_road, ways, np.ascontiguousarray(keys), low, high, row_of, fits)
+    segments = np.flatnonzero(row_of >= 0).astype(np.int32)
+    return Located(segments, row_of[segments], len(keys) - int(fits.sum()))
+
+
+@kernel
+def _locate(
+    graph: Graph,
+    way_first_road: Array,
+    ways: Array,
+    keys: Array,
+    low: Array,
+    high: Array,
+    row_of: Array,
+    fits: Array,
+) -> None:
+    for row in range(len(keys)):
+        for way in ways[low[row] : high[row]]:
+            first, beyond = way_first_road[way] + 0, way_first_road[way + 1] + 0
+            if _mark_same_segments(graph, first, beyond, keys[row], row, row_of):
+                fits[row] = True
+            else:
+                fits[row] |= _cover_stretch(graph, first, beyond, keys[row], row, row_of)
+
+
+@inlined
+def _mark_same_segments(
+    graph: Graph, first_road: int, beyond_road: int, key: Array, row: int, row_of: Array
+) -> bool:
+    """There are two where a way doubles back on itself, and a jam on one is on both."""
+    found = False
+    for segment in range(2 * first_road, 2 * beyond_road):
+        start, end, _ = point_span(graph, segment)
+        if (
+            _is_at(graph, start, key[KEY_LAT], key[KEY_LON])
+            and _is_at(graph, end, key[KEY_END_LAT], key[KEY_END_LON])
+            and _bearing_fits(key, graph.bearing[segment] + 0.0)
+            and _length_fits(key, graph.length[segment >> 1] + 0.0)
+            and graph.speed[segment] > 0
+        ):
+            row_of[segment], found = row, True
+    return found
+
+
+@inlined
+def _is_at(graph: Graph, point: int, lat: int, lon: int) -> bool:
+    y, x = graph.points[point, 0] + KEY_UNIT // 2, graph.points[point, 1] + KEY_UNIT // 2
+    return y // KEY_UNIT == lat and x // KEY_UNIT == lon
+
+
+@inlined
+def _bearing_fits(key: Array, bearing: float) -> bool:
+    return abs(jit_turn_angle(float(key[KEY_BEARING]) * _BEARING_UNIT, bearing)) <= _SAME_BEARING
+
+
+@inlined
+def _length_fits(key: Array, metres: float) -> bool:
+    return abs(float(key[KEY_LENGTH]) * _LENGTH_UNIT_M - metres) <= 2 * _SAME_PLACE_M + 0.1 * metres
+
+
+@inlined
+def _place_on_way(graph: Graph, first: int, beyond: int, lat: int, lon: int) -> tuple[float, float]:
+    """Metres along a way to its point nearest to a place, and its bearing there; -1 if far."""
+    y, x = float(lat) * KEY_UNIT, float(lon) * KEY_UNIT
+    shrink = math.cos(math.radians(y / UNITS_PER_DEGREE))
+    nearest, best_along, best_bearing, along = _SAME_PLACE_M, -1.0, 0.0, 0.0
+    for road in range(first, beyond):
+        east, north, share, bearing = nearest_on_road(graph, road, y, x, shrink, ANY_WAY)
+        distance = math.hypot(east, north) * METRES_PER_UNIT
+        if distance < nearest:
+            nearest, best_along, best_bearing = (
+                distance,
+                along + share * graph.length[road],
+                bearing,
+            )
+        along += graph.length[road]
+    return best_along, best_bearing
+
+
+@inlined
+def _cover_stretch(
+    graph: Graph, first: int, beyond: int, key: Array, row: int, row_of: Array
+) -> bool:
+    start, _ = _place_on_way(graph, first, beyond, key[KEY_LAT], key[KEY_LON])
+    end, _ = _place_on_way(graph, first, beyond, key[KEY_END_LAT], key[KEY_END_LON])
+    is_ring = graph.tail[2 * first] == graph.tail[2 * beyond - 1]  # either way round may be meant
+    if is_ring or min(start, end) < 0 or start == end or not _length_fits(key, abs(end - start)):
+        return False
+    along, covers = 0.0, False
+    for road in range(first, beyond):
+        segment, length = 2 * road + (end < start), graph.length[road]
+        overlap = min(along + length, max(start, end)) - max(along, min(start, end))
+        if overlap >= _LEAST_SHARE * length and graph.speed[segment] > 0:
+            row_of[segment], covers = row, True
+        along += length
+    return covers

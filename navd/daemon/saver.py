@@ -1,0 +1,125 @@
+"""Decides when the trip, the position and what the car has learned are saved.
+
+Writes happen on other threads, since an SD card can stall for seconds.
+"""
+
+import asyncio
+import itertools
+import math
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+
+from navd.core.guidance.itinerary import Itinerary
+from navd.core.navigator.events import Block, Event, Learned
+from navd.core.navigator.navigator import Navigator
+from navd.core.roads.geo import distance_m
+from navd.daemon.learning import Memory
+from navd.daemon.state import StateFolder
+from navd.protocol import Position
+
+_MOVED_M = 20.0
+_MOVING_S, _STOPPED_S = 60.0, 4.0  # between saves. The ignition goes off just after a stop
+_SPARE_EVERY = 5  # saves of the position
+_LESSON_S = 600.0
+_PAUSE_S = 10.0  # with nothing new for this long, a lesson need not wait its full time
+_LEAST_LESSON_S = 240.0
+_MOST_WAITING = 500  # timed roads. Only a log that is played fast makes that many in a lesson
+_PARKED_S = 150.0
+
+
+class Keeper:
+    def __init__(
+        self, state: StateFolder, is_learning: bool, deliver: Callable[[Event], None]
+    ) -> None:
+        self._state, self._is_learning, self._deliver = state, is_learning, deliver
+        self._memory = Memory(state)
+        self._writer, self._teacher = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
+        self._position = state.load("position", Position)
+        self._itinerary = state.load("trip", Itinerary)
+        self._blocks = state.load("blocked", tuple[Block, ...]) or ()
+        self._blocked: dict[int, float] = {}  # as the core held them when they were last saved
+        self._trip_write: Future[None] | None = None
+        self._position_at = self._taught_at = self._grew_at = -math.inf
+        self._waiting, self._is_undigested = 0, False
+        self._saves = itertools.count()
+
+    def restore(self) -> tuple[Position | None, Itinerary | None, tuple[Block, ...]]:
+        return self._position, self._itinerary, self._blocks
+
+    def learned(self) -> Learned | None:
+        files = self._memory.profiles() if self._is_learning else []
+        return Learned(0, files) if files else None
+
+    def keep(self, navigator: Navigator, at: float) -> None:
+        """Call after each event."""
+        trip, car = navigator.pilot.trip, navigator.car
+        if (itinerary := trip.itinerary if trip else None) != self._itinerary:
+            self._itinerary = itinerary
+            self._trip_write = self._writer.submit(self._state.save, "trip", itinerary)
+        if (blocked := navigator.outlook.blocked) != self._blocked:
+            self._blocked, before, self._blocks = blocked, self._blocks, navigator.blocks()
+            if self._blocks != before:
+                self._trip_write = self._writer.submit(self._state.save, "blocked", self._blocks)
+        is_moving = car and car.speed and navigator.reception.state == "fix"
+        if at - self._position_at >= (_MOVING_S if is_moving else _STOPPED_S):
+            self._save_position(navigator, at, _MOVED_M)
+
+    async def trip_is_saved(self) -> None:
+        if self._trip_write and not self._trip_write.done():
+            await asyncio.shield(asyncio.wrap_future(self._trip_write))
+
+    def look_after(self, navigator: Navigator, at: float) -> None:
+        """Call every few seconds."""
+        self.keep(navigator, at)
+        waiting = len(navigator.learner.traversals) if navigator.learner else 0
+        if waiting > self._waiting:
+            self._grew_at = at
+        self._waiting = waiting
+        is_paused = at - self._grew_at >= _PAUSE_S
+        is_due = at - self._taught_at >= (_LEAST_LESSON_S if is_paused else _LESSON_S)
+        if waiting >= (1 if is_due else _MOST_WAITING):
+            self._taught_at = at
+            self._teach(navigator)
+        is_parked = at - self._grew_at >= _PARKED_S or navigator.reception.state != "fix"
+        if self._is_undigested and is_paused and is_parked:
+            self.digest(navigator)
+
+    def digest(self, navigator: Navigator) -> None:
+        def work() -> None:
+            if self._memory.digest(navigator.atlas.map):
+                self._deliver(Learned(0, self._memory.profiles()))
+
+        self._is_undigested = False
+        if self._is_learning:
+            self._teacher.submit(work)
+
+    async def save_all(self, navigator: Navigator) -> None:
+        self._save_position(navigator, self._position_at, 0.0)
+        self._teach(navigator)
+        for worker in (self._writer, self._teacher):
+            await asyncio.wrap_future(worker.submit(int))
+
+    async def erase(self, navigator: Navigator) -> None:
+        def work() -> None:
+            self._memory.erase()
+            self._deliver(Learned(0, []))
+
+        if navigator.learner:
+            navigator.learner.traversals.clear()
+        await asyncio.wrap_future(self._teacher.submit(work))
+
+    def _save_position(self, navigator: Navigator, at: float, least_m: float) -> None:
+        now, last, car = navigator.position, self._position, navigator.car
+        if now is None or car is None or car.is_remembered or car.match.is_wild:
+            return
+        if last is None or distance_m(last.lat, last.lon, now.lat, now.lon) > least_m:
+            self._position, self._position_at = now, at
+            self._writer.submit(
+                self._state.save, "position", now, next(self._saves) % _SPARE_EVERY == 0
+            )
+
+    def _teach(self, navigator: Navigator) -> None:
+        if (learner := navigator.learner) and learner.traversals:
+            traversals, learner.traversals = learner.traversals, []
+            self._waiting, self._is_undigested = 0, True
+            self._teacher.submit(self._memory.add, navigator.atlas.map, traversals)

@@ -1,0 +1,87 @@
+"""The demo's processes: the real traffic server, daemon and screen."""
+
+import contextlib
+import json
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+from navd.client import Client
+from navd.field.replay.terminal import FakeReceiver
+from navd.support.errors import NavdError
+from navd.support.storage import write_atomically
+
+_START_S = 900.0  # a first start on a slow machine compiles kernels
+
+
+class Stage(contextlib.ExitStack):
+    def __init__(self, folder: Path, snapshot: Path) -> None:
+        super().__init__()
+        self._folder, self._map = folder, snapshot
+        self._socket, self._port = folder / "navd.sock", free_port()
+        self._running: dict[str, subprocess.Popen[bytes]] = {}
+        self.receiver = self.enter_context(FakeReceiver())
+        self.callback(self._kill_all)
+        (folder / "navd.toml").write_text("learning = false\n[feed]\npoll_seconds = 0.3\n")
+
+    def write_source(self, name: str, geojson: dict[str, Any]) -> None:
+        write_atomically(self._folder / f"{name}.geojson", [json.dumps(geojson).encode()])
+
+    def start_server(self) -> str:
+        sources = (f"--source={path}" for path in sorted(self._folder.glob("*.geojson")))
+        place = f"--listen=127.0.0.1:{self._port}", f"--state-dir={self._folder / 'server'}"
+        self._start("server", "traffic", "serve", f"--map={self._map}", *sources, *place)
+        return f"http://127.0.0.1:{self._port}"
+
+    def start_daemon(self) -> Client:
+        flags = {"config": self._folder / "navd.toml", "map": self._map, "socket": self._socket}
+        flags |= {"state-dir": self._folder / "car", "gps": Path(self.receiver.device)}
+        self._start(
+            "daemon",
+            "serve",
+            f"--traffic=http://127.0.0.1:{self._port}",
+            *(f"--{k}={v}" for k, v in flags.items()),
+        )
+        deadline = time.monotonic() + _START_S
+        while time.monotonic() < deadline:
+            self.check()
+            with contextlib.suppress(NavdError), Client(self._socket) as client:
+                if client.status().ready:
+                    return self.enter_context(Client(self._socket))
+            time.sleep(0.05)
+        raise NavdError("The demo's daemon did not get ready; run `navd doctor`.")
+
+    def start_screen(self) -> str:
+        port = free_port()
+        self._start("screen", "screen", f"--socket={self._socket}", f"--port={port}")
+        return f"http://127.0.0.1:{port}/"
+
+    def kill(self, name: str) -> None:
+        process = self._running.pop(name)
+        process.kill()
+        process.wait()
+
+    def check(self) -> None:
+        for name, process in self._running.items():
+            if process.poll() is not None:
+                last_words = (self._folder / f"{name}.log").read_text().strip().rpartition("\n")[2]
+                raise NavdError(f"The demo's {name} ended early: {last_words}")
+
+    def _kill_all(self) -> None:
+        for name in list(self._running):
+            self.kill(name)
+
+    def _start(self, name: str, *words: str) -> None:
+        with (self._folder / f"{name}.log").open("wb") as log:
+            command = [sys.executable, "-m", "navd", *words]
+            self._running[name] = subprocess.Popen(
+                command, stdin=subprocess.DEVNULL, stdout=log, stderr=log
+            )
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]

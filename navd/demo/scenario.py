@@ -1,0 +1,114 @@
+"""Finds, on any map, a trip whose middle can jam and be driven round."""
+
+import random
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from navd import protocol
+from navd.core.guidance.steps import describe_leg
+from navd.core.matching.reckoning import spot_at
+from navd.core.navigator.queries import Atlas
+from navd.core.roads.geo import distance_m
+from navd.core.roads.model import LINK, MOTORWAY, TUNNEL, Kind
+from navd.core.routing.legs import METRES, Leg
+from navd.core.routing.router import Query
+from navd.core.routing.snapping import Place
+from navd.core.traffic.codes import FIRST_LEVEL, LEVELS
+from navd.core.traffic.speeds import Reports, speeds_from
+from navd.core.traffic.week import local_clock
+from navd.demo.town import END, START
+from navd.support.errors import NavdError
+
+_JAM_FROM, _JAM_TO = 0.42, 0.68  # of the route
+_LEAST_SAVING_S = 120.0
+_TRIES = 300
+_FARTHEST_M = 4_000.0
+
+
+class Plot(NamedTuple):
+    start: protocol.Place
+    end: protocol.Place
+    jam: list[list[float]]  # GeoJSON coordinates
+    jammed_road: str
+
+    def geojson(self, readings: list[dict[str, str]]) -> dict[str, Any]:
+        line = {"type": "LineString", "coordinates": self.jam}
+        features = [
+            {"type": "Feature", "properties": reading, "geometry": line} for reading in readings
+        ]
+        return {"type": "FeatureCollection", "features": features}
+
+
+def rush_hours(now: datetime) -> Iterator[dict[str, str]]:
+    """Two weeks of weekday mornings."""
+    for days in range(1, 15):
+        seven = (now - timedelta(days)).replace(hour=7, minute=0, second=0, microsecond=0)
+        for quarter in range(2, 10) if seven.weekday() < 5 else ():
+            yield {"level": "jam", "time": (seven + timedelta(minutes=15 * quarter)).isoformat()}
+
+
+def find_plot(atlas: Atlas, is_town: bool) -> Plot:
+    router, graph = atlas.router, atlas.map.graph
+    for start, end in (
+        [(atlas.resolve(START, None), atlas.resolve(END, None))] if is_town else _pairs(atlas)
+    ):
+        query = Query((Place(start.lat, start.lon), Place(end.lat, end.lon)), 0.0)
+        try:
+            leg = router.plan(query, router.free_flow).routes[0][0]
+            first, beyond = _middle(leg)
+            jammed = leg.segments[first:beyond]
+            codes = np.full(len(jammed), FIRST_LEVEL + LEVELS.index("heavy_jam"), np.uint8)
+            speeds = speeds_from(
+                graph,
+                local_clock(atlas.map.zone, 0),
+                reports=Reports(jammed, codes, np.zeros(len(jammed))),
+            )
+            detour = router.plan(query, speeds).routes[0][0]
+        except NavdError:
+            continue
+        avoided = np.setdiff1d(jammed, detour.segments)
+        lost_s = (
+            graph.length[avoided >> 1] / graph.speed[avoided]
+        ).sum() * 5  # the jam fades as the car nears it
+        before = leg.segments[: np.searchsorted(leg.totals[:, METRES], 0.2 * leg.distance)]
+        branches_late = np.isin(before, detour.segments).all() or is_town
+        if (
+            branches_late
+            and leg.weight < 600
+            and lost_s - (detour.weight - leg.weight) > _LEAST_SAVING_S
+        ):
+            name = atlas.map.label(jammed[graph.length[jammed >> 1].argmax()].item()).name
+            _, points, piece_first, _ = describe_leg(atlas.map, leg)
+            line = points[piece_first[first] : piece_first[beyond] + 1, ::-1]
+            return Plot(start, end, line.tolist(), name or "the route")
+    raise NavdError("This map has no trip with a way round a jam; give a larger one, or none.")
+
+
+def _middle(leg: Leg) -> tuple[int, int]:
+    """The first piece to jam, and the one beyond the last."""
+    first, beyond = np.searchsorted(
+        leg.totals[:-1, METRES], np.array([_JAM_FROM, _JAM_TO]) * leg.distance
+    )
+    return first, beyond
+
+
+def _pairs(atlas: Atlas) -> Iterator[tuple[protocol.Place, protocol.Place]]:
+    """On streets near the middle of the map's roads, about as far apart as the map allows."""
+    graph, chance = atlas.map.graph, random.Random(1)
+    firsts = graph.points[graph.first_point[:-1]].astype(float)
+    roads = np.argsort(np.hypot(*(firsts - np.median(firsts, axis=0)).T))[:8000]
+    is_street = (graph.kind[roads] <= Kind.RESIDENTIAL) & (
+        graph.flags[roads] & (MOTORWAY | LINK | TUNNEL) == 0
+    )
+    streets = roads[is_street].tolist() or roads.tolist()
+    for attempt in range(_TRIES):
+        start, end = (spot_at(atlas.map, 2 * chance.choice(streets), 0.5) for _ in range(2))
+        if 0.6 * (1 - attempt / _TRIES) < distance_m(*start[2:4], *end[2:4]) / _FARTHEST_M < 1:
+            names = (atlas.map.label(spot.segment).name or None for spot in (start, end))
+            yield (
+                protocol.Place(start.lat, start.lon, name=next(names)),
+                protocol.Place(end.lat, end.lon, name=next(names)),
+            )

@@ -1,0 +1,39 @@
+"""A log's bytes with the times at which a receiver would have sent them."""
+
+from collections.abc import Iterator
+
+from navd.core.gps.calendar import DAY_S
+from navd.core.gps.receiver import Receiver
+from navd.core.navigator.events import Bytes
+from navd.field.replay.logs import Log
+
+_LONGEST_PAUSE_S = 600.0  # a longer one is two logs end to end
+
+
+def paced(source: Log) -> Iterator[tuple[float, bytes]]:
+    """Each piece of the log, with the seconds to wait before it."""
+    last: float | None = None
+    for seconds, data in _timed(source):
+        pause = (seconds - last) % DAY_S if last is not None and seconds is not None else 0.0
+        last = last if seconds is None else seconds
+        yield (pause if pause <= _LONGEST_PAUSE_S else 1.0), data
+
+
+def _timed(source: Log) -> Iterator[tuple[float | None, bytes]]:
+    for event in source.events or ():
+        if isinstance(event, Bytes):
+            yield event.at, event.data.encode("latin-1")
+    receiver, rest = Receiver(), b""
+    for block in source.nmea or ():
+        *pieces, rest = _sentences(rest + block)
+        for piece in pieces:
+            receiver.feed(piece)
+            yield receiver.open_second, piece
+    receiver.feed(rest)
+    yield receiver.open_second, rest
+
+
+def _sentences(data: bytes) -> list[bytes]:
+    """Cut before each `$`. The last piece may be unfinished."""
+    first, *others = data.split(b"$")
+    return [first, *([b"$" + piece for piece in others] or [b""])]

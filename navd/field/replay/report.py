@@ -1,0 +1,160 @@
+"""A drive as one HTML file that needs nothing else."""
+
+import itertools
+import re
+import string
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from navd.core.matching.tracker import posted
+from navd.core.places.drawing import roads_within
+from navd.core.roads.model import Kind
+from navd.core.roads.roadmap import RoadMap
+from navd.core.roads.shapes import polylines
+from navd.field.replay.summary import GAP_S
+from navd.field.replay.track import Point, Track
+from navd.maps.osm.extract import Numbering
+from navd.protocol import Drawn, Message, Progress, Prompt, TripEvent
+from navd.support.display import duration_text, event_text
+from navd.support.jit import Array
+
+_PAGE = Path(__file__).parent / "page"
+_SHARED = [
+    Path(__file__).parents[2] / "screen" / "page" / f"{name}.js"
+    for name in ("geometry", "gestures", "painter")
+]
+_CELL_DEGREES = 0.006  # every road is drawn in the cells around the track
+_WIDEST_GAP_S = 120.0  # on the time line, so that a night between two drives leaves them room
+
+
+class Report:
+    def __init__(self, track: Track) -> None:
+        self._track, self._units = track, track.map.info.units if track.map else "metric"
+        self._zone = track.map.info.time_zone if track.map else "UTC"
+        self._said: list[tuple[int, str, str]] = []  # the position's row, the kind and the words
+        self._left_s: dict[int, float] = {}
+        self._arrived: int | None = None
+
+    def hear(self, message: Message) -> None:
+        row = max(len(self._track) - 1, 0)
+        if isinstance(message, Prompt):
+            self._said.append((row, "prompt", message.text))
+        elif isinstance(message, Progress):
+            self._left_s[row] = message.duration_remaining
+        elif isinstance(message, TripEvent):
+            is_reroute = message.event == "rerouted"
+            self._said.append(
+                (row, "rerouted" if is_reroute else "trip", event_text(message, self._units))
+            )
+            self._arrived = row if message.event == "arrived" else self._arrived
+
+    def page(self, title: str, summary: list[tuple[str, str]]) -> bytes:
+        script = "\n".join(path.read_text("utf-8") for path in (*_SHARED, _PAGE / "report.js"))
+        script = re.sub(r"^(import [^;]*;|export )", "", script, flags=re.MULTILINE)
+        # With no "<" in it, no text in the data can end its element.
+        title = title.encode(errors="replace").decode()
+        drive = (
+            msgspec.json.encode(
+                {"title": title, "summary": [*summary, ("Clock", self._zone)], **self._drive()}
+            )
+            .decode()
+            .replace("<", "\\u003c")
+        )
+        return (
+            string.Template((_PAGE / "report.html").read_text("utf-8"))
+            .substitute(drive=drive, script=script)
+            .encode()
+        )
+
+    def _drive(self) -> dict[str, Any]:
+        points, road_map = self._track.points(), self._track.map
+        cars, names = [point.car for point in points], Numbering("")
+        steps = np.diff([car.seconds for car in cars], prepend=cars[0].seconds).clip(0)
+        seconds = np.cumsum(steps).round(2).tolist()
+        raw, matched = (
+            np.array([car.fix[:2] for car in cars]),
+            np.array([point.place for point in points]),
+        )
+        unit, per_mps = ("mph", 1 / 0.44704) if self._units == "imperial" else ("km/h", 3.6)
+        segments = [point.spot.segment if point.spot else None for point in points]
+        limits = [
+            posted(road_map.speed_limit(s)) if road_map and s is not None else None
+            for s in segments
+        ]
+        runs = (
+            list(rows)
+            for is_estimated, rows in itertools.groupby(
+                range(len(cars)), lambda row: cars[row].is_estimated
+            )
+            if is_estimated
+        )
+        said = [
+            {"kind": kind, "row": row, "end": row, "words": words}
+            for row, kind, words in self._said
+        ]
+        dated = next((row for row, car in enumerate(cars) if car.time), 0)
+        return {
+            "centre": np.median(raw, axis=0).tolist(),
+            "time_zone": self._zone,
+            "start": (cars[dated].time or cars[dated].seconds) - seconds[dated],
+            "speed_unit": unit,
+            "roads": _roads_around(road_map, matched) if road_map else [],
+            "raw": polylines(raw, np.array([[0, len(raw) - 1]]))[0],
+            "matched": polylines(matched, np.array([[0, len(raw) - 1]]))[0],
+            "seconds": seconds,
+            "axis": np.cumsum(steps.clip(max=_WIDEST_GAP_S)).round(2).tolist(),
+            "breaks": np.flatnonzero(steps > _WIDEST_GAP_S).tolist(),
+            "speeds": [
+                None if car.fix.speed is None else round(car.fix.speed * per_mps, 1) for car in cars
+            ],
+            "limits": [limit and round(limit * per_mps) for limit in limits],
+            "headings": [car.match.heading and round(car.match.heading) for car in cars],
+            "estimated": [int(car.is_estimated) for car in cars],
+            "estimates": [(rows[0], rows[-1]) for rows in runs],
+            "named": [
+                names(road_map.label(s).name if road_map and s is not None else "")
+                for s in segments
+            ],
+            "names": list(names.numbers),
+            "predicted": [
+                round(at + self._left_s[row]) if row in self._left_s else None
+                for row, at in enumerate(seconds)
+            ],
+            "arrived": None if self._arrived is None else seconds[self._arrived],
+            "events": sorted([*said, *_outages(points, seconds)], key=lambda event: event["row"]),
+        }
+
+
+def _outages(points: list[Point], seconds: list[float]) -> list[dict[str, Any]]:
+    fixed = [row for row, point in enumerate(points) if not point.car.is_estimated]
+    gaps = np.diff(np.array(seconds)[fixed])
+    return [
+        {
+            "kind": "outage",
+            "row": fixed[row],
+            "end": fixed[row + 1],
+            "words": f"No fix for {duration_text(gaps[row])}",
+        }
+        for row in np.flatnonzero(
+            gaps > GAP_S * max(np.median(gaps) if len(gaps) else 1, 1)
+        ).tolist()
+    ]
+
+
+def _roads_around(road_map: RoadMap, places: Array) -> list[Drawn]:
+    """Every road near the track, and the main ones in all its area."""
+    low, high = places.min(axis=0), places.max(axis=0)
+    margin = (high - low).max() * 0.6 + _CELL_DEGREES
+    drawn = roads_within(
+        road_map, (*(low - margin).tolist(), *(high + margin).tolist()), 2, Kind.TERTIARY
+    )
+    for cell in np.unique(np.rint(places / _CELL_DEGREES), axis=0):
+        drawn += roads_within(
+            road_map,
+            (*((cell - 1) * _CELL_DEGREES).tolist(), *((cell + 1) * _CELL_DEGREES).tolist()),
+            2,
+        )
+    return list({road.geometry: road for road in drawn}.values())

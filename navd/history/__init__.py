@@ -1,0 +1,1 @@
+"""Measured speeds on disk, for the traffic server and for the car."""

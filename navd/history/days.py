@@ -1,0 +1,115 @@
+"""Observed speeds on disk, a file for each tile and local day: the server's, and the car's own.
+
+Rows are keyed by road, not by segment, so a history outlives the map that it was made on.
+"""
+
+import math
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from navd.core.roads.roadmap import RoadMap
+from navd.core.traffic import feed
+from navd.core.traffic.profiles import (
+    KEPT_DAYS,
+    Day,
+    distinct_rows,
+    estimate_profiles,
+    with_observations,
+)
+from navd.core.traffic.road_keys import KEY_COLUMNS, keys_of, locate
+from navd.core.traffic.week import DAY_S, local_slots
+from navd.support.errors import DamagedError
+from navd.support.jit import Array
+from navd.support.storage import load_state, write_sealed
+from navd.support.versions import Versioned
+
+
+class _DayFile(Versioned):
+    keys: bytes
+    curves: bytes
+
+
+class History:
+    def __init__(self, folder: Path, road_map: RoadMap, most_bytes: float = math.inf) -> None:
+        self._folder, self._map, self._most_bytes = folder, road_map, most_bytes
+
+    def add(self, segments: Array, times: Array, codes: Array, now: float) -> set[str]:
+        """Returns the tiles that changed."""
+        days, slots = local_slots(self._map.zone, times)
+        changed = set()
+        for tile, rows in feed.split_segments(self._map, segments).items():
+            for day in np.unique(days[rows])[-KEPT_DAYS:].tolist():
+                own = rows[days[rows] == day]
+                if self._add_to(
+                    self._folder / f"{tile}.{day}.day", segments[own], slots[own], codes[own]
+                ):
+                    changed.add(tile)
+        if changed:
+            self._forget_oldest(int(now // DAY_S) + 1)
+        return changed
+
+    def tiles(self) -> set[str]:
+        return {tile for _, tile, _ in self._files()}
+
+    def profiles_file(self, tile: str, now: float = math.inf) -> bytes | None:
+        """The tile's weekly profiles, as the feed carries them.
+
+        Days that are still to come would outweigh all others, so they count only if alone.
+        """
+        days, own = {}, [(day, path) for day, name, path in self._files() if name == tile]
+        for day, path in [(day, path) for day, path in own if day <= now / DAY_S + 1] or own:
+            if stored := load_state(path, _decode):
+                segments, rows, _ = locate(self._map, stored[0])
+                days[day] = Day(segments, stored[1][rows])
+        profiles = estimate_profiles(
+            {day: seen for day, seen in days.items() if len(seen.segments)}
+        )
+        if not len(profiles.segments):
+            return None
+        return feed.encode_profiles(keys_of(self._map, profiles.segments), profiles)
+
+    def _files(self) -> list[tuple[int, str, Path]]:
+        """Oldest first."""
+        named = ((path.name.split("."), path) for path in self._folder.glob("*.*.day"))
+        return sorted(
+            (int(parts[1]), parts[0], path) for parts, path in named if parts[1].isdigit()
+        )
+
+    def _add_to(self, path: Path, segments: Array, slots: Array, codes: Array) -> bool:
+        stored = load_state(path, _decode)
+        held_keys = stored[0] if stored else np.zeros((0, KEY_COLUMNS), np.int64)
+        distinct, which = np.unique(segments, return_inverse=True)
+        both = np.concatenate((held_keys, keys_of(self._map, distinct)))
+        keys, rows = distinct_rows(both.view(np.uint8))
+        held = Day(rows[: len(held_keys)], stored[1]) if stored else None
+        day = with_observations(held, rows[len(held_keys) :][which], slots, codes)
+        if stored and np.array_equal(day.codes, stored[1]):
+            return False
+        file = _DayFile(
+            feed.VERSION, feed.pack_keys(keys.view(np.int64)), feed.pack_curves(day.codes)
+        )
+        write_sealed(path, feed.pack(file))
+        return True
+
+    def _forget_oldest(self, latest_day: int) -> None:
+        """Days are counted, not dated, so a long pause clears no tile.
+
+        Those still to come are counted apart, so that a mistyped year pushes out no real day.
+        """
+        kept: Counter[tuple[str, bool]] = Counter()
+        size = 0
+        for day, tile, path in reversed(self._files()):
+            kept[tile, day > latest_day] += 1
+            size += path.stat().st_size
+            if kept[tile, day > latest_day] > KEPT_DAYS or size > self._most_bytes:
+                path.unlink()
+
+
+def _decode(content: bytes) -> tuple[Array, Array]:
+    file = feed.unpack(content, _DayFile)
+    keys, codes = feed.unpack_keys(file.keys), feed.unpack_curves(file.curves)
+    if len(keys) != len(codes):
+        raise DamagedError("its speeds do not match its roads")
+    return keys, codes

@@ -1,0 +1,59 @@
+"""What the build keeps of an OpenStreetMap file, before it is made into a graph."""
+
+from array import array
+from collections import Counter, defaultdict
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Generic, NamedTuple, TypeVar
+
+from navd.core.places.index import Site
+from navd.maps.osm.access import Barrier
+from navd.maps.osm.ways import Style
+
+T = TypeVar("T", bound=Hashable)
+NOWHERE = 2**31 - 1  # the coordinate of a node that the file does not hold
+
+
+class Numbering(Generic[T]):
+    """Gives each distinct value a number, in order of first use."""
+
+    def __init__(self, *first: T) -> None:
+        self.numbers = {value: number for number, value in enumerate(first)}
+
+    def __call__(self, value: T) -> int:
+        return self.numbers.setdefault(value, len(self.numbers))
+
+
+class RoadNode(NamedTuple):
+    barrier: Barrier
+    signals: tuple[bool, bool]  # facing cars that go forward, and backward
+    exit_number: str
+
+
+class Relation(NamedTuple):
+    tags: dict[str, str]
+    members: list[tuple[str, int, str]]  # type, id, role
+
+
+@dataclass
+class Extract:
+    """Drivable ways in flat arrays, since a country has millions."""
+
+    way_ids: "array[int]" = field(default_factory=lambda: array("q"))
+    way_style: "array[int]" = field(default_factory=lambda: array("i"))
+    way_label: "array[int]" = field(default_factory=lambda: array("i"))
+    way_size: "array[int]" = field(default_factory=lambda: array("i"))
+    way_nodes: "array[int]" = field(default_factory=lambda: array("q"))  # id, lat, lon, id, ...
+    styles: Numbering[Style] = field(default_factory=Numbering)
+    labels: Numbering[tuple[int, ...]] = field(default_factory=Numbering)
+    texts: Numbering[str] = field(default_factory=lambda: Numbering(""))
+    nodes: dict[int, RoadNode] = field(default_factory=dict)
+    restrictions: dict[int, Relation] = field(default_factory=dict)
+    closures: dict[int, tuple[int, int]] = field(default_factory=dict)  # by way's id
+    other_names: dict[int, int] = field(default_factory=dict)  # by way's id: a text
+    postcodes: defaultdict[str, "array[int]"] = field(  # lat, lon, lat, ...
+        default_factory=lambda: defaultdict(lambda: array("i"))
+    )
+    sites: list[Site] = field(default_factory=list)
+    regions: set[str] = field(default_factory=set)  # names of countries and states
+    dropped: Counter[str] = field(default_factory=Counter)

@@ -1,0 +1,200 @@
+"""Reads an OpenStreetMap file with osmium.
+
+Nodes are read in a pass of their own, so the file need not be sorted.
+"""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import osmium
+
+from navd.core.roads.geo import UNITS_PER_DEGREE, distance_m
+from navd.core.roads.model import TOLL, UNITS_PER_MPS, Kind
+from navd.maps.osm.access import CAR_KEYS, Barrier, Tags, barrier
+from navd.maps.osm.closures import closure_of
+from navd.maps.osm.extract import NOWHERE, Extract, Relation, RoadNode
+from navd.maps.osm.sites import SITE_KEYS, Description, describe, other_names, region_names, site_at
+from navd.maps.osm.ways import Style, UnusableWayError, crossing_seconds, label_of, style_of
+from navd.support.errors import NavdError
+from navd.support.text import marked_encoding
+
+Node = tuple[int, int, int]  # id, lat, lon
+_ROAD_NODE_KEYS = ("barrier", "highway", *CAR_KEYS)
+_PLAIN_NODE = RoadNode(Barrier.NONE, (False, False), "")
+_FASTEST_FERRY_MPS = 45.0
+_REPORT_EVERY = 4096  # objects
+
+
+def extract_format(start: bytes) -> str | None:
+    """osmium's name for the format that a file's first bytes show. Its name may mislead."""
+    if b"OSMHeader" in start[:32]:
+        return "pbf"
+    if start.startswith((b"\x1f\x8b", b"BZh")):
+        return "osm.gz" if start[0] == 0x1F else "osm.bz2"
+    text = start.decode(marked_encoding(start) or "utf-8", errors="ignore")
+    return "osm" if text.lstrip().startswith("<") and "<osm" in text else None
+
+
+def read_extract(path: Path, file_format: str, report: Callable[[str], None]) -> Extract:
+    file = osmium.io.File(str(path.resolve()), file_format)  # osmium would fetch a URL-like name
+    try:
+        return _Reader(file, report).read()
+    except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
+        raise NavdError(
+            f"{path} is not a whole OpenStreetMap file ({error}); download or export it again."
+        ) from error
+
+
+class _Reader:
+    def __init__(self, file: Any, report: Callable[[str], None]) -> None:
+        self._file, self._report = file, report
+        self._extract = Extract()
+        self._locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
+        self._locations.ignore_errors()
+        self._unsaved_nodes: dict[int, Node] | None = None
+        self._seen_ways: set[int] = set()
+        self._toll_booths: set[int] = set()
+        # Multipolygons are placed by one of their outer ways.
+        self._outlines: defaultdict[int, list[Description]] = defaultdict(list)
+
+    def read(self) -> Extract:
+        wanted = osmium.filter.KeyFilter(*_ROAD_NODE_KEYS, *SITE_KEYS)
+        for node in self._objects("nodes", osmium.osm.NODE, self._locations, wanted):
+            self._read_node(node)
+        for relation in self._objects("relations", osmium.osm.RELATION):
+            self._read_relation(relation)
+        wanted = osmium.filter.KeyFilter("highway", "route", *SITE_KEYS)
+        for way in self._objects("ways", osmium.osm.WAY, wanted, self._locations):
+            self._read_way(way)
+        if self._outlines:
+            wanted_ids = osmium.filter.IdFilter(self._outlines)
+            for way in self._objects("outlines", osmium.osm.WAY, wanted_ids, self._locations):
+                for description in self._outlines.pop(way.id, ()):
+                    self._add_site(description, self._nodes_of(way))
+        return self._extract
+
+    def _objects(self, noun: str, entities: Any, *handlers: Any) -> Iterator[Any]:
+        with osmium.io.Reader(self._file, entities) as reader:
+            for count, item in enumerate(osmium.OsmFileIterator(reader, *handlers)):
+                if count % _REPORT_EVERY == 0:
+                    self._report(f"Reading {noun}: {count:,}")
+                if not getattr(item, "deleted", False):
+                    yield item
+
+    def _read_node(self, node: Any) -> None:
+        tags = _tags_of(node)
+        if any(key in tags for key in _ROAD_NODE_KEYS):
+            facing = tags.get("traffic_signals:direction", tags.get("direction"))
+            signals = tags.get("highway") == "traffic_signals"
+            meaning = RoadNode(
+                barrier(tags),
+                (signals and facing != "backward", signals and facing != "forward"),
+                tags.get("ref", "") if tags.get("highway") == "motorway_junction" else "",
+            )
+            if meaning != _PLAIN_NODE:
+                self._extract.nodes[node.id] = meaning
+            if tags.get("barrier") == "toll_booth" or tags.get("highway") == "toll_gantry":
+                self._toll_booths.add(node.id)
+        if "place" in tags:
+            self._extract.regions.update(region_names(tags))
+        if (description := describe(tags)) and node.location.valid():
+            self._add_site(description, [(node.id, node.location.y, node.location.x)])
+
+    def _read_relation(self, relation: Any) -> None:
+        kind = relation.tags.get("type", "")
+        if "admin_level" in relation.tags:
+            self._extract.regions.update(region_names(_tags_of(relation)))
+        if kind.startswith("restriction"):
+            members = [(member.type, member.ref, member.role) for member in relation.members]
+            self._extract.restrictions[relation.id] = Relation(_tags_of(relation), members)
+        elif kind == "multipolygon" and (description := describe(_tags_of(relation))):
+            outer = (m.ref for m in relation.members if m.type == "w" and m.role != "inner")
+            if (way := next(outer, 0)) > 0:
+                self._outlines[way].append(description)
+
+    def _read_way(self, way: Any) -> None:
+        tags = _tags_of(way)
+        try:
+            style = style_of(tags) if "highway" in tags or "route" in tags else None
+        except UnusableWayError as cause:
+            self._extract.dropped[str(cause)] += 1
+            return
+        if style is None:
+            if "highway" not in tags and (description := describe(tags)):
+                self._add_site(description, self._nodes_of(way))
+        elif way.id in self._seen_ways:
+            self._extract.dropped["second copies of a way"] += 1
+        else:
+            self._seen_ways.add(way.id)
+            self._add_road(way.id, tags, style, self._nodes_of(way))
+
+    def _nodes_of(self, way: Any) -> list[Node]:
+        nodes = [(node.ref, (place := node.location).y, place.x) for node in way.nodes]
+        if nodes and min(nodes)[0] < 0:
+            return [self._unsaved().get(node[0], node) for node in nodes]
+        return nodes
+
+    def _unsaved(self) -> dict[int, Node]:
+        """Nodes with negative ids, as editors save them, which osmium's index does not hold."""
+        if self._unsaved_nodes is None:
+            nodes = self._objects("nodes", osmium.osm.NODE)
+            self._unsaved_nodes = {
+                node.id: (node.id, node.location.y, node.location.x)
+                for node in nodes
+                if node.id < 0
+            }
+        return self._unsaved_nodes
+
+    def _add_site(self, description: Description, nodes: list[Node]) -> None:
+        if corners := [node[1:] for node in nodes if _is_placed(node)]:
+            site = site_at(description, corners)
+            if site.kind or site.number:
+                self._extract.sites.append(site)
+            if description.postcode:
+                self._extract.postcodes[description.postcode].extend(site[:2])
+
+    def _add_road(self, way_id: int, tags: Tags, style: Style, nodes: list[Node]) -> None:
+        extract = self._extract
+        nodes = [node for node, _ in itertools.groupby(nodes)]
+        runs = [list(run) for placed, run in itertools.groupby(nodes, _is_placed) if placed]
+        runs = [run for run in runs if len(run) > 1]
+        if not runs:
+            extract.dropped["ways with fewer than two nodes in the file"] += 1
+        elif len(runs[0]) < len(nodes):
+            extract.dropped["parts of ways whose nodes are not in the file"] += 1
+        elif style.kind == Kind.FERRY:
+            style = _timetabled(style, tags, nodes)
+        if "toll" not in tags and not self._toll_booths.isdisjoint(node[0] for node in nodes):
+            style = style._replace(flags=style.flags | TOLL)
+        if any(key.endswith(":conditional") for key in tags) and any(shut := closure_of(tags)):
+            extract.closures[way_id] = shut
+        if names := other_names(tags):
+            extract.other_names[way_id] = extract.texts(names)
+        label = extract.labels(tuple(map(extract.texts, label_of(tags, style))))
+        for run in runs:
+            extract.way_ids.append(way_id)
+            extract.way_style.append(extract.styles(style))
+            extract.way_label.append(label)
+            extract.way_size.append(len(run))
+            extract.way_nodes.extend(itertools.chain.from_iterable(run))
+
+
+def _tags_of(item: Any) -> dict[str, str]:
+    """Counted, since running off the end throws a C++ exception that costs more than the tags."""
+    return dict(itertools.islice(item.tags, len(item.tags)))
+
+
+def _is_placed(node: Node) -> bool:
+    return node[2] != NOWHERE and abs(node[1]) <= 90 * UNITS_PER_DEGREE >= abs(node[2]) / 2
+
+
+def _timetabled(style: Style, tags: Tags, nodes: list[Node]) -> Style:
+    places = [(lat / UNITS_PER_DEGREE, lon / UNITS_PER_DEGREE) for _, lat, lon in nodes]
+    metres = sum(distance_m(*a, *b) for a, b in itertools.pairwise(places))
+    seconds = crossing_seconds(tags)
+    if not seconds or metres / seconds > _FASTEST_FERRY_MPS:
+        return style
+    return style._replace(top_speed=max(1, round(metres / seconds * UNITS_PER_MPS)))

@@ -1,0 +1,83 @@
+"""Which tagged objects a driver might search for."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from navd.core.places.index import POSTCODE, Site
+from navd.maps.osm.access import Tags, listed
+
+_KIND_KEYS = (
+    *("place", "amenity", "shop", "tourism", "leisure", "aeroway", "railway", "historic"),
+    *("healthcare", "office", "craft", "natural", "man_made", "landuse", "building"),
+)
+SITE_KEYS = ("name", "addr:housenumber", "addr:housename", "addr:postcode", "amenity", "brand")
+_OTHER_NAME_KEYS = (
+    *("name", "name:en", "name:zh", "int_name", "short_name", "alt_name", "official_name"),
+    *("loc_name", "brand"),
+)
+# Worth finding even without a name.
+_SOUGHT = {"fuel", "charging_station", "parking", "toilets", "atm", "car_wash", "pharmacy"}
+_RAILWAY_PLACES = {"station", "halt"}
+_TOO_WIDE = {"continent", "country", "state", "region", "province", "county", "sea", "ocean"}
+
+
+class Description(NamedTuple):
+    name: str
+    kind: str
+    street: str
+    number: str
+    other_names: str
+    postcode: str
+
+
+def describe(tags: Tags) -> Description | None:
+    key = next((key for key in _KIND_KEYS if key in tags), None)
+    kind = tags[key].partition(";")[0] if key else ""
+    # `building=hospital` is on each of a hospital's sheds.
+    kind = key if key and (kind == "yes" or key == "building") else kind
+    name = tags.get("name") or tags.get("brand") or tags.get("addr:housename", "")
+    if "addr:housename" in tags and not kind:
+        kind = "house"
+    if not kind or kind in _TOO_WIDE or (key == "railway" and kind not in _RAILWAY_PLACES):
+        name = kind = ""
+    if not name and (kind not in _SOUGHT or tags.get("access") in ("private", "no")):
+        kind = ""
+    street = tags.get("addr:street") or tags.get("addr:place", "")
+    number = tags.get("addr:housenumber", "") if street else ""
+    postcode = tags.get("addr:postcode", "").partition(";")[0].strip().upper()
+    if not (kind or number or postcode):
+        return None
+    return Description(name, kind, street, number, other_names(tags) if name else "", postcode)
+
+
+def other_names(tags: Tags) -> str:
+    """What else a thing is called, joined by semicolons."""
+    names = (name for key in _OTHER_NAME_KEYS if key in tags for name in listed(tags[key]))
+    return ";".join(list(dict.fromkeys(names))["name" in tags :])
+
+
+def region_names(tags: Tags) -> list[str]:
+    """What a country or state is called. Anything else has none."""
+    is_region = tags.get("place") in ("country", "state") or (
+        tags.get("boundary") == "administrative" and tags.get("admin_level") in ("2", "3", "4")
+    )
+    keys = (*_OTHER_NAME_KEYS, "ref") if is_region else ()
+    return [name for key in keys for name in listed(tags.get(key, "").replace("/", ";"))]
+
+
+def site_at(description: Description, corners: list[tuple[int, int]]) -> Site:
+    lats, lons = zip(*corners, strict=True)
+    return Site((min(lats) + max(lats)) // 2, (min(lons) + max(lons)) // 2, *description[:-1])
+
+
+def postcode_sites(postcodes: Mapping[str, Sequence[int]]) -> list[Site]:
+    """Each at its most central address."""
+    sites = []
+    for postcode, numbers in postcodes.items():
+        places = np.reshape(numbers, (-1, 2))
+        offsets = np.abs(places - np.median(places, axis=0)).sum(axis=1)
+        lat, lon = places[np.lexsort((*places.T, offsets))[0]].tolist()
+        sites.append(Site(lat, lon, postcode, POSTCODE))
+    return sites

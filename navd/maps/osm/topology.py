@@ -1,0 +1,111 @@
+"""Cuts ways into roads at their junctions."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from navd.core.roads.model import PRIVATE_GATE
+from navd.maps.osm.access import Barrier
+from navd.maps.osm.extract import Extract
+from navd.support.jit import Array
+
+_SIGNAL_S = 6
+_GATE_S = 15
+_CURVE_BITS = 20
+
+
+class Topology(NamedTuple):
+    """Ways in their stored order, and their roads. Junctions are numbered in no useful order."""
+
+    way_order: Array  # the extract's number for each way
+    way_first_road: Array
+    first_point: Array
+    points: Array
+    point_nodes: Array  # OpenStreetMap's ids
+    tail: Array
+    tail_nodes: Array
+    junctions: int
+    delay: Array
+    marks: Array
+
+
+def cut_into_roads(extract: Extract) -> Topology:
+    size = np.frombuffer(extract.way_size, np.int32)
+    listed = np.frombuffer(extract.way_nodes, np.int64).reshape(-1, 3)
+    start = np.cumsum(size) - size
+    # Neighbours on a space-filling curve are neighbours in memory, which the R-tree relies on.
+    middle = listed[start + size // 2]
+    way_order = np.lexsort((np.array(extract.way_ids), _hilbert(middle[:, 1], middle[:, 2])))
+    listed = listed[runs(start[way_order], size[way_order])]
+    last = np.cumsum(size[way_order]) - 1
+    first = last - size[way_order] + 1
+
+    node_ids, node, uses = np.unique(listed[:, 0], return_inverse=True, return_counts=True)
+    blocks, gated, node_delay = _node_effects(extract, node_ids)
+    is_cut = ((uses > 1) | blocks | gated)[node]
+    is_cut[first] = is_cut[last] = True
+    begins, ends = _road_spans(is_cut, first, last)
+    is_loop = node[begins] == node[ends]
+    is_cut[(begins[is_loop] + ends[is_loop]) // 2] = True  # so that a road's two ends differ
+    begins, ends = _road_spans(is_cut, first, last)
+
+    tail_node = node[np.column_stack((begins, ends)).reshape(-1)]
+    # Each road that meets a blocking barrier gets a junction of its own there.
+    key = np.where(blocks[tail_node], len(node_ids) + np.arange(len(tail_node)), tail_node)
+    distinct, tail = np.unique(key, return_inverse=True)
+    kept = listed[runs(begins, ends - begins + 1)]
+    return Topology(
+        way_order=way_order,
+        way_first_road=np.append(np.searchsorted(begins, first), len(begins)).astype(np.int32),
+        first_point=np.append(0, np.cumsum(ends - begins + 1)).astype(np.int32),
+        points=kept[:, 1:].astype(np.int32),
+        point_nodes=kept[:, 0].copy(),
+        tail=tail.astype(np.int32),
+        tail_nodes=node_ids[tail_node],
+        junctions=len(distinct),
+        delay=_segment_delays(node_delay[node], begins, ends),
+        marks=(gated[tail_node] * PRIVATE_GATE).astype(np.uint8),
+    )
+
+
+def runs(start: Array, size: Array) -> Array:
+    """The ranges of each size from each start, end to end."""
+    return np.repeat(start - (np.cumsum(size) - size), size) + np.arange(size.sum())
+
+
+def _road_spans(is_cut: Array, way_first: Array, way_last: Array) -> tuple[Array, Array]:
+    begins, ends = is_cut.copy(), is_cut.copy()
+    begins[way_last] = ends[way_first] = False
+    return np.flatnonzero(begins), np.flatnonzero(ends)
+
+
+def _node_effects(extract: Extract, node_ids: Array) -> tuple[Array, Array, Array]:
+    blocks, gated = np.zeros((2, len(node_ids)), bool)
+    delay = np.zeros((len(node_ids), 2), np.int16)
+    positions = np.searchsorted(node_ids[:-1], list(extract.nodes)).tolist()
+    for at, (node_id, meaning) in zip(positions, extract.nodes.items(), strict=True):
+        if node_ids[at] == node_id:
+            blocks[at] = meaning.barrier is Barrier.BLOCKS
+            gated[at] = meaning.barrier is Barrier.PRIVATE
+            gate_s = _GATE_S * (meaning.barrier in (Barrier.SLOWS, Barrier.PRIVATE))
+            delay[at] = [gate_s + _SIGNAL_S * facing for facing in meaning.signals]
+    return blocks, gated, delay
+
+
+def _segment_delays(delay: Array, begins: Array, ends: Array) -> Array:
+    """A node's delay goes to the segments that pass it or end at it."""
+    total = np.cumsum(np.vstack(([0, 0], delay)), axis=0)
+    forward, backward = total[ends + 1, 0] - total[begins + 1, 0], total[ends, 1] - total[begins, 1]
+    return np.minimum(np.column_stack((forward, backward)), 255).astype(np.uint8).reshape(-1)
+
+
+def _hilbert(lat: Array, lon: Array) -> Array:
+    span = max(np.ptp(lat), np.ptp(lon)) + 1
+    y, x = (((values - values.min()) << _CURVE_BITS) // span for values in (lat, lon))
+    position = np.zeros(len(x), np.int64)
+    for bit in range(_CURVE_BITS - 1, -1, -1):
+        right, upper = (x >> bit) & 1, (y >> bit) & 1
+        position = 4 * position + ((3 * right) ^ upper)
+        mirror = -(right & (1 - upper))  # all ones in the lower right quarter
+        x, y = np.where(upper, x, y ^ mirror), np.where(upper, y, x ^ mirror)
+    return position

@@ -1,0 +1,1 @@
+"""Small modules that every part uses, and that know nothing of roads."""

@@ -1,0 +1,240 @@
+"""Simulated trips, wrong turns, search, and steps as npm's osrm-text-instructions sees them."""
+
+import argparse
+import json
+import os
+import random
+import subprocess
+from collections import Counter
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from navd.config import Config
+from navd.core.navigator import events
+from navd.core.navigator.navigator import Navigator
+from navd.core.places.index import POSTCODE
+from navd.core.roads.geo import distance_m
+from navd.core.roads.model import PLACE_KIND, PLACE_NAME
+from navd.core.roads.spatial import HIT_ROAD
+from navd.core.routing.router import Query
+from navd.field.simulation.driver import Driver
+from navd.field.simulation.paths import path_along, with_a_wrong_turn
+from navd.protocol import Prompt, TripEvent
+from navd.support.errors import NavdError
+from navd.support.rpc import parse_params
+from tools.support import workloads
+from tools.support.harness import scratch, table, timed
+
+_SAME_PLACE_M = 75.0
+_APART_M = 12.0  # three standard deviations of the error
+
+
+class Run:
+    """One trip from a parked car, planned for where it truly is."""
+
+    def __init__(self, atlas, pair, seed, learning=False):
+        self.chance, self.seed = random.Random(seed), seed
+        self.query = Query(pair, workloads.tuesday(atlas.map, 12))
+        self.navigator = Navigator(atlas, Config(learning=learning).settings())
+        self.navigator.handle(events.Port(0.0, "open"))
+        self.navigator.handle(events.Clock(0.0, self.query.departure))
+        self.navigator.handle(events.Command(0.0, "trip.start", workloads.route_params(*pair)))
+        self.course = self.navigator.pilot.trip.course
+
+    def drive(self, legs):
+        """The car, with each message as it comes."""
+        driver = Driver(
+            path_along(self.navigator.atlas.map, legs, self.chance), self.query.departure, self.seed
+        )
+        for second, data in enumerate(driver.drive(), 1):
+            for message in self.navigator.handle(events.Bytes(float(second), data.decode())):
+                yield driver, message
+
+
+def faithful_trips(atlas, kilometres, show):
+    """The driver follows the route, so any reroute is false."""
+    tally = Counter()
+    for seed, pair in enumerate(workloads.random_pairs(atlas.map, 2000, seed=1)):
+        run, prompted, faults = Run(atlas, pair, seed), set(), Counter(lost=1)
+        prompter = run.navigator.pilot.trip.prompter
+        for driver, message in run.drive(run.course.legs):
+            if isinstance(message, TripEvent):
+                faults["lost"] -= message.event == "arrived"
+                faults["reroutes"] += message.event == "rerouted"
+            elif isinstance(message, Prompt):
+                prompted.update(
+                    cue.at_m
+                    for cue in run.course.cues
+                    if cue.at_m >= driver.at_m and prompter.has_announced(cue)
+                )
+        turns = {cue.at_m for cue in run.course.cues[:-1]}
+        faults["unprompted"] = len(turns - prompted)
+        if show and faults.total():
+            print(seed, pair, +faults, sorted(turns - prompted)[:4])
+        tally.update(faults, trips=1, turns=len(turns), metres=run.course.leg_ends[-1])
+        if tally["metres"] >= 1000 * kilometres:
+            break
+    return tally
+
+
+def wrong_turn_seconds(atlas, count):
+    """Of driving until the new route: from the junction, and from where the roads truly part."""
+    seconds = []
+    for seed, pair in enumerate(workloads.random_pairs(atlas.map, count, seed=2)):
+        run = Run(atlas, pair, seed)
+        try:
+            astray, _, junction_m = with_a_wrong_turn(
+                atlas.router, run.query, run.course.legs[0], run.chance
+            )
+        except NavdError:
+            continue
+        planned, times, delay = set((run.course.segments >> 1).tolist()), {}, (np.inf, np.inf)
+        for driver, message in run.drive([astray]):
+            if driver.at_m > junction_m and driver.speed > 0 and driver.time not in times:
+                near = atlas.map.near(*driver.place(), _APART_M)[:, HIT_ROAD].astype(int).tolist()
+                times[driver.time] = planned.isdisjoint(near)
+            if isinstance(message, TripEvent) and message.event == "rerouted" and times:
+                delay = len(times), sum(times.values())
+                break
+        # Else it ended within a lane or two of the route.
+        if delay[0] < np.inf or times[max(times)]:
+            seconds.append(delay)
+    return np.array(seconds)
+
+
+def with_a_typo(text, chance):
+    letters = [at for at in range(len(text) - 1) if text[at : at + 2].isalpha()]
+    if not letters:
+        return text
+    at, new = chance.choice(letters), chance.choice("abcdefghijklmnopqrstuvwxyz")
+    return (
+        text[:at]
+        + chance.choice(
+            [text[at + 1] + text[at], text[at + 1], new + text[at + 1], new + text[at : at + 2]]
+        )
+        + text[at + 2 :]
+    )
+
+
+def search_scores(atlas, count, show):
+    """Searches start from the map's middle. A hit is that place, or one of exactly its name."""
+    chance, stored, gazetteer = random.Random(3), atlas.map.stored, atlas.gazetteer
+    houses = [
+        (stored.houses[row, 0].item(), row)
+        for row in chance.sample(range(len(stored.houses)), min(count // 2, len(stored.houses)))
+    ]
+    named = [  # a postcode with a typo is another postcode
+        place
+        for place in np.flatnonzero(stored.places[:, PLACE_NAME]).tolist()
+        if atlas.map.text(stored.places[place, PLACE_KIND]) != POSTCODE
+    ]
+    sought = houses + [
+        (place, None) for place in chance.sample(named, min(count - len(houses), len(named)))
+    ]
+    middle = tuple(np.reshape(atlas.map.info.bounds, (2, 2)).mean(axis=0).tolist())
+    gazetteer.search("warm", middle, 5)
+    hits, seconds = [], []
+    for number, (place, house) in enumerate(sought):
+        wanted = gazetteer.describe(place, house, None)
+        query = with_a_typo(wanted.name, chance) if number % 2 else wanted.name
+        cost, found = timed(lambda: gazetteer.search(query, middle, 5))  # noqa: B023
+        is_there = any(
+            one.name == wanted.name
+            and distance_m(one.lat, one.lon, wanted.lat, wanted.lon) < _SAME_PLACE_M
+            for one in found
+        )
+        hits.append(
+            (
+                is_there,
+                is_there or any(one.name.casefold() == wanted.name.casefold() for one in found),
+            )
+        )
+        seconds.append(cost)
+        if show and not is_there:
+            print(repr(query), "|", wanted.name, "|", [one.name for one in found[:3]])
+    return np.mean(hits, axis=0), np.percentile(seconds, 99)
+
+
+def phrasing_faults(atlas, folder, count):
+    pairs = workloads.random_pairs(atlas.map, count, seed=4)
+    routes = [
+        atlas.scene(0.0).route(parse_params("route", workloads.route_params(*pair))).routes[0]
+        for pair in pairs
+    ]
+    command = ["node", Path(__file__).with_name("phrase_steps.cjs")]
+    environment = {**os.environ, "NODE_PATH": str(folder / "node_modules")}
+    return json.loads(
+        subprocess.run(
+            command,
+            input=msgspec.json.encode(routes),
+            env=environment,
+            check=True,
+            capture_output=True,
+        ).stdout
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("maps", nargs="+", type=Path)
+    parser.add_argument("--kilometres", type=float, default=1000)
+    parser.add_argument("--show", action="store_true", help="list each failure")
+    arguments = parser.parse_args()
+    with scratch() as folder:
+        subprocess.run(
+            ["npm", "install", "--prefix", folder, "osrm-text-instructions"],
+            check=True,
+            capture_output=True,
+        )
+        for path in arguments.maps:
+            atlas = workloads.open_atlas(path)
+            trips, delays = (
+                faithful_trips(atlas, arguments.kilometres, arguments.show),
+                wrong_turn_seconds(atlas, 150),
+            )
+            (exact, by_name), slowest = search_scores(atlas, 500, arguments.show)
+            phrased = phrasing_faults(atlas, folder, 500)
+            rows = [
+                (
+                    "Trips that arrive",
+                    f"{trips['trips'] - trips['lost']} of {trips['trips']}, "
+                    f"over {trips['metres'] / 1000:,.0f} km",
+                    "all",
+                ),
+                ("False reroutes", trips["reroutes"], "0"),
+                (
+                    "Manoeuvres not prompted in time",
+                    f"{trips['unprompted']} of {trips['turns']:,}",
+                    "0",
+                ),
+                *(
+                    (
+                        f"Wrong turn to new route, {name}: median, p95",
+                        "{:.0f} s, {:.0f} s".format(
+                            *np.percentile(column, (50, 95), method="nearest")
+                        ),
+                        "≤ 4 s, ≤ 8 s",
+                    )
+                    for name, column in zip(
+                        ("from the junction", f"once {_APART_M:g} m apart"), delays.T, strict=True
+                    )
+                ),
+                (
+                    "Search: in the first five",
+                    f"{exact:.1%}; {by_name:.1%} with namesakes",
+                    "≥ 95%",
+                ),
+                ("Search: p99", f"{1000 * slowest:.1f} ms", "< 10 ms on Newport"),
+                (
+                    "Steps that the OSRM client cannot phrase",
+                    f"{len(phrased['faults'])} of {phrased['steps']:,}",
+                    "0",
+                ),
+            ]
+            table(atlas.map.info.name, ("Figure", "navd", "Goal"), rows)
+
+
+if __name__ == "__main__":
+    main()

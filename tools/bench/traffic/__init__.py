@@ -1,0 +1,1 @@
+"""Benchmarks of travel times, forecasts and the feed."""

@@ -1,0 +1,1 @@
+"""Long checks, which pass or fail and are too slow for the tests."""

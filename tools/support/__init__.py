@@ -1,0 +1,1 @@
+"""Processes, peers and workloads that benchmarks, checks and tests share."""

@@ -1,0 +1,67 @@
+"""The screen in the system's Chromium, with a simulated car behind it."""
+
+import contextlib
+import shutil
+import time
+
+from playwright.sync_api import sync_playwright
+
+from navd.demo.processes import free_port
+from navd.field.replay.terminal import FakeReceiver
+from navd.field.simulation.driver import Driver
+from navd.field.simulation.paths import Vertex, path_of_route
+from tools.support.harness import NAVD, Daemon, Process, is_listening, wait_for
+
+_FLAGS = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-background-networking",
+    "--disable-component-update",
+]
+
+
+@contextlib.contextmanager
+def browser_page(width=800, height=480):
+    """Its `faults` lists what the page threw or logged as an error."""
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=_FLAGS)
+        page = browser.new_page(viewport={"width": width, "height": height})
+        page.faults = []
+        page.on("pageerror", lambda error: page.faults.append(str(error)))
+        page.on(
+            "console", lambda message: message.type == "error" and page.faults.append(message.text)
+        )
+        yield page
+        browser.close()
+
+
+class Dashboard(contextlib.ExitStack):
+    """A daemon, a screen, and a car that stands at a place until it is told to follow the trip."""
+
+    def __init__(self, folder, map_path, place, time, *flags):
+        super().__init__()
+        self.receiver, self.driver = (
+            self.enter_context(FakeReceiver()),
+            Driver([Vertex(*place[:2], 0.0)], time, error_m=1),
+        )
+        self._daemon_terms = folder, map_path, *flags
+        self.start_daemon()
+        self.port = free_port()
+        screen = self.enter_context(
+            Process(*NAVD, "screen", "--socket", self.daemon.socket, "--port", self.port)
+        )
+        screen.wait_until(lambda: is_listening(self.port))
+        self.url = f"http://127.0.0.1:{self.port}/"
+        self.drive(3)
+
+    def start_daemon(self):
+        self.daemon = self.enter_context(Daemon(*self._daemon_terms, gps=self.receiver.device))
+
+    def follow_the_trip(self):
+        with self.daemon.client() as client:
+            self.driver.steer(path_of_route(wait_for(client.trip).route))
+
+    def drive(self, seconds, pause_s=0.01):
+        for _ in range(seconds):
+            self.receiver.send(self.driver.second())
+            time.sleep(pause_s)
