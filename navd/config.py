@@ -1,4 +1,4 @@
-"""The TOML config file, and language files. config/navd.toml explains each key."""
+"""The *config* is what the user's TOML file and flags say. config/navd.toml explains each key."""
 
 import os
 import re
@@ -61,7 +61,7 @@ class Config(_Table, frozen=True):
     recording: RecordingConfig = field(default_factory=RecordingConfig)
     server: ServerConfig = field(default_factory=ServerConfig)
 
-    def settings(self) -> Settings:
+    def core_settings(self) -> Settings:
         language = load_language(self.language)
         return Settings(language, self.units, self.class_speeds_kmh, self.congestion, self.learning)
 

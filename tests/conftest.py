@@ -8,7 +8,7 @@ from hypothesis import settings
 from navd.demo.town import write_town
 from navd.maps.files import build_snapshot
 from tools.support.harness import scratch
-from tools.support.workloads import open_atlas
+from tools.support.workloads import open_prepared
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -42,7 +42,7 @@ def town_file(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def town(town_file):
-    return open_atlas(town_file)
+    return open_prepared(town_file)
 
 
 @pytest.fixture(scope="session")

@@ -20,7 +20,7 @@ from navd.maps.files import build_snapshot
 from navd.protocol import Position, Progress, Prompt, TripEvent
 from navd.support.rpc import parse_params
 from tools.support.harness import scratch
-from tools.support.workloads import open_atlas
+from tools.support.workloads import open_prepared
 
 BERLIN, LONDON, PHOENIX, SHANGHAI = (52.5, 13.4), (51.5, -0.1), (33.5, -112.1), (31.2, 121.5)
 ONEWAY = {"oneway": "yes"}
@@ -70,8 +70,8 @@ class Drawing:
             {mark: osm.node(point) for mark, point in points.items()},
         )
         with scratch() as folder:
-            self.atlas = open_atlas(self.save(folder))
-        self.map = self.atlas.map
+            self.prepared = open_prepared(self.save(folder))
+        self.map = self.prepared.map
 
     def save(self, folder):
         (folder / "drawn.osm").write_text(self.xml, "utf-8")
@@ -98,7 +98,7 @@ class Drawing:
         }
 
     def respond(self, marks, **options):
-        return self.atlas.scene(self.time()).route(
+        return self.prepared.context(self.time()).route(
             parse_params("route", self.params(marks, **options))
         )
 
@@ -131,9 +131,9 @@ class Drawing:
         ]
 
     def segments(self, marks):
-        plan = self.atlas.router.plan(
-            self.atlas.scene(0.0).query(parse_params("route", self.params(marks))),
-            self.atlas.router.free_flow,
+        plan = self.prepared.router.plan(
+            self.prepared.context(0.0).query(parse_params("route", self.params(marks))),
+            self.prepared.router.free_flow,
         )
         return plan.routes[0][0].segments
 
@@ -141,9 +141,9 @@ class Drawing:
 class Ride:
     """The core, fed by a simulated receiver. `said` has each message with the true place."""
 
-    def __init__(self, drawing, error_m=1.0, seed=0, **settings):
+    def __init__(self, drawing, error_m=1.0, seed=0, **config):
         self.drawing, self.time, self.said = drawing, drawing.time(), []
-        self.core = Navigator(drawing.atlas, Config(**settings).settings())
+        self.core = Navigator(drawing.prepared, Config(**config).core_settings())
         self._error_m, self._seed, self.here = error_m, seed, None
         self.tell(events.Clock(self.time, self.time))
         self.tell(events.Port(self.time, "open"))

@@ -20,7 +20,7 @@ _LONGEST_STANDING_S = 86_400.0
 log = logging.getLogger(__name__)
 
 
-class Archive:
+class ServerHistory:
     def __init__(self, folder: Path, road_map: RoadMap, congestion: Congestion) -> None:
         self._map, self._congestion, self._folder = road_map, congestion, folder
         self._history = History(folder, road_map)

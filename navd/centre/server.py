@@ -14,7 +14,7 @@ from queue import Empty, SimpleQueue
 
 from aiohttp import web
 
-from navd.centre.history import Archive
+from navd.centre.history import ServerHistory
 from navd.centre.observations import Batch, Source, SourceError
 from navd.centre.outlets import export, feed_app
 from navd.centre.publisher import Publisher
@@ -87,7 +87,7 @@ class Centre:
         names = [watch.source.name for watch in self._watches]
         for number, watch in enumerate(self._watches, 1):
             watch.source.name += f" ({number})" * (names.count(watch.source.name) > 1)
-        self._archive = Archive(folder, road_map, config.congestion)
+        self._history = ServerHistory(folder, road_map, config.congestion)
         self.publisher = Publisher(road_map)
         self._news: SimpleQueue[Reports] = SimpleQueue()
         self._publishing = threading.Lock()
@@ -98,13 +98,13 @@ class Centre:
         files = [watch for watch in self._watches if isinstance(watch.source, FileSource)]
         for watch in files:
             if watch.poll():
-                self._archive.add(watch.batch.reports, time.time())
+                self._history.add(watch.batch.reports, time.time())
         problems = [watch.problem for watch in files if watch.failing_since]
         if problems and len(problems) == len(self._watches):
             raise NavdError(problems[0])
         for problem in problems:
             log.warning("%s", problem)
-        self._archive.refresh(time.time())
+        self._history.refresh(time.time())
         self._publish()
         if self._export_problem:
             raise NavdError(self._export_problem)
@@ -117,7 +117,7 @@ class Centre:
             "map": self._map.info.name,
             "published": self.publisher.edition.published,
             "problems": [
-                problem for problem in (self._archive.problem, self._export_problem) if problem
+                problem for problem in (self._history.problem, self._export_problem) if problem
             ],
             "sources": [
                 {
@@ -141,8 +141,8 @@ class Centre:
         while True:
             try:
                 with contextlib.suppress(Empty):
-                    self._archive.add(self._news.get(timeout=_AGEING_S), time.time())
-                self._archive.refresh(time.time())
+                    self._history.add(self._news.get(timeout=_AGEING_S), time.time())
+                self._history.refresh(time.time())
                 self._publish()
             except Exception:
                 log.exception("Keeping the history failed.")
@@ -151,7 +151,7 @@ class Centre:
         with self._publishing:
             now = time.time()
             reports = joined_reports(watch.reports(now) for watch in self._watches)
-            self.publisher.profiles = self._archive.profiles
+            self.publisher.profiles = self._history.profiles
             is_new = self.publisher.publish(reports, now)
             if self._export and (is_new or self._export_problem):
                 try:

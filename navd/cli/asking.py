@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 
 from navd import protocol
-from navd.cli.common import atlas_of, config_of, log, print_json, print_rows, route_params
+from navd.cli.common import config_of, log, prepared_map_of, print_json, print_rows, route_params
 from navd.client import Client
 from navd.config import Config, load_language
 from navd.core.guidance.phrasing import Phrasebook, capitalised
@@ -104,8 +104,8 @@ def _ask(
         raise NavdError("--map and --socket are two places to ask; give one.")
     checked = parse_params(method, params)
     if arguments.map:
-        scene = atlas_of(config).scene(time.time())
-        return getattr(scene, method)(checked), msgspec.to_builtins(scene.atlas.map.info)
+        context = prepared_map_of(config).context(time.time())
+        return getattr(context, method)(checked), msgspec.to_builtins(context.prepared.map.info)
     with Client(config.socket) as client:
         answer = msgspec.convert(client.call(method, params), protocol.METHODS[method][1])
         state = client.status()

@@ -15,7 +15,7 @@ from navd.support.errors import NavdError
 from navd.support.text import printable
 
 if TYPE_CHECKING:
-    from navd.core.navigator.queries import Atlas
+    from navd.core.navigator.queries import PreparedMap
     from navd.core.roads.roadmap import RoadMap
 
 _OVERRIDES = ("map", "socket", "state_dir", "gps", "traffic", "language")
@@ -80,10 +80,10 @@ def map_of(config: Config) -> "RoadMap":
         return open_map(config.map, config.class_speeds_kmh, report)
 
 
-def atlas_of(config: Config) -> "Atlas":
-    from navd.core.navigator.queries import Atlas
+def prepared_map_of(config: Config) -> "PreparedMap":
+    from navd.core.navigator.queries import PreparedMap
 
-    return Atlas(map_of(config))
+    return PreparedMap(map_of(config))
 
 
 def route_params(arguments: Namespace, **more: Any) -> dict[str, Any]:

@@ -31,19 +31,19 @@ class _NoteError(NavdError):
 
 
 def doctor(arguments: Namespace) -> int:
-    patient = _Patient(arguments)
-    if not _report("config", patient.config):
+    checks = _Checks(arguments)
+    if not _report("config", checks.config):
         return 1
-    checks = (
-        patient.daemon,
-        patient.kernels,
-        patient.map,
-        patient.permissions,
-        patient.receiver,
-        patient.clock,
-        patient.traffic,
+    others = (
+        checks.daemon,
+        checks.kernels,
+        checks.map,
+        checks.permissions,
+        checks.receiver,
+        checks.clock,
+        checks.traffic,
     )
-    return 0 if all([_report(check.__name__, check) for check in checks]) else 1  # noqa: C419 (all must run)
+    return 0 if all([_report(check.__name__, check) for check in others]) else 1  # noqa: C419 (all must run)
 
 
 def _report(name: str, check: Callable[[], str]) -> bool:
@@ -55,7 +55,7 @@ def _report(name: str, check: Callable[[], str]) -> bool:
     return verdict != "FAULT"
 
 
-class _Patient:
+class _Checks:
     def __init__(self, arguments: Namespace) -> None:
         self._arguments, self._config = arguments, Config()
         self._status: protocol.Status | None = None
@@ -63,8 +63,8 @@ class _Patient:
 
     def config(self) -> str:
         self._config = config_of(self._arguments, or_system=True)
-        self._config.settings()
-        return "The settings are valid."
+        self._config.core_settings()
+        return "The config is valid."
 
     def daemon(self) -> str:
         path = self._config.socket or usual_socket()

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from navd import protocol
-from navd.cli.common import atlas_of, config_of, log, print_rows, route_params
+from navd.cli.common import config_of, log, prepared_map_of, print_rows, route_params
 from navd.core.navigator.navigator import Navigator
 from navd.field.replay.logs import open_log
 from navd.field.replay.pacing import paced
@@ -32,15 +32,15 @@ def replay(arguments: Namespace) -> None:
     if arguments.pty:
         return _act_as_receiver(arguments.log, arguments.speed or 1.0)
     config, source = config_of(arguments), open_log(arguments.log)
-    atlas = atlas_of(config) if config.map else None
+    prepared = prepared_map_of(config) if config.map else None
     trip = (
         parse_params("trip.start", route_params(arguments, to=arguments.to))
         if arguments.to
         else None
     )
     assert isinstance(trip, protocol.RouteParams | None)
-    player, summary = Player(atlas, config.settings(), trip), Summary()
-    track = Track(atlas.map if atlas else None)
+    player, summary = Player(prepared, config.core_settings(), trip), Summary()
+    track = Track(prepared.map if prepared else None)
     report = Report(track) if arguments.report else None
     player.watchers += [summary.watch, *([track.watch] if report or arguments.export else [])]
     for message in player.play(source):
@@ -54,9 +54,9 @@ def replay(arguments: Namespace) -> None:
     name = "Standard input" if arguments.log == "-" else arguments.log
     if not summary.fixes:
         raise NavdError(f"{name} has no fix: {why_no_fix(player.receivers)}.")
-    rows = summary.rows(player.receivers, atlas is not None)
-    if isinstance(core := player.core, Navigator) and core.pilot.trip and core.pilot.trip.problem:
-        log.warning("The trip could not be planned: %s", core.pilot.trip.problem)
+    rows = summary.rows(player.receivers, prepared is not None)
+    if isinstance(core := player.core, Navigator) and core.trip and core.trip.problem:
+        log.warning("The trip could not be planned: %s", core.trip.problem)
     if arguments.export:
         _write(
             arguments.export,
@@ -68,7 +68,7 @@ def replay(arguments: Namespace) -> None:
 
 
 def simulate(arguments: Namespace) -> None:
-    atlas, chance = atlas_of(config_of(arguments)), random.Random(arguments.seed)
+    prepared, chance = prepared_map_of(config_of(arguments)), random.Random(arguments.seed)
     ends = {
         "from": arguments.origin,
         "to": arguments.to,
@@ -76,15 +76,15 @@ def simulate(arguments: Namespace) -> None:
     }
     params = parse_params("route", route_params(arguments, **ends))
     assert isinstance(params, protocol.RouteParams)
-    query = atlas.scene(0.0).query(params)
-    legs = atlas.router.plan(query, atlas.router.free_flow).routes[0]
+    query = prepared.context(0.0).query(params)
+    legs = prepared.router.plan(query, prepared.router.free_flow).routes[0]
     if arguments.wrong_turn:
-        astray, onward, _ = with_a_wrong_turn(atlas.router, query, legs[-1], chance)
-        path = path_along(atlas.map, [*legs[:-1], astray], chance)[:-1] + path_along(
-            atlas.map, [onward], chance
+        astray, onward, _ = with_a_wrong_turn(prepared.router, query, legs[-1], chance)
+        path = path_along(prepared.map, [*legs[:-1], astray], chance)[:-1] + path_along(
+            prepared.map, [onward], chance
         )
     else:
-        path = path_along(atlas.map, legs, chance)
+        path = path_along(prepared.map, legs, chance)
     sys.stdout.buffer.writelines(
         Driver(path, query.departure, arguments.seed, arguments.error).drive()
     )

@@ -1,4 +1,7 @@
-"""The settings that change what the core says. A recording holds them, so that it replays alike."""
+"""*Settings* are the part of the user's config that changes what the core says.
+
+A recording holds them, so that it replays alike.
+"""
 
 from typing import Annotated, Literal
 

@@ -17,14 +17,14 @@ from navd import protocol
 from navd.config import Config
 from navd.core.navigator import events
 from navd.core.navigator.navigator import Navigator
-from navd.core.navigator.queries import Atlas
+from navd.core.navigator.queries import PreparedMap
 from navd.core.roads.roadmap import RoadMap
 from navd.core.routing.estimates import SlowQueryError
 from navd.core.settings import Settings
 from navd.daemon.feed_cache import FeedCache
 from navd.daemon.map_store import MapStore
 from navd.daemon.recorder import Recorder
-from navd.daemon.saver import Keeper
+from navd.daemon.saver import StateSaver
 from navd.daemon.state import StateFolder
 from navd.daemon.sync import FeedServer, FeedSync
 from navd.daemon.system import uptime
@@ -32,7 +32,7 @@ from navd.daemon.warmup import warm_up
 from navd.support.errors import NavdError
 from navd.support.storage import stamp_of
 
-_HOUSEKEEPING_S = 5.0
+_PERIODIC_S = 5.0
 _CLOCK_STEP_S = 2.0
 _MOST_QUICK_STOPS = 3
 
@@ -51,13 +51,13 @@ class Engine:
         server = FeedServer(config.traffic, config.feed) if config.traffic else None
         self._maps = MapStore(config.map, state, settings.class_speeds_kmh)
         self._map_problem: str | None = None
-        self._keeper, cache = Keeper(state, settings.learning, self._deliver), FeedCache(state)
+        self._saver, cache = StateSaver(state, settings.learning, self._deliver), FeedCache(state)
         held = cache.load()
         self._sync = server and FeedSync(server, cache, held, self._deliver)
         # The latest event of each kind that a new core, or a new recording file, must be told.
-        self._scene: dict[type, events.Event] = {}
-        for event in (events.Link(0, config.traffic), self._keeper.learned(), held):
-            self._scene |= {type(event): event} if event else {}
+        self._latest: dict[type, events.Event] = {}
+        for event in (events.Link(0, config.traffic), self._saver.learned(), held):
+            self._latest |= {type(event): event} if event else {}
         self.navigator = self._new_navigator(self._first_map())
         folder, megabytes = config.recording.folder, config.recording.megabytes
         self._recorder = Recorder(folder, megabytes * 1e6) if folder else None
@@ -73,24 +73,24 @@ class Engine:
 
     def start(self, port: events.Port) -> None:
         self._loop = asyncio.get_running_loop()
-        self._scene[events.Port] = port
-        self._set_the_scene(events.Resume(0, *self._keeper.restore(), "restored"))
-        self._keeper.digest(self.navigator)
+        self._latest[events.Port] = port
+        self._initialise_core(events.Resume(0, *self._saver.restore(), "restored"))
+        self._saver.update_profiles(self.navigator)
         if self._sync:
             polling = (lambda: self.navigator), self._config.feed.poll_seconds
             threading.Thread(target=self._sync.run, args=polling, daemon=True).start()
 
-    async def keep_house(self) -> None:
+    async def run_periodic_tasks(self) -> None:
         seen = self._maps.stamp
         while True:
-            await asyncio.sleep(_HOUSEKEEPING_S)
-            clock, now = self._scene[events.Clock], events.Clock(uptime(), time.time())
+            await asyncio.sleep(_PERIODIC_S)
+            clock, now = self._latest[events.Clock], events.Clock(uptime(), time.time())
             if (
                 isinstance(clock, events.Clock)
                 and abs(now.time - now.at - clock.time + clock.at) > _CLOCK_STEP_S
             ):
                 self.handle(now)
-            self._keeper.look_after(self.navigator, now.at)
+            self._saver.save_what_is_due(self.navigator, now.at)
             if self._recorder:
                 await asyncio.to_thread(self._recorder.sync)
             before, seen = seen, stamp_of(self._maps.source)
@@ -101,7 +101,7 @@ class Engine:
     async def stop(self) -> None:
         if self._sync:
             self._sync.stopping.set()
-        await self._keeper.save_all(self.navigator)
+        await self._saver.save_all(self.navigator)
 
     def on_port(self, port: events.Port) -> None:
         self.handle(msgspec.structs.replace(port, at=uptime()))
@@ -114,39 +114,39 @@ class Engine:
             if self._recorder.is_full:
                 self._recorder.begin(self._opening(self._resumption(), is_continued=True))
             self._recorder.write(event)
-        if type(event) in events.SCENE_SETTERS:
-            self._scene[type(event)] = event
+        if type(event) in events.STATE_EVENTS:
+            self._latest[type(event)] = event
         try:
             self._publish(self.navigator.handle(event))
         except Exception:
             if isinstance(event, events.Command):
                 raise
             log.exception("The core failed on a %s event.", type(event).__name__)
-        self._keeper.keep(self.navigator, event.at)
+        self._saver.save_changes(self.navigator, event.at)
         self._set_alarm()
 
     async def call(self, method: str, params: Any) -> Any:
         if method in protocol.TRIP_COMMANDS:
             self.handle(events.Command(uptime(), method, msgspec.to_builtins(params)))
         if method.startswith("trip."):
-            trip = self.navigator.pilot.trip
+            trip = self.navigator.trip
             result = trip.describe() if trip else None
-            await self._keeper.trip_is_saved()
+            await self._saver.trip_is_saved()
             return result
         if method == "learning.erase":
-            return await self._keeper.erase(self.navigator)
-        scene = self.navigator.scene(uptime())
+            return await self._saver.erase(self.navigator)
+        context = self.navigator.context(uptime())
         if method == "route" and _is_plain(params):
             # Most routes take less time than handing them to a thread and back would add.
             with contextlib.suppress(SlowQueryError):
-                return scene.route(params, is_hurried=True)
+                return context.route(params, is_hurried=True)
         is_slow = method == "route" and (
             params.algorithm != "layered" or len(params.via) > _MOST_QUICK_STOPS
         )
         questions: dict[str, Callable[[Any], Any]] = {
-            "route": scene.route,
-            "search": scene.search,
-            "map.roads": scene.roads,
+            "route": context.route,
+            "search": context.search,
+            "map.roads": context.roads,
         }
         return await self._loop.run_in_executor(
             self._slow if is_slow else self._quick, questions[method], params
@@ -167,11 +167,11 @@ class Engine:
                 if quietly:
                     return
                 raise
-            await self._keeper.save_all(self.navigator)
+            await self._saver.save_all(self.navigator)
             resume, self.navigator, self._map_problem = self._resumption(), navigator, None
-            self._set_the_scene(resume)
-            self._keeper.digest(navigator)
-            log.info("The new map %s is in service.", navigator.atlas.map.info.name)
+            self._initialise_core(resume)
+            self._saver.update_profiles(navigator)
+            log.info("The new map %s is in service.", navigator.prepared.map.info.name)
             gc.collect()  # the old map is held by cycles
 
     def _first_map(self) -> RoadMap:
@@ -188,25 +188,25 @@ class Engine:
         log.warning("%s", self._map_problem)
 
     def _new_navigator(self, road_map: RoadMap) -> Navigator:
-        navigator = Navigator(Atlas(road_map), self._settings)
-        warm_up(navigator.atlas)
-        if isinstance(tiles := self._scene.get(events.Tiles), events.Tiles):
+        navigator = Navigator(PreparedMap(road_map), self._settings)
+        warm_up(navigator.prepared)
+        if isinstance(tiles := self._latest.get(events.Tiles), events.Tiles):
             try:
                 navigator.feed_reader.read(tiles.receipt, tiles.files)
             except NavdError as error:
                 log.warning("The cached traffic is unusable: %s.", error)
-                del self._scene[events.Tiles]
+                del self._latest[events.Tiles]
         return navigator
 
     def _resumption(self) -> events.Resume:
-        core, trip = self.navigator, self.navigator.pilot.trip
+        core, trip = self.navigator, self.navigator.trip
         itinerary = trip.itinerary if trip else None
         return events.Resume(
             0, core.position, itinerary, core.blocks(), "new_map", core.reception.gps_lead_s
         )
 
     def _opening(self, resume: events.Resume, is_continued: bool) -> list[events.Event]:
-        at, info = uptime(), self.navigator.atlas.map.info
+        at, info = uptime(), self.navigator.prepared.map.info
         start = events.Start(
             at,
             "navd-recording",
@@ -216,15 +216,15 @@ class Engine:
             self._settings,
             is_continued,
         )
-        scene = self._scene | {events.Clock: events.Clock(at, time.time())}
-        told = [*(scene[kind] for kind in events.SCENE_SETTERS if kind in scene), resume]
+        latest = self._latest | {events.Clock: events.Clock(at, time.time())}
+        told = [*(latest[kind] for kind in events.STATE_EVENTS if kind in latest), resume]
         return [start, *(msgspec.structs.replace(event, at=at) for event in told)]
 
-    def _set_the_scene(self, resume: events.Resume) -> None:
+    def _initialise_core(self, resume: events.Resume) -> None:
         start, *told = self._opening(resume, is_continued=False)
         if self._recorder:
             self._recorder.begin([start, *told])
-        self._scene[events.Clock] = told[0]
+        self._latest[events.Clock] = told[0]
         self._publish([message for event in told for message in self.navigator.handle(event)])
         self._set_alarm()
 

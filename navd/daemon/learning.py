@@ -16,7 +16,7 @@ from navd.support.storage import load_state, write_sealed
 MOST_BYTES = 8 << 20  # of day files; the oldest go first
 
 
-class Memory:
+class LearnedSpeeds:
     """For one thread."""
 
     def __init__(self, state: StateFolder) -> None:
@@ -34,7 +34,7 @@ class Memory:
         files = (load_state(path, _checked) for path in sorted(self._folder.glob("*.profiles")))
         return [file for file in files if file]
 
-    def digest(self, road_map: RoadMap) -> bool:
+    def update_profiles(self, road_map: RoadMap) -> bool:
         """Work out the profiles that newer days have outdated. False if there were none."""
         history, changed = History(self._folder, road_map), False
         with self._state.writing("learned profiles"):

@@ -28,11 +28,11 @@ class Recorder:
     def is_full(self) -> bool:
         return self._room <= 0
 
-    def begin(self, scene: list[Event]) -> None:
+    def begin(self, first_events: list[Event]) -> None:
         """Start a file. After a failure, events are dropped until the next file is due."""
         self.close()
         self._written_files, self._room = set(), self._most_bytes / _FILES
-        opening = b"".join(map(self._line, scene))
+        opening = b"".join(map(self._line, first_events))
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
             older = sorted(self._folder.glob(RECORDING_PATTERN))

@@ -48,7 +48,7 @@ def serve(config: Config) -> None:
 
 class _Service:
     def __init__(self, config: Config) -> None:
-        self._config, self._settings = config, config.settings()
+        self._config, self._settings = config, config.core_settings()
         self.state = StateFolder(config.state_folder)
         self._connections = Connections(self._call, self._present)
         self._engine: Engine | None = None
@@ -86,8 +86,8 @@ class _Service:
             engine.on_bytes(self._early.popleft())
         self._is_ready.set()
         system.notify("READY=1")
-        log.info("Ready, with the map %s.", engine.navigator.atlas.map.info.name)
-        await asyncio.gather(engine.keep_house(), self._feed_watchdog(engine))
+        log.info("Ready, with the map %s.", engine.navigator.prepared.map.info.name)
+        await asyncio.gather(engine.run_periodic_tasks(), self._feed_watchdog(engine))
 
     def _load(self, loaded: "Future[Engine]") -> None:
         gc.disable()  # numba makes 200,000 objects that live for ever
@@ -167,8 +167,8 @@ class _Service:
         )
         if self._engine:
             navigator, at = self._engine.navigator, system.uptime()
-            local_time = datetime.fromtimestamp(navigator.time_at(at), navigator.atlas.map.zone)
-            status.map = msgspec.to_builtins(navigator.atlas.map.info)
+            local_time = datetime.fromtimestamp(navigator.time_at(at), navigator.prepared.map.zone)
+            status.map = msgspec.to_builtins(navigator.prepared.map.info)
             status.gps, status.traffic = navigator.reception.describe(), navigator.traffic(at)
             status.position, status.units = navigator.position, navigator.units
             status.time = local_time.isoformat(timespec="seconds")

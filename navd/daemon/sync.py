@@ -147,7 +147,7 @@ class FeedSync:
         # An old feed still has good profiles, so it is taken unless something newer would be lost.
         is_old = index.published < server_time - _CLOCK_SLACK_S
         holds_better = held and (
-            held.receipt.published > index.published or navigator.outlook.fresh_count
+            held.receipt.published > index.published or navigator.traffic_state.fresh_count
         )
         if doubt and (holds_better or not is_old):
             raise FetchError(doubt)
@@ -156,7 +156,7 @@ class FeedSync:
         wanted = navigator.wanted_tiles()
         tiles = {name: tile for name, tile in index.tiles.items() if name in wanted}
         is_same = held and (held.receipt.tiles, held.receipt.published) == (tiles, index.published)
-        if is_same and self._link[0] and navigator.outlook.age_s(now) < _RENEW_S:
+        if is_same and self._link[0] and navigator.traffic_state.age_s(now) < _RENEW_S:
             return doubt
         names = {name for tile in tiles.values() for name in tile.files()}
         self._files = {name: content for name, content in self._files.items() if name in names}

@@ -7,7 +7,7 @@ from navd.core.gps.receiver import Fix
 from navd.core.layers.communities import Network
 from navd.core.matching.matcher import Matcher
 from navd.core.matching.reckoning import spot_at
-from navd.core.navigator.queries import Atlas
+from navd.core.navigator.queries import PreparedMap
 from navd.core.routing import rna
 from navd.core.traffic.profiles import estimate_profiles, with_observations
 from navd.core.traffic.road_keys import keys_of, locate
@@ -15,15 +15,15 @@ from navd.core.traffic.speeds import fastest_speeds
 from navd.core.traffic.week import local_clock
 
 
-def warm_up(atlas: Atlas) -> None:
+def warm_up(prepared: PreparedMap) -> None:
     """With the smallest inputs that reach them, since this delays the first route."""
-    road_map, free_flow = atlas.map, atlas.router.free_flow
+    road_map, free_flow = prepared.map, prepared.router.free_flow
     segment = int(road_map.graph.speed.argmax())
     start = spot_at(road_map, segment, 0.5)
-    scene = atlas.scene(0.0)
+    context = prepared.context(0.0)
     here = protocol.Place(start.lat, start.lon)
-    scene.route(protocol.RouteParams(here, here))
-    scene.roads(protocol.RoadsParams((start.lat, start.lon, start.lat, start.lon)))
+    context.route(protocol.RouteParams(here, here))
+    context.roads(protocol.RoadsParams((start.lat, start.lon, start.lat, start.lon)))
     Matcher(road_map).match(Fix(start.lat, start.lon, 1.0, 0.0, None), 0.0)
     fastest_speeds(road_map.graph, free_flow, local_clock(road_map.zone, 0), 0, 0)
     pair = np.arange(2, dtype=np.int32)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from navd.core.navigator.queries import Atlas
+from navd.core.navigator.queries import PreparedMap
 from navd.core.traffic.lines import LineMatcher
 from navd.daemon.warmup import warm_up
 from navd.demo.town import write_town
@@ -17,6 +17,6 @@ def exercise_kernels() -> None:
         extract, snapshot = Path(folder, "town.osm"), Path(folder, "town.navd")
         write_town(extract)
         build_snapshot(extract, snapshot)
-        atlas = Atlas(open_map(snapshot))
-        warm_up(atlas)
-        LineMatcher(atlas.map).match(np.zeros((2, 2)))
+        prepared = PreparedMap(open_map(snapshot))
+        warm_up(prepared)
+        LineMatcher(prepared.map).match(np.zeros((2, 2)))

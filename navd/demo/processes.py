@@ -17,7 +17,7 @@ from navd.support.storage import write_atomically
 _START_S = 900.0  # a first start on a slow machine compiles kernels
 
 
-class Stage(contextlib.ExitStack):
+class Processes(contextlib.ExitStack):
     def __init__(self, folder: Path, snapshot: Path) -> None:
         super().__init__()
         self._folder, self._map = folder, snapshot

@@ -10,7 +10,7 @@ import numpy as np
 from navd import protocol
 from navd.core.guidance.steps import describe_leg
 from navd.core.matching.reckoning import spot_at
-from navd.core.navigator.queries import Atlas
+from navd.core.navigator.queries import PreparedMap
 from navd.core.roads.geo import distance_m
 from navd.core.roads.model import LINK, MOTORWAY, TUNNEL, Kind
 from navd.core.routing.legs import METRES, Leg
@@ -28,7 +28,7 @@ _TRIES = 300
 _FARTHEST_M = 4_000.0
 
 
-class Plot(NamedTuple):
+class Scenario(NamedTuple):
     start: protocol.Place
     end: protocol.Place
     jam: list[list[float]]  # GeoJSON coordinates
@@ -50,10 +50,12 @@ def rush_hours(now: datetime) -> Iterator[dict[str, str]]:
             yield {"level": "jam", "time": (seven + timedelta(minutes=15 * quarter)).isoformat()}
 
 
-def find_plot(atlas: Atlas, is_town: bool) -> Plot:
-    router, graph = atlas.router, atlas.map.graph
+def find_scenario(prepared: PreparedMap, is_town: bool) -> Scenario:
+    router, graph = prepared.router, prepared.map.graph
     for start, end in (
-        [(atlas.resolve(START, None), atlas.resolve(END, None))] if is_town else _pairs(atlas)
+        [(prepared.resolve(START, None), prepared.resolve(END, None))]
+        if is_town
+        else _pairs(prepared)
     ):
         query = Query((Place(start.lat, start.lon), Place(end.lat, end.lon)), 0.0)
         try:
@@ -63,7 +65,7 @@ def find_plot(atlas: Atlas, is_town: bool) -> Plot:
             codes = np.full(len(jammed), FIRST_LEVEL + LEVELS.index("heavy_jam"), np.uint8)
             speeds = speeds_from(
                 graph,
-                local_clock(atlas.map.zone, 0),
+                local_clock(prepared.map.zone, 0),
                 reports=Reports(jammed, codes, np.zeros(len(jammed))),
             )
             detour = router.plan(query, speeds).routes[0][0]
@@ -80,10 +82,10 @@ def find_plot(atlas: Atlas, is_town: bool) -> Plot:
             and leg.weight < 600
             and lost_s - (detour.weight - leg.weight) > _LEAST_SAVING_S
         ):
-            name = atlas.map.label(jammed[graph.length[jammed >> 1].argmax()].item()).name
-            _, points, piece_first, _ = describe_leg(atlas.map, leg)
+            name = prepared.map.label(jammed[graph.length[jammed >> 1].argmax()].item()).name
+            _, points, piece_first, _ = describe_leg(prepared.map, leg)
             line = points[piece_first[first] : piece_first[beyond] + 1, ::-1]
-            return Plot(start, end, line.tolist(), name or "the route")
+            return Scenario(start, end, line.tolist(), name or "the route")
     raise NavdError("This map has no trip with a way round a jam; give a larger one, or none.")
 
 
@@ -95,9 +97,9 @@ def _middle(leg: Leg) -> tuple[int, int]:
     return first, beyond
 
 
-def _pairs(atlas: Atlas) -> Iterator[tuple[protocol.Place, protocol.Place]]:
+def _pairs(prepared: PreparedMap) -> Iterator[tuple[protocol.Place, protocol.Place]]:
     """On streets near the middle of the map's roads, about as far apart as the map allows."""
-    graph, chance = atlas.map.graph, random.Random(1)
+    graph, chance = prepared.map.graph, random.Random(1)
     firsts = graph.points[graph.first_point[:-1]].astype(float)
     roads = np.argsort(np.hypot(*(firsts - np.median(firsts, axis=0)).T))[:8000]
     is_street = (graph.kind[roads] <= Kind.RESIDENTIAL) & (
@@ -105,9 +107,9 @@ def _pairs(atlas: Atlas) -> Iterator[tuple[protocol.Place, protocol.Place]]:
     )
     streets = roads[is_street].tolist() or roads.tolist()
     for attempt in range(_TRIES):
-        start, end = (spot_at(atlas.map, 2 * chance.choice(streets), 0.5) for _ in range(2))
+        start, end = (spot_at(prepared.map, 2 * chance.choice(streets), 0.5) for _ in range(2))
         if 0.6 * (1 - attempt / _TRIES) < distance_m(*start[2:4], *end[2:4]) / _FARTHEST_M < 1:
-            names = (atlas.map.label(spot.segment).name or None for spot in (start, end))
+            names = (prepared.map.label(spot.segment).name or None for spot in (start, end))
             yield (
                 protocol.Place(start.lat, start.lon, name=next(names)),
                 protocol.Place(end.lat, end.lon, name=next(names)),

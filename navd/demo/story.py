@@ -11,9 +11,9 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from navd import protocol
-from navd.core.navigator.queries import Atlas
-from navd.demo.processes import Stage
-from navd.demo.scenario import Plot, find_plot, rush_hours
+from navd.core.navigator.queries import PreparedMap
+from navd.demo.processes import Processes
+from navd.demo.scenario import Scenario, find_scenario, rush_hours
 from navd.demo.town import write_town
 from navd.field.simulation.driver import Driver
 from navd.field.simulation.paths import Vertex, path_of_route
@@ -29,7 +29,7 @@ Progress = Callable[[], contextlib.AbstractContextManager[Callable[[str], None]]
 
 
 def tell(map_path: Path | None, has_screen: bool, speed: float | None, progress: Progress) -> None:
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # so that the stage is cleared
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # so that the processes are stopped
     with tempfile.TemporaryDirectory(prefix="navd-") as name:
         folder, snapshot = Path(name), Path(name, "Meridale.navd")
         with progress() as report:
@@ -38,10 +38,12 @@ def tell(map_path: Path | None, has_screen: bool, speed: float | None, progress:
             else:
                 write_town(folder / "Meridale.osm")
                 build_snapshot(folder / "Meridale.osm", snapshot, report=report)
-        atlas = Atlas(open_map(snapshot))
-        plot = find_plot(atlas, is_town=map_path is None)
-        with Stage(folder, snapshot) as stage:
-            story = _Story(stage, atlas, plot, speed or (_SCREEN_SPEED if has_screen else _SPEED))
+        prepared = PreparedMap(open_map(snapshot))
+        scenario = find_scenario(prepared, is_town=map_path is None)
+        with Processes(folder, snapshot) as processes:
+            story = _Story(
+                processes, prepared, scenario, speed or (_SCREEN_SPEED if has_screen else _SPEED)
+            )
             if has_screen:
                 story.show_screen()
             story.set_off()
@@ -54,27 +56,34 @@ def tell(map_path: Path | None, has_screen: bool, speed: float | None, progress:
 
 
 class _Story:
-    def __init__(self, stage: Stage, atlas: Atlas, plot: Plot, speed: float) -> None:
-        self._stage, self._plot, self._speed = stage, plot, speed
-        self._zone, self._units = atlas.map.zone, atlas.map.info.units
+    def __init__(
+        self, processes: Processes, prepared: PreparedMap, scenario: Scenario, speed: float
+    ) -> None:
+        self._processes, self._scenario, self._speed = processes, scenario, speed
+        info = prepared.map.info
+        self._zone, self._units = prepared.map.zone, info.units
         self._driver = Driver(
-            [Vertex(plot.start.lat, plot.start.lon, 0.0)], float(int(time.time())), error_m=2
+            [Vertex(scenario.start.lat, scenario.start.lon, 0.0)],
+            float(int(time.time())),
+            error_m=2,
         )
         self._events: list[protocol.TripEvent] = []
         self._traffic = protocol.Traffic()
-        self._chapter(
-            f"Starting on the map {atlas.map.info.name} ({atlas.map.info.junctions:,} junctions)"
+        self._chapter(f"Starting on the map {info.name} ({info.junctions:,} junctions)")
+        processes.write_source(
+            "history", scenario.geojson(list(rush_hours(datetime.now(self._zone))))
         )
-        stage.write_source("history", plot.geojson(list(rush_hours(datetime.now(self._zone)))))
-        stage.write_source("live", plot.geojson([]))
-        self._say(f"The traffic server is at {stage.start_server()}, with two weeks of history.")
+        processes.write_source("live", scenario.geojson([]))
+        self._say(
+            f"The traffic server is at {processes.start_server()}, with two weeks of history."
+        )
         self._connect()
         self._say(
-            f"The daemon is ready, and reads a simulated receiver on {stage.receiver.device}."
+            f"The daemon is ready, and reads a simulated receiver on {processes.receiver.device}."
         )
 
     def show_screen(self) -> None:
-        url = self._stage.start_screen()
+        url = self._processes.start_screen()
         self._say(f"The screen is at {url}")
         self._drive_for(2, speed=1)
         if sys.stdin.isatty():
@@ -86,21 +95,21 @@ class _Story:
             lambda: self._traffic.online and self._client.status().position is not None, speed=4
         )
         self._chapter(
-            f"A route from {self._plot.start.name or 'the car'} "
-            f"to {self._plot.end.name or 'across town'}"
+            f"A route from {self._scenario.start.name or 'the car'} "
+            f"to {self._scenario.end.name or 'across town'}"
         )
-        self._client.start_trip(self._plot.end)
+        self._client.start_trip(self._scenario.end)
         self._drive_for(12)
 
     def meet_a_jam(self) -> None:
-        self._chapter(f"A heavy jam is reported on {self._plot.jammed_road}")
-        self._stage.write_source("live", self._plot.geojson([{"level": "heavy_jam"}]))
+        self._chapter(f"A heavy jam is reported on {self._scenario.jammed_road}")
+        self._processes.write_source("live", self._scenario.geojson([{"level": "heavy_jam"}]))
         self._drive_until(lambda: self._traffic.mode == "live", speed=min(self._speed, 2))
         self._drive_for(60)
 
     def lose_power(self) -> None:
         self._chapter("The power is cut, and comes back")
-        self._stage.kill("daemon")
+        self._processes.kill("daemon")
         self._connect()
         self._drive_until(
             lambda: self._client.trip() is None, patience_s=3600 / self._speed + _PATIENCE_S
@@ -108,7 +117,7 @@ class _Story:
 
     def lose_the_server(self) -> None:
         self._chapter("The traffic server goes away, and the car waits a quarter of an hour")
-        self._stage.kill("server")
+        self._processes.kill("server")
         self._drive_until(lambda: not self._traffic.online, speed=4)
         self._drive_until(lambda: self._traffic.mode == "historical", speed=_WAITING_SPEED)
 
@@ -118,7 +127,7 @@ class _Story:
         tuesday = today + timedelta(7 - today.weekday() + 1)
         for when in (tuesday.replace(hour=3, minute=0), tuesday.replace(hour=8, minute=15)):
             route = self._client.route(
-                self._plot.end, self._plot.start, depart_at=when.isoformat()
+                self._scenario.end, self._scenario.start, depart_at=when.isoformat()
             ).routes[0]
             self._say(f"Leaving on {when:%A at %H:%M}: {route_text(route, self._units)}")
 
@@ -128,7 +137,7 @@ class _Story:
             self._drive_until(lambda: False, patience_s=float("inf"))
 
     def _connect(self) -> None:
-        self._client = self._stage.start_daemon()
+        self._client = self._processes.start_daemon()
         self._client.subscribe(["trip", "prompt", "traffic"])
 
     def _drive_for(self, seconds: float, speed: float | None = None) -> None:
@@ -143,13 +152,13 @@ class _Story:
     ) -> None:
         deadline = time.monotonic() + patience_s
         while True:
-            self._stage.receiver.send(self._driver.second())
+            self._processes.receiver.send(self._driver.second())
             is_over = is_done()
             for message in self._client.notifications(1 / (speed or self._speed)):
                 self._hear(message)
             if is_over:
                 return
-            self._stage.check()
+            self._processes.check()
             if time.monotonic() > deadline:
                 raise NavdError(
                     "The demo's daemon did not do what the story expects; run `navd doctor`."

@@ -1,4 +1,4 @@
-"""msgspec's complaints, in words that give the remedy."""
+"""msgspec's validation errors, in words that give the remedy."""
 
 import difflib
 import re

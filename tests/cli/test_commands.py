@@ -238,12 +238,12 @@ def test_gpx_reads_in_any_encoding(encoding):
 
 
 def test_each_recorded_run_has_its_own_class_speeds(town):
-    player, top_speeds = Player(town, Config().settings()), []
+    player, top_speeds = Player(town, Config().core_settings()), []
     for speeds in (50, 40, 30, 20, 10), None:
-        settings = Config(class_speeds_kmh=speeds).settings()
+        settings = Config(class_speeds_kmh=speeds).core_settings()
         start = Start(0, "navd-recording", 1, "town", town.map.info.roads, settings, False)
         list(player.play(Log(events=iter([start]))))
-        top_speeds.append(player.core.atlas.map.graph.speed.max())
+        top_speeds.append(player.core.prepared.map.graph.speed.max())
     assert top_speeds[0] < top_speeds[1] == town.map.graph.speed.max()
 
 

@@ -57,14 +57,14 @@ def drawing():
     ],
 )
 def test_names(drawing, query, name, kind):
-    best = drawing.atlas.gazetteer.search(query, None, 5)[0]
+    best = drawing.prepared.gazetteer.search(query, None, 5)[0]
     assert (best.name, best.kind) == (name, kind)
 
 
 def test_a_kind_gives_the_nearest_first(drawing):
     for mark, names in (("A", ["West Fuel", "Fuel"]), ("F", ["Fuel", "West Fuel"])):
         assert [
-            one.name for one in drawing.atlas.gazetteer.search("petrol", drawing.places[mark], 5)
+            one.name for one in drawing.prepared.gazetteer.search("petrol", drawing.places[mark], 5)
         ] == names
 
 
@@ -78,14 +78,14 @@ def test_a_kind_gives_the_nearest_first(drawing):
     ],
 )
 def test_a_destination_may_be_loosely_typed(drawing, query, name):
-    assert drawing.atlas.resolve(query, None).name == name
+    assert drawing.prepared.resolve(query, None).name == name
 
 
 @pytest.mark.parametrize("query", ["南京西路", "Rua de São Lázaro", "江苏省苏州市南京东路"])
 def test_no_car_is_sent_to_a_place_that_is_merely_alike(drawing, query):
-    assert drawing.atlas.gazetteer.search(query, None, 1)
+    assert drawing.prepared.gazetteer.search(query, None, 1)
     with pytest.raises(NotFoundError, match="the most like it is"):
-        drawing.atlas.resolve(query, None)
+        drawing.prepared.resolve(query, None)
 
 
 @pytest.mark.parametrize(
@@ -98,7 +98,7 @@ def test_a_chinese_address_from_its_city_down(query):
         "3": {"place": "suburb", "name": "黄浦"},
     }
     drawing = Drawing("A--B\n1 23", {"AB": {"name": "福州路"}}, nodes, metres=100)
-    assert drawing.atlas.resolve(query, None).name == "福州路 465"
+    assert drawing.prepared.resolve(query, None).name == "福州路 465"
 
 
 @pytest.fixture(scope="module")
@@ -134,17 +134,17 @@ def borough():
     ],
 )
 def test_an_address_may_name_its_postcode_region_and_country(borough, query, name):
-    assert borough.atlas.resolve(query, None).name == name
+    assert borough.prepared.resolve(query, None).name == name
 
 
 def test_an_address_written_from_the_town_down_keeps_its_street(borough):
-    found = borough.atlas.gazetteer.search("Newport, Maindee, High Street 12", None, 1)
+    found = borough.prepared.gazetteer.search("Newport, Maindee, High Street 12", None, 1)
     assert found[0].name == "12 High Street"
 
 
 @pytest.mark.parametrize("query", ["", "   ", ",,", "%", "zzzzqqqq"])
 def test_nothing_is_found_for_nonsense(drawing, query):
-    assert drawing.atlas.gazetteer.search(query, None, 5) == []
+    assert drawing.prepared.gazetteer.search(query, None, 5) == []
 
 
 @pytest.mark.parametrize(
@@ -172,7 +172,7 @@ def test_text_that_is_no_place_on_earth():
 
 def test_a_real_maps_own_places(data):
     (exact, _), _ = search_scores(
-        workloads.open_atlas(data / "maps" / "gb-newport.osm.pbf"), 500, show=False
+        workloads.open_prepared(data / "maps" / "gb-newport.osm.pbf"), 500, show=False
     )
     assert exact >= 0.95
 
@@ -191,7 +191,7 @@ def test_a_real_maps_own_places(data):
     ],
 )
 def test_what_a_driver_means_on_real_maps(data, name, query, found):
-    (best,) = workloads.open_atlas(data / "maps" / f"{name}.osm.pbf").gazetteer.search(
+    (best,) = workloads.open_prepared(data / "maps" / f"{name}.osm.pbf").gazetteer.search(
         query, None, 1
     )
     assert found in f"{best.name} {best.kind} {best.address}"

@@ -28,7 +28,7 @@ TAGS = (
 )
 
 
-def random_atlas(folder, seed):
+def random_map(folder, seed):
     """With islands, loops, doubled roads, restrictions and gates; 100 m to 100 km across."""
     chance, osm = random.Random(seed), OsmWriter(BERLIN)
     size = 10 ** chance.uniform(2, 5)
@@ -64,7 +64,7 @@ def random_atlas(folder, seed):
                 },
             )
     (folder / "random.osm").write_text(osm.xml())
-    return workloads.open_atlas(folder / "random.osm")
+    return workloads.open_prepared(folder / "random.osm")
 
 
 def random_speeds(road_map, time, seed, slowest_code=60, fastest_code=255):
@@ -90,12 +90,12 @@ def random_speeds(road_map, time, seed, slowest_code=60, fastest_code=255):
 
 @pytest.mark.parametrize("seed", range(40))
 def test_random_graphs(folder, seed):
-    atlas = random_atlas(folder, seed)
-    time = workloads.tuesday(atlas.map, seed * 1.37)
-    for speeds in (atlas.router.free_flow, random_speeds(atlas.map, time, seed)):
-        for pair in workloads.random_pairs(atlas.map, 25, seed, public=False):
+    prepared = random_map(folder, seed)
+    time = workloads.tuesday(prepared.map, seed * 1.37)
+    for speeds in (prepared.router.free_flow, random_speeds(prepared.map, time, seed)):
+        for pair in workloads.random_pairs(prepared.map, 25, seed, public=False):
             weight = {
-                name: weigh(atlas.router, pair, time, speeds, name)[0]
+                name: weigh(prepared.router, pair, time, speeds, name)[0]
                 for name in ("layered", "astar", "dijkstra", "rna")
             }
             assert (
@@ -118,21 +118,23 @@ def test_leaving_later_never_arrives_earlier(town):
 
 @pytest.mark.parametrize("name", ["pt-porto", "it-milan", "mt-malta"])
 def test_real_maps(data, name):
-    atlas = workloads.open_atlas(data / "maps" / f"{name}.osm.pbf")
-    for number, (_, *terms) in enumerate(conditions(atlas.map)):
-        for pair in workloads.random_pairs(atlas.map, 40, number, public=False):
+    prepared = workloads.open_prepared(data / "maps" / f"{name}.osm.pbf")
+    for number, (_, *terms) in enumerate(conditions(prepared.map)):
+        for pair in workloads.random_pairs(prepared.map, 40, number, public=False):
             fast, slow = (
-                weigh(atlas.router, pair, *terms, algorithm)[0]
+                weigh(prepared.router, pair, *terms, algorithm)[0]
                 for algorithm in ("layered", "dijkstra")
             )
             assert fast == pytest.approx(slow, rel=1e-9)
 
 
 def test_no_two_routes_share_most_of_either(data):
-    atlas = workloads.open_atlas(data / "maps" / "mt-malta.osm.pbf")
+    prepared = workloads.open_prepared(data / "maps" / "mt-malta.osm.pbf")
     shares = []
-    for pair in workloads.random_pairs(atlas.map, 200):
-        routes = atlas.router.plan(Query(pair, 0.0, alternatives=3), atlas.router.free_flow).routes
+    for pair in workloads.random_pairs(prepared.map, 200):
+        routes = prepared.router.plan(
+            Query(pair, 0.0, alternatives=3), prepared.router.free_flow
+        ).routes
         for (one,), (other,) in itertools.permutations(routes, 2):
             is_shared = np.isin(one.segments, other.segments)
             shares.append(np.diff(one.totals[:, METRES])[is_shared].sum() / one.distance)
@@ -141,11 +143,11 @@ def test_no_two_routes_share_most_of_either(data):
 
 
 def test_rna_says_when_it_widens_its_fence(data):
-    atlas = workloads.open_atlas(data / "maps" / "mt-malta.osm.pbf")
+    prepared = workloads.open_prepared(data / "maps" / "mt-malta.osm.pbf")
     widened = []
-    for pair in workloads.random_pairs(atlas.map, 30):
+    for pair in workloads.random_pairs(prepared.map, 30):
         with contextlib.suppress(NavdError):
-            response = atlas.scene(0.0).route(
+            response = prepared.context(0.0).route(
                 parse_params("route", workloads.route_params(*pair, algorithm="rna"))
             )
             widened.append(response.search.fence_widened)
@@ -159,7 +161,7 @@ def test_a_worn_workspace_is_replaced_before_its_stamps_overflow(town):
     weight = router.plan(query, router.free_flow).routes[0][0].weight
     router.finder._idle[0].query = MOST_QUERIES - 2
     assert {router.plan(query, router.free_flow).routes[0][0].weight for _ in range(4)} == {weight}
-    assert [desk.query for desk in router.finder._idle] == [2]
+    assert [buffers.query for buffers in router.finder._idle] == [2]
 
 
 def test_a_hurried_query_never_re_weights(town):

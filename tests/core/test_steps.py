@@ -145,7 +145,7 @@ def test_a_ferry():
 def test_steps_add_up_to_their_route(town):
     for pair in workloads.random_pairs(town.map, 60):
         route, drawn = (
-            town.scene(0.0)
+            town.context(0.0)
             .route(parse_params("route", workloads.route_params(*pair, geometries=kind)))
             .routes[0]
             for kind in ("polyline6", "geojson")
@@ -171,12 +171,12 @@ A-----------------------------J--E
 """
 
 
-def ride_the_long_road(speed=15, settings=None, **options):
+def ride_the_long_road(speed=15, config=None, **options):
     ride = Ride(
         Drawing(
             LONG_ROAD, {"AJE": PRIMARY, "JN": {"name": "Mill {0} Lane"}}, metres=100, **options
         ),
-        **(settings or {}),
+        **(config or {}),
     )
     ride.start("AN")
     ride.drive("AJN", speed)
@@ -201,7 +201,7 @@ def test_prompts_come_sooner_at_speed():
     [
         ({"centre": PHOENIX}, "feet"),
         ({"centre": LONDON}, "yards"),
-        ({"settings": {"language": "zh"}}, "左转"),
+        ({"config": {"language": "zh"}}, "左转"),
     ],
 )
 def test_units_and_languages(options, words):
@@ -219,7 +219,7 @@ def test_a_language_is_a_file(folder):
     english = resources.files("navd.core.guidance").joinpath("languages", "en.toml").read_text()
     (folder / "own.toml").write_text(english.replace('"turn {direction}"', '"bear {direction}"'))
     assert "Bear left onto Mill {0} Lane." in ride_the_long_road(
-        settings={"language": str(folder / "own.toml")}
+        config={"language": str(folder / "own.toml")}
     )
     (folder / "own.toml").write_text(english.replace("{ordinal}", "{ordinal.__class__}"))
     with pytest.raises(NavdError, match="blank that navd cannot fill"):

@@ -12,7 +12,7 @@ from navd.core.traffic.profiles import KEPT_DAYS, combined, profiles_from_table
 from navd.core.traffic.reader import read_profiles
 from navd.core.traffic.road_keys import keys_of, locate
 from navd.core.traffic.week import DAY_S
-from navd.daemon.learning import Memory
+from navd.daemon.learning import LearnedSpeeds
 from navd.daemon.state import StateFolder
 from navd.history.days import History
 from navd.protocol import Traffic
@@ -31,15 +31,15 @@ def street():
 
 def seconds(ride, marks="12", **more):
     return (
-        ride.core.scene(ride.time)
+        ride.core.context(ride.time)
         .route(parse_params("route", ride.drawing.params(marks, **more)))
         .routes[0]
         .duration
     )
 
 
-def jammed(street, level, **settings):
-    ride = Ride(street, **settings)
+def jammed(street, level, **config):
+    ride = Ride(street, **config)
     ride.tell(tiles_of(street.map, reports_of(street.segments("12"), level), ride.time))
     return ride
 
@@ -181,16 +181,16 @@ def test_keys_fit_a_map_that_is_cut_differently_and_no_other_road():
 
 
 def test_the_car_learns_from_driving_alone(street, folder):
-    ride, memory = Ride(street), Memory(StateFolder(folder))
+    ride, store = Ride(street), LearnedSpeeds(StateFolder(folder))
     ride.drive("SABT", 5)
-    memory.add(street.map, ride.core.learner.traversals)
-    assert memory.digest(street.map)
-    ride.tell(events.Learned(ride.time, memory.profiles()))
+    store.add(street.map, ride.core.learner.traversals)
+    assert store.update_profiles(street.map)
+    ride.tell(events.Learned(ride.time, store.profiles()))
     assert seconds(ride, depart_at="2027-03-09T12:05") == pytest.approx(20, rel=0.05)
     assert ride.core.traffic(ride.time).mode == "historical"
-    learned, _ = read_profiles(street.map, memory.profiles()[0])
+    learned, _ = read_profiles(street.map, store.profiles()[0])
     assert CODE_MPS[learned.curves[learned.curves > 0]] == pytest.approx(5, rel=0.15)
-    memory.erase()
+    store.erase()
     assert not list(folder.iterdir())
 
 

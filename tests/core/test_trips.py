@@ -132,7 +132,7 @@ def test_a_reroute_that_fails_keeps_the_old_route():
     )
     ride.start("AZ")
     ride.drive("ABE", until=lambda: len(ride.of(Position)) > 170)
-    trip = ride.core.pilot.trip.describe()
+    trip = ride.core.trip.describe()
     assert (ride.events, ride.drawing.letters(trip.route)[-2:], trip.progress.on_route) == (
         ["started"],
         "BZ",
@@ -342,7 +342,7 @@ def test_a_trip_from_a_named_start_does_not_begin_again_after_its_stop(bypass):
 def test_a_trip_started_before_the_first_fix_waits_for_it(bypass):
     ride = Ride(bypass)
     ride.command("trip.start", to=bypass.place("T"))
-    assert (ride.core.pilot.trip.describe().state, ride.routes) == ("waiting", [])
+    assert (ride.core.trip.describe().state, ride.routes) == ("waiting", [])
     ride.drive("SAXBT")
     assert (ride.routes[0][-4:], ride.events) == ("AXBT", ["started", "arrived"])
 
@@ -386,13 +386,13 @@ def test_a_waiting_trip_takes_the_nearest_of_a_kind_and_its_alternatives_at_the_
     ride = Ride(drawing)
     ride.command("trip.start", to=drawing.place("T"), alternatives=1)
     ride.stand("S", 2)
-    assert len(ride.core.pilot.trip.describe().alternatives) == 1
+    assert len(ride.core.trip.describe().alternatives) == 1
 
 
 def test_a_trip_that_a_new_map_cannot_serve_is_said_to_wait(bypass):
     ride, elsewhere = Ride(bypass), Ride(Drawing("A--B", "AB", centre=LONDON))
     ride.start("ST")
-    elsewhere.tell(Resume(0, ride.core.position, ride.core.pilot.trip.itinerary, (), "new_map"))
+    elsewhere.tell(Resume(0, ride.core.position, ride.core.trip.itinerary, (), "new_map"))
     (event,) = elsewhere.of(TripEvent)
     assert (event.event, event.reason, event.route) == ("rerouted", "new_map", None)
 
@@ -416,7 +416,7 @@ def test_a_closure_with_no_way_round_is_said_once_and_shown():
     assert ride.prompts.count("The road ahead is closed, and there is no way round.") == 1
     assert ([jam.level for jam in ride.progress.jams], ride.events) == (["closed"], ["started"])
     assert "closed roads" in ride.progress.problem
-    response = ride.core.scene(ride.time).route(parse_params("route", ride.drawing.params("S1")))
+    response = ride.core.context(ride.time).route(parse_params("route", ride.drawing.params("S1")))
     assert response.warnings == ["The route starts or ends on a closed road."]
 
 
@@ -426,8 +426,8 @@ def test_a_trip_resumes_through_a_closure_with_no_way_round(reason):
     before, ride = Ride(drawing), Ride(drawing)
     before.start("ST")
     report(ride, "12", "closed")
-    ride.tell(Resume(ride.time, before.core.position, before.core.pilot.trip.itinerary, (), reason))
-    assert ride.core.pilot.trip.describe().state == "guiding"
+    ride.tell(Resume(ride.time, before.core.position, before.core.trip.itinerary, (), reason))
+    assert ride.core.trip.describe().state == "guiding"
     ride.drive("3A", 5)
     assert ride.prompts.count("The road ahead is closed, and there is no way round.") == 1
 
@@ -436,10 +436,10 @@ def test_a_trip_resumes_through_a_closure_with_no_way_round(reason):
 def test_a_fast_system_clock_ends_no_block(bypass, has_had_a_fix):
     before, ride = Ride(bypass), Ride(bypass)
     before.start("ST")
-    before.core.outlook.blocked = {0: before.time}
+    before.core.traffic_state.blocked = {0: before.time}
     ride.tell(Clock(ride.time, ride.time + 7200))
     lead_s = before.core.reception.gps_lead_s if has_had_a_fix else None
     ride.tell(Resume(ride.time, None, None, before.core.blocks(), "new_map", lead_s))
     assert ride.core.time_at(ride.time) == ride.time + (0 if has_had_a_fix else 7200)
     ride.stand("S", 3)
-    assert len(ride.core.outlook.forecast.speeds.live) == 1
+    assert len(ride.core.traffic_state.forecast.speeds.live) == 1

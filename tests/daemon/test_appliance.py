@@ -13,7 +13,7 @@ import pytest
 
 from navd.client import NavdError
 from navd.core.navigator import events
-from navd.daemon.learning import Memory
+from navd.daemon.learning import LearnedSpeeds
 from navd.daemon.state import StateFolder
 from navd.demo.processes import free_port
 from navd.field.replay.terminal import FakeReceiver
@@ -137,11 +137,11 @@ from pathlib import Path
 from navd.support import jit
 from navd.daemon import engine
 from tools.support import workloads
-atlas = workloads.open_atlas(Path({str(town_file)!r}))
-engine.warm_up(atlas)
+prepared = workloads.open_prepared(Path({str(town_file)!r}))
+engine.warm_up(prepared)
 before = {{kernel: len(kernel.overloads) for kernel in jit.KERNELS}}
 from tests.daemon.test_appliance import use_everything
-use_everything(atlas)
+use_everything(prepared)
 print([kernel.__name__ for kernel, count in before.items() if count != len(kernel.overloads)])
 """
     assert (
@@ -152,24 +152,24 @@ print([kernel.__name__ for kernel, count in before.items() if count != len(kerne
     )
 
 
-def use_everything(atlas):
-    pair, noon = workloads.random_pairs(atlas.map, 1)[0], workloads.tuesday(atlas.map, 12)
-    run = guidance.Run(atlas, pair, 0, learning=True)
+def use_everything(prepared):
+    pair, noon = workloads.random_pairs(prepared.map, 1)[0], workloads.tuesday(prepared.map, 12)
+    run = guidance.Run(prepared, pair, 0, learning=True)
     run.navigator.handle(
         tiles_of(
-            atlas.map,
-            workloads.live_jams(atlas.map, noon),
+            prepared.map,
+            workloads.live_jams(prepared.map, noon),
             noon,
-            profile_files(atlas.map, workloads.rush_profiles(atlas.map)),
+            profile_files(prepared.map, workloads.rush_profiles(prepared.map)),
         )
     )
     list(run.drive(run.course.legs))
     with scratch() as folder:
-        memory = Memory(StateFolder(folder))
-        memory.add(atlas.map, run.navigator.learner.traversals)
-        memory.digest(atlas.map)
-        run.navigator.handle(events.Learned(0.0, memory.profiles()))
-    scene = run.navigator.scene(0.0)
+        store = LearnedSpeeds(StateFolder(folder))
+        store.add(prepared.map, run.navigator.learner.traversals)
+        store.update_profiles(prepared.map)
+        run.navigator.handle(events.Learned(0.0, store.profiles()))
+    context = run.navigator.context(0.0)
     for algorithm in ("layered", "rna", "astar", "dijkstra"):
         for more in (
             {"alternatives": 3, "avoid": ["toll"]},
@@ -179,12 +179,14 @@ def use_everything(atlas):
                 "from": {"lat": 52.36, "lon": 5.1, "heading": 9},
             },
         ):
-            scene.route(
+            context.route(
                 parse_params("route", workloads.route_params(*pair, algorithm=algorithm) | more)
             )
-    scene.roads(parse_params("map.roads", {"bounds": [52, 5, 53, 6], "detail": 3}))
-    speeds = scene.forecast.speeds
-    atlas.router.finder.estimator.lasting(atlas.router.costs(speeds, noon), 1e6, is_hurried=False)
+    context.roads(parse_params("map.roads", {"bounds": [52, 5, 53, 6], "detail": 3}))
+    speeds = context.forecast.speeds
+    prepared.router.finder.estimator.lasting(
+        prepared.router.costs(speeds, noon), 1e6, is_hurried=False
+    )
 
 
 def test_the_kernel_cache_is_verified_and_follows_the_source(folder):
@@ -249,8 +251,9 @@ def test_socket_activation_readiness_and_the_watchdog(town_file, folder):
         )
         # The core is made to hang on `trip.stop`.
         stuck = (
-            "import sys, time; from navd.core.navigator.trip_control import Pilot; "
-            "Pilot.obey = lambda *_: time.sleep(99); from navd.cli.main import main; main()"
+            "import sys, time; from navd.core.navigator.trip_control import TripControl; "
+            "TripControl.run_command = lambda *_: time.sleep(99); "
+            "from navd.cli.main import main; main()"
         )
         with Process(
             *activate,

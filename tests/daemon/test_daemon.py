@@ -16,7 +16,7 @@ from navd.core.gps.receiver import Fix
 from navd.core.gps.writer import gga, rmc
 from navd.daemon import receivers
 from navd.demo.processes import free_port
-from navd.demo.scenario import find_plot, rush_hours
+from navd.demo.scenario import find_scenario, rush_hours
 from navd.field.replay.terminal import FakeReceiver
 from navd.field.simulation.driver import Driver
 from navd.field.simulation.paths import path_of_route
@@ -39,13 +39,13 @@ def cycle(time, lat=52.36, lon=5.1):
 
 
 def test_a_jam_the_server_gone_a_power_cut_and_the_rush_hour(town, town_file, folder):
-    plot, live, history = (
-        find_plot(town, is_town=True),
+    scenario, live, history = (
+        find_scenario(town, is_town=True),
         folder / "live.geojson",
         folder / "history.geojson",
     )
-    live.write_text(json.dumps(plot.geojson([])))
-    history.write_text(json.dumps(plot.geojson(list(rush_hours(datetime.now(town.map.zone))))))
+    live.write_text(json.dumps(scenario.geojson([])))
+    history.write_text(json.dumps(scenario.geojson(list(rush_hours(datetime.now(town.map.zone))))))
     night = workloads.tuesday(town.map, 3)
     with FakeReceiver() as receiver:
         with TrafficServer(folder, town_file, live, history) as server:
@@ -53,7 +53,7 @@ def test_a_jam_the_server_gone_a_power_cut_and_the_rush_hour(town, town_file, fo
                 Daemon(folder, town_file, "--traffic", server.url, gps=receiver.device) as daemon,
                 daemon.client() as client,
             ):
-                receiver.send(cycle(night, plot.start.lat, plot.start.lon))
+                receiver.send(cycle(night, scenario.start.lat, scenario.start.lon))
                 wait_for(
                     lambda: (
                         (status := client.status()).position and status.traffic.mode == "historical"
@@ -61,7 +61,7 @@ def test_a_jam_the_server_gone_a_power_cut_and_the_rush_hour(town, town_file, fo
                 )
                 assert client.status().time.startswith("2027-03-02T03:00")
                 direct = client.route(HOSPITAL).routes[0]
-                live.write_text(json.dumps(plot.geojson([{"level": "heavy_jam"}])))
+                live.write_text(json.dumps(scenario.geojson([{"level": "heavy_jam"}])))
                 wait_for(lambda: client.status().traffic.mode == "live")
                 round_about = client.route(HOSPITAL).routes[0]
                 assert round_about.distance > direct.distance + 300
@@ -77,7 +77,7 @@ def test_a_jam_the_server_gone_a_power_cut_and_the_rush_hour(town, town_file, fo
                 "live",
                 "estimated",
             )
-            receiver.send(cycle(night + 5.25 * 3600, plot.start.lat, plot.start.lon))
+            receiver.send(cycle(night + 5.25 * 3600, scenario.start.lat, scenario.start.lon))
             wait_for(lambda: client.status().traffic.mode == "historical")
             assert client.route(HOSPITAL).routes[0].distance > direct.distance + 300
             assert (
@@ -87,9 +87,9 @@ def test_a_jam_the_server_gone_a_power_cut_and_the_rush_hour(town, town_file, fo
 
 
 def test_the_servers_history_outlasts_it(town, town_file, folder):
-    plot, source = find_plot(town, is_town=True), folder / "history.geojson"
+    scenario, source = find_scenario(town, is_town=True), folder / "history.geojson"
     for readings in (list(rush_hours(datetime.now(town.map.zone))), []):
-        source.write_text(json.dumps(plot.geojson(readings)))
+        source.write_text(json.dumps(scenario.geojson(readings)))
         with (
             TrafficServer(folder, town_file, source) as server,
             Daemon(folder / str(len(readings)), town_file, "--traffic", server.url) as daemon,

@@ -33,7 +33,7 @@ class Link:
         self.publisher, self.asked, self.spoil = Publisher(town.map), [], None
         self.publisher.profiles = profile_files(town.map, workloads.rush_profiles(town.map))
         self.navigator, self.cache = (
-            Navigator(town, Config().settings()),
+            Navigator(town, Config().core_settings()),
             FeedCache(StateFolder(folder)),
         )
         self.segments = workloads.main_segments(town.map)
@@ -165,12 +165,12 @@ def test_freshness_needs_no_clock_in_the_car(link):
     link.publisher.publish(joined_reports([old, new]), time.time())
     assert link.poll().live_segments == 8
     link.navigator.handle(events.Tick(uptime() + 200))
-    assert link.navigator.outlook.fresh_count == 5
+    assert link.navigator.traffic_state.fresh_count == 5
 
 
 def test_a_large_map_wants_only_the_tiles_around_the_car(link, monkeypatch):
     assert link.navigator.wanted_tiles() == {"104_10"}
-    monkeypatch.setattr(core, "_CITY_ROADS", 0)
+    monkeypatch.setattr("navd.core.navigator.navigator._CITY_ROADS", 0)
     assert (link.navigator.wanted_tiles(), link.poll().live_segments) == (set(), 0)
     link.navigator.handle(
         events.Command(uptime(), "trip.start", {"from": "Town Hall", "to": "fuel"})

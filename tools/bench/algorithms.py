@@ -49,11 +49,11 @@ def main():
     parser.add_argument("--pairs", type=int, default=1000)
     arguments = parser.parse_args()
     for path in arguments.maps:
-        atlas, rows = workloads.open_atlas(path), []
-        pairs = workloads.random_pairs(atlas.map, arguments.pairs, public=False)
-        for name, *terms in conditions(atlas.map):
+        prepared, rows = workloads.open_prepared(path), []
+        pairs = workloads.random_pairs(prepared.map, arguments.pairs, public=False)
+        for name, *terms in conditions(prepared.map):
             fast, slow = (
-                [timed(lambda: weigh(atlas.router, pair, *terms, algorithm)) for pair in pairs]  # noqa: B023
+                [timed(lambda: weigh(prepared.router, pair, *terms, algorithm)) for pair in pairs]  # noqa: B023
                 for algorithm in ("layered", "dijkstra")
             )
             unequal = sum(
@@ -72,7 +72,7 @@ def main():
                 )
             )
         table(
-            atlas.map.info.name,
+            prepared.map.info.name,
             ("Traffic", "Unequal", "Longest trip", "layered", "dijkstra", "Faster"),
             rows,
         )

@@ -49,10 +49,10 @@ def share_of_a_core(daemon, action):
     return (daemon.cpu_seconds() - used) / (time.perf_counter() - began)
 
 
-def drive(daemon, receiver, served, atlas, seconds):
+def drive(daemon, receiver, served, prepared, seconds):
     """In real time, with a subscriber, and with new traffic each minute."""
-    jams = minutes_of_jams(atlas.map, is_measured=True)
-    cycles = workloads.endless_drive(atlas, workloads.tuesday(atlas.map))
+    jams = minutes_of_jams(prepared.map, is_measured=True)
+    cycles = workloads.endless_drive(prepared, workloads.tuesday(prepared.map))
     with daemon.client() as client:
         client.subscribe()
         for second, (data, end) in enumerate(itertools.islice(cycles, seconds)):
@@ -75,13 +75,13 @@ def main():
         help="of driving, in real time; writes are scaled to an hour",
     )
     arguments = parser.parse_args()
-    snapshot, atlas = arguments.snapshot, workloads.open_atlas(arguments.snapshot)
+    snapshot, prepared = arguments.snapshot, workloads.open_prepared(arguments.snapshot)
     subprocess.run([*NAVD, "compile"], check=True, capture_output=True)
     with scratch() as folder:
         (folder / "bare.py").write_text(_BARE)
         runs = [
             (*bare_python(folder), *start_up(folder / "car", snapshot, pair))
-            for pair in workloads.random_pairs(atlas.map, 8)
+            for pair in workloads.random_pairs(prepared.map, 8)
         ]
         bare_s, bare_mb, to_status, to_route = np.median(runs[1:], axis=0)
         rows = [
@@ -104,10 +104,10 @@ def main():
         with Daemon(folder / "car", snapshot, gps=str(folder / "tty*")) as daemon:
             idle = share_of_a_core(daemon, lambda: time.sleep(30))
         with (
-            ServedFeed(atlas.map, workloads.rush_profiles(atlas.map)) as served,
+            ServedFeed(prepared.map, workloads.rush_profiles(prepared.map)) as served,
             FakeReceiver() as receiver,
         ):
-            served.publish(workloads.live_jams(atlas.map, 0.0))
+            served.publish(workloads.live_jams(prepared.map, 0.0))
             with Daemon(
                 folder / "car",
                 snapshot,
@@ -119,7 +119,8 @@ def main():
                 wait_for(lambda: daemon.status().traffic.online)
                 written = daemon.figure("io", "write_bytes")
                 guiding = share_of_a_core(
-                    daemon, lambda: drive(daemon, receiver, served, atlas, 60 * arguments.minutes)
+                    daemon,
+                    lambda: drive(daemon, receiver, served, prepared, 60 * arguments.minutes),
                 )
                 written, peak_mb = (
                     daemon.figure("io", "write_bytes") - written,

@@ -34,31 +34,33 @@ _APART_M = 12.0  # three standard deviations of the error
 class Run:
     """One trip from a parked car, planned for where it truly is."""
 
-    def __init__(self, atlas, pair, seed, learning=False):
+    def __init__(self, prepared, pair, seed, learning=False):
         self.chance, self.seed = random.Random(seed), seed
-        self.query = Query(pair, workloads.tuesday(atlas.map, 12))
-        self.navigator = Navigator(atlas, Config(learning=learning).settings())
+        self.query = Query(pair, workloads.tuesday(prepared.map, 12))
+        self.navigator = Navigator(prepared, Config(learning=learning).core_settings())
         self.navigator.handle(events.Port(0.0, "open"))
         self.navigator.handle(events.Clock(0.0, self.query.departure))
         self.navigator.handle(events.Command(0.0, "trip.start", workloads.route_params(*pair)))
-        self.course = self.navigator.pilot.trip.course
+        self.course = self.navigator.trip.course
 
     def drive(self, legs):
         """The car, with each message as it comes."""
         driver = Driver(
-            path_along(self.navigator.atlas.map, legs, self.chance), self.query.departure, self.seed
+            path_along(self.navigator.prepared.map, legs, self.chance),
+            self.query.departure,
+            self.seed,
         )
         for second, data in enumerate(driver.drive(), 1):
             for message in self.navigator.handle(events.Bytes(float(second), data.decode())):
                 yield driver, message
 
 
-def faithful_trips(atlas, kilometres, show):
+def faithful_trips(prepared, kilometres, show):
     """The driver follows the route, so any reroute is false."""
     tally = Counter()
-    for seed, pair in enumerate(workloads.random_pairs(atlas.map, 2000, seed=1)):
-        run, prompted, faults = Run(atlas, pair, seed), set(), Counter(lost=1)
-        prompter = run.navigator.pilot.trip.prompter
+    for seed, pair in enumerate(workloads.random_pairs(prepared.map, 2000, seed=1)):
+        run, prompted, faults = Run(prepared, pair, seed), set(), Counter(lost=1)
+        prompter = run.navigator.trip.prompter
         for driver, message in run.drive(run.course.legs):
             if isinstance(message, TripEvent):
                 faults["lost"] -= message.event == "arrived"
@@ -79,21 +81,23 @@ def faithful_trips(atlas, kilometres, show):
     return tally
 
 
-def wrong_turn_seconds(atlas, count):
+def wrong_turn_seconds(prepared, count):
     """Of driving until the new route: from the junction, and from where the roads truly part."""
     seconds = []
-    for seed, pair in enumerate(workloads.random_pairs(atlas.map, count, seed=2)):
-        run = Run(atlas, pair, seed)
+    for seed, pair in enumerate(workloads.random_pairs(prepared.map, count, seed=2)):
+        run = Run(prepared, pair, seed)
         try:
             astray, _, junction_m = with_a_wrong_turn(
-                atlas.router, run.query, run.course.legs[0], run.chance
+                prepared.router, run.query, run.course.legs[0], run.chance
             )
         except NavdError:
             continue
         planned, times, delay = set((run.course.segments >> 1).tolist()), {}, (np.inf, np.inf)
         for driver, message in run.drive([astray]):
             if driver.at_m > junction_m and driver.speed > 0 and driver.time not in times:
-                near = atlas.map.near(*driver.place(), _APART_M)[:, HIT_ROAD].astype(int).tolist()
+                near = (
+                    prepared.map.near(*driver.place(), _APART_M)[:, HIT_ROAD].astype(int).tolist()
+                )
                 times[driver.time] = planned.isdisjoint(near)
             if isinstance(message, TripEvent) and message.event == "rerouted" and times:
                 delay = len(times), sum(times.values())
@@ -118,9 +122,9 @@ def with_a_typo(text, chance):
     )
 
 
-def search_scores(atlas, count, show):
+def search_scores(prepared, count, show):
     """Searches start from the map's middle. A hit is that place, or one of exactly its name."""
-    chance, stored, gazetteer = random.Random(3), atlas.map.stored, atlas.gazetteer
+    chance, stored, gazetteer = random.Random(3), prepared.map.stored, prepared.gazetteer
     houses = [
         (stored.houses[row, 0].item(), row)
         for row in chance.sample(range(len(stored.houses)), min(count // 2, len(stored.houses)))
@@ -128,12 +132,12 @@ def search_scores(atlas, count, show):
     named = [  # a postcode with a typo is another postcode
         place
         for place in np.flatnonzero(stored.places[:, PLACE_NAME]).tolist()
-        if atlas.map.text(stored.places[place, PLACE_KIND]) != POSTCODE
+        if prepared.map.text(stored.places[place, PLACE_KIND]) != POSTCODE
     ]
     sought = houses + [
         (place, None) for place in chance.sample(named, min(count - len(houses), len(named)))
     ]
-    middle = tuple(np.reshape(atlas.map.info.bounds, (2, 2)).mean(axis=0).tolist())
+    middle = tuple(np.reshape(prepared.map.info.bounds, (2, 2)).mean(axis=0).tolist())
     gazetteer.search("warm", middle, 5)
     hits, seconds = [], []
     for number, (place, house) in enumerate(sought):
@@ -157,10 +161,10 @@ def search_scores(atlas, count, show):
     return np.mean(hits, axis=0), np.percentile(seconds, 99)
 
 
-def phrasing_faults(atlas, folder, count):
-    pairs = workloads.random_pairs(atlas.map, count, seed=4)
+def phrasing_faults(prepared, folder, count):
+    pairs = workloads.random_pairs(prepared.map, count, seed=4)
     routes = [
-        atlas.scene(0.0).route(parse_params("route", workloads.route_params(*pair))).routes[0]
+        prepared.context(0.0).route(parse_params("route", workloads.route_params(*pair))).routes[0]
         for pair in pairs
     ]
     command = ["node", Path(__file__).with_name("phrase_steps.cjs")]
@@ -189,13 +193,13 @@ def main():
             capture_output=True,
         )
         for path in arguments.maps:
-            atlas = workloads.open_atlas(path)
+            prepared = workloads.open_prepared(path)
             trips, delays = (
-                faithful_trips(atlas, arguments.kilometres, arguments.show),
-                wrong_turn_seconds(atlas, 150),
+                faithful_trips(prepared, arguments.kilometres, arguments.show),
+                wrong_turn_seconds(prepared, 150),
             )
-            (exact, by_name), slowest = search_scores(atlas, 500, arguments.show)
-            phrased = phrasing_faults(atlas, folder, 500)
+            (exact, by_name), slowest = search_scores(prepared, 500, arguments.show)
+            phrased = phrasing_faults(prepared, folder, 500)
             rows = [
                 (
                     "Trips that arrive",
@@ -233,7 +237,7 @@ def main():
                     "0",
                 ),
             ]
-            table(atlas.map.info.name, ("Figure", "navd", "Goal"), rows)
+            table(prepared.map.info.name, ("Figure", "navd", "Goal"), rows)
 
 
 if __name__ == "__main__":

@@ -39,19 +39,19 @@ def exact_distance(layers, weights, room, query, start, target):
     return distance, visited + more
 
 
-def plan(atlas, pair, algorithm):
-    return atlas.router.plan(Query(pair, 0.0, algorithm=algorithm), atlas.router.free_flow)
+def plan(prepared, pair, algorithm):
+    return prepared.router.plan(Query(pair, 0.0, algorithm=algorithm), prepared.router.free_flow)
 
 
 def apart_m(pair):
     return distance_m(*pair[0][:2], *pair[1][:2])
 
 
-def fixed_weight_rows(atlas, bands):
+def fixed_weight_rows(prepared, bands):
     """The paper's setting: junction to junction, no turns or times. RoutingKit checks each."""
     from routingkit_cch import CCH, CCHMetric, CCHQuery, compute_order_inertial
 
-    graph, layers = atlas.map.graph, atlas.router.finder.layers
+    graph, layers = prepared.map.graph, prepared.router.finder.layers
     usable = graph.speed > 0
     weights = np.where(
         usable, 100 * np.repeat(graph.length, 2) / np.maximum(graph.speed, 0.1) + 1, UNREACHABLE
@@ -67,7 +67,7 @@ def fixed_weight_rows(atlas, bands):
     room, query, numbers, visited = new_distances(layers), CCHQuery(metric), itertools.count(1), []
     for pairs in bands:
         junctions = [
-            [graph.tail.item(snap(atlas.map, place).anchors[0].state) for place in pair]
+            [graph.tail.item(snap(prepared.map, place).anchors[0].state) for place in pair]
             for pair in pairs
         ]
         answers = [exact_distance(layers, arcs, room, next(numbers), *pair) for pair in junctions]
@@ -82,12 +82,12 @@ def fixed_weight_rows(atlas, bands):
     return visited
 
 
-def searched_rows(atlas, bands):
+def searched_rows(prepared, bands):
     plans = {
-        name: [[plan(atlas, pair, name) for pair in pairs] for pairs in bands]
+        name: [[plan(prepared, pair, name) for pair in pairs] for pairs in bands]
         for name in ALGORITHMS
     }
-    yield "Up the layers, fixed weights", *fixed_weight_rows(atlas, bands)
+    yield "Up the layers, fixed weights", *fixed_weight_rows(prepared, bands)
     for name, by_band in plans.items():
         cells = [f"{np.mean([one.effort.nodes for one in band]):,.0f}" for band in by_band]
         yield (
@@ -118,11 +118,11 @@ def searched_rows(atlas, bands):
     yield "RNA's routes are slower by", *(f"{np.mean(band):.0%}" for band in slower)
 
 
-def draw(atlas, layers, pair, path):
+def draw(prepared, layers, pair, path):
     import matplotlib.pyplot as plt
     from matplotlib.collections import LineCollection
 
-    graph, places = atlas.map.graph, junction_places(atlas.map.graph)[:, ::-1]
+    graph, places = prepared.map.graph, junction_places(prepared.map.graph)[:, ::-1]
     lines = np.stack((places[graph.tail], places[heads(graph)]), axis=1)
     figure, axes = plt.subplots(2, 4, figsize=(14, 6.6), layout="constrained")
     member, middle = np.arange(len(places)), np.mean([place[1::-1] for place in pair], axis=0)
@@ -136,13 +136,13 @@ def draw(atlas, layers, pair, path):
             )
         )
     for panel, name in zip(axes[1], ALGORITHMS, strict=True):
-        found = plan(atlas, pair, name)
+        found = plan(prepared, pair, name)
         panel.set_title(
             f"{name}: {found.effort.nodes:,} nodes, {found.routes[0][0].duration / 60:.1f} min"
         )
         panel.add_collection(
             LineCollection(
-                lines[atlas.router.finder.settled_segments()], colors="#f08c1a", linewidths=0.9
+                lines[prepared.router.finder.settled_segments()], colors="#f08c1a", linewidths=0.9
             )
         )
         panel.add_collection(
@@ -170,16 +170,18 @@ def main():
     parser.add_argument("--pairs", type=int, default=200, help="in each band of distance")
     parser.add_argument("--picture", type=Path, metavar="FILE.png")
     arguments = parser.parse_args()
-    atlas = workloads.open_atlas(arguments.map)
-    layers = atlas.router.finder.clustered_layers(atlas.router.costs(atlas.router.free_flow, 0.0))
-    sizes = atlas.map.info.junctions, *(len(layer.places) for layer in layers)
+    prepared = workloads.open_prepared(arguments.map)
+    layers = prepared.router.finder.clustered_layers(
+        prepared.router.costs(prepared.router.free_flow, 0.0)
+    )
+    sizes = prepared.map.info.junctions, *(len(layer.places) for layer in layers)
     rows = [
         (name, *(f"{size:,}" for size in row))
-        for name, row in ((atlas.map.info.name, sizes), ("The paper's Fuzhou", _PAPER_LAYERS))
+        for name, row in ((prepared.map.info.name, sizes), ("The paper's Fuzhou", _PAPER_LAYERS))
     ]
     table("Table 3: nodes in each layer", ("Map", "Roads", "Layer 1", "Layer 2", "Layer 3"), rows)
 
-    pairs = workloads.random_pairs(atlas.map, 20 * arguments.pairs)
+    pairs = workloads.random_pairs(prepared.map, 20 * arguments.pairs)
     bands = [
         [pair for pair in pairs if low <= apart_m(pair) / 1000 < high][: arguments.pairs]
         for low, high in _BANDS_KM
@@ -189,7 +191,7 @@ def main():
     table(
         "Table 4: mean nodes searched (the paper's in brackets)",
         header,
-        list(searched_rows(atlas, bands)),
+        list(searched_rows(prepared, bands)),
     )
 
     rows, examples = (
@@ -197,7 +199,7 @@ def main():
         [min(pairs, key=lambda pair: abs(apart_m(pair) - metres)) for metres in _PAPER_PAIRS_M],
     )
     for pair in examples:
-        plans = (plan(atlas, pair, name) for name in ALGORITHMS)
+        plans = (plan(prepared, pair, name) for name in ALGORITHMS)
         cells = (
             f"{one.routes[0][0].distance:,.0f} m, "
             f"{one.routes[0][0].duration:.0f} s, {one.effort.nodes:,}"
@@ -210,7 +212,7 @@ def main():
         rows,
     )
     if arguments.picture:
-        draw(atlas, layers, examples[1], arguments.picture)
+        draw(prepared, layers, examples[1], arguments.picture)
 
 
 if __name__ == "__main__":

@@ -27,8 +27,8 @@ _SAME_M = 2.0
 _DAY_S = 86_400
 
 
-def positions_in(log, atlas=None, track=None):
-    player = Player(atlas, Config().settings())
+def positions_in(log, prepared=None, track=None):
+    player = Player(prepared, Config().core_settings())
     player.watchers += [] if track is None else [track.watch]
     return [
         one
@@ -88,25 +88,29 @@ def through_a_terminal(log, map_path, folder, seed=0):
 
 def score_drive(folder):
     """Fixes, and how many are on the true route with no delay and with hindsight."""
-    atlas, true_ways = (
-        workloads.open_atlas(folder / "map.osm.pbf"),
+    prepared, true_ways = (
+        workloads.open_prepared(folder / "map.osm.pbf"),
         set(map(int, (folder / "true-ways.txt").read_text().split())),
     )
-    track = Track(atlas.map)
-    live = positions_in(folder / "drive.nmea", atlas, track)
+    track = Track(prepared.map)
+    live = positions_in(folder / "drive.nmea", prepared, track)
     later = sum(
-        bool(point.spot) and atlas.map.way_id(point.spot.segment) in true_ways
+        bool(point.spot) and prepared.map.way_id(point.spot.segment) in true_ways
         for point in track.fixes()
     )
     return len(live), sum(bool(one.road) and one.road.way_id in true_ways for one in live), later
 
 
-def fix_cost(atlas, hours):
+def fix_cost(prepared, hours):
     """Seconds from a cycle's bytes to its notifications, and MB resident after each hour."""
-    navigator, seconds, resident = Navigator(atlas, Config(learning=False).settings()), [], []
+    navigator, seconds, resident = (
+        Navigator(prepared, Config(learning=False).core_settings()),
+        [],
+        [],
+    )
     navigator.handle(events.Port(0.0, "open"))
     cycles = itertools.islice(
-        workloads.endless_drive(atlas, workloads.tuesday(atlas.map)), int(3600 * hours)
+        workloads.endless_drive(prepared, workloads.tuesday(prepared.map)), int(3600 * hours)
     )
     for number, (data, _) in enumerate(cycles, 1):
         event = events.Bytes(float(number), data.decode("latin-1"))
@@ -149,7 +153,7 @@ def main():
             (f"{name.title()}, no delay", f"{live / fixes:.2%}", "≥ 98%"),
             (f"{name.title()}, hindsight", f"{later / fixes:.2%}", f"≥ {goal}%"),
         ]
-    seconds, resident = fix_cost(workloads.open_atlas(arguments.map), hours=10)
+    seconds, resident = fix_cost(workloads.open_prepared(arguments.map), hours=10)
     rows.append(
         ("Bytes to notification, median", f"{1000 * np.median(seconds):.2f} ms", "< 0.3 ms")
     )

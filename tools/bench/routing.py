@@ -48,14 +48,14 @@ def round_trips(daemon, osrm, pairs):
     return ours, theirs
 
 
-def rush_hour_trips(folder, snapshot, atlas, osrm, pairs):
+def rush_hour_trips(folder, snapshot, prepared, osrm, pairs):
     """The receiver says that it is 08:00 on a Tuesday."""
-    eight = workloads.tuesday(atlas.map)
+    eight = workloads.tuesday(prepared.map)
     with (
-        ServedFeed(atlas.map, workloads.rush_profiles(atlas.map)) as served,
+        ServedFeed(prepared.map, workloads.rush_profiles(prepared.map)) as served,
         FakeReceiver() as receiver,
     ):
-        served.publish(workloads.live_jams(atlas.map, eight))
+        served.publish(workloads.live_jams(prepared.map, eight))
         with Daemon(
             folder,
             snapshot,
@@ -73,9 +73,9 @@ def rush_hour_trips(folder, snapshot, atlas, osrm, pairs):
     return trips
 
 
-def update_seconds(atlas, pair):
+def update_seconds(prepared, pair):
     """From a feed that changes most roads to the end of the first route that uses it."""
-    road_map, navigator = atlas.map, Navigator(atlas, Config().settings())
+    road_map, navigator = prepared.map, Navigator(prepared, Config().core_settings())
     publisher, now, seconds = Publisher(road_map), workloads.tuesday(road_map), []
     publisher.profiles = profile_files(road_map, workloads.rush_profiles(road_map))
     navigator.handle(events.Clock(0.0, now))
@@ -92,7 +92,7 @@ def update_seconds(atlas, pair):
         )
         seconds.append(
             timed(
-                lambda tiles=tiles: (navigator.handle(tiles), navigator.scene(0.0).route(params))
+                lambda tiles=tiles: (navigator.handle(tiles), navigator.context(0.0).route(params))
             )[0]
         )
     return float(np.median(seconds[1:])), reports
@@ -173,17 +173,17 @@ def compare(extract, folder, count, show):
             [*NAVD, "map", "build", extract, "-o", snapshot], check=True, capture_output=True
         )
     )
-    atlas, valhalla = workloads.open_atlas(snapshot), Valhalla(extract, folder)
-    pairs = workloads.random_pairs(atlas.map, count)
+    prepared, valhalla = workloads.open_prepared(snapshot), Valhalla(extract, folder)
+    pairs = workloads.random_pairs(prepared.map, count)
     with Osrm(extract, folder) as osrm:
         with Daemon(folder / "free", snapshot) as daemon:
             round_trips(daemon, osrm, pairs[:_TURN])
             free = round_trips(daemon, osrm, pairs)
             traps = list(trap_rows(extract, daemon, osrm, show))
-        rush = rush_hour_trips(folder / "rush", snapshot, atlas, osrm, pairs)
-    update_s, reports = update_seconds(atlas, pairs[0])
-    mps = speeds_of(reports.codes, atlas.map.graph.speed[reports.segments], Congestion())
-    workloads.write_speed_csv(folder / "speeds.csv", atlas.map, reports.segments, mps)
+        rush = rush_hour_trips(folder / "rush", snapshot, prepared, osrm, pairs)
+    update_s, reports = update_seconds(prepared, pairs[0])
+    mps = speeds_of(reports.codes, prepared.map.graph.speed[reports.segments], Congestion())
+    workloads.write_speed_csv(folder / "speeds.csv", prepared.map, reports.segments, mps)
 
     def latency(name, sides, percentile, goal):
         return ratio_row(

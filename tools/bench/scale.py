@@ -91,7 +91,7 @@ def measure(extract, folder):
     )
     build_s, (_, status, usage) = timed(lambda: os.wait4(builder.pid, 0))
     assert status == 0
-    road_map = workloads.open_atlas(snapshot).map
+    road_map = workloads.open_prepared(snapshot).map
     lines = [
         request("route", workloads.route_params(*pair))
         for pair in workloads.random_pairs(road_map, 300)
@@ -118,7 +118,7 @@ def main():
     parser.add_argument("extract", type=Path)
     parser.add_argument("--tiles", type=int, nargs="+", default=(1, 4, 16), help="square numbers")
     arguments = parser.parse_args()
-    road_map, rows = workloads.open_atlas(arguments.extract).map, []
+    road_map, rows = workloads.open_prepared(arguments.extract).map, []
     for count in arguments.tiles:
         with scratch() as folder:
             write_tiled(arguments.extract, road_map, math.isqrt(count), folder / "tiled.osm.pbf")

@@ -35,16 +35,16 @@ def main():
     parser.add_argument("--seconds", type=int, default=45, help="of driving before the pictures")
     parser.add_argument("--pictures", type=Path, metavar="DIR")
     arguments = parser.parse_args()
-    atlas, rows = workloads.open_atlas(arguments.map), []
-    start, noon = atlas.resolve(arguments.start, None), workloads.tuesday(atlas.map, 12)
+    prepared, rows = workloads.open_prepared(arguments.map), []
+    start, noon = prepared.resolve(arguments.start, None), workloads.tuesday(prepared.map, 12)
 
     def shoot(name):
         page.wait_for_timeout(1800)
         if arguments.pictures:
-            page.screenshot(path=arguments.pictures / f"{atlas.map.info.name}-{name}.png")
+            page.screenshot(path=arguments.pictures / f"{prepared.map.info.name}-{name}.png")
 
-    with scratch() as folder, ServedFeed(atlas.map) as served, browser_page() as page:
-        served.publish(workloads.live_jams(atlas.map, noon, share=0.15))
+    with scratch() as folder, ServedFeed(prepared.map) as served, browser_page() as page:
+        served.publish(workloads.live_jams(prepared.map, noon, share=0.15))
         with Dashboard(
             folder, arguments.map, (start.lat, start.lon), noon, "--traffic", served.url
         ) as dashboard:
@@ -63,7 +63,9 @@ def main():
                     dashboard.drive(1, 0.6)
                 page.wait_for_timeout(100)
                 if arguments.pictures:
-                    page.screenshot(path=arguments.pictures / f"{atlas.map.info.name}-{name}.png")
+                    page.screenshot(
+                        path=arguments.pictures / f"{prepared.map.info.name}-{name}.png"
+                    )
                 times, ways = page.evaluate(_FRAMES)
                 rows.append(
                     (

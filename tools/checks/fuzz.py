@@ -19,7 +19,7 @@ from navd.config import Config
 from navd.core.gps import framer, receiver, sentences
 from navd.core.navigator import events, queries, trip_control
 from navd.core.navigator.navigator import Navigator
-from navd.core.navigator.queries import Atlas
+from navd.core.navigator.queries import PreparedMap
 from navd.core.places import coordinates
 from navd.core.roads import snapshot, validation
 from navd.core.roads.roadmap import RoadMap
@@ -35,16 +35,17 @@ from tools.support.feeds import profile_files
 from tools.support.harness import request, scratch
 
 
-def new_navigator(atlas):
-    navigator = Navigator(atlas, _SETTINGS)
-    navigator.handle(events.Clock(0.0, workloads.tuesday(atlas.map)))
+def new_navigator(prepared):
+    navigator = Navigator(prepared, _SETTINGS)
+    navigator.handle(events.Clock(0.0, workloads.tuesday(prepared.map)))
     return navigator
 
 
-def framer_target(atlas):
+def framer_target(prepared):
     """Each input as it is, and with its checksums put right, so that mutations reach the fields."""
     seed = b"".join(
-        data for (data, _), _ in zip(workloads.endless_drive(atlas, 1.8e9), range(6), strict=False)
+        data
+        for (data, _), _ in zip(workloads.endless_drive(prepared, 1.8e9), range(6), strict=False)
     )
 
     def run(data):
@@ -53,7 +54,7 @@ def framer_target(atlas):
             for line in data.decode("ascii", "ignore").split()
             if line[1:]
         )
-        navigator = new_navigator(atlas)
+        navigator = new_navigator(prepared)
         navigator.handle(events.Port(0.0, "open"))
         for at, piece in enumerate((data[:9], data[9:], mended)):
             list(
@@ -70,16 +71,16 @@ def framer_target(atlas):
     ]
 
 
-def request_target(atlas):
-    loop, pair = asyncio.new_event_loop(), workloads.random_pairs(atlas.map, 1)[0]
+def request_target(prepared):
+    loop, pair = asyncio.new_event_loop(), workloads.random_pairs(prepared.map, 1)[0]
 
     def run(data):
-        navigator = new_navigator(atlas)
+        navigator = new_navigator(prepared)
 
         async def call(method, params):
             if method in protocol.TRIP_COMMANDS:
                 return navigator.handle(events.Command(1.0, method, msgspec.to_builtins(params)))
-            answer = getattr(navigator.scene(1.0), method.removeprefix("map."), None)
+            answer = getattr(navigator.context(1.0), method.removeprefix("map."), None)
             return answer and answer(params)
 
         reply = loop.run_until_complete(rpc.answer(data, call))
@@ -108,9 +109,13 @@ def request_target(atlas):
     ]
 
 
-def snapshot_target(atlas):
+def snapshot_target(prepared):
     """Checksums stop most damage, so the input also edits the arrays behind them."""
-    info, sound, pair = atlas.map.info, atlas.map.stored, workloads.random_pairs(atlas.map, 1)[0]
+    info, sound, pair = (
+        prepared.map.info,
+        prepared.map.stored,
+        workloads.random_pairs(prepared.map, 1)[0],
+    )
     whole = b"".join(snapshot.encode(info, sound))
 
     def run(data):
@@ -125,26 +130,28 @@ def snapshot_target(atlas):
                 )
         with contextlib.suppress(NavdError):
             validation.validate(info, edited := type(sound)(*arrays))
-            opened = Atlas(RoadMap(info, edited))
+            opened = PreparedMap(RoadMap(info, edited))
             warm_up(opened)
             opened.gazetteer.search("high street 3", None, 5)
-            opened.scene(0.0).route(
+            opened.context(0.0).route(
                 rpc.parse_params("route", workloads.route_params(*pair, alternatives=1))
             )
 
     return run, [whole[:600], bytes(range(40))]
 
 
-def feed_target(atlas):
+def feed_target(prepared):
     """The first byte says which file the rest is, before compression."""
     publisher, now, pair = (
-        Publisher(atlas.map),
-        workloads.tuesday(atlas.map),
-        workloads.random_pairs(atlas.map, 1)[0],
+        Publisher(prepared.map),
+        workloads.tuesday(prepared.map),
+        workloads.random_pairs(prepared.map, 1)[0],
     )
-    profiles = workloads.rush_profiles(atlas.map)
-    publisher.profiles = profile_files(atlas.map, profiles._replace(segments=profiles.segments[:2]))
-    publisher.publish(workloads.live_jams(atlas.map, now, share=0.01), now)
+    profiles = workloads.rush_profiles(prepared.map)
+    publisher.profiles = profile_files(
+        prepared.map, profiles._replace(segments=profiles.segments[:2])
+    )
+    publisher.publish(workloads.live_jams(prepared.map, now, share=0.01), now)
     index, sound = feed.decode_index(publisher.edition.index_file), publisher.edition.files
 
     def run(data):
@@ -152,13 +159,13 @@ def feed_target(atlas):
             feed.decode_index(data)
         files = sound | {list(sound)[sum(data[:1]) % len(sound)]: zlib.compress(data[1:])}
         with contextlib.suppress(NavdError):
-            navigator = new_navigator(atlas)
+            navigator = new_navigator(prepared)
             navigator.handle(
                 events.Tiles(
                     0.0, reader.Receipt(index.tiles, index.published, now), files, Moment(0.0, None)
                 )
             )
-            atlas.router.plan(Query(pair, now), navigator.outlook.forecast.speeds)
+            prepared.router.plan(Query(pair, now), navigator.traffic_state.forecast.speeds)
 
     return run, [
         publisher.edition.index_file,
@@ -166,7 +173,7 @@ def feed_target(atlas):
     ]
 
 
-_SETTINGS = Config().settings()
+_SETTINGS = Config().core_settings()
 _TARGETS = {
     "framer": framer_target,
     "request": request_target,
@@ -204,7 +211,7 @@ def main():
         sys.exit(__doc__)
     with scratch() as folder:
         write_town(folder / "town.osm")
-        run, seeds = _TARGETS[sys.argv[1]](workloads.open_atlas(folder / "town.osm"))
+        run, seeds = _TARGETS[sys.argv[1]](workloads.open_prepared(folder / "town.osm"))
         (folder / "corpus").mkdir()
         for number, seed in enumerate(seeds):
             (folder / "corpus" / str(number)).write_bytes(seed)

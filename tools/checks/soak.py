@@ -35,13 +35,16 @@ class Rig(contextlib.ExitStack):
     def __init__(self, folder, snapshot, seed=0):
         super().__init__()
         self.folder, self.snapshot, self.chance = folder, snapshot, random.Random(seed)
-        self.atlas = workloads.open_atlas(snapshot)
+        self.prepared = workloads.open_prepared(snapshot)
         self.places = [
-            (place.lat, place.lon) for place in workloads.random_places(self.atlas.map, 300, seed)
+            (place.lat, place.lon)
+            for place in workloads.random_places(self.prepared.map, 300, seed)
         ]
-        self.cycles = workloads.endless_drive(self.atlas, workloads.tuesday(self.atlas.map), seed)
+        self.cycles = workloads.endless_drive(
+            self.prepared, workloads.tuesday(self.prepared.map), seed
+        )
         self.served = self.enter_context(
-            ServedFeed(self.atlas.map, workloads.rush_profiles(self.atlas.map))
+            ServedFeed(self.prepared.map, workloads.rush_profiles(self.prepared.map))
         )
         self.new_traffic()
         self.receiver = None
@@ -60,7 +63,9 @@ class Rig(contextlib.ExitStack):
             self.receiver = self.receiver.__exit__()
 
     def new_traffic(self):
-        self.served.publish(workloads.live_jams(self.atlas.map, 0.0, self.chance.getrandbits(30)))
+        self.served.publish(
+            workloads.live_jams(self.prepared.map, 0.0, self.chance.getrandbits(30))
+        )
 
     def daemon(self, **options):
         return Daemon(

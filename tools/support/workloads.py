@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from navd.core.matching.reckoning import spot_at
-from navd.core.navigator.queries import Atlas
+from navd.core.navigator.queries import PreparedMap
 from navd.core.roads.graph import tail_points
 from navd.core.roads.model import CAN_ARRIVE, CAN_LEAVE, FERRY, RESTRICTED, Kind
 from navd.core.roads.packing import unpack_node_ids
@@ -28,8 +28,8 @@ HOURS = (np.arange(SLOTS_PER_DAY) + 0.5) / 4
 RUSH = np.exp(-(((HOURS - 8.25) / 1.1) ** 2)) + np.exp(-(((HOURS - 17.75) / 1.4) ** 2))
 
 
-def open_atlas(path):
-    return Atlas(open_map(Path(path)))
+def open_prepared(path):
+    return PreparedMap(open_map(Path(path)))
 
 
 def tuesday(road_map, hour=8.0):
@@ -130,11 +130,11 @@ def write_geojson(path, lines_and_properties):
     )
 
 
-def endless_drive(atlas, time, seed=0):
+def endless_drive(prepared, time, seed=0):
     """Each second's NMEA, and at the first second of each trip its destination."""
-    chance, router = random.Random(seed), atlas.router
-    for start, end in itertools.pairwise(itertools.cycle(random_places(atlas.map, 200, seed))):
+    chance, router = random.Random(seed), prepared.router
+    for start, end in itertools.pairwise(itertools.cycle(random_places(prepared.map, 200, seed))):
         legs = router.plan(Query((start, end), time), router.free_flow).routes[0]
-        driver = Driver(path_along(atlas.map, legs, chance), time, chance.getrandbits(32))
+        driver = Driver(path_along(prepared.map, legs, chance), time, chance.getrandbits(32))
         yield from zip(driver.drive(), itertools.chain([end], itertools.repeat(None)), strict=False)
         time = driver.time

@@ -87,4 +87,4 @@ class Command(BaseEvent, frozen=True):
 
 
 Event = Start | Resume | Tick | Clock | Bytes | Port | Link | Tiles | Learned | Command
-SCENE_SETTERS = (Clock, Port, Link, Learned, Tiles)  # only the latest of each matters
+STATE_EVENTS = (Clock, Port, Link, Learned, Tiles)  # only the latest of each matters

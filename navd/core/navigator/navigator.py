@@ -10,18 +10,19 @@ import numpy as np
 from navd import protocol
 from navd.core.gps.receiver import Cycle
 from navd.core.guidance.phrasing import Phrasebook
+from navd.core.guidance.trip import Trip
 from navd.core.matching.learning import Learner
 from navd.core.matching.tracker import Car, parked_car, position_of
 from navd.core.navigator import events
-from navd.core.navigator.queries import Atlas, Scene
+from navd.core.navigator.queries import PreparedMap, QueryContext
 from navd.core.navigator.reception import Reception
-from navd.core.navigator.trip_control import Pilot, conditions
+from navd.core.navigator.trip_control import TripControl, conditions
 from navd.core.settings import Settings
 from navd.core.traffic import feed
 from navd.core.traffic.profiles import joined
 from navd.core.traffic.reader import FeedReader, read_profiles
 from navd.core.traffic.road_keys import keys_of, locate
-from navd.core.traffic.state import Moment, Outlook
+from navd.core.traffic.state import Moment, TrafficState
 from navd.protocol import Message
 from navd.support.errors import NavdError
 
@@ -32,11 +33,11 @@ _CITY_ROADS = 300_000
 _AROUND = 0.25  # degrees
 
 
-class Locator:
+class PositionReporter:
     """The part of the core that needs no map: bytes to positions."""
 
-    def __init__(self, atlas: Atlas | None = None) -> None:
-        self._road_map = atlas.map if atlas else None
+    def __init__(self, prepared: PreparedMap | None = None) -> None:
+        self._road_map = prepared.map if prepared else None
         self.reception = Reception(self._road_map)
         self.position: protocol.Position | None = None
         self.now = 0.0
@@ -113,15 +114,19 @@ class Locator:
         return [] if told == self._told_gps else [self.reception.describe()]
 
 
-class Navigator(Locator):
-    def __init__(self, atlas: Atlas, settings: Settings) -> None:
-        super().__init__(atlas)
-        info = atlas.map.info
-        self.atlas, self.units = atlas, settings.units or info.units
-        self.pilot = Pilot(Phrasebook(settings.language, self.units == "metric", info.country))
-        self.feed_reader = FeedReader(atlas.map)
-        self.learner = Learner(atlas.map) if settings.learning else None
-        self.outlook = Outlook(atlas.map, atlas.router.free_flow, settings.congestion)
+class Navigator(PositionReporter):
+    def __init__(self, prepared: PreparedMap, settings: Settings) -> None:
+        super().__init__(prepared)
+        info = prepared.map.info
+        self.prepared, self.units = prepared, settings.units or info.units
+        self.trip_control = TripControl(
+            Phrasebook(settings.language, self.units == "metric", info.country)
+        )
+        self.feed_reader = FeedReader(prepared.map)
+        self.learner = Learner(prepared.map) if settings.learning else None
+        self.traffic_state = TrafficState(
+            prepared.map, prepared.router.free_flow, settings.congestion
+        )
         self._link = events.Link(0.0, None)
         self._parked: Car | None = None
         self._expected: object = None  # the course that the matcher has been told of
@@ -129,23 +134,27 @@ class Navigator(Locator):
         self._told_traffic: tuple[object, ...] = ("free_flow", False, None)
 
     @property
+    def trip(self) -> Trip | None:
+        return self.trip_control.trip
+
+    @property
     def car(self) -> Car | None:
         return self.reception.tracker.car or self._parked
 
     @property
     def next_tick(self) -> float:
-        ageing_at = self._refreshed_at + _REFRESH_S if self.outlook.is_ageing else math.inf
+        ageing_at = self._refreshed_at + _REFRESH_S if self.traffic_state.is_ageing else math.inf
         return min(super().next_tick, ageing_at)
 
-    def scene(self, at: float) -> Scene:
-        return Scene(self.atlas, self.outlook.forecast, self.time_at(at), self.car)
+    def context(self, at: float) -> QueryContext:
+        return QueryContext(self.prepared, self.traffic_state.forecast, self.time_at(at), self.car)
 
     def moment(self, at: float) -> Moment:
         return Moment(at, self.reception.gps_time(at))
 
     def wanted_tiles(self) -> set[str]:
         """All of a city's; and of a larger map, those around the car and along its route."""
-        info, trip = self.atlas.map.info, self.pilot.trip
+        info, trip = self.prepared.map.info, self.trip
         if info.roads <= _CITY_ROADS:
             return feed.tiles_within(*info.bounds)
         course, tiles = trip.course if trip else None, set()
@@ -153,51 +162,58 @@ class Navigator(Locator):
             lat, lon = car.fix[:2]
             tiles = feed.tiles_within(lat - _AROUND, lon - _AROUND, lat + _AROUND, lon + _AROUND)
         return tiles.union(
-            feed.split_segments(self.atlas.map, course.segments[course.piece :]) if course else ()
+            feed.split_segments(self.prepared.map, course.segments[course.piece :])
+            if course
+            else ()
         )
 
     def traffic(self, at: float) -> protocol.Traffic:
-        outlook, link = self.outlook, self._link
-        age = outlook.age_s(self.moment(at))
+        traffic_state, link = self.traffic_state, self._link
+        age = traffic_state.age_s(self.moment(at))
         return protocol.Traffic(
-            outlook.forecast.mode,
+            traffic_state.forecast.mode,
             link.server,
             link.online,
             link.problem,
             round(age, 1) if age < math.inf else None,
-            outlook.fresh_count,
-            len(outlook.feed.profiles.segments),
-            len(outlook.learned.segments),
-            outlook.feed.misfits,
+            traffic_state.fresh_count,
+            len(traffic_state.feed.profiles.segments),
+            len(traffic_state.learned.segments),
+            traffic_state.feed.misfits,
         )
 
     def blocks(self) -> tuple[events.Block, ...]:
         """In terms that another map shares."""
-        blocked = self.outlook.blocked
-        keys = keys_of(self.atlas.map, np.array(list(blocked), np.int32)).tolist()
+        blocked = self.traffic_state.blocked
+        keys = keys_of(self.prepared.map, np.array(list(blocked), np.int32)).tolist()
         return tuple(map(events.Block, map(tuple, keys), blocked.values()))
 
     def present(self, at: float) -> list[Message]:
         """The state of each topic that has one."""
         position = [self.position] if self.position else []
-        return [self.reception.describe(), self.traffic(at), *position, *self.pilot.present()]
+        return [
+            self.reception.describe(),
+            self.traffic(at),
+            *position,
+            *self.trip_control.present(),
+        ]
 
     def _on(self, event: events.Event) -> list[Message]:
         match event:
             case events.Command():
-                return self._obey(event)
+                return self._run_command(event)
             case events.Resume():
                 return self._resume(event)
             case events.Link():
                 self._link = event
                 return []
             case events.Tiles():
-                self.outlook.take_feed(
+                self.traffic_state.take_feed(
                     self.feed_reader.read(event.receipt, event.files), event.received
                 )
             case events.Learned():
-                parts = [read_profiles(self.atlas.map, file)[0] for file in event.files]
-                self.outlook.take_learned(joined(parts))
+                parts = [read_profiles(self.prepared.map, file)[0] for file in event.files]
+                self.traffic_state.take_learned(joined(parts))
             case _:
                 messages = super()._on(event)
                 return messages + (self._review() if self._is_stale() else [])
@@ -206,24 +222,26 @@ class Navigator(Locator):
     def _is_stale(self) -> bool:
         lead_s = self.time_at(self.now) - self.now
         has_stepped = abs(lead_s - self._refreshed_lead_s) > _CLOCK_STEP_S
-        is_unaged = self.outlook.lacks_a_clock and self.reception.gps_time(self.now) is not None
+        is_unaged = (
+            self.traffic_state.lacks_a_clock and self.reception.gps_time(self.now) is not None
+        )
         return has_stepped or is_unaged or self.now >= self._refreshed_at + _REFRESH_S
 
     def _refresh(self) -> None:
         time = self.time_at(self.now)
         self._refreshed_at, self._refreshed_lead_s = self.now, time - self.now
-        self.outlook.refresh(self.moment(self.now), time)
+        self.traffic_state.refresh(self.moment(self.now), time)
 
     def _review(self) -> list[Message]:
-        before = self.outlook.forecast.speeds
+        before = self.traffic_state.forecast.speeds
         self._refresh()
-        trip, now = self.pilot.trip, conditions(self.scene(self.now))
+        trip, now = self.trip, conditions(self.context(self.now))
         if trip is None or now.speeds is before:
             return []
         return trip.review(self.car, now) + trip.guide(None, now)
 
     def _route(self) -> Iterable[int] | None:
-        trip, matcher = self.pilot.trip, self.reception.tracker.matcher
+        trip, matcher = self.trip, self.reception.tracker.matcher
         course = trip.course if trip else None
         if matcher and course is not self._expected:
             self._expected = course
@@ -234,50 +252,50 @@ class Navigator(Locator):
         messages = super()._move(car)
         if car and self.learner:
             self.learner.observe(car)
-        if car and self.pilot.trip:
+        if car and self.trip:
             if self._is_stale():
                 self._refresh()
-            messages += self.pilot.follow(car, self.scene(self.now))
+            messages += self.trip_control.follow(car, self.context(self.now))
         return messages
 
     def _news(self) -> list[Message]:
-        state = self.outlook.forecast.mode, self._link.online, self._link.problem
+        state = self.traffic_state.forecast.mode, self._link.online, self._link.problem
         told, self._told_traffic = self._told_traffic, state
         return super()._news() + ([] if told == state else [self.traffic(self.now)])
 
     def _resume(self, event: events.Resume) -> list[Message]:
         self.reception.gps_lead_s = event.gps_lead_s
         if event.blocks:
-            found = locate(self.atlas.map, np.array([block.key for block in event.blocks]))
+            found = locate(self.prepared.map, np.array([block.key for block in event.blocks]))
             times = (event.blocks[row].time for row in found.rows.tolist())
-            self.outlook.blocked = dict(zip(found.segments.tolist(), times, strict=True))
+            self.traffic_state.blocked = dict(zip(found.segments.tolist(), times, strict=True))
         self._refresh()
         if event.position:
-            self._parked = parked_car(self.atlas.map, event.position)
-            position = position_of(self.atlas.map, self._parked)
+            self._parked = parked_car(self.prepared.map, event.position)
+            position = position_of(self.prepared.map, self._parked)
             self.position = msgspec.structs.replace(position, time=event.position.time)
         if event.itinerary is None:
             return []
-        return self.pilot.resume(event.itinerary, self.scene(self.now), event.reason)
+        return self.trip_control.resume(event.itinerary, self.context(self.now), event.reason)
 
-    def _obey(self, command: events.Command) -> list[Message]:
+    def _run_command(self, command: events.Command) -> list[Message]:
         if command.method not in protocol.TRIP_COMMANDS:
             raise NavdError(f"This navd does not know `{command.method}`; upgrade it.")
         params = msgspec.convert(command.params, protocol.METHODS[command.method][0])
         if command.method != "trip.blocked":
-            return self.pilot.obey(command.method, params, self.scene(self.now))
-        with self._closing(self.pilot.road_ahead()):
-            return self.pilot.obey(command.method, params, self.scene(self.now))
+            return self.trip_control.run_command(command.method, params, self.context(self.now))
+        with self._closing(self.trip_control.road_ahead()):
+            return self.trip_control.run_command(command.method, params, self.context(self.now))
 
     @contextlib.contextmanager
     def _closing(self, segments: list[int]) -> Iterator[None]:
         """They stay closed, unless the driver's command fails."""
-        before = self.outlook.blocked
-        self.outlook.blocked = before | dict.fromkeys(segments, self.time_at(self.now))
+        before = self.traffic_state.blocked
+        self.traffic_state.blocked = before | dict.fromkeys(segments, self.time_at(self.now))
         self._refresh()
         try:
             yield
         except NavdError:
-            self.outlook.blocked = before
+            self.traffic_state.blocked = before
             self._refresh()
             raise

@@ -20,17 +20,17 @@ CAR = "car"  # as a start, or a place to search near
 _SINGULAR = {"tolls": "toll", "motorways": "motorway", "ferries": "ferry"}
 
 
-class Atlas:
-    """A map, ready to be asked."""
+class PreparedMap:
+    """A map with its router and its search index."""
 
     def __init__(self, road_map: RoadMap) -> None:
         self.map = road_map
         self.router = Router(road_map)
         self.gazetteer = Gazetteer(road_map)
 
-    def scene(self, time: float) -> "Scene":
+    def context(self, time: float) -> "QueryContext":
         """With no car and no traffic."""
-        return Scene(
+        return QueryContext(
             self, Forecast(self.router.free_flow, "free_flow", self.router.free_flow), time
         )
 
@@ -45,10 +45,10 @@ class Atlas:
         return protocol.Place(found.lat, found.lon, name=found.name)
 
 
-class Scene(NamedTuple):
-    """The core's knowledge at one moment."""
+class QueryContext(NamedTuple):
+    """All that a query needs to know, fixed at one moment."""
 
-    atlas: Atlas
+    prepared: PreparedMap
     forecast: Forecast
     time: float
     car: Car | None = None
@@ -61,7 +61,7 @@ class Scene(NamedTuple):
         self, params: protocol.RouteParams, is_hurried: bool = False
     ) -> protocol.RouteResponse:
         origin, stops = self.places(params)
-        router, query = self.atlas.router, self._query(params, origin, stops)
+        router, query = self.prepared.router, self._query(params, origin, stops)
         speeds, mode = self.forecast.for_departure(query.departure - self.time)
         plan = router.plan(query, speeds, is_hurried)
         names = [place.name if place else None for place in (origin, *stops)]
@@ -80,7 +80,7 @@ class Scene(NamedTuple):
         if origin:
             start = Place(origin.lat, origin.lon, origin.heading)
         elif self.car:
-            start = start_of(self.atlas.router, self.car)
+            start = start_of(self.prepared.router, self.car)
         else:
             raise NoPositionError(
                 "The car's position is not known yet; wait for a fix, or name the start."
@@ -96,34 +96,36 @@ class Scene(NamedTuple):
     def search(self, params: protocol.SearchParams) -> protocol.SearchResults:
         near = self.near
         if params.near is not None and params.near != CAR:
-            place = self.atlas.resolve(params.near, near)
+            place = self.prepared.resolve(params.near, near)
             near = place.lat, place.lon
         if at := parse_coordinates(params.query):
             name = f"{at[0]:.6f}, {at[1]:.6f}"
             return protocol.SearchResults([protocol.Found(name, *at, "coordinates", "", None)])
-        return protocol.SearchResults(self.atlas.gazetteer.search(params.query, near, params.limit))
+        return protocol.SearchResults(
+            self.prepared.gazetteer.search(params.query, near, params.limit)
+        )
 
     def roads(self, params: protocol.RoadsParams) -> protocol.Roads:
         south, west, north, east = params.bounds
         if south > north or west > east:
             raise InvalidValueError("`bounds` is inside out; give south, west, north, east.")
-        roads = roads_within(self.atlas.map, params.bounds, params.detail)
-        return protocol.Roads(roads, self.atlas.gazetteer.towns_within(params.bounds))
+        roads = roads_within(self.prepared.map, params.bounds, params.detail)
+        return protocol.Roads(roads, self.prepared.gazetteer.towns_within(params.bounds))
 
     def places(
         self, params: protocol.RouteParams
     ) -> tuple[protocol.Place | None, list[protocol.Place]]:
         """The origin, and the stops with the destination last. A name means the nearest one."""
         asked = None if params.origin == CAR else params.origin
-        origin = None if asked is None else self.atlas.resolve(asked, self.near)
+        origin = None if asked is None else self.prepared.resolve(asked, self.near)
         near = (origin.lat, origin.lon) if origin else self.near
-        return origin, [self.atlas.resolve(place, near) for place in (*params.via, params.to)]
+        return origin, [self.prepared.resolve(place, near) for place in (*params.via, params.to)]
 
     def departure(self, text: str | None) -> float:
         if text is None:
             return self.time
         try:
-            return parse_time(text, self.atlas.map.zone)
+            return parse_time(text, self.prepared.map.zone)
         except ValueError as error:
             raise InvalidValueError(f"{error}; give the date and time to depart at.") from error
 

@@ -11,7 +11,7 @@ from navd.core.guidance.itinerary import Itinerary
 from navd.core.guidance.phrasing import Phrasebook
 from navd.core.guidance.trip import Conditions, Trip
 from navd.core.matching.tracker import Car
-from navd.core.navigator.queries import Scene, alternatives_wanted, avoided
+from navd.core.navigator.queries import QueryContext, alternatives_wanted, avoided
 from navd.core.routing.snapping import Place, snap
 from navd.protocol import MOST_STOPS, Message
 from navd.support.errors import InvalidValueError, NavdError, NoPositionError, NoTripError
@@ -19,7 +19,7 @@ from navd.support.errors import InvalidValueError, NavdError, NoPositionError, N
 _BLOCKED_M = 150.0  # how much of the route "the road ahead" is
 
 
-class Pilot:
+class TripControl:
     def __init__(self, phrasebook: Phrasebook) -> None:
         self._book = phrasebook
         self.trip: Trip | None = None
@@ -30,22 +30,22 @@ class Pilot:
             return []
         return [self.trip.event("started"), *([self.trip.progress] if self.trip.progress else [])]
 
-    def obey(self, method: str, params: Any, scene: Scene) -> list[Message]:
+    def run_command(self, method: str, params: Any, context: QueryContext) -> list[Message]:
         """Raises, and changes nothing, if the command cannot be carried out."""
         match method:
             case "trip.start":
-                return self._start(params, scene)
+                return self._start(params, context)
             case "trip.stop":
                 trip, self.trip = self.trip, None
                 return [trip.event("stopped")] if trip else []
             case "trip.choose":
-                return self.active().choose(params.alternative, scene.car, conditions(scene))
+                return self.active().choose(params.alternative, context.car, conditions(context))
             case "trip.blocked":
-                return self.active().go_round(self.road_ahead(), scene.car, conditions(scene))
+                return self.active().go_round(self.road_ahead(), context.car, conditions(context))
             case "trip.add_stop":
-                return self._add_stop(params, scene)
+                return self._add_stop(params, context)
             case _:
-                return self._skip_stop(scene)
+                return self._skip_stop(context)
 
     def active(self) -> Trip:
         if self.trip is None:
@@ -58,30 +58,30 @@ class Pilot:
             raise NoPositionError("The trip has no route yet; wait for a fix.")
         return course.pieces_within(_BLOCKED_M)
 
-    def resume(self, itinerary: Itinerary, scene: Scene, reason: str) -> list[Message]:
+    def resume(self, itinerary: Itinerary, context: QueryContext, reason: str) -> list[Message]:
         """A trip that cannot be planned here and now is kept, and waits."""
-        if scene.car:
+        if context.car:
             itinerary = msgspec.structs.replace(itinerary, origin=None)
-        trip = self.trip = Trip(scene.atlas.router, self._book, itinerary)
-        now = conditions(scene)
+        trip = self.trip = Trip(context.prepared.router, self._book, itinerary)
+        now = conditions(context)
         try:
-            trip.begin(trip.plan_anyhow(scene.car, now, is_afresh=False), now, False)
+            trip.begin(trip.plan_anyhow(context.car, now, is_afresh=False), now, False)
         except NavdError as error:
             trip.problem = str(error)
         if reason == "restored":
             return [trip.event("started", reason), *trip.guide(None, now)] if trip.course else []
         return [trip.event("rerouted", reason), *trip.guide(None, now)]
 
-    def follow(self, car: Car, scene: Scene) -> list[Message]:
+    def follow(self, car: Car, context: QueryContext) -> list[Message]:
         trip = self.active()
         if trip.itinerary.guesses and car.is_trusted:
-            trip.take(_settled(trip.itinerary, scene))
-        messages = trip.advance(car, conditions(scene))
+            trip.take(_settled(trip.itinerary, context))
+        messages = trip.advance(car, conditions(context))
         self.trip = None if trip.is_over else trip
         return messages
 
-    def _start(self, params: protocol.RouteParams, scene: Scene) -> list[Message]:
-        origin, (*via, to) = scene.places(params)
+    def _start(self, params: protocol.RouteParams, context: QueryContext) -> list[Message]:
+        origin, (*via, to) = context.places(params)
         itinerary = Itinerary(
             to,
             tuple(via),
@@ -89,41 +89,43 @@ class Pilot:
             params.geometries,
             origin,
             alternatives_wanted(params),
-            guesses=() if origin or scene.car else _guesses((*via, to), (*params.via, params.to)),
+            guesses=() if origin or context.car else _guesses((*via, to), (*params.via, params.to)),
         )
-        trip, now = Trip(scene.atlas.router, self._book, itinerary), conditions(scene)
-        car, departure = None if origin else scene.car, scene.departure(params.depart_at)
+        trip, now = Trip(context.prepared.router, self._book, itinerary), conditions(context)
+        car, departure = None if origin else context.car, context.departure(params.depart_at)
         if car or origin:
-            then = Conditions(departure, scene.forecast.for_departure(departure - scene.time)[0])
+            then = Conditions(
+                departure, context.forecast.for_departure(departure - context.time)[0]
+            )
             plan = trip.plan(car, then, itinerary)
             trip.begin(plan, then, is_from_fix=bool(car and not car.is_remembered))
         else:
             for stop in (*via, to):
-                snap(scene.atlas.map, Place(stop.lat, stop.lon))
+                snap(context.prepared.map, Place(stop.lat, stop.lon))
         self.trip = trip
         return [trip.event("started"), *trip.guide(car, now)] if trip.course else []
 
-    def _add_stop(self, params: protocol.AddStopParams, scene: Scene) -> list[Message]:
+    def _add_stop(self, params: protocol.AddStopParams, context: QueryContext) -> list[Message]:
         itinerary = self.active().itinerary
         if len(via := list(itinerary.via)) >= MOST_STOPS:
             raise InvalidValueError(f"A trip has at most {MOST_STOPS} stops; skip one first.")
         origin = itinerary.origin
-        near = scene.near or ((origin.lat, origin.lon) if origin else None)
-        stop = scene.atlas.resolve(params.place, near)
-        snap(scene.atlas.map, Place(stop.lat, stop.lon))
+        near = context.near or ((origin.lat, origin.lon) if origin else None)
+        stop = context.prepared.resolve(params.place, near)
+        snap(context.prepared.map, Place(stop.lat, stop.lon))
         via.insert(min(params.index, len(via)), stop)
         guesses = itinerary.guesses + (() if near else _guesses([stop], [params.place]))
-        return self._change(scene, "stop_added", via=tuple(via), guesses=guesses)
+        return self._change(context, "stop_added", via=tuple(via), guesses=guesses)
 
-    def _skip_stop(self, scene: Scene) -> list[Message]:
+    def _skip_stop(self, context: QueryContext) -> list[Message]:
         if not (via := self.active().itinerary.via):
             raise InvalidValueError("The trip has no stop to skip; `trip.stop` ends it.")
-        return self._change(scene, "stop_skipped", via=via[1:])
+        return self._change(context, "stop_skipped", via=via[1:])
 
-    def _change(self, scene: Scene, reason: str, **fields: object) -> list[Message]:
+    def _change(self, context: QueryContext, reason: str, **fields: object) -> list[Message]:
         trip = self.active()
         itinerary = msgspec.structs.replace(trip.itinerary, **fields)
-        return trip.change(scene.car, conditions(scene), itinerary, reason)
+        return trip.change(context.car, conditions(context), itinerary, reason)
 
 
 def _guesses(
@@ -133,15 +135,15 @@ def _guesses(
     return tuple((stop, text) for stop, text in pairs if isinstance(text, str) and stop.name)
 
 
-def _settled(itinerary: Itinerary, scene: Scene) -> Itinerary:
+def _settled(itinerary: Itinerary, context: QueryContext) -> Itinerary:
     """Now that there is a position, "fuel" is the nearest."""
     nearest = {}
     for guess, text in itinerary.guesses:
         with contextlib.suppress(NavdError):  # a newer map may lack it
-            nearest[guess] = scene.atlas.resolve(text, scene.near)
+            nearest[guess] = context.prepared.resolve(text, context.near)
     *via, to = (nearest.get(stop, stop) for stop in (*itinerary.via, itinerary.to))
     return msgspec.structs.replace(itinerary, to=to, via=tuple(via), guesses=())
 
 
-def conditions(scene: Scene) -> Conditions:
-    return Conditions(scene.time, scene.forecast.speeds)
+def conditions(context: QueryContext) -> Conditions:
+    return Conditions(context.time, context.forecast.speeds)

@@ -50,7 +50,7 @@ class Effort:
 
 
 @dataclass
-class _Desk:
+class _SearchBuffers:
     """What one search at a time works with."""
 
     work: Workspace
@@ -71,7 +71,7 @@ class Pathfinder:
         self._unguided = Guide(self.layers, nothing, 0.0, no_cells, np.zeros(0, bool), no_surcharge)
         self._top_speed = float(road_map.graph.speed.max())
         self._drivable = int(np.count_nonzero(road_map.graph.speed))
-        self._idle: list[_Desk] = []
+        self._idle: list[_SearchBuffers] = []
         self._clustered: tuple[Speeds, float, list[rna.Layer]] | None = None
 
     def leg(
@@ -88,21 +88,21 @@ class Pathfinder:
         guide = (
             self._unguided if surcharge is None else self._unguided._replace(surcharge=surcharge)
         )
-        with self._desk() as desk:
+        with self._borrow_buffers() as buffers:
             if algorithm == "layered":
                 likely_s = min(apart_m / _TOWN_MPS, _TOWN_TRIP_S)
-                self._layered(desk, costs, guide, ends, effort, likely_s)
+                self._layered(buffers, costs, guide, ends, effort, likely_s)
             elif algorithm == "rna":
-                self._fenced(desk, costs, guide._replace(pace=self._pace(costs)), ends, effort)
+                self._fenced(buffers, costs, guide._replace(pace=self._pace(costs)), ends, effort)
             else:
                 pace = self._pace(costs) if algorithm == "astar" else 0.0
-                self._search(desk, costs, guide._replace(pace=pace), ends, effort)
-            return self._leg_found(desk, costs, *ends)
+                self._search(buffers, costs, guide._replace(pace=pace), ends, effort)
+            return self._leg_found(buffers, costs, *ends)
 
     def settled_segments(self) -> Array:
         """Where the latest search went, for pictures of it."""
-        desk = self._idle[-1]
-        return self.map.turns.segment[desk.work.stamps == 2 * desk.query + 1]
+        buffers = self._idle[-1]
+        return self.map.turns.segment[buffers.work.stamps == 2 * buffers.query + 1]
 
     def clustered_layers(self, costs: Costs) -> list[rna.Layer]:
         """The paper's layers, under the congestion at departure."""
@@ -113,17 +113,17 @@ class Pathfinder:
         return kept[2]
 
     @contextmanager
-    def _desk(self) -> Iterator[_Desk]:
+    def _borrow_buffers(self) -> Iterator[_SearchBuffers]:
         try:
-            desk = self._idle.pop()
+            buffers = self._idle.pop()
         except IndexError:
             turns = self.map.turns
-            desk = _Desk(
+            buffers = _SearchBuffers(
                 new_workspace(turns, self.layers), np.empty(len(turns.segment) + 1, np.int32)
             )
-        yield desk
-        if desk.query < MOST_QUERIES:
-            self._idle.append(desk)
+        yield buffers
+        if buffers.query < MOST_QUERIES:
+            self._idle.append(buffers)
 
     def _pace(self, costs: Costs) -> float:
         usual = CODE_MPS[costs.speeds.curves.max(initial=0)]
@@ -131,27 +131,27 @@ class Pathfinder:
 
     def _search(
         self,
-        desk: _Desk,
+        buffers: _SearchBuffers,
         costs: Costs,
         guide: Guide,
         ends: _Ends,
         effort: Effort,
         window_s: float = math.inf,
     ) -> Found:
-        desk.query += 1
+        buffers.query += 1
         graph, turns = self.map.graph, self.map.turns
         limits = Limits(window_s, _HURRIED_STATES if effort.is_hurried else math.inf)
-        desk.found = Found(
-            *search(graph, turns, costs, guide, desk.work, desk.query, *ends, limits)
+        buffers.found = Found(
+            *search(graph, turns, costs, guide, buffers.work, buffers.query, *ends, limits)
         )
-        if desk.found.settled > limits.most_settled:
+        if buffers.found.settled > limits.most_settled:
             raise SlowQueryError
-        effort.nodes += desk.found.settled + desk.found.layer_nodes
-        return desk.found
+        effort.nodes += buffers.found.settled + buffers.found.layer_nodes
+        return buffers.found
 
     def _layered(
         self,
-        desk: _Desk,
+        buffers: _SearchBuffers,
         costs: Costs,
         guide: Guide,
         ends: _Ends,
@@ -162,7 +162,7 @@ class Pathfinder:
         while True:
             estimate, window_s = self.estimator.lasting(costs, window_s, effort.is_hurried)
             found = self._search(
-                desk, costs, guide._replace(estimate=estimate), ends, effort, window_s
+                buffers, costs, guide._replace(estimate=estimate), ends, effort, window_s
             )
             if math.inf in (found.least_weight, window_s):
                 return
@@ -174,7 +174,9 @@ class Pathfinder:
             reported = min(len(costs.speeds.live) / self._drivable, 1.0)
             window_s = max(least_s * (1 + _FADED * reported), window_s + 1)
 
-    def _fenced(self, desk: _Desk, costs: Costs, guide: Guide, ends: _Ends, effort: Effort) -> None:
+    def _fenced(
+        self, buffers: _SearchBuffers, costs: Costs, guide: Guide, ends: _Ends, effort: Effort
+    ) -> None:
         starts, targets = (
             self.map.turns.segment[table[:, END_STATE].astype(int)] for table in ends
         )
@@ -186,7 +188,7 @@ class Pathfinder:
         effort.fence_widenings += widenings
         guide = guide._replace(cell=fence.layer.community, is_open=fence.is_open)
         allowed = RESTRICTED_ENTRY_S
-        while (weight := self._search(desk, costs, guide, ends, effort).weight) >= allowed:
+        while (weight := self._search(buffers, costs, guide, ends, effort).weight) >= allowed:
             if weight < math.inf and allowed == RESTRICTED_ENTRY_S:
                 # A short cut over private land is no route, but a private end is.
                 allowed += self._least_penalties(costs, ends)
@@ -195,19 +197,21 @@ class Pathfinder:
             effort.fence_widenings += 1
 
     def _least_penalties(self, costs: Costs, ends: _Ends) -> float:
-        with self._desk() as desk:
-            self._layered(desk, costs, self._unguided, ends, Effort())
-            return penalties_in(desk.found.weight)
+        with self._borrow_buffers() as buffers:
+            self._layered(buffers, costs, self._unguided, ends, Effort())
+            return penalties_in(buffers.found.weight)
 
-    def _leg_found(self, desk: _Desk, costs: Costs, starts: Array, targets: Array) -> Leg | None:
-        found = desk.found
+    def _leg_found(
+        self, buffers: _SearchBuffers, costs: Costs, starts: Array, targets: Array
+    ) -> Leg | None:
+        found = buffers.found
         if found.weight == math.inf:
             return None
-        last, links = targets[found.target].tolist(), desk.work.links
+        last, links = targets[found.target].tolist(), buffers.work.links
         at, start = walk_back(
-            links, self.map.turns.segment, found.last_state, int(last[END_STATE]), desk.path
+            links, self.map.turns.segment, found.last_state, int(last[END_STATE]), buffers.path
         )
-        first, segments = starts[start].tolist(), desk.path[at:].copy()
+        first, segments = starts[start].tolist(), buffers.path[at:].copy()
         shares = first[END_SHARE], last[END_SHARE]
         head_start = first[END_SECONDS], first[END_PENALTY]
         return timed_leg(self.map, costs, segments, int(first[END_STATE]), shares, head_start)

@@ -44,7 +44,7 @@ class Forecast(NamedTuple):
         return self.usual, _usual_mode(self.usual)
 
 
-class Outlook:
+class TrafficState:
     """What it takes shows in `forecast` after the next `refresh`."""
 
     def __init__(self, road_map: RoadMap, free_flow: Speeds, congestion: Congestion) -> None:

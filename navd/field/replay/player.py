@@ -10,8 +10,8 @@ from navd import protocol
 from navd.core.gps.receiver import Receiver
 from navd.core.matching.tracker import Car
 from navd.core.navigator import events
-from navd.core.navigator.navigator import Locator, Navigator
-from navd.core.navigator.queries import Atlas
+from navd.core.navigator.navigator import Navigator, PositionReporter
+from navd.core.navigator.queries import PreparedMap
 from navd.core.roads.roadmap import RoadMap
 from navd.core.settings import Settings
 from navd.field.replay.logs import Log
@@ -23,14 +23,17 @@ log = logging.getLogger(__name__)
 
 class Player:
     def __init__(
-        self, atlas: Atlas | None, settings: Settings, trip: protocol.RouteParams | None = None
+        self,
+        prepared: PreparedMap | None,
+        settings: Settings,
+        trip: protocol.RouteParams | None = None,
     ) -> None:
-        if trip and atlas is None:
+        if trip and prepared is None:
             raise NavdError("A trip needs a map; give --map.")
-        self._given = self._atlas = atlas
+        self._given = self._prepared = prepared
         self._trip = trip
         self._other_maps: set[str] = set()
-        self.watchers: list[Callable[[Locator, Car], None]] = []
+        self.watchers: list[Callable[[PositionReporter, Car], None]] = []
         self.receivers: list[Receiver] = []  # one for each run of the daemon
         self.core = self._new_core(settings)
 
@@ -44,10 +47,10 @@ class Player:
             yield from self.core.play(block)
         yield from self.core.play(None)
 
-    def _new_core(self, settings: Settings) -> Locator:
+    def _new_core(self, settings: Settings) -> PositionReporter:
         # A replay teaches the car nothing.
         settings = msgspec.structs.replace(settings, learning=False)
-        core = Navigator(self._atlas, settings) if self._atlas else Locator()
+        core = Navigator(self._prepared, settings) if self._prepared else PositionReporter()
 
         def tell_watchers(car: Car) -> None:
             for watcher in self.watchers:
@@ -88,7 +91,7 @@ class Player:
                     "The recording was made on another map (%r), so the replay may differ.",
                     start.map,
                 )
-            self._atlas = self._given
+            self._prepared = self._given
             if speeds:
-                self._atlas = Atlas(RoadMap(road_map.info, road_map.stored, speeds))
+                self._prepared = PreparedMap(RoadMap(road_map.info, road_map.stored, speeds))
         self.core = self._new_core(start.settings)

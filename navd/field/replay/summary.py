@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from navd.core.gps.receiver import Receiver
 from navd.core.matching.tracker import TUNNEL_S, Car
-from navd.core.navigator.navigator import Locator
+from navd.core.navigator.navigator import PositionReporter
 from navd.core.roads.geo import distance_m
 from navd.protocol import Message, Prompt, TripEvent
 from navd.support.display import duration_text
@@ -33,7 +33,7 @@ class Summary:
     _moved: Car | None = None
     _period_s: float = 1.0
 
-    def watch(self, core: Locator, car: Car) -> None:
+    def watch(self, core: PositionReporter, car: Car) -> None:
         if car.is_estimated:
             self.estimates += 1
             return

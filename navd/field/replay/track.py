@@ -11,7 +11,7 @@ import numpy as np
 from navd.core.matching.hindsight import Hindsight
 from navd.core.matching.matcher import Matcher, Spot
 from navd.core.matching.tracker import Car
-from navd.core.navigator.navigator import Locator
+from navd.core.navigator.navigator import PositionReporter
 from navd.core.roads.roadmap import RoadMap
 from navd.field.replay.summary import GAP_S
 from navd.support.text import printable
@@ -39,7 +39,7 @@ class Track:
     def __len__(self) -> int:
         return len(self._cars)
 
-    def watch(self, core: Locator, car: Car) -> None:
+    def watch(self, core: PositionReporter, car: Car) -> None:
         self._cars.append(car)
         if (matcher := core.reception.tracker.matcher) and not car.is_estimated:
             self._hindsight.setdefault(matcher, Hindsight()).note(matcher.candidates)

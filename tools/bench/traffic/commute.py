@@ -17,7 +17,7 @@ from navd.core.traffic.codes import code_of
 from navd.core.traffic.profiles import Day, estimate_profiles, profiles_from_table
 from navd.core.traffic.speeds import Reports, speeds_at
 from navd.core.traffic.week import DAY_S, local_clock, local_slots
-from navd.daemon.learning import Memory
+from navd.daemon.learning import LearnedSpeeds
 from navd.daemon.state import StateFolder
 from navd.field.simulation.driver import Driver
 from navd.field.simulation.paths import path_along
@@ -31,8 +31,8 @@ _MODES = ("Free flow", "Learned in the car", "Server history", "Live")
 class World:
     """The true speeds of each weekday, and the server's noisy view of them."""
 
-    def __init__(self, atlas, usual_routes):
-        self.map, self._routes, self._chance = atlas.map, usual_routes, np.random.default_rng(0)
+    def __init__(self, prepared, usual_routes):
+        self.map, self._routes, self._chance = prepared.map, usual_routes, np.random.default_rng(0)
         self._segments = workloads.main_segments(self.map)
         self._depths, self._seen = workloads.rush_depths(self.map, self._segments), {}
 
@@ -74,10 +74,10 @@ class World:
 class LearningCar:
     """The real core and the real store, with no server."""
 
-    def __init__(self, atlas, folder):
-        self._memory, self.navigator = (
-            Memory(StateFolder(folder)),
-            Navigator(atlas, Config().settings()),
+    def __init__(self, prepared, folder):
+        self._learned, self.navigator = (
+            LearnedSpeeds(StateFolder(folder)),
+            Navigator(prepared, Config().core_settings()),
         )
         self.navigator.handle(events.Port(0.0, "open"))
 
@@ -86,23 +86,23 @@ class LearningCar:
         while not driver.has_arrived:
             data = driver.second()
             navigator.handle(events.Bytes(driver.time, data.decode()))
-        self._memory.add(navigator.atlas.map, navigator.learner.traversals)
+        self._learned.add(navigator.prepared.map, navigator.learner.traversals)
         navigator.learner.traversals = []
-        self._memory.digest(navigator.atlas.map)
-        navigator.handle(events.Learned(driver.time, self._memory.profiles()))
+        self._learned.update_profiles(navigator.prepared.map)
+        navigator.handle(events.Learned(driver.time, self._learned.profiles()))
 
 
-def commute(atlas, world, pair, time, speeds, car=None):
+def commute(prepared, world, pair, time, speeds, car=None):
     """The true minutes of the route that these speeds choose, and the error of its arrival time."""
-    leg = atlas.router.plan(Query(pair, time), speeds).routes[0][0]
+    leg = prepared.router.plan(Query(pair, time), speeds).routes[0][0]
     true = timed_leg(
-        atlas.map,
-        atlas.router.costs(world.truth, time),
+        prepared.map,
+        prepared.router.costs(world.truth, time),
         leg.segments,
         leg.first_state,
         (leg.start_share, leg.end_share),
     )
-    driver = Driver(path_along(atlas.map, [true], random.Random(time)), time, int(time))
+    driver = Driver(path_along(prepared.map, [true], random.Random(time)), time, int(time))
     if car:
         car.ride(driver)
     while not driver.has_arrived:
@@ -115,15 +115,15 @@ def main():
     parser.add_argument("map", type=Path)
     parser.add_argument("--commuters", type=int, default=4)
     arguments = parser.parse_args()
-    atlas, chance, results = (
-        workloads.open_atlas(arguments.map),
+    prepared, chance, results = (
+        workloads.open_prepared(arguments.map),
         random.Random(0),
         defaultdict(list),
     )
-    monday, router = workloads.tuesday(atlas.map, 0) - 29 * DAY_S, atlas.router
+    monday, router = workloads.tuesday(prepared.map, 0) - 29 * DAY_S, prepared.router
     pairs = [
         pair
-        for pair in workloads.random_pairs(atlas.map, 500)
+        for pair in workloads.random_pairs(prepared.map, 500)
         if 6_000 < distance_m(*pair[0][:2], *pair[1][:2]) < 14_000
     ][: arguments.commuters]
     trips = [
@@ -132,14 +132,14 @@ def main():
         for way in ((pair, 8.0), (pair[::-1], 17.5))
     ]
     world = World(
-        atlas,
+        prepared,
         [
             router.plan(Query(pair, 0.0), router.free_flow).routes[0][0].segments
             for _, pair, _ in trips
         ],
     )
     with scratch() as folder:
-        cars = [LearningCar(atlas, folder / str(number)) for number in range(len(pairs))]
+        cars = [LearningCar(prepared, folder / str(number)) for number in range(len(pairs))]
         # The server has a fortnight's start.
         for day in (day for day in range(-14, 28) if day % 7 < 5):
             if day >= 0 and day % 7 == 0:
@@ -149,14 +149,14 @@ def main():
                 time = float(round(monday + day * DAY_S + 3600 * hour + chance.gauss(0, 300)))
                 known = (
                     router.free_flow,
-                    cars[number].navigator.outlook.forecast.speeds,
-                    workloads.speeds_of(atlas.map, time, history),
-                    workloads.speeds_of(atlas.map, time, history, world.reports(time)),
+                    cars[number].navigator.traffic_state.forecast.speeds,
+                    workloads.speeds_of(prepared.map, time, history),
+                    workloads.speeds_of(prepared.map, time, history, world.reports(time)),
                 )
                 for mode, speeds in zip(_MODES, known, strict=True):
                     results[mode, day // 7].append(
                         commute(
-                            atlas,
+                            prepared,
                             world,
                             pair,
                             time,

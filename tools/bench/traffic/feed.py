@@ -73,16 +73,16 @@ def minutes_of_jams(road_map, is_measured):
         yield Reports(segments, codes, np.full(len(segments), time.time()))
 
 
-def an_hour(atlas, folder, nginx, is_measured):
+def an_hour(prepared, folder, nginx, is_measured):
     """Bytes for the hour, for an unchanged poll and for profiles; and the share of roads."""
-    publisher, meter, delivered = Publisher(atlas.map), Meter(nginx.port), []
+    publisher, meter, delivered = Publisher(prepared.map), Meter(nginx.port), []
     (folder / "token").write_text(TOKEN)
     server = FeedServer(
         f"https://127.0.0.1:{meter.port}",
         FeedConfig(token_file=folder / "token", ca_file=nginx.certificate),
     )
     sync = FeedSync(server, FeedCache(StateFolder(folder / "state")), None, delivered.append)
-    navigator = Navigator(atlas, Config().settings())
+    navigator = Navigator(prepared, Config().core_settings())
 
     def publish_and_poll(reports, polls):
         publisher.publish(reports, time.time())
@@ -94,18 +94,18 @@ def an_hour(atlas, folder, nginx, is_measured):
                 navigator.handle(delivered.pop(0))
         return meter.bytes - before
 
-    for _, reports in zip(range(60), minutes_of_jams(atlas.map, is_measured), strict=False):
+    for _, reports in zip(range(60), minutes_of_jams(prepared.map, is_measured), strict=False):
         unchanged = publish_and_poll(reports, _POLLS_A_MINUTE)
-        assert np.isin(reports.segments, navigator.outlook.feed.reports.segments).all()
+        assert np.isin(reports.segments, navigator.traffic_state.feed.reports.segments).all()
     hour, publisher.profiles = (
         meter.bytes,
-        profile_files(atlas.map, workloads.rush_profiles(atlas.map)),
+        profile_files(prepared.map, workloads.rush_profiles(prepared.map)),
     )
     return (
         hour,
         unchanged,
         publish_and_poll(reports, 1),
-        len(np.unique(reports.segments >> 1)) / atlas.map.info.roads,
+        len(np.unique(reports.segments >> 1)) / prepared.map.info.roads,
     )
 
 
@@ -136,14 +136,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("map", type=Path)
     path = parser.parse_args().map
-    atlas = workloads.open_atlas(path)
+    prepared = workloads.open_prepared(path)
     with scratch() as folder, Nginx(folder, folder / "feed") as nginx:
         rows = []
         for name, is_measured in (
             ("Levels", False),
             ("Measured speeds, all changing each minute", True),
         ):
-            hour, poll, profiles, share = an_hour(atlas, folder, nginx, is_measured)
+            hour, poll, profiles, share = an_hour(prepared, folder, nginx, is_measured)
             rows.append(
                 (
                     name,
@@ -158,9 +158,9 @@ def main():
             ("Reports", "Roads congested", "An hour", "An unchanged poll", "Profiles, once"),
             rows,
         )
-        reports = next(minutes_of_jams(atlas.map, True))
+        reports = next(minutes_of_jams(prepared.map, True))
         workloads.write_speed_csv(
-            folder / "speeds.csv", atlas.map, reports.segments, CODE_MPS[reports.codes]
+            folder / "speeds.csv", prepared.map, reports.segments, CODE_MPS[reports.codes]
         )
         with TrafficServer(folder, path, folder / "speeds.csv") as own:
             rows = [

@@ -76,7 +76,7 @@ def main():
     measured = np.load(arguments.speeds)
     with scratch() as folder:
         write_town(folder / "town.osm")
-        road_map = workloads.open_atlas(folder / "town.osm").map
+        road_map = workloads.open_prepared(folder / "town.osm").map
         found, size = errors(
             road_map, folder, *((measured[:, :, :10], 7) if arguments.tune else (measured, 10))
         )
