@@ -21,7 +21,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import caching, compiler, registry, serialize
+from numba.core import caching, compiler, registry, serialize, types
 
 from navd.support.errors import DamagedError
 from navd.support.storage import cache_folder, name_for, read_sealed, write_sealed
@@ -39,7 +39,7 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_n
 
 def kernel(function: F) -> F:
     """Compile on first call from Python, or load from the cache."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher = _with_wide_numbers(numba.njit(**_OPTIONS)(function))
     dispatcher._cache = _KernelCache(function)
     KERNELS.append(dispatcher)
     return cast(F, dispatcher)
@@ -48,7 +48,24 @@ def kernel(function: F) -> F:
 def inlined(function: F) -> F:
     """A part of kernels. It has no entry from Python, which would be slow to compile."""
     dispatcher = numba.njit(**_OPTIONS, forceinline=True, no_cpython_wrapper=True)(function)
-    return cast(F, dispatcher)
+    return cast(F, _with_wide_numbers(dispatcher))
+
+
+def _with_wide_numbers(dispatcher: Any) -> Any:
+    """Have calls from kernels pass each number in 64 bits.
+
+    numba would compile a function again for each width of array element, and for each constant,
+    that it is called with.
+    """
+    template_for = dispatcher.get_call_template
+
+    def wide(kind: Any) -> Any:
+        if isinstance(kind, types.Integer):
+            return types.int64
+        return types.float64 if isinstance(kind, types.Float) else types.misc.unliteral(kind)
+
+    dispatcher.get_call_template = lambda args, kws: template_for(tuple(map(wide, args)), kws)
+    return dispatcher
 
 
 def uncompiled() -> list[str]:

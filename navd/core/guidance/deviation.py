@@ -1,4 +1,4 @@
-"""Notices that a car has left its route. Whether to plan again is the trip's decision.
+"""Notices that a car has left its route. Whether to plan again is `ReroutePolicy`'s decision.
 
 A receiver's error drifts, and can lie on a parallel road for a minute. So the matcher's word is
 not enough: the fix must also be further from the route than the drift so far can explain.

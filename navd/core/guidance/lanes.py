@@ -2,7 +2,7 @@
 
 import functools
 
-from navd.core.guidance.maneuvers import MODIFIERS, STRAIGHT, UTURN
+from navd.core.guidance.maneuver_kinds import MODIFIERS, STRAIGHT, UTURN
 from navd.protocol import Lane
 
 _INDICATIONS = {

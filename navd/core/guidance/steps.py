@@ -5,18 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from navd.core.guidance import maneuvers
+from navd.core.guidance.junction_rules import Names
 from navd.core.guidance.lanes import lanes_for
-from navd.core.guidance.maneuvers import (
-    EXIT,
-    MODIFIER,
-    MODIFIERS,
-    NAMED_PIECE,
-    PIECE,
-    TYPE,
-    TYPES,
-    Names,
-    find_maneuvers,
-)
+from navd.core.guidance.maneuver_kinds import ARRIVE, DEPART, ENTER_ROUNDABOUT, MODIFIERS, TYPES
+from navd.core.guidance.maneuvers import EXIT, MODIFIER, NAMED_PIECE, PIECE, TYPE, find_maneuvers
 from navd.core.roads.graph import Graph
 from navd.core.roads.model import FERRY, LABEL_LANES
 from navd.core.roads.roadmap import RoadMap
@@ -118,9 +110,9 @@ def describe_leg(road_map: RoadMap, leg: Leg, geometries: str = "polyline6") -> 
             [at],
             ref,
         )
-        if kind != maneuvers.ARRIVE:
+        if kind != ARRIVE:
             step.destinations, step.exits = sign, road_map.exit_numbers.get(named, "")
-        if kind == maneuvers.ENTER_ROUNDABOUT:
+        if kind == ENTER_ROUNDABOUT:
             own_name = road_map.label(segments.item(piece)).name
             if own_name and own_name not in (name, road_map.label(segments.item(piece - 1)).name):
                 maneuver.type, step.rotary_name = "rotary", own_name
@@ -147,12 +139,12 @@ def _fill(
             sheet.figures[4 - axis, step] = np.rint(1e6 * sheet.points[first[piece], axis]) / 1e6
         facts[_KIND], facts[_MODIFIER] = table[step, TYPE], table[step, MODIFIER]
         facts[_EXIT], facts[_PIECE], facts[_FIRST_ARM] = table[step, EXIT], piece, arms
-        named = facts[_NAMED] = segments[table[step, NAMED_PIECE]] + 0
+        named = facts[_NAMED] = segments[table[step, NAMED_PIECE]]
         facts[_LABEL], facts[_LANES] = _label_number(names, named), -1
         facts[_IS_FERRY] = graph.flags[named >> 1] & FERRY
         if 0 < piece < len(segments):
-            before = segments[piece - 1] + 0
-            _describe_junction(graph, before ^ 1, segments[piece] + 0, sheet, facts)
+            before = segments[piece - 1]
+            _describe_junction(graph, before ^ 1, segments[piece], sheet, facts)
             has_lanes = names.labels[names.road_label[before >> 1], LABEL_LANES + (before & 1)]
             if has_lanes and facts[_MODIFIER] >= 0:
                 facts[_LANES] = _label_number(names, before)
@@ -173,9 +165,9 @@ def _label_number(names: Names, segment: int) -> int:
 @inlined
 def _describe_end(bearing: int, turns_round: bool, sheet: _Sheet, facts: Array) -> None:
     arm, facing = facts[_FIRST_ARM], (bearing + 180 * turns_round) % 360
-    if facts[_KIND] == maneuvers.ARRIVE:
+    if facts[_KIND] == ARRIVE:
         values = (bearing + 180) % 360, 0, -1, bearing, 0
-    elif facts[_KIND] == maneuvers.DEPART:
+    elif facts[_KIND] == DEPART:
         values = facing, -1, 0, 0, facing
     else:
         values = bearing, 0, 0, facing, bearing
@@ -191,9 +183,9 @@ def _describe_junction(graph: Graph, back: int, onto: int, sheet: _Sheet, facts:
     facts[_BEFORE] = (_whole_bearing(graph, back) + 180) % 360
     facts[_AFTER] = _whole_bearing(graph, onto)
     for arm in arms:
-        order, bearing = 0, _whole_bearing(graph, arm + 0)
+        order, bearing = 0, _whole_bearing(graph, arm)
         for other in arms:
-            order += (_whole_bearing(graph, other + 0), other) < (bearing, arm)
+            order += (_whole_bearing(graph, other), other) < (bearing, arm)
         order = min(order, _MOST_ARMS - 1)
         sheet.bearings[first + order], sheet.entries[first + order] = bearing, graph.speed[arm] > 0
         if arm == back:

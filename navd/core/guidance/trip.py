@@ -17,7 +17,16 @@ from navd.core.guidance.itinerary import Choice, Itinerary
 from navd.core.guidance.phrasing import Phrasebook, capitalised
 from navd.core.guidance.planning import plan_ahead_of, start_of
 from navd.core.guidance.prompts import Prompter
+from navd.core.guidance.rerouting import TURNING_ROOM_M, ReroutePolicy
 from navd.core.guidance.response import describe_route
+from navd.core.guidance.trip_state import (
+    ActiveRoute,
+    Arrived,
+    Driving,
+    Provisional,
+    TripState,
+    Waiting,
+)
 from navd.core.matching.tracker import Car
 from navd.core.routing.legs import METRES, Leg
 from navd.core.routing.router import Plan, Query, Router
@@ -27,15 +36,10 @@ from navd.protocol import Message, Progress, Prompt, TripEvent
 from navd.support.errors import InvalidValueError, NavdError, NoPositionError, NoRouteError
 from navd.support.times import iso_time
 
-_RETRY_S = 5.0
 _RETIME_S = 30.0
 _COMPARE_S = 300.0  # how often another route is looked for when no report has changed
-_LEAST_SAVING_S, _LEAST_SAVING_SHARE = 60.0, 0.05
-_SETTLING_S = 600.0  # after a change for traffic, another must save twice as much for this long
-_U_TURN_PENALTY_S = 600.0  # for each one that the driver has ignored
-_TURNING_ROOM_M = 50.0
-_FORGIVEN_M = 500.0  # on the route for this far, and ignored U-turns are forgotten
-_MOST_REFUSALS = 3
+_THEN_M = 200.0  # a manoeuvre this soon after the next is shown with it
+_BRANCHING_M = 500.0  # how much longer an alternative may be, up to where the car is
 
 Event = Literal["started", "rerouted", "stop_reached", "arrived", "stopped"]
 
@@ -48,25 +52,35 @@ class Conditions(NamedTuple):
 class Trip:
     def __init__(self, router: Router, phrasebook: Phrasebook, itinerary: Itinerary) -> None:
         self._router, self._book, self.itinerary = router, phrasebook, itinerary
-        self.course: Course | None = None
-        self.progress: Progress | None = None
-        self.is_over = False
-        self.problem: str | None = None
-        self._alternatives: list[tuple[list[Leg], protocol.Route]] = []
-        self.prompter, self._deviation = Prompter(phrasebook), Deviation()
+        self.state: TripState = Waiting()
+        self.prompter, self._policy = Prompter(phrasebook), ReroutePolicy()
         self._arrival = self._new_arrival()
         self._came_by: deque[int] = deque(maxlen=16)
-        self._is_provisional = True  # its route does not start from a fix
-        self._refusals = 0
-        self._failed_at = self._timed_at = self._compared_at = self._switched_at = -math.inf
-        self._timed_with: Speeds | None = None
+
+    @property
+    def route(self) -> ActiveRoute | None:
+        return self.state.route if isinstance(self.state, Provisional | Driving) else None
+
+    @property
+    def course(self) -> Course | None:
+        return self.route.course if self.route else None
+
+    @property
+    def progress(self) -> Progress | None:
+        return self.route.progress if self.route else None
+
+    @property
+    def problem(self) -> str | None:
+        if isinstance(self.state, Waiting):
+            return self.state.problem
+        return self.route.problem if self.route else None
 
     def describe(self) -> protocol.Trip:
         to, via, avoid = self.itinerary.to, list(self.itinerary.via), list(self.itinerary.avoid)
-        route = self.course.route if self.course else None
-        others = [route for _, route in self._alternatives]
-        state: Literal["waiting", "guiding"] = "guiding" if route else "waiting"
-        return protocol.Trip(to, via, avoid, state, route, others, self.progress, self.problem)
+        if (route := self.route) is None:
+            return protocol.Trip(to, via, avoid, "waiting", None, [], None, self.problem)
+        best, others = route.course.route, [other for _, other in route.alternatives]
+        return protocol.Trip(to, via, avoid, "guiding", best, others, route.progress, route.problem)
 
     def event(
         self, event: Event, reason: str | None = None, saving: float | None = None
@@ -75,11 +89,21 @@ class Trip:
         return TripEvent(event, self.itinerary.to, list(self.itinerary.via), route, reason, saving)
 
     def segments_ahead(self) -> Iterable[int] | None:
-        return self.course.segments_ahead() if self.course and self._deviation.is_on_route else None
+        route = self.route
+        return route.course.segments_ahead() if route and route.deviation.is_on_route else None
 
     def begin(self, plan: Plan, now: Conditions, is_from_fix: bool) -> None:
-        self._adopt(plan, now)
-        self._is_provisional = not is_from_fix
+        avoid, geometries = self.itinerary.avoid, self.itinerary.geometries
+        best, *others = [
+            (legs, describe_route(self._router, legs, avoid, geometries)) for legs in plan.routes
+        ]
+        deviation = Deviation(self.route.deviation if self.route else None)
+        course = Course(self._router.map, *best)
+        route = ActiveRoute(course, deviation, others, plan.speeds, now.time, now.time)
+        self.state = Driving(route) if is_from_fix else Provisional(route)
+        choice = self.itinerary.choice if plan.query.preferred_ways else None
+        self.itinerary = msgspec.structs.replace(self.itinerary, alternatives=0, choice=choice)
+        self._policy.forget_failure()
 
     def plan(
         self, car: Car | None, now: Conditions, itinerary: Itinerary, is_afresh: bool = True
@@ -97,7 +121,7 @@ class Trip:
             now.time,
             itinerary.avoid,
             itinerary.alternatives,
-            u_turn_penalty_s=_U_TURN_PENALTY_S * self._refusals,
+            u_turn_penalty_s=self._policy.u_turn_penalty_s,
             preferred_ways=itinerary.choice.ways if itinerary.choice and not is_afresh else (),
         )
         if car is None:
@@ -138,163 +162,165 @@ class Trip:
             self._arrival = self._new_arrival()
 
     def choose(self, number: int, car: Car | None, now: Conditions) -> list[Message]:
-        if self.course is None or number >= len(self._alternatives):
-            count = len(self._alternatives)
+        active = self.route
+        count = len(active.alternatives) if active else 0
+        if active is None or number >= count:
             raise InvalidValueError(
                 f"The trip has no alternative {number}; "
                 + (f"choose from 0 to {count - 1}." if count else "start it with `alternatives`.")
             )
-        old, (legs, route) = self.course, self._alternatives[number]
+        old, (legs, route) = active.course, active.alternatives[number]
         course, spot = Course(self._router.map, legs, route), car and car.match.spot
-        if old.at_m > 0 and spot and not course.move_to(spot, 0, old.at_m, old.at_m + _FORGIVEN_M):
+        if old.at_m > 0 and spot and not course.move_to(spot, 0, old.at_m, old.at_m + _BRANCHING_M):
             raise InvalidValueError(
                 "The car has passed where that alternative branches off; start the trip again."
             )
-        self._alternatives[number] = old.legs, old.route
-        self.course, self._timed_with = course, None
-        fastest = min(other.duration for _, other in self._alternatives)
+        active.alternatives[number] = old.legs, old.route
+        active.course, active.timed_with = course, None
+        fastest = min(other.duration for _, other in active.alternatives)
         ways = dict.fromkeys(map(self._router.map.way_id, course.segments.tolist()))
         choice = Choice(tuple(ways), max(route.duration - fastest, 0.0))
         self.itinerary = msgspec.structs.replace(self.itinerary, choice=choice)
         return [self.event("rerouted", "alternative"), *self.guide(car, now)]
 
     def advance(self, car: Car, now: Conditions) -> list[Message]:
-        if (
-            (spot := car.match.spot)
-            and car.is_trusted
-            and spot.segment not in list(self._came_by)[-1:]
-        ):
+        spot = car.match.spot
+        if spot and car.is_trusted and spot.segment not in list(self._came_by)[-1:]:
             self._came_by.append(spot.segment)
-        messages: list[Message] = []
-        if (
-            self._is_provisional
-            and car.is_trusted
-            and (self.course is None or self.itinerary.origin is None)
-        ):
-            spot = car.match.spot
-            if self.course and spot and self.course.move_to(spot, 0, 0, _TURNING_ROOM_M):
-                self._is_provisional = False  # the car is where it was left
-            else:
-                messages += self._reroute(car, now, "first_fix")
-        if self.course is None:
+        messages = self._start_from(car, now) if car.is_trusted else []
+        if (route := self.route) is None:
             return messages
-        has_left = self._deviation.follow(self.course, car)
-        if self._arrival.is_reached(self.course, car, self._deviation):
-            return messages + self._reach_stop(self.course, car, now)
-        if self._deviation.is_on_route and self.course.at_m > _FORGIVEN_M:
-            self._refusals = 0
-        if has_left:
-            messages += self._recover(self.course, car, now)
-        elif self._deviation.is_on_route:
-            if self._failed_at > -math.inf:
-                self.problem, self._failed_at, self._is_provisional = None, -math.inf, False
-            if car.is_trusted and self.course.at_m > 0:  # it has left a named start behind
-                self._is_provisional = False
+        has_left = route.deviation.follow(route.course, car)
+        if self._arrival.is_reached(route.course, car, route.deviation):
+            return messages + self._reach_stop(route, car, now)
+        self._policy.note_progress(route)
+        if has_left and self._policy.gives_up_on(route, car):
+            messages += self._reroute(car, now, "off_route")
+        elif route.deviation.is_on_route:
+            self._confirm(route, car)
             messages += self.review(car, now)
         return messages + self.guide(car, now)
 
     def review(self, car: Car | None, now: Conditions) -> list[Message]:
         """Follow the traffic: in the arrival time always, and with another route if that pays."""
-        has_changed = now.speeds is not self._timed_with
-        if self.course is None or not (has_changed or abs(now.time - self._timed_at) >= _RETIME_S):
+        if (route := self.route) is None:
             return []
-        weight = self.course.retime(self._router.costs(now.speeds, now.time, self.itinerary.avoid))
-        self._timed_with, self._timed_at = now.speeds, now.time
-        if not (
-            has_changed or weight == math.inf or abs(now.time - self._compared_at) >= _COMPARE_S
-        ):
+        has_changed = now.speeds is not route.timed_with
+        if not has_changed and abs(now.time - route.timed_at) < _RETIME_S:
             return []
-        self._compared_at = now.time
-        try:
-            plan = self.plan(
-                None if self._is_provisional and self.itinerary.origin else car, now, self.itinerary
-            )
-        except NavdError as error:
-            is_news, self.problem = self.problem is None and weight == math.inf, str(error)
-            return [self._prompt(self._book.say("closure_ahead"))] if is_news else []
-        self.problem = None
-        if weight == math.inf:
-            self._adopt(plan, now)
-            return [self.event("rerouted", "closure"), self._prompt(self._book.say("closure"))]
-        saving = self.course.left_s - sum(leg.duration for leg in plan.routes[0])
-        needed = max(_LEAST_SAVING_S, _LEAST_SAVING_SHARE * self.course.left_s)
-        needed *= 2 if now.time - self._switched_at < _SETTLING_S else 1
-        if saving < needed + (self.itinerary.choice.slower_s if self.itinerary.choice else 0.0):
+        costs = self._router.costs(now.speeds, now.time, self.itinerary.avoid)
+        is_closed = route.course.retime(costs) == math.inf
+        route.timed_with, route.timed_at = now.speeds, now.time
+        if not (has_changed or is_closed or abs(now.time - route.compared_at) >= _COMPARE_S):
             return []
-        self._adopt(plan, now)
-        self._switched_at = now.time
-        spoken = self._book.say("faster_route", duration=self._book.duration(saving))
-        return [self.event("rerouted", "traffic", round(saving, 1)), self._prompt(spoken)]
+        route.compared_at = now.time
+        return self._compare(route, is_closed, car, now)
 
     def guide(self, car: Car | None, now: Conditions) -> list[Message]:
-        course = self.course
-        if course is None:
+        if (route := self.route) is None:
             return []
+        course = route.course
         cue, *later = course.next_cues()
-        self.progress = Progress(
+        route.progress = Progress(
             maneuver=cue.step.maneuver,
             distance_to_maneuver=round(max(cue.at_m - course.at_m, 0.0), 1),
             instruction=capitalised(self._book.instruction(cue.step, cue.previous, not later)),
             road=cue.step.name or cue.step.ref or cue.step.destinations,
             lanes=cue.step.intersections[0].lanes or [],
-            then=later[0].step.maneuver
-            if later and later[0].at_m - cue.at_m < 4 * _TURNING_ROOM_M
-            else None,
+            then=later[0].step.maneuver if later and later[0].at_m - cue.at_m < _THEN_M else None,
             leg=cue.leg,
             step=cue.number,
-            on_route=self._deviation.is_on_route,
+            on_route=route.deviation.is_on_route,
             distance_remaining=round(course.left_m, 1),
             duration_remaining=round(left_s := course.left_s, 1),
             arrival_time=iso_time(round(now.time + left_s)),
             jams=course.jams_ahead(),
             speed_limits=course.limits_ahead(),
-            problem=self.problem,
+            problem=route.problem,
         )
         must_turn = cue.number == 1 and course.legs[cue.leg].turns_round
-        if car is None or not (self._deviation.is_on_route or must_turn):
-            return [self.progress]
-        text = self.prompter.prompt(course, car.speed, self._refusals == 0)
-        return [self.progress, *([Prompt(text, self._book.language.code)] if text else [])]
+        if car is None or not (route.deviation.is_on_route or must_turn):
+            return [route.progress]
+        text = self.prompter.prompt(course, car.speed, self._policy.ignored_u_turns == 0)
+        return [route.progress, *([Prompt(text, self._book.language.code)] if text else [])]
 
-    def _recover(self, course: Course, car: Car, now: Conditions) -> list[Message]:
-        cue = course.next_cues()[0]
-        if cue.step.maneuver.modifier == "uturn" and cue.at_m - course.at_m < 2 * _TURNING_ROOM_M:
-            is_seeking_room = self._deviation.away_m < _TURNING_ROOM_M * 2**self._refusals
-            if is_seeking_room and car.match.route_margin > 0:
-                return []
-            self._refusals = min(self._refusals + 1, _MOST_REFUSALS)
-        return self._reroute(car, now, "off_route")
+    def _start_from(self, car: Car, now: Conditions) -> list[Message]:
+        """A good fix ends a wait, and tests a route from where the car was last seen."""
+        match self.state:
+            case Waiting():
+                return self._reroute(car, now, "first_fix")
+            case Provisional(route) if self.itinerary.origin is None:
+                if not (
+                    car.match.spot and route.course.move_to(car.match.spot, 0, 0, TURNING_ROOM_M)
+                ):
+                    return self._reroute(car, now, "first_fix")
+                self.state = Driving(route)
+        return []
+
+    def _confirm(self, route: ActiveRoute, car: Car) -> None:
+        """The car is on the route: back on it after a failure, or past a named start."""
+        if self._policy.has_failed:
+            self._policy.forget_failure()
+            self.state, route.problem = Driving(route), None
+        elif isinstance(self.state, Provisional) and car.is_trusted and route.course.at_m > 0:
+            self.state = Driving(route)
+
+    def _compare(
+        self, route: ActiveRoute, is_closed: bool, car: Car | None, now: Conditions
+    ) -> list[Message]:
+        is_driving = isinstance(self.state, Driving)
+        try:
+            start = car if is_driving or self.itinerary.origin is None else None
+            plan = self.plan(start, now, self.itinerary)
+        except NavdError as error:
+            is_news, route.problem = route.problem is None and is_closed, str(error)
+            return [self._prompt(self._book.say("closure_ahead"))] if is_news else []
+        route.problem = None
+        if is_closed:
+            self.begin(plan, now, is_driving)
+            return [self.event("rerouted", "closure"), self._prompt(self._book.say("closure"))]
+        saving = route.course.left_s - sum(leg.duration for leg in plan.routes[0])
+        accepted_s = self.itinerary.choice.slower_s if self.itinerary.choice else 0.0
+        if saving < self._policy.least_saving_s(route.course.left_s, now.time) + accepted_s:
+            return []
+        self.begin(plan, now, is_driving)
+        self._policy.note_switch(now.time)
+        spoken = self._book.say("faster_route", duration=self._book.duration(saving))
+        return [self.event("rerouted", "traffic", round(saving, 1)), self._prompt(spoken)]
 
     def _reroute(self, car: Car, now: Conditions, reason: str) -> list[Message]:
-        if abs(car.seconds - self._failed_at) < _RETRY_S:
+        if not self._policy.may_try(car):
             return []
+        before = self.state
         try:
             plan = self.plan_anyhow(car, now, is_afresh=reason != "first_fix")
             is_moved = isinstance(plan.query.places[0], Snap) and plan.waypoints[0].gap_m > 0
             if reason == "off_route" and is_moved:
                 raise NoRouteError("There is no route from this road; drive back to the route.")
         except NavdError as error:
-            is_news = self.course is None and self.problem is None
-            self.problem, self._failed_at = str(error), car.seconds
-            return [self._prompt(self._book.say("no_route"))] if is_news else []
-        was_waiting = self.course is None
+            self._policy.note_failure(car)
+            if self.route:
+                self.route.problem = str(error)
+            else:
+                self.state = Waiting(str(error))
+            return [self._prompt(self._book.say("no_route"))] if before == Waiting() else []
         self.begin(plan, now, is_from_fix=True)
+        was_waiting = isinstance(before, Waiting)
         return [self.event("started") if was_waiting else self.event("rerouted", reason)]
 
-    def _reach_stop(self, course: Course, car: Car, now: Conditions) -> list[Message]:
+    def _reach_stop(self, route: ActiveRoute, car: Car, now: Conditions) -> list[Message]:
         if not self.itinerary.via:
-            self.is_over = True
+            self.state = Arrived()
             return [self._prompt(self._book.say("arrived")), self.event("arrived")]
+        course = route.course
+        left_m = course.leg_ends[course.leg] - course.at_m
         self.itinerary = msgspec.structs.replace(self.itinerary, via=self.itinerary.via[1:])
         self._arrival, course.leg = self._new_arrival(), course.leg + 1
         messages: list[Message] = [
             self._prompt(self._book.say("stop_reached")),
             self.event("stop_reached"),
         ]
-        if (
-            not self._deviation.is_on_route
-            or course.leg_ends[course.leg - 1] - course.at_m > _TURNING_ROOM_M
-        ):
+        if not route.deviation.is_on_route or left_m > TURNING_ROOM_M:
             messages += self._reroute(car, now, "stop_reached")
         return messages + self.guide(car, now)
 
@@ -303,17 +329,6 @@ class Trip:
     ) -> list[Message]:
         self.begin(plan, now, is_from_fix=bool(car and not car.is_remembered))
         return [self.event("rerouted", reason), *self.guide(car, now)]
-
-    def _adopt(self, plan: Plan, now: Conditions) -> None:
-        avoid, geometries = self.itinerary.avoid, self.itinerary.geometries
-        best, *self._alternatives = [
-            (legs, describe_route(self._router, legs, avoid, geometries)) for legs in plan.routes
-        ]
-        self.course, self._deviation = Course(self._router.map, *best), Deviation(self._deviation)
-        choice = self.itinerary.choice if plan.query.preferred_ways else None
-        self.itinerary = msgspec.structs.replace(self.itinerary, alternatives=0, choice=choice)
-        self.problem, self._failed_at = None, -math.inf
-        self._timed_with, self._timed_at, self._compared_at = plan.speeds, now.time, now.time
 
     def _new_arrival(self) -> Arrival:
         stop = self.itinerary.next_stop

@@ -154,7 +154,7 @@ def spread_targets(layers: Hierarchy, weights: Array, room: Distances, climbers:
         junction = NO_PARENT
         for climber in climbers:
             if climber != NO_PARENT and (junction == NO_PARENT or climber < junction):
-                junction = climber + 0
+                junction = climber
         if junction == NO_PARENT:
             return visited
         here, visited = room.down[junction], visited + 1
@@ -195,4 +195,4 @@ def distance_from(
         for arc in _arcs_up(layers, junction):
             best = min(best, np.int32(weights[UP, arc] + room.known[np.uint32(layers.head[arc])]))
         room.stamp[junction], room.known[junction] = query, best
-    return room.known[start] + 0, depth
+    return room.known[start], depth

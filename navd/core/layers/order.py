@@ -151,7 +151,7 @@ def _eliminate(lists: _Lists, used: int, level: Array, heap: Heap, seen: Array, 
                 used += 2 * needed
             visit += 1
             _join(lists, neighbour, junction, clique, seen, visit)
-            waiting = push(heap, waiting, _priority(lists, level, neighbour + 0), neighbour + 0)
+            waiting = push(heap, waiting, _priority(lists, level, neighbour), neighbour)
     return arcs
 
 

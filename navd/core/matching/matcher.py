@@ -131,7 +131,7 @@ class Matcher:
             fix.lat,
             fix.lon,
             min(max(fix.accuracy or _USUAL_SIGMA_M, _LEAST_SIGMA_M), _MOST_SIGMA_M),
-            -1.0 if course is None else course + 0.0,
+            -1.0 if course is None else float(course),
             fix.speed or 0.0,
             max(seconds - then, 0.05),
             distance_m(last.lat, last.lon, fix.lat, fix.lon),

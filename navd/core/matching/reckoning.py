@@ -13,7 +13,7 @@ _DEGREES_FOR_SAME_LABEL = 15.0
 
 
 def spot_at(road_map: RoadMap, segment: int, share: float) -> Spot:
-    return Spot(segment, share, *place_along(road_map.graph, segment, share + 0.0)[:3])
+    return Spot(segment, share, *place_along(road_map.graph, segment, float(share))[:3])
 
 
 def roll(

@@ -10,6 +10,7 @@ from navd import protocol
 from navd.core.guidance.itinerary import Itinerary
 from navd.core.guidance.phrasing import Phrasebook
 from navd.core.guidance.trip import Conditions, Trip
+from navd.core.guidance.trip_state import Arrived, Waiting
 from navd.core.matching.tracker import Car
 from navd.core.navigator.queries import QueryContext, alternatives_wanted, avoided
 from navd.core.routing.snapping import Place, snap
@@ -67,7 +68,7 @@ class TripControl:
         try:
             trip.begin(trip.plan_anyhow(context.car, now, is_afresh=False), now, False)
         except NavdError as error:
-            trip.problem = str(error)
+            trip.state = Waiting(str(error))
         if reason == "restored":
             return [trip.event("started", reason), *trip.guide(None, now)] if trip.course else []
         return [trip.event("rerouted", reason), *trip.guide(None, now)]
@@ -77,7 +78,7 @@ class TripControl:
         if trip.itinerary.guesses and car.is_trusted:
             trip.take(_settled(trip.itinerary, context))
         messages = trip.advance(car, conditions(context))
-        self.trip = None if trip.is_over else trip
+        self.trip = None if isinstance(trip.state, Arrived) else trip
         return messages
 
     def _start(self, params: protocol.RouteParams, context: QueryContext) -> list[Message]:

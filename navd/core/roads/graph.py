@@ -104,7 +104,7 @@ def step_length(graph: Graph, point: int, to_point: int) -> float:
 @inlined
 def point_span(graph: Graph, segment: int) -> tuple[int, int, int]:
     """A segment's first point, its last, and the step from one to the next."""
-    low, high = graph.first_point[segment >> 1] + 0, graph.first_point[(segment >> 1) + 1] - 1
+    low, high = graph.first_point[segment >> 1], graph.first_point[(segment >> 1) + 1] - 1
     return (high, low, -1) if segment & 1 else (low, high, 1)
 
 

@@ -42,4 +42,4 @@ def pop(heap: Heap, size: int) -> tuple[float, int, int]:
         heap.keys[slot], heap.items[slot] = heap.keys[child], heap.items[child]
         slot, child = child, 2 * child + 1
     heap.keys[slot], heap.items[slot] = key, item
-    return least_key, least_item + 0, size
+    return least_key, least_item, size

@@ -104,6 +104,6 @@ def _find(leader: Array, junction: int) -> int:
 @kernel
 def _unite(tail: Array, leader: Array) -> None:
     for segment in range(0, len(tail), 2):
-        leader[_find(leader, tail[segment] + 0)] = _find(leader, tail[segment + 1] + 0)
+        leader[_find(leader, tail[segment])] = _find(leader, tail[segment + 1])
     for junction in range(len(leader)):
         leader[junction] = _find(leader, junction)

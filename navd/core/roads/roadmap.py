@@ -87,5 +87,5 @@ class RoadMap:
         """A table of hits, in no order."""
         hits = np.empty((most, HIT_COLUMNS))
         return hits[
-            : roads_near(self.graph, self.boxes, lat + 0.0, lon + 0.0, radius_m + 0.0, hits)
+            : roads_near(self.graph, self.boxes, float(lat), float(lon), float(radius_m), hits)
         ]

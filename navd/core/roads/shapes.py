@@ -66,8 +66,8 @@ def _most_points(first_point: Array, segments: Array) -> int:
 def trace(
     graph: Graph, segments: Array, start: float, end: float, points: Array, piece_first: Array
 ) -> int:
-    points[0, 0], points[0, 1], _, before_start = place_along(graph, segments[0] + 0, start)
-    end_lat, end_lon, _, before_end = place_along(graph, segments[-1] + 0, end)
+    points[0, 0], points[0, 1], _, before_start = place_along(graph, segments[0], start)
+    end_lat, end_lon, _, before_end = place_along(graph, segments[-1], end)
     count = 1
     for piece in range(len(segments)):
         piece_first[piece] = count - 1

@@ -81,7 +81,7 @@ def _list_turns(graph: Graph, rules: Array, kerb_side: float, turns: Turns) -> N
         segment = turns.segment[state]
         if graph.speed[segment] > 0:
             count = _add_turns(graph, segment, rules[first_rule:rule], kerb_side, turns, count)
-            is_whole = count - turns.first[state] == _roads_out(graph, graph.tail[segment ^ 1] + 0)
+            is_whole = count - turns.first[state] == _roads_out(graph, graph.tail[segment ^ 1])
             turns.is_free[state] = is_whole and rule == first_rule
             if state == segment:
                 turns.wait[segment] += _junction_wait(graph, segment)
@@ -128,7 +128,7 @@ def _add_turns(
 
 @inlined
 def _turn_seconds(graph: Graph, segment: int, onto: int, kerb_side: float) -> float:
-    angle = jit_turn_angle(arrival_bearing(graph, segment), graph.bearing[onto] + 0.0)
+    angle = jit_turn_angle(arrival_bearing(graph, segment), graph.bearing[onto])
     sharpness = max(abs(angle) - _STRAIGHT_DEGREES, 0.0) / (90.0 - _STRAIGHT_DEGREES)
     if graph.flags[segment >> 1] & graph.flags[onto >> 1] & ROUNDABOUT:
         return 0.0

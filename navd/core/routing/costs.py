@@ -68,7 +68,7 @@ def _find_entries(graph: Graph, marks: Array, entries: Array) -> None:
             entries[segment] = (
                 graph.flags[segment >> 1] & (TOLL | MOTORWAY | FERRY | UNPAVED) & ~common
             )
-            if _restriction(graph, segment + 0) > most_open or marks[segment] & PRIVATE_GATE:
+            if _restriction(graph, segment) > most_open or marks[segment] & PRIVATE_GATE:
                 entries[segment] |= _RESTRICTED
 
 
@@ -88,7 +88,7 @@ def segment_seconds(
     graph: Graph, costs: Costs, segment: int, share: float, elapsed: float
 ) -> float:
     """The time to drive a share of a segment, entered `elapsed` seconds after departure."""
-    metres, free = share * graph.length[segment >> 1], graph.speed[segment] + 0.0
+    metres, free = share * graph.length[segment >> 1], graph.speed[segment]
     return drive_seconds(
         costs.speeds, costs.clock, segment, free, metres, costs.departure + elapsed
     )

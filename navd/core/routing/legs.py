@@ -94,7 +94,7 @@ def _add_up(
     metres, elapsed, weight = totals[0, METRES], totals[0, SECONDS], totals[0, WEIGHT]
     last = len(segments) - 1
     for piece in range(len(segments)):
-        segment = segments[piece] + 0
+        segment = segments[piece]
         start, end = start_share if piece == 0 else 0.0, end_share if piece == last else 1.0
         if piece == 0 or piece == last:
             seconds, cost = end_piece_cost(graph, costs, segment, start, end, elapsed)
@@ -110,11 +110,11 @@ def _add_up(
         elapsed, weight = elapsed + seconds, weight + cost
         if piece < last:
             wait = turns.wait[segment] if start < 1 else 0.0
-            seconds, cost, next_state = 0.0, math.inf, segments[piece + 1] + 0
+            seconds, cost, next_state = 0.0, math.inf, segments[piece + 1]
             for turn in range(turns.first[state], turns.first[state + 1]):
                 if turns.segment[turns.next_state[turn]] == segments[piece + 1]:
                     seconds, cost = turn_cost(turns, costs, segment, turn, elapsed + wait)
-                    next_state = turns.next_state[turn] + 0
+                    next_state = turns.next_state[turn]
             elapsed, weight, state = elapsed + wait + seconds, weight + wait + cost, next_state
         totals[piece + 1, METRES], totals[piece + 1, SECONDS] = metres, elapsed
         totals[piece + 1, WEIGHT] = weight

@@ -110,7 +110,7 @@ def _find_path(
     """A* between two nodes. It clears `allowed` as it goes, and returns the nodes searched."""
     y, x = layer.places[:, 0], layer.places[:, 1]
     metres[start], parent[start] = 0.0, -1
-    waiting, searched = push(heap, 0, 0.0, start + 0), 0
+    waiting, searched = push(heap, 0, 0.0, start), 0
     while waiting:
         _, node, waiting = pop(heap, waiting)
         if not allowed[node]:
@@ -118,12 +118,12 @@ def _find_path(
         allowed[node], searched = False, searched + 1
         if node == goal:
             while node >= 0:
-                on_path[node], node = True, parent[node] + 0
+                on_path[node], node = True, parent[node]
             break
         for other in layer.neighbours[layer.first_out[node] : layer.first_out[node + 1]]:
             through = metres[node] + math.hypot(y[other] - y[node], x[other] - x[node])
             if allowed[other] and through < metres[other]:
                 metres[other], parent[other] = through, node
                 rest = math.hypot(y[other] - y[goal], x[other] - x[goal])
-                waiting = push(heap, waiting, through + rest, other + 0)
+                waiting = push(heap, waiting, through + rest, other)
     return searched

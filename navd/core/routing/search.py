@@ -3,6 +3,9 @@
 They differ only in the guide: none (Dijkstra), the straight line (A*, and RNA inside its fence)
 or the exact distance up the layers (CH-Potentials, after Strasser and Zeitz). A state's label is
 for the end of its segment, after any wait there.
+
+A search adds its targets and its starts, and then settles the nearest state until nothing that
+waits could beat the best route found. Settling a state tries each turn out of it.
 """
 
 import math
@@ -85,6 +88,36 @@ class Found(NamedTuple):
     least_weight: float  # what the guide promised
 
 
+class _Task(NamedTuple):
+    """What stays the same throughout one search."""
+
+    graph: Graph
+    turns: Turns
+    costs: Costs
+    guide: Guide
+    work: Workspace
+    query: int
+    targets: Array
+
+
+class _Best(NamedTuple):
+    """The best route so far, as in `Found`."""
+
+    weight: float
+    last_state: int
+    target: int
+
+
+class _Entry(NamedTuple):
+    """A car that has just turned from a settled state onto a segment."""
+
+    parent: int
+    state: int
+    segment: int
+    elapsed: float
+    weight: float
+
+
 def new_workspace(turns: Turns, layers: Hierarchy) -> Workspace:
     labels = np.zeros((len(turns.segment), 4))
     return Workspace(
@@ -109,87 +142,129 @@ def search(
     limits: Limits,
 ) -> tuple[float, int, int, int, int, float]:
     """The fields of `Found`. At either limit it gives up, with no weight."""
-    layer_nodes = _aim(graph, costs, guide, work, targets)
-    best, last_state, best_target = _along_one_segment(graph, turns, costs, starts, targets)
-    waiting, settled, least = 0, 0, best
+    task = _Task(graph, turns, costs, guide, work, query, targets)
+    layer_nodes = _add_targets(graph, costs, guide, work, targets)
+    best = _along_one_segment(graph, turns, costs, starts, targets)
+    waiting, settled, least = 0, 0, best.weight
     for start in range(len(starts)):
-        state, share = int(starts[start, END_STATE]), starts[start, END_SHARE]
-        segment, elapsed = turns.segment[state] + 0, starts[start, END_SECONDS]
-        seconds, weight = end_piece_cost(graph, costs, segment, share, 1.0, elapsed)
-        wait = turns.wait[segment] if share < 1 else 0.0
-        weight += elapsed + starts[start, END_PENALTY] + wait
-        if work.stamps[state] != 2 * query or weight < work.labels[state, WEIGHT]:
-            rest, visited = _rest(graph, guide, work, query, targets, segment)
-            layer_nodes, least = layer_nodes + visited, min(least, weight + rest)
-            _label(work, query, state, -1 - start, weight, elapsed + seconds + wait)
-            work.labels[state, ENTRY_WEIGHT] = math.inf
-            waiting = push(work.heap, waiting, weight + rest, state)
-
+        waiting, bound, visited = _add_start(task, starts, start, waiting)
+        layer_nodes, least = layer_nodes + visited, min(least, bound)
     horizon = limits.window_s + jit_penalties_in(least) if least < math.inf else math.inf
     while waiting:
         key, state, waiting = pop(work.heap, waiting)
-        if key >= best:
+        if key >= best.weight:
             break
         if key > horizon or settled > limits.most_settled:
-            best = math.inf
+            best = _Best(math.inf, best.last_state, best.target)
             break
-        if work.stamps[state] != 2 * query:
-            continue
-        work.stamps[state] += 1
-        settled += 1
-        segment = _segment_of(graph, turns, state)
-        for turn in range(turns.first[state], turns.first[state + 1]):
-            elapsed, weight = work.labels[state, ELAPSED], work.labels[state, WEIGHT]
-            seconds, cost = turn_cost(turns, costs, segment, turn, elapsed)
-            elapsed, weight = elapsed + seconds, weight + cost
-            next_state = turns.next_state[turn] + 0
-            onto = _segment_of(graph, turns, next_state)
-            for target in range(len(targets)):
-                if targets[target, END_STATE] == onto:
-                    _, cost = end_piece_cost(
-                        graph, costs, onto, 0.0, targets[target, END_SHARE], elapsed
-                    )
-                    if weight + cost < best:
-                        best, last_state, best_target = weight + cost, state, target
-            if len(guide.estimate.weights) and _only_leads_back(
-                graph, turns, guide, work, state, onto
-            ):
-                continue
-            stamp = work.stamps[next_state]
-            if stamp == 2 * query + 1 or not _is_passable(graph, costs, guide, onto):
-                continue
-            if stamp == 2 * query and weight >= work.labels[next_state, ENTRY_WEIGHT]:
-                continue  # entering later never leaves earlier
-            seconds, entry_weight = segment_seconds(graph, costs, onto, 1.0, elapsed), weight
-            factor = guide.surcharge[onto >> 1] if len(guide.surcharge) else 1.0
-            weight += seconds * factor * weight_factor(graph, costs, onto)
-            weight += entry_penalty(costs, onto) + turns.wait[onto]
-            if weight < (work.labels[next_state, WEIGHT] if stamp == 2 * query else math.inf):
-                rest, visited = _rest(graph, guide, work, query, targets, onto)
-                layer_nodes += visited
-                _label(work, query, next_state, state, weight, elapsed + seconds + turns.wait[onto])
-                work.labels[next_state, ENTRY_WEIGHT] = entry_weight
-                if weight + rest < best:
-                    waiting = push(work.heap, waiting, weight + rest, next_state)
+        if work.stamps[state] == 2 * query:  # else the entry is outdated
+            best, waiting, visited = _settle(task, state, best, waiting)
+            layer_nodes, settled = layer_nodes + visited, settled + 1
+    _forget_targets(graph, guide, work, targets)
+    return best.weight, best.last_state, best.target, settled, layer_nodes, least
 
-    if len(guide.estimate.weights):
-        for target in range(len(targets)):
-            forget_target(
-                guide.layers, work.distances, graph.tail[int(targets[target, END_STATE])] + 0
+
+@inlined
+def _add_start(task: _Task, starts: Array, start: int, waiting: int) -> tuple[int, float, int]:
+    """Returns the heap's size, the least weight of a route from there, and junctions visited."""
+    graph, turns, costs, guide, work, query, targets = task
+    state, share = int(starts[start, END_STATE]), starts[start, END_SHARE]
+    segment, elapsed = turns.segment[state], starts[start, END_SECONDS]
+    seconds, weight = end_piece_cost(graph, costs, segment, share, 1.0, elapsed)
+    wait = turns.wait[segment] if share < 1 else 0.0
+    weight += elapsed + starts[start, END_PENALTY] + wait
+    if work.stamps[state] == 2 * query and weight >= work.labels[state, WEIGHT]:
+        return waiting, math.inf, 0
+    rest, visited = _rest(graph, guide, work, query, targets, segment)
+    _label(work, query, state, -1 - start, weight, elapsed + seconds + wait, math.inf)
+    return push(work.heap, waiting, weight + rest, state), weight + rest, visited
+
+
+@inlined
+def _settle(task: _Task, state: int, best: _Best, waiting: int) -> tuple[_Best, int, int]:
+    """Try each turn out of a state. Returns the best route, heap size and junctions visited."""
+    graph, turns, costs, guide, work, _, _ = task
+    work.stamps[state] += 1
+    segment, layer_nodes = _segment_of(graph, turns, state), 0
+    for turn in range(turns.first[state], turns.first[state + 1]):
+        elapsed, weight = work.labels[state, ELAPSED], work.labels[state, WEIGHT]
+        seconds, cost = turn_cost(turns, costs, segment, turn, elapsed)
+        onto = _segment_of(graph, turns, turns.next_state[turn])
+        entry = _Entry(state, turns.next_state[turn], onto, elapsed + seconds, weight + cost)
+        best = _try_targets(task, entry, best)
+        if not (_is_layered(guide) and _only_leads_back(graph, turns, guide, work, state, onto)):
+            waiting, visited = _relax(task, entry, best.weight, waiting)
+            layer_nodes += visited
+    return best, waiting, layer_nodes
+
+
+@inlined
+def _try_targets(task: _Task, entry: _Entry, best: _Best) -> _Best:
+    """The best route, now that one more segment can be entered."""
+    for target in range(len(task.targets)):
+        if task.targets[target, END_STATE] == entry.segment:
+            share = task.targets[target, END_SHARE]
+            _, cost = end_piece_cost(
+                task.graph, task.costs, entry.segment, 0.0, share, entry.elapsed
             )
-    return best, last_state, best_target, settled, layer_nodes, least
+            if entry.weight + cost < best.weight:
+                best = _Best(entry.weight + cost, entry.parent, target)
+    return best
+
+
+@inlined
+def _relax(task: _Task, entry: _Entry, to_beat: float, waiting: int) -> tuple[int, int]:
+    """Drive a segment, and queue its end if that is new or better than before."""
+    graph, turns, costs, guide, work, query, targets = task
+    parent, state, segment, elapsed, weight = entry
+    is_queued = work.stamps[state] == 2 * query
+    if work.stamps[state] == 2 * query + 1 or not _is_passable(graph, costs, guide, segment):
+        return waiting, 0
+    if is_queued and weight >= work.labels[state, ENTRY_WEIGHT]:
+        return waiting, 0  # entering later never leaves earlier
+    seconds = segment_seconds(graph, costs, segment, 1.0, elapsed)
+    factor = guide.surcharge[segment >> 1] if len(guide.surcharge) else 1.0
+    weight += seconds * factor * weight_factor(graph, costs, segment)
+    weight += entry_penalty(costs, segment) + turns.wait[segment]
+    if weight >= (work.labels[state, WEIGHT] if is_queued else math.inf):
+        return waiting, 0
+    rest, visited = _rest(graph, guide, work, query, targets, segment)
+    _label(
+        work, query, state, parent, weight, elapsed + seconds + turns.wait[segment], entry.weight
+    )
+    if weight + rest < to_beat:
+        waiting = push(work.heap, waiting, weight + rest, state)
+    return waiting, visited
+
+
+@inlined
+def _forget_targets(graph: Graph, guide: Guide, work: Workspace, targets: Array) -> None:
+    for target in range(len(targets) if _is_layered(guide) else 0):
+        forget_target(guide.layers, work.distances, graph.tail[int(targets[target, END_STATE])])
+
+
+@inlined
+def _is_layered(guide: Guide) -> bool:
+    return len(guide.estimate.weights) > 0
 
 
 @inlined
 def _segment_of(graph: Graph, turns: Turns, state: int) -> int:
     """The search mostly waits for memory, and only a ghost needs looking up."""
-    return state if state < len(graph.tail) else turns.segment[state] + 0
+    return state if state < len(graph.tail) else turns.segment[state]
 
 
 @inlined
 def _label(
-    work: Workspace, query: int, state: int, parent: int, weight: float, elapsed: float
+    work: Workspace,
+    query: int,
+    state: int,
+    parent: int,
+    weight: float,
+    elapsed: float,
+    entry: float,
 ) -> None:
+    work.labels[state, ENTRY_WEIGHT] = entry
     work.stamps[state], work.links[state, PARENT] = 2 * query, parent
     work.labels[state, WEIGHT], work.labels[state, ELAPSED] = weight, elapsed
 
@@ -221,9 +296,9 @@ def _is_blind_alley(graph: Graph, guide: Guide, work: Workspace, segment: int) -
 
 
 @inlined
-def _aim(graph: Graph, costs: Costs, guide: Guide, work: Workspace, targets: Array) -> int:
+def _add_targets(graph: Graph, costs: Costs, guide: Guide, work: Workspace, targets: Array) -> int:
     """Tell the layers where the targets are. Returns the junctions that this visits."""
-    if not len(guide.estimate.weights):
+    if not _is_layered(guide):
         return 0
     junctions = work.distances.stack[: len(targets)]
     for target in range(len(targets)):
@@ -234,7 +309,7 @@ def _aim(graph: Graph, costs: Costs, guide: Guide, work: Workspace, targets: Arr
         junctions[target] = graph.tail[segment]
         add_target(
             work.distances,
-            junctions[target] + 0,
+            junctions[target],
             int(min(weight * UNITS_PER_SECOND, UNREACHABLE // 16)),
         )
     return spread_targets(guide.layers, guide.estimate.weights, work.distances, junctions)
@@ -245,8 +320,8 @@ def _rest(
     graph: Graph, guide: Guide, work: Workspace, query: int, targets: Array, segment: int
 ) -> tuple[float, int]:
     """No more than the weight from a segment's end to a target; and the junctions visited."""
-    if len(guide.estimate.weights):
-        junction, weights = graph.tail[segment ^ 1] + 0, guide.estimate.weights
+    if _is_layered(guide):
+        junction, weights = graph.tail[segment ^ 1], guide.estimate.weights
         units, visited = distance_from(guide.layers, weights, work.distances, query, junction)
         units += _U_TURN_UNITS * _is_blind_alley(graph, guide, work, segment)
         return units / UNITS_PER_SECOND if units < UNREACHABLE else math.inf, visited
@@ -264,10 +339,10 @@ def _rest(
 @inlined
 def _along_one_segment(
     graph: Graph, turns: Turns, costs: Costs, starts: Array, targets: Array
-) -> tuple[float, int, int]:
+) -> _Best:
     best, best_start, best_target = math.inf, 0, 0
     for start in range(len(starts)):
-        segment, share = turns.segment[int(starts[start, END_STATE])] + 0, starts[start, END_SHARE]
+        segment, share = turns.segment[int(starts[start, END_STATE])], starts[start, END_SHARE]
         elapsed = starts[start, END_SECONDS]
         for target in range(len(targets)):
             end = targets[target, END_SHARE]
@@ -276,7 +351,7 @@ def _along_one_segment(
                 weight += elapsed + starts[start, END_PENALTY]
                 if weight < best:
                     best, best_start, best_target = weight, start, target
-    return best, -1 - best_start, best_target
+    return _Best(best, -1 - best_start, best_target)
 
 
 @kernel
@@ -291,5 +366,5 @@ def walk_back(
     path[at] = last
     while state >= 0:
         at -= 1
-        path[at], state = segment_of[state], links[state, PARENT] + 0
+        path[at], state = segment_of[state], links[state, PARENT]
     return at, -1 - state

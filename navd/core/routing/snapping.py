@@ -57,9 +57,9 @@ def snap(
     road_map: RoadMap, place: Place, is_usable: Array = _ALL, farthest_m: float = FARTHEST_M
 ) -> Snap:
     """`is_usable` says which segments will do."""
-    graph, heading = road_map.graph, math.nan if place.heading is None else place.heading + 0.0
+    graph, heading = road_map.graph, math.nan if place.heading is None else float(place.heading)
     hits = np.empty((1024 if len(is_usable) else 64, HIT_COLUMNS))
-    where = place.lat + 0.0, place.lon + 0.0, heading, farthest_m + 0.0
+    where = float(place.lat), float(place.lon), heading, float(farthest_m)
     if (best := _likeliest(graph, road_map.boxes, is_usable, *where, hits)) < 0:
         raise NoSegmentError(
             f"There is no road within {FARTHEST_M / 1000:g} km of {place.lat:g},{place.lon:g} on "

@@ -68,7 +68,7 @@ def _locate(
 ) -> None:
     for row in range(len(keys)):
         for way in ways[low[row] : high[row]]:
-            first, beyond = way_first_road[way] + 0, way_first_road[way + 1] + 0
+            first, beyond = way_first_road[way], way_first_road[way + 1]
             if _mark_same_segments(graph, first, beyond, keys[row], row, row_of):
                 fits[row] = True
             else:
@@ -86,8 +86,8 @@ def _mark_same_segments(
         if (
             _is_at(graph, start, key[KEY_LAT], key[KEY_LON])
             and _is_at(graph, end, key[KEY_END_LAT], key[KEY_END_LON])
-            and _bearing_fits(key, graph.bearing[segment] + 0.0)
-            and _length_fits(key, graph.length[segment >> 1] + 0.0)
+            and _bearing_fits(key, graph.bearing[segment])
+            and _length_fits(key, graph.length[segment >> 1])
             and graph.speed[segment] > 0
         ):
             row_of[segment], found = row, True

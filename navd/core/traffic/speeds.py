@@ -78,7 +78,7 @@ def fastest_speeds(
         top = np.where(speeds.curves.all(axis=1), 0, 1 << 8) | speeds.curves.max(axis=1, initial=0)
         _raise_to_weekly_top(speeds, top, fastest)
     else:
-        _find_fastest(speeds, clock, start + 0.0, end + 0.0, fastest)
+        _find_fastest(speeds, clock, float(start), float(end), fastest)
     return fastest
 
 
@@ -142,9 +142,7 @@ def _find_anomalies(free: Array, speeds: Speeds, clock: LocalClock, segments: Ar
     for row in range(len(segments)):
         segment, live = segments[row], speeds.live[row]
         if live[LIVE_MPS] > 0 and free[segment] > 0:
-            usual = _usual_speed(
-                speeds, clock, segment, free[segment] + 0.0, live[LIVE_MINUTE] * 60
-            )
+            usual = _usual_speed(speeds, clock, segment, free[segment], live[LIVE_MINUTE] * 60)
             live[LIVE_ANOMALY] = math.log(live[LIVE_MPS] / usual)
 
 

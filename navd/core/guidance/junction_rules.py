@@ -1,0 +1,286 @@
+"""What a driver is told at one junction.
+
+`classify` asks each rule in turn whether it applies, and the first that does gives the manoeuvre.
+A rule sees only a `Junction`, which `junction_at` works out from the map.
+"""
+
+from typing import NamedTuple
+
+from navd.core.guidance.maneuver_kinds import (
+    CONTINUE,
+    END_OF_ROAD,
+    EXIT_ROUNDABOUT,
+    FORK,
+    MERGE,
+    NONE,
+    NOTIFICATION,
+    OFF_RAMP,
+    ON_RAMP,
+    SLIGHT_LEFT,
+    SLIGHT_RIGHT,
+    STRAIGHT,
+    TURN,
+    UTURN,
+)
+from navd.core.roads.geo import jit_turn_angle
+from navd.core.roads.graph import Graph, arrival_bearing
+from navd.core.roads.model import (
+    DESTINATION_FORWARD,
+    FERRY,
+    LABEL_NAME,
+    LABEL_REF,
+    LINK,
+    MOTORWAY,
+    PRIVATE_FORWARD,
+    ROUNDABOUT,
+    Kind,
+)
+from navd.support.jit import Array, inlined
+
+# Degrees from straight on.
+_STRAIGHT = 20.0
+_AHEAD = 40.0
+_BEND = 60.0
+SHARP = 135.0
+_CLEARLY_WIDER = 30.0
+
+
+class Names(NamedTuple):
+    road_way: Array
+    road_label: Array
+    labels: Array
+
+
+class Junction(NamedTuple):
+    """The *rival* is the straightest other road that a driver could take for the route."""
+
+    was: int  # the flags of the road before
+    now: int  # and of the road after
+    rank_before: int
+    rank: int
+    angle: float
+    same_road: bool
+    is_fast: bool  # the road after is a motorway or a trunk road
+    streets: int  # other roads of any direction that are not mere driveways
+    has_rival: bool
+    rival_rank: int
+    rival_angle: float
+    has_peer: bool  # another road out is no smaller than the route's
+    road_goes_elsewhere: bool  # another road out is the one that the car came by
+
+
+@inlined
+def classify(graph: Graph, names: Names, before: int, after: int) -> tuple[int, int]:
+    """The manoeuvre's type and modifier."""
+    at = junction_at(graph, names, before, after)
+    direction = modifier_of(at.angle)
+    if _boards_or_lands(at):
+        return NOTIFICATION, direction
+    if after == before ^ 1:
+        return CONTINUE, UTURN
+    if at.was & ROUNDABOUT:
+        return NONE if at.now & ROUNDABOUT else EXIT_ROUNDABOUT, direction
+    if _has_no_other_road(at):
+        return NONE, STRAIGHT
+    if _merges(at):
+        return MERGE, _merge_side(graph, before, after)
+    if not at.has_rival:
+        return END_OF_ROAD if _is_corner(at) else NONE, direction
+    if _takes_a_ramp(at):
+        is_exit = graph.kind[before >> 1] <= graph.kind[after >> 1]
+        return OFF_RAMP if is_exit else ON_RAMP, _side(at) if _splits(at) else direction
+    if _is_narrow_fork(at):
+        return NONE if _is_main_branch(at) else FORK, _side(at)
+    if _is_wide_fork(at):
+        return FORK, _side(at)
+    if _goes_ahead(at):
+        return TURN if _leaves_main_road(at) else NONE, direction
+    if _follows_a_bend(at):
+        return NONE, STRAIGHT
+    if at.same_road:
+        return CONTINUE, direction
+    return END_OF_ROAD if _is_tee(at) else TURN, direction
+
+
+@inlined
+def _boards_or_lands(at: Junction) -> bool:
+    return (at.was ^ at.now) & FERRY != 0
+
+
+@inlined
+def _has_no_other_road(at: Junction) -> bool:
+    return at.streets == 0 or at.now & FERRY != 0
+
+
+@inlined
+def _merges(at: Junction) -> bool:
+    leaves_ramp = at.was & LINK != 0 and not at.now & LINK
+    return leaves_ramp and at.is_fast and not at.has_rival and abs(at.angle) < _BEND
+
+
+@inlined
+def _is_corner(at: Junction) -> bool:
+    is_new_road = not at.same_road and not at.was & LINK
+    return abs(at.angle) > SHARP or (abs(at.angle) > _BEND and is_new_road)
+
+
+@inlined
+def _takes_a_ramp(at: Junction) -> bool:
+    return at.now & LINK != 0 and not at.was & LINK and at.is_fast
+
+
+@inlined
+def _splits(at: Junction) -> bool:
+    """The route and its rival both lead ahead."""
+    is_close = abs(at.rival_angle) < abs(at.angle) + _CLEARLY_WIDER or at.was & MOTORWAY != 0
+    return max(abs(at.angle), abs(at.rival_angle)) < _BEND and is_close
+
+
+@inlined
+def _veers_off(at: Junction) -> bool:
+    """A driver who hears nothing goes straight on, however small that road."""
+    is_wider = abs(at.angle) > max(_AHEAD, abs(at.rival_angle) + _CLEARLY_WIDER)
+    return is_wider and (at.road_goes_elsewhere or at.has_peer or not at.same_road)
+
+
+@inlined
+def _is_narrow_fork(at: Junction) -> bool:
+    return _splits(at) and not _veers_off(at) and abs(at.angle - at.rival_angle) < _BEND
+
+
+@inlined
+def _is_main_branch(at: Junction) -> bool:
+    keeps_rank = at.rank <= min(at.rank_before, at.rival_rank)
+    if at.rank < at.rival_rank and (at.same_road or keeps_rank):
+        return True
+    is_straighter = abs(at.angle) + _STRAIGHT / 2 < abs(at.rival_angle)
+    return _keeps_the_road(at) and keeps_rank and is_straighter
+
+
+@inlined
+def _is_wide_fork(at: Junction) -> bool:
+    is_even = abs(at.angle) > _STRAIGHT and abs(at.rival_angle) < abs(at.angle) + _STRAIGHT
+    is_open_choice = at.has_peer and not _keeps_the_road(at)
+    return _splits(at) and not _veers_off(at) and is_even and is_open_choice
+
+
+@inlined
+def _goes_ahead(at: Junction) -> bool:
+    return abs(at.angle) < min(_AHEAD, abs(at.rival_angle))
+
+
+@inlined
+def _leaves_main_road(at: Junction) -> bool:
+    return at.road_goes_elsewhere and not at.same_road and at.rank > at.rank_before
+
+
+@inlined
+def _follows_a_bend(at: Junction) -> bool:
+    angle, rival = abs(at.angle), abs(at.rival_angle)
+    is_plain = rival > (_AHEAD if angle < _BEND else angle + _STRAIGHT)
+    return _keeps_the_road(at) and (angle < min(_BEND, rival) or (is_plain and not at.has_peer))
+
+
+@inlined
+def _is_tee(at: Junction) -> bool:
+    return min(abs(at.angle), abs(at.rival_angle)) > _BEND and at.angle * at.rival_angle < 0
+
+
+@inlined
+def _keeps_the_road(at: Junction) -> bool:
+    return at.same_road and not at.road_goes_elsewhere
+
+
+@inlined
+def _side(at: Junction) -> int:
+    return SLIGHT_RIGHT if at.angle > at.rival_angle else SLIGHT_LEFT
+
+
+@inlined
+def junction_at(graph: Graph, names: Names, before: int, after: int) -> Junction:
+    junction, rank_before, rank = graph.tail[after], _rank(graph, before), _rank(graph, after)
+    rival_rank, rival_angle, has_peer, road_goes_elsewhere, streets = -1, 360.0, False, False, 0
+    smallest_seen = max(rank_before, rank, 2 * Kind.LIVING_STREET.value + 1)
+    for other in graph.out[graph.first_out[junction] : graph.first_out[junction + 1]]:
+        if other == after or other == before ^ 1 or _rank(graph, other) > smallest_seen:
+            continue
+        if _is_drawn_twice(graph, after, other):
+            continue
+        streets += 1
+        angle = angle_between(graph, before, other)
+        if graph.speed[other] > 0 and abs(angle) < SHARP + _STRAIGHT:
+            if abs(angle) < abs(rival_angle):
+                rival_rank, rival_angle = _rank(graph, other), angle
+            has_peer |= _rank(graph, other) <= rank
+            road_goes_elsewhere |= is_same_road(names, before, other)
+    return Junction(
+        graph.flags[before >> 1],
+        graph.flags[after >> 1],
+        rank_before,
+        rank,
+        angle_between(graph, before, after),
+        is_same_road(names, before, after),
+        graph.kind[after >> 1] <= Kind.TRUNK.value,
+        streets,
+        rival_rank >= 0,
+        rival_rank,
+        rival_angle,
+        has_peer,
+        road_goes_elsewhere,
+    )
+
+
+@inlined
+def _is_drawn_twice(graph: Graph, one: int, other: int) -> bool:
+    return (
+        graph.tail[other ^ 1] == graph.tail[one ^ 1]
+        and graph.length[other >> 1] == graph.length[one >> 1]
+        and graph.bearing[other] == graph.bearing[one]
+    )
+
+
+@inlined
+def angle_between(graph: Graph, before: int, after: int) -> float:
+    return jit_turn_angle(arrival_bearing(graph, before), graph.bearing[after])
+
+
+@inlined
+def modifier_of(angle: float) -> int:
+    sharpness = (abs(angle) > _STRAIGHT) + (abs(angle) > _BEND - 10) + (abs(angle) > SHARP)
+    return STRAIGHT + (sharpness if angle > 0 else -sharpness)
+
+
+@inlined
+def is_driveway(graph: Graph, segment: int) -> bool:
+    flags = graph.flags[segment >> 1] >> (segment & 1)
+    is_small = graph.kind[segment >> 1] >= Kind.SERVICE.value
+    return is_small and flags & (PRIVATE_FORWARD | DESTINATION_FORWARD) != 0
+
+
+@inlined
+def _rank(graph: Graph, segment: int) -> int:
+    """Lower for a bigger road. Small streets look alike."""
+    kind = graph.kind[segment >> 1]
+    kind = Kind.UNCLASSIFIED.value if kind == Kind.RESIDENTIAL.value else kind
+    return 2 * kind + (graph.flags[segment >> 1] & LINK != 0) + is_driveway(graph, segment)
+
+
+@inlined
+def is_same_road(names: Names, one: int, other: int) -> bool:
+    a, b = names.labels[names.road_label[one >> 1]], names.labels[names.road_label[other >> 1]]
+    return (
+        names.road_way[one >> 1] == names.road_way[other >> 1]
+        or (a[LABEL_NAME] != 0 and a[LABEL_NAME] == b[LABEL_NAME])
+        or (a[LABEL_REF] != 0 and a[LABEL_REF] == b[LABEL_REF])
+    )
+
+
+@inlined
+def _merge_side(graph: Graph, before: int, after: int) -> int:
+    """Towards the carriageway that the ramp joins."""
+    junction = graph.tail[after]
+    for other in graph.out[graph.first_out[junction] : graph.first_out[junction + 1]]:
+        if other != after and other != before ^ 1:
+            is_on_right = jit_turn_angle(graph.bearing[before ^ 1], graph.bearing[other]) < 0
+            return SLIGHT_RIGHT if is_on_right else SLIGHT_LEFT
+    return STRAIGHT

@@ -1,0 +1,15 @@
+"""OSRM's types and modifiers of a manoeuvre, and their numbers in kernels."""
+
+TYPES = (
+    *("", "turn", "continue", "end of road", "fork", "merge", "on ramp", "off ramp"),
+    *("roundabout", "exit roundabout", "notification", "depart", "arrive"),
+)
+(
+    NONE, TURN, CONTINUE, END_OF_ROAD, FORK, MERGE, ON_RAMP, OFF_RAMP,
+    ENTER_ROUNDABOUT, EXIT_ROUNDABOUT, NOTIFICATION, DEPART, ARRIVE,
+) = range(len(TYPES))  # fmt: skip
+MODIFIERS = (
+    *("uturn", "sharp left", "left", "slight left"),
+    *("straight", "slight right", "right", "sharp right"),
+)
+UTURN, SLIGHT_LEFT, STRAIGHT, SLIGHT_RIGHT = 0, 3, 4, 5
