@@ -18,14 +18,19 @@ _START_S = 900.0  # a first start on a slow machine compiles kernels
 
 
 class Processes(contextlib.ExitStack):
-    def __init__(self, folder: Path, snapshot: Path) -> None:
+    def __init__(self, folder: Path, snapshot: Path, start: float) -> None:
+        """`start` is the time that they all take it to be now."""
         super().__init__()
-        self._folder, self._map = folder, snapshot
+        self._folder, self._map, self._lead_s = folder, snapshot, start - time.monotonic()
         self._socket, self._port = folder / "navd.sock", free_port()
         self._running: dict[str, subprocess.Popen[bytes]] = {}
         self.receiver = self.enter_context(FakeReceiver())
         self.callback(self._kill_all)
         (folder / "navd.toml").write_text("learning = false\n[feed]\npoll_seconds = 0.3\n")
+
+    @property
+    def time(self) -> float:
+        return time.monotonic() + self._lead_s
 
     def write_source(self, name: str, geojson: dict[str, Any]) -> None:
         write_atomically(self._folder / f"{name}.geojson", [json.dumps(geojson).encode()])
@@ -76,7 +81,7 @@ class Processes(contextlib.ExitStack):
 
     def _start(self, name: str, *words: str) -> None:
         with (self._folder / f"{name}.log").open("wb") as log:
-            command = [sys.executable, "-m", "navd", *words]
+            command = [sys.executable, "-m", "navd.demo.clock", str(self._lead_s), *words]
             self._running[name] = subprocess.Popen(
                 command, stdin=subprocess.DEVNULL, stdout=log, stderr=log
             )

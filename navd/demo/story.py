@@ -25,6 +25,8 @@ from navd.support.text import printable
 _SPEED, _SCREEN_SPEED = 14.0, 4.0  # times real time
 _WAITING_SPEED = 250.0
 _PATIENCE_S = 60.0
+_TOPICS: list[protocol.Topic] = ["trip", "prompt", "traffic"]
+_START = datetime(2027, 3, 2, 11)  # a Tuesday, after the rush hour
 Progress = Callable[[], contextlib.AbstractContextManager[Callable[[str], None]]]
 
 
@@ -40,7 +42,9 @@ def tell(map_path: Path | None, has_screen: bool, speed: float | None, progress:
                 build_snapshot(folder / "Meridale.osm", snapshot, report=report)
         prepared = PreparedMap(open_map(snapshot))
         scenario = find_scenario(prepared, is_town=map_path is None)
-        with Processes(folder, snapshot) as processes:
+        with Processes(
+            folder, snapshot, _START.replace(tzinfo=prepared.map.zone).timestamp()
+        ) as processes:
             story = _Story(
                 processes, prepared, scenario, speed or (_SCREEN_SPEED if has_screen else _SPEED)
             )
@@ -64,20 +68,21 @@ class _Story:
         self._zone, self._units = prepared.map.zone, info.units
         self._driver = Driver(
             [Vertex(scenario.start.lat, scenario.start.lon, 0.0)],
-            float(int(time.time())),
+            float(int(processes.time)),
             error_m=2,
         )
         self._events: list[protocol.TripEvent] = []
         self._traffic = protocol.Traffic()
         self._chapter(f"Starting on the map {info.name} ({info.junctions:,} junctions)")
         processes.write_source(
-            "history", scenario.geojson(list(rush_hours(datetime.now(self._zone))))
+            "history", scenario.geojson(list(rush_hours(_START.replace(tzinfo=self._zone))))
         )
         processes.write_source("live", scenario.geojson([]))
         self._say(
             f"The traffic server is at {processes.start_server()}, with two weeks of history."
         )
-        self._connect()
+        self._client = processes.start_daemon()
+        self._client.subscribe(_TOPICS)
         self._say(
             f"The daemon is ready, and reads a simulated receiver on {processes.receiver.device}."
         )
@@ -91,9 +96,7 @@ class _Story:
         self._drive_for(4, speed=1)
 
     def set_off(self) -> None:
-        self._drive_until(
-            lambda: self._traffic.online and self._client.status().position is not None, speed=4
-        )
+        self._drive_until(lambda: self._traffic.online and self._has_a_fix(), speed=4)
         self._chapter(
             f"A route from {self._scenario.start.name or 'the car'} "
             f"to {self._scenario.end.name or 'across town'}"
@@ -110,7 +113,12 @@ class _Story:
     def lose_power(self) -> None:
         self._chapter("The power is cut, and comes back")
         self._processes.kill("daemon")
-        self._connect()
+        self._client = self._processes.start_daemon()
+        self._drive_until(self._has_a_fix)
+        if (trip := self._client.trip()) is None:
+            raise NavdError("The demo's daemon lost its trip; run `navd doctor`.")
+        self._say(f"The daemon is back, and the trip to {trip.to.name or 'the end'} carries on.")
+        self._client.subscribe(_TOPICS)
         self._drive_until(
             lambda: self._client.trip() is None, patience_s=3600 / self._speed + _PATIENCE_S
         )
@@ -123,8 +131,7 @@ class _Story:
 
     def remember_the_rush_hour(self) -> None:
         self._chapter("Offline, the cached history still knows the rush hour")
-        today = datetime.now(self._zone).replace(second=0, microsecond=0)
-        tuesday = today + timedelta(7 - today.weekday() + 1)
+        tuesday = _START + timedelta(weeks=1)
         for when in (tuesday.replace(hour=3, minute=0), tuesday.replace(hour=8, minute=15)):
             route = self._client.route(
                 self._scenario.end, self._scenario.start, depart_at=when.isoformat()
@@ -136,9 +143,8 @@ class _Story:
         with contextlib.suppress(KeyboardInterrupt):
             self._drive_until(lambda: False, patience_s=float("inf"))
 
-    def _connect(self) -> None:
-        self._client = self._processes.start_daemon()
-        self._client.subscribe(["trip", "prompt", "traffic"])
+    def _has_a_fix(self) -> bool:
+        return self._client.status().gps.state == "fix"
 
     def _drive_for(self, seconds: float, speed: float | None = None) -> None:
         end = self._driver.time + seconds
@@ -170,7 +176,7 @@ class _Story:
         elif isinstance(message, protocol.TripEvent):
             saving = f"; it saves {duration_text(message.saving)}" if message.saving else ""
             self._say(event_text(message, self._units) + saving)
-            if message.route and message.reason != "restored":
+            if message.route:
                 self._driver.steer(path_of_route(message.route))
             elif message.event == "stopped":
                 self._driver.steer([Vertex(*self._driver.place(), 0.0)])

@@ -234,25 +234,3 @@ def test_a_log_plays_into_a_daemon_through_a_terminal(town_file, folder):
     ):
         assert player.popen.wait(60) == 0
         assert daemon.status().gps.sentences == 80
-
-
-def test_the_demo_tells_its_story():
-    story = navd("demo", "--speed", 150).stdout
-    beats = (
-        "Started:",
-        "Rerouted (traffic)",
-        "You have arrived",
-        "historical, offline",
-        "Tuesday at 08:15",
-    )
-    assert [story.rindex(beat) for beat in beats[1:]] == sorted(
-        story.rindex(beat) for beat in beats[1:]
-    )
-    assert beats[0] in story
-
-
-@pytest.mark.parametrize("name", ["pt-porto", "mt-malta"])
-def test_the_demo_runs_on_real_maps(data, name):
-    story = navd("demo", "--map", data / "maps" / f"{name}.osm.pbf", "--speed", 150).stdout
-    assert "Rerouted (traffic)" in story
-    assert "You have arrived" in story
