@@ -43,6 +43,7 @@ class ServerConfig(_Table, frozen=True):
     sources: tuple[str, ...] = ()
     export: Path | None = None
     state_dir: Path | None = None
+    accept_speeds: bool = False
 
 
 class Config(_Table, frozen=True):
@@ -52,6 +53,7 @@ class Config(_Table, frozen=True):
     gps: str = "auto"
     baud: Annotated[int, Meta(ge=300, le=4_000_000)] | None = None
     traffic: str | None = None
+    share_speeds: bool = False
     learning: bool = True
     language: str = "en"
     units: Units | None = None
@@ -68,6 +70,10 @@ class Config(_Table, frozen=True):
     @property
     def state_folder(self) -> Path:
         return self.state_dir or user_folder("XDG_STATE_HOME", ".local/state")
+
+    @property
+    def server_folder(self) -> Path:
+        return self.server.state_dir or self.state_folder.with_name("navd-traffic")
 
 
 def load_config(path: Path | None) -> Config:

@@ -12,6 +12,7 @@ from navd.core.gps.writer import gga, rmc
 from navd.core.navigator import events
 from navd.core.navigator.navigator import Navigator
 from navd.core.roads.geo import distance_m, moved
+from navd.core.roads.model import DEFAULT_CLASS_SPEEDS_KMH
 from navd.core.roads.shapes import decode_polyline
 from navd.demo.osm_writer import OsmWriter
 from navd.field.simulation.driver import Driver
@@ -29,8 +30,21 @@ PRIMARY = {"highway": "primary"}
 
 
 class Drawing:
-    def __init__(self, picture, ways, nodes=None, restrictions=(), metres=20, centre=BERLIN):
-        """A restriction is (its value or its tags, from, via, to), where via is a node or ways."""
+    def __init__(
+        self,
+        picture,
+        ways,
+        nodes=None,
+        restrictions=(),
+        metres=20,
+        centre=BERLIN,
+        speeds=DEFAULT_CLASS_SPEEDS_KMH,
+    ):
+        """A restriction is (its value or its tags, from, via, to), where via is a node or ways.
+
+        With `speeds` of None, they follow the place as on a real map.
+        """
+        self._speeds = speeds
         rows = enumerate(textwrap.dedent(picture).strip("\n").split("\n"))
         points = {
             mark: (x * metres, -y * metres)
@@ -75,7 +89,7 @@ class Drawing:
 
     def save(self, folder):
         (folder / "drawn.osm").write_text(self.xml, "utf-8")
-        build_snapshot(folder / "drawn.osm", folder / "drawn.navd")
+        build_snapshot(folder / "drawn.osm", folder / "drawn.navd", self._speeds)
         return folder / "drawn.navd"
 
     def time(self, text="2027-03-02T12:00"):

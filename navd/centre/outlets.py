@@ -8,6 +8,7 @@ from pathlib import Path
 from aiohttp import web
 
 from navd.centre.publisher import Edition, Publisher
+from navd.core.evidence import uploads
 from navd.core.traffic import feed
 from navd.support.storage import write_atomically
 
@@ -15,7 +16,7 @@ Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 
 def feed_app(publisher: Publisher, status: Callable[[], object], token: str) -> web.Application:
-    """It only answers GET and HEAD: no car can change anything."""
+    """It only answers GET and HEAD, until a route for speeds is added."""
     reach = "private" if token else "public"
 
     async def index(request: web.Request) -> web.Response:
@@ -44,7 +45,9 @@ def feed_app(publisher: Publisher, status: Callable[[], object], token: str) -> 
             raise web.HTTPUnauthorized(headers={"WWW-Authenticate": "Bearer"})
         return await handler(request)
 
-    app = web.Application(middlewares=[guard] if token else [])
+    app = web.Application(
+        middlewares=[guard] if token else [], client_max_size=uploads.LARGEST_BODY
+    )
     app.router.add_get(f"/{feed.INDEX_PATH}", index)
     app.router.add_get(f"/{feed.DATA_PATH}{{name}}", data)
     app.router.add_get("/", state)

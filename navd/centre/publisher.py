@@ -1,6 +1,7 @@
 """Makes the feed's files, changing as few of them as it can. It reads no clock or file."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import msgspec
@@ -17,6 +18,8 @@ _MOST_RUNS = 30
 _SPARSEST = 8  # listed roads for each one reported, before the list is begun again
 _GRACE_S = 600.0  # a file outlives its last index by this long, for cars in mid-poll
 _EARLY_S = 120.0  # a source's clock may be this far ahead
+# What cars' shared speeds may add to the feed, with the index and headers of each edition.
+_BYTES_PER_S, _OVERHEAD_BYTES, _LONGEST_PAUSE_S = 150.0, 1200, 80.0
 
 
 class Edition(NamedTuple):
@@ -83,6 +86,12 @@ class Publisher:
         along = np.where(new & 1, -new, new)  # in the order driven, keys and speeds pack better
         new = new[np.lexsort((along, new & 1, self._map.road_way[new >> 1]))]
         return [*runs, (new, feed.encode_roads(keys_of(self._map, new)))] if len(new) else runs
+
+
+def pause_after(before: Mapping[str, bytes], edition: Edition) -> float:
+    """The seconds for which an edition should stand, given the files of an earlier one."""
+    new = sum(len(content) for name, content in edition.files.items() if name not in before)
+    return min((new + _OVERHEAD_BYTES * bool(new)) / _BYTES_PER_S + 1, _LONGEST_PAUSE_S)
 
 
 def _latest(reports: Reports, now: float) -> Reports:

@@ -14,15 +14,18 @@ from queue import Empty, SimpleQueue
 
 from aiohttp import web
 
+from navd.centre.fleet.endpoint import add_route, is_loopback
+from navd.centre.fleet.intake import Intake
 from navd.centre.history import ServerHistory
 from navd.centre.observations import Batch, Source, SourceError
 from navd.centre.outlets import export, feed_app
-from navd.centre.publisher import Publisher
+from navd.centre.publisher import Publisher, pause_after
 from navd.centre.sources import FileSource, open_source
 from navd.config import TOKEN_VARIABLE, Config
 from navd.core.roads.roadmap import RoadMap
 from navd.core.settings import FRESH_S
 from navd.core.traffic.speeds import NO_REPORTS, Reports, joined_reports
+from navd.history.tallies import TallyStore
 from navd.support.errors import NavdError, reason
 from navd.support.storage import lock_folder, remove_drafts
 
@@ -92,6 +95,9 @@ class Centre:
         self._news: SimpleQueue[Reports] = SimpleQueue()
         self._publishing = threading.Lock()
         self._export_problem: str | None = None
+        accepts = config.server.accept_speeds
+        self.intake = Intake(road_map, TallyStore(folder, road_map)) if accepts else None
+        self._shared = NO_REPORTS
 
     def start(self) -> None:
         """Files are read before this returns, so the first edition holds them."""
@@ -111,6 +117,8 @@ class Centre:
         for watch in self._watches:
             threading.Thread(target=self._follow, args=(watch,), daemon=True).start()
         threading.Thread(target=self._keep_history, daemon=True).start()
+        if self.intake:
+            threading.Thread(target=self._follow_cars, args=(self.intake,), daemon=True).start()
 
     def status(self) -> object:
         return {
@@ -119,6 +127,7 @@ class Centre:
             "problems": [
                 problem for problem in (self._history.problem, self._export_problem) if problem
             ],
+            "shared": self.intake and self.intake.counts,
             "sources": [
                 {
                     "name": w.source.name,
@@ -137,6 +146,17 @@ class Centre:
                 self._publish()
                 self._news.put(watch.batch.reports)
 
+    def _follow_cars(self, intake: Intake) -> None:
+        """The more bytes an edition adds, the longer it stands, since every car fetches it."""
+        while True:
+            before = self.publisher.edition.files
+            try:
+                self._shared = intake.reports(self._history.usual, time.time())
+                self._publish()
+            except Exception:
+                log.exception("Publishing the cars' speeds failed.")
+            time.sleep(pause_after(before, self.publisher.edition))
+
     def _keep_history(self) -> None:
         while True:
             try:
@@ -150,7 +170,9 @@ class Centre:
     def _publish(self) -> None:
         with self._publishing:
             now = time.time()
-            reports = joined_reports(watch.reports(now) for watch in self._watches)
+            reports = joined_reports(
+                [self._shared, *(watch.reports(now) for watch in self._watches)]
+            )
             self.publisher.profiles = self._history.profiles
             is_new = self.publisher.publish(reports, now)
             if self._export and (is_new or self._export_problem):
@@ -165,7 +187,17 @@ class Centre:
 
 
 def serve(road_map: RoadMap, config: Config, listener: socket.socket | None) -> None:
-    folder = config.server.state_dir or config.state_folder.with_name("navd-traffic")
+    folder = config.server_folder
+    token = os.environ.get(TOKEN_VARIABLE, "").strip()
+    if (
+        config.server.accept_speeds
+        and listener
+        and not (token or is_loopback(listener.getsockname()[0]))
+    ):
+        raise NavdError(
+            f"Anyone could send speeds to {config.server.listen}; set {TOKEN_VARIABLE}, "
+            "or listen on 127.0.0.1."
+        )
     try:
         lock_folder(folder / "history", "traffic server")
         remove_drafts(folder / "history")
@@ -175,14 +207,16 @@ def serve(road_map: RoadMap, config: Config, listener: socket.socket | None) -> 
         ) from error
     centre = Centre(road_map, config, folder / "history")
     centre.start()
-    asyncio.run(_run(centre, listener))
+    asyncio.run(_run(centre, listener, token))
 
 
-async def _run(centre: Centre, listener: socket.socket | None) -> None:
+async def _run(centre: Centre, listener: socket.socket | None, token: str) -> None:
     stopping = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stopping.set)
-    app = feed_app(centre.publisher, centre.status, os.environ.get(TOKEN_VARIABLE, "").strip())
+    app = feed_app(centre.publisher, centre.status, token)
+    if centre.intake:
+        add_route(app, centre.intake)
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
     await runner.setup()
     if listener:

@@ -78,7 +78,7 @@ class Vendor:
 
     def _get(self, path: str, kind: type[T]) -> T:
         try:
-            reply = self._web.get(path, _LARGEST_REPLY, _TIMEOUT_S)
+            reply = self._web.request(path, _LARGEST_REPLY, _TIMEOUT_S)
         except FetchError as error:
             raise SourceError(f"No reply: {error}.") from None
         if reply.status in (401, 403):

@@ -107,6 +107,9 @@ def _add_daemons(commands: Any) -> None:
     serve.add_argument(
         "--record", type=Path, metavar="DIR", help="record the drive for `navd replay`"
     )
+    serve.add_argument(
+        "--share-speeds", action="store_true", help="send measured speeds to the traffic server"
+    )
     _command(
         commands,
         "doctor",
@@ -132,6 +135,25 @@ def _add_daemons(commands: Any) -> None:
     server.add_argument("--source", action="append", help=f"{source}; may be repeated")
     server.add_argument("--listen", metavar="HOST:PORT", help="serve the feed over HTTP")
     server.add_argument("--export", type=Path, metavar="DIR", help="write the feed as static files")
+    server.add_argument("--accept-speeds", action="store_true", help="take speeds that cars share")
+    learn = _command(
+        traffic,
+        "learn",
+        "fleet.learn",
+        "turn a fleet's tracks into the server's history",
+        "--config",
+        "--map",
+        "--state-dir",
+        "--json",
+    )
+    learn.add_argument(
+        "traces",
+        nargs="+",
+        type=Path,
+        metavar="TRACES",
+        help="CSV, GPX, NMEA, recordings, or folders of them",
+    )
+    learn.add_argument("--scheduler", metavar="ADDRESS", help="do the work on this Dask cluster")
     check = _command(
         traffic,
         "check",

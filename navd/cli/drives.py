@@ -10,7 +10,6 @@ from pathlib import Path
 from navd import protocol
 from navd.cli.common import config_of, log, prepared_map_of, print_rows, route_params
 from navd.core.navigator.navigator import Navigator
-from navd.field.replay.logs import open_log
 from navd.field.replay.pacing import paced
 from navd.field.replay.player import Player
 from navd.field.replay.report import Report
@@ -22,6 +21,7 @@ from navd.field.simulation.paths import path_along, with_a_wrong_turn
 from navd.support.errors import NavdError, reason
 from navd.support.rpc import notification, parse_params
 from navd.support.storage import write_atomically
+from navd.tracks.logs import open_log
 
 _SIMULATED_NOON = "2026-06-01T12:00"  # fixed, so that a seed always gives the same bytes
 _SETTLING_S = 0.3  # a reader empties the port when it opens it

@@ -8,7 +8,7 @@ import msgspec
 
 from navd.cli.common import build_progress, config_of, log, print_json, print_rows, progress_bar
 from navd.core.roads import snapshot
-from navd.core.roads.model import DEFAULT_CLASS_SPEEDS_KMH, MapInfo
+from navd.core.roads.model import MapInfo
 from navd.maps.files import build_snapshot, map_name, read_map
 from navd.support.storage import cache_folder
 
@@ -54,13 +54,14 @@ def info(arguments: Namespace) -> None:
 
 def _build(source: Path, arguments: Namespace) -> None:
     output = arguments.output or Path(f"{map_name(source)}.navd")
-    speeds = config_of(arguments).class_speeds_kmh or DEFAULT_CLASS_SPEEDS_KMH
+    speeds = config_of(arguments).class_speeds_kmh
     with build_progress() as report:
         built = build_snapshot(source, output, speeds, report)
     print_rows([*_rows(built), ("Written", f"{output} ({output.stat().st_size / 1e6:.2f} MB)")])
 
 
 def _rows(held: MapInfo) -> list[tuple[str, str]]:
+    own = " / ".join(f"{speed:g}" for speed in held.own_speeds_kmh or ())
     return [
         ("Map", held.name),
         ("Bounds", "{:.4f},{:.4f} to {:.4f},{:.4f}".format(*held.bounds)),
@@ -68,7 +69,7 @@ def _rows(held: MapInfo) -> list[tuple[str, str]]:
         ("Roads", f"{held.roads:,}, between {held.junctions:,} junctions"),
         ("Restrictions", f"{held.turn_restrictions:,}"),
         ("Places", f"{held.places:,}, and {held.addresses:,} addresses"),
-        ("Class speeds", " / ".join(f"{speed:g}" for speed in held.class_speeds_kmh) + " km/h"),
+        ("Speeds", f"{own} km/h, by class" if own else "by the country and the place"),
         (
             "Dropped",
             "\n".join(f"{count:,} {cause}" for cause, count in held.dropped.items()) or "nothing",

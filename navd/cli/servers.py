@@ -17,22 +17,35 @@ def serve(arguments: Namespace) -> None:
     config = config_of(arguments)
     if arguments.record:
         config = replace(config, recording=replace(config.recording, folder=arguments.record))
+    config = replace(config, share_speeds=config.share_speeds or arguments.share_speeds)
+    if config.share_speeds and not config.traffic:
+        raise NavdError("There is no server to share speeds with; give --traffic.")
     service.serve(config)
 
 
 def serve_traffic(arguments: Namespace) -> None:
     config = config_of(arguments)
-    given = {key: getattr(arguments, key) for key in ("listen", "export", "state_dir")}
+    given = {
+        key: getattr(arguments, key) for key in ("listen", "export", "state_dir", "accept_speeds")
+    }
     given["sources"] = tuple(arguments.source or ())
     server = replace(config.server, **{key: value for key, value in given.items() if value})
-    if not server.sources:
-        raise NavdError("The traffic server has no source; give --source.")
+    config = replace(config, server=server)
+    history = config.server_folder / "history"
+    has_history = any(history.glob("*.day")) or any(history.glob("*.sqlite"))
+    if not (server.sources or server.accept_speeds or has_history):
+        raise NavdError(
+            "The traffic server has no source; give --source or --accept-speeds, "
+            "or run `navd traffic learn` first."
+        )
+    if server.accept_speeds and not server.listen:
+        raise NavdError("Cars have nowhere to send their speeds; give --listen HOST:PORT.")
     if not (server.listen or server.export):
         raise NavdError("The feed has nowhere to go; give --listen HOST:PORT, or --export DIR.")
     listener = _bound(server.listen) if server.listen else None
     from navd.centre import server as centre
 
-    centre.serve(map_of(config), replace(config, server=server), listener)
+    centre.serve(map_of(config), config, listener)
 
 
 def check_source(arguments: Namespace) -> None:

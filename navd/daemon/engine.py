@@ -28,6 +28,7 @@ from navd.daemon.saver import StateSaver
 from navd.daemon.state import StateFolder
 from navd.daemon.sync import FeedServer, FeedSync
 from navd.daemon.system import uptime
+from navd.daemon.uplink import Uplink
 from navd.daemon.warmup import warm_up
 from navd.support.errors import NavdError
 from navd.support.storage import stamp_of
@@ -54,6 +55,9 @@ class Engine:
         self._saver, cache = StateSaver(state, settings.learning, self._deliver), FeedCache(state)
         held = cache.load()
         self._sync = server and FeedSync(server, cache, held, self._deliver)
+        self._uplink: Uplink | None = None
+        if config.share_speeds and config.traffic:
+            self._uplink = Uplink(FeedServer(config.traffic, config.feed), state)
         # The latest event of each kind that a new core, or a new recording file, must be told.
         self._latest: dict[type, events.Event] = {}
         for event in (events.Link(0, config.traffic), self._saver.learned(), held):
@@ -69,7 +73,8 @@ class Engine:
     @property
     def problems(self) -> list[str]:
         recording = self._recorder.problem if self._recorder else None
-        return [problem for problem in (self._map_problem, recording) if problem]
+        sharing = self._uplink.problem if self._uplink and self.navigator.is_online else None
+        return [problem for problem in (self._map_problem, recording, sharing) if problem]
 
     def start(self, port: events.Port) -> None:
         self._loop = asyncio.get_running_loop()
@@ -91,6 +96,8 @@ class Engine:
             ):
                 self.handle(now)
             self._saver.save_what_is_due(self.navigator, now.at)
+            if self._uplink:
+                self._uplink.send_what_is_due(now.at)
             if self._recorder:
                 await asyncio.to_thread(self._recorder.sync)
             before, seen = seen, stamp_of(self._maps.source)
@@ -101,7 +108,12 @@ class Engine:
     async def stop(self) -> None:
         if self._sync:
             self._sync.stopping.set()
+        await self._save_all()
+
+    async def _save_all(self) -> None:
         await self._saver.save_all(self.navigator)
+        if self._uplink:
+            await self._uplink.save()
 
     def on_port(self, port: events.Port) -> None:
         self.handle(msgspec.structs.replace(port, at=uptime()))
@@ -117,7 +129,9 @@ class Engine:
         if type(event) in events.STATE_EVENTS:
             self._latest[type(event)] = event
         try:
-            self._publish(self.navigator.handle(event))
+            self._publish(messages := self.navigator.handle(event))
+            if self._uplink:
+                self._uplink.hear(messages)
         except Exception:
             if isinstance(event, events.Command):
                 raise
@@ -134,6 +148,8 @@ class Engine:
             await self._saver.trip_is_saved()
             return result
         if method == "learning.erase":
+            if self._uplink:
+                await self._uplink.erase()
             return await self._saver.erase(self.navigator)
         context = self.navigator.context(uptime())
         if method == "route" and _is_plain(params):
@@ -167,7 +183,7 @@ class Engine:
                 if quietly:
                     return
                 raise
-            await self._saver.save_all(self.navigator)
+            await self._save_all()
             resume, self.navigator, self._map_problem = self._resumption(), navigator, None
             self._initialise_core(resume)
             self._saver.update_profiles(navigator)
@@ -225,6 +241,8 @@ class Engine:
         if self._recorder:
             self._recorder.begin([start, *told])
         self._latest[events.Clock] = told[0]
+        if self._uplink:
+            self._uplink.watch(self.navigator)
         self._publish([message for event in told for message in self.navigator.handle(event)])
         self._set_alarm()
 

@@ -23,7 +23,7 @@ class LearnedSpeeds:
         self._state, self._folder = state, state.path / "learned"
 
     def add(self, road_map: RoadMap, traversals: list[Traversal]) -> None:
-        segments, times, speeds = map(np.array, zip(*traversals, strict=True))
+        segments, times, speeds = np.array(traversals).T[:3]
         with self._state.writing("learned"):
             history = History(self._folder, road_map, MOST_BYTES)
             for tile in history.add(segments.astype(np.int32), times, code_of(speeds), times[-1]):

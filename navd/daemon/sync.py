@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable
 
 from navd.config import TOKEN_VARIABLE, FeedConfig
+from navd.core.evidence import uploads
 from navd.core.navigator.events import Event, Link, Tiles
 from navd.core.navigator.navigator import Navigator
 from navd.core.traffic import feed
@@ -51,7 +52,7 @@ class FeedServer:
     def index(self) -> tuple[feed.Index, float | None]:
         """And the server's time, if it gives one."""
         unless, self._unless = self._unless, {}  # after any failure, ask for the whole of it
-        reply = self._web.get(
+        reply = self._web.request(
             feed.INDEX_PATH, feed.LARGEST_INDEX, _TIMEOUT_S, self._headers | unless
         )
         if not (reply.status == 304 and unless and self._index):
@@ -72,12 +73,24 @@ class FeedServer:
             return self._index, None
 
     def file(self, name: str) -> bytes:
-        reply = self._web.get(
+        reply = self._web.request(
             feed.DATA_PATH + name, feed.LARGEST_FILE, _FILE_TIMEOUT_S, self._headers
         )
         if feed.file_name(_body(reply)) != name:
             raise DamagedError("a file does not match its checksum")
         return reply.body
+
+    def send_speeds(self, body: bytes) -> None:
+        """Returns once the server has saved them, or has said that it never will."""
+        headers = self._headers | {"Content-Type": uploads.CONTENT_TYPE}
+        reply = self._web.request(uploads.PATH, feed.LARGEST_INDEX, _TIMEOUT_S, headers, body)
+        if reply.status in (404, 405):
+            raise FetchError("it was started without --accept-speeds")
+        if reply.status == 400 and reply.body.startswith(uploads.REFUSAL.encode()):
+            log.warning("The traffic server found some speeds unusable, so they are dropped.")
+        elif reply.status != 204:
+            _body(reply)
+            raise FetchError("something else answered in its place")
 
 
 def _body(reply: Reply) -> bytes:

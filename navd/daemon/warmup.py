@@ -3,15 +3,16 @@
 import numpy as np
 
 from navd import protocol
+from navd.core.evidence.days import estimate_profiles, with_observations
 from navd.core.gps.receiver import Fix
 from navd.core.layers.communities import Network
 from navd.core.matching.matcher import Matcher
 from navd.core.matching.reckoning import spot_at
 from navd.core.navigator.queries import PreparedMap
 from navd.core.routing import rna
-from navd.core.traffic.profiles import estimate_profiles, with_observations
+from navd.core.settings import Congestion
 from navd.core.traffic.road_keys import keys_of, locate
-from navd.core.traffic.speeds import fastest_speeds
+from navd.core.traffic.speeds import NO_REPORTS, fastest_speeds, with_reports
 from navd.core.traffic.week import local_clock
 
 
@@ -26,9 +27,10 @@ def warm_up(prepared: PreparedMap) -> None:
     context.roads(protocol.RoadsParams((start.lat, start.lon, start.lat, start.lon)))
     Matcher(road_map).match(Fix(start.lat, start.lon, 1.0, 0.0, None), 0.0)
     fastest_speeds(road_map.graph, free_flow, local_clock(road_map.zone, 0), 0, 0)
+    with_reports(road_map.graph, free_flow, local_clock(road_map.zone, 0), NO_REPORTS, Congestion())
     pair = np.arange(2, dtype=np.int32)
     layers = rna.layers_over(Network(2, pair, pair[::-1], np.ones(2)), np.zeros((2, 2)))
     rna.descend(layers, pair[:1], pair[1:])
     segments = np.array([segment], np.int32)
     locate(road_map, keys_of(road_map, segments))
-    estimate_profiles({0: with_observations(None, segments, np.zeros(1, int), np.ones(1))})
+    estimate_profiles({0: with_observations(None, segments, np.zeros(1, int), np.ones(1, int))})

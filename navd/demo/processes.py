@@ -38,24 +38,30 @@ class Processes(contextlib.ExitStack):
     def start_server(self) -> str:
         sources = (f"--source={path}" for path in sorted(self._folder.glob("*.geojson")))
         place = f"--listen=127.0.0.1:{self._port}", f"--state-dir={self._folder / 'server'}"
-        self._start("server", "traffic", "serve", f"--map={self._map}", *sources, *place)
+        self._start(
+            "server", "traffic", "serve", f"--map={self._map}", *sources, *place, "--accept-speeds"
+        )
         return f"http://127.0.0.1:{self._port}"
 
     def start_daemon(self) -> Client:
-        flags = {"config": self._folder / "navd.toml", "map": self._map, "socket": self._socket}
-        flags |= {"state-dir": self._folder / "car", "gps": Path(self.receiver.device)}
-        self._start(
-            "daemon",
-            "serve",
-            f"--traffic=http://127.0.0.1:{self._port}",
-            *(f"--{k}={v}" for k, v in flags.items()),
-        )
+        return self._start_car("daemon", self._socket, self.receiver)
+
+    def start_sharing_car(self, name: str) -> FakeReceiver:
+        receiver = self.enter_context(FakeReceiver())
+        self._start_car(name, self._folder / f"{name}.sock", receiver, "--share-speeds")
+        return receiver
+
+    def _start_car(self, name: str, own_socket: Path, receiver: FakeReceiver, *more: str) -> Client:
+        flags = {"config": self._folder / "navd.toml", "map": self._map, "socket": own_socket}
+        flags |= {"state-dir": self._folder / name, "gps": Path(receiver.device)}
+        words = (f"--{flag}={value}" for flag, value in flags.items())
+        self._start(name, "serve", f"--traffic=http://127.0.0.1:{self._port}", *words, *more)
         deadline = time.monotonic() + _START_S
         while time.monotonic() < deadline:
             self.check()
-            with contextlib.suppress(NavdError), Client(self._socket) as client:
+            with contextlib.suppress(NavdError), Client(own_socket) as client:
                 if client.status().ready:
-                    return self.enter_context(Client(self._socket))
+                    return self.enter_context(Client(own_socket))
             time.sleep(0.05)
         raise NavdError("The demo's daemon did not get ready; run `navd doctor`.")
 

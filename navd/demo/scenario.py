@@ -20,10 +20,12 @@ from navd.core.traffic.codes import FIRST_LEVEL, LEVELS
 from navd.core.traffic.speeds import Reports, speeds_from
 from navd.core.traffic.week import local_clock
 from navd.demo.town import END, START
+from navd.field.simulation.paths import Vertex, lengths_along
 from navd.support.errors import NavdError
 
 _JAM_FROM, _JAM_TO = 0.42, 0.68  # of the route
 _LEAST_SAVING_S = 120.0
+_CRAWL_MPS = 2.5
 _TRIES = 300
 _FARTHEST_M = 4_000.0
 
@@ -48,6 +50,15 @@ def rush_hours(now: datetime) -> Iterator[dict[str, str]]:
         seven = (now - timedelta(days)).replace(hour=7, minute=0, second=0, microsecond=0)
         for quarter in range(2, 10) if seven.weekday() < 5 else ():
             yield {"level": "jam", "time": (seven + timedelta(minutes=15 * quarter)).isoformat()}
+
+
+def crawling(path: list[Vertex]) -> list[Vertex]:
+    """At a walking pace through its middle."""
+    along = lengths_along(path)
+    is_jammed = (_JAM_FROM * along[-1] <= along) & (along <= _JAM_TO * along[-1])
+    return [
+        v._replace(speed=_CRAWL_MPS) if slow else v for v, slow in zip(path, is_jammed, strict=True)
+    ]
 
 
 def find_scenario(prepared: PreparedMap, is_town: bool) -> Scenario:

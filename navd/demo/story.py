@@ -13,7 +13,7 @@ from pathlib import Path
 from navd import protocol
 from navd.core.navigator.queries import PreparedMap
 from navd.demo.processes import Processes
-from navd.demo.scenario import Scenario, find_scenario, rush_hours
+from navd.demo.scenario import Scenario, crawling, find_scenario, rush_hours
 from navd.demo.town import write_town
 from navd.field.simulation.driver import Driver
 from navd.field.simulation.paths import Vertex, path_of_route
@@ -25,6 +25,7 @@ from navd.support.text import printable
 _SPEED, _SCREEN_SPEED = 14.0, 4.0  # times real time
 _WAITING_SPEED = 250.0
 _PATIENCE_S = 60.0
+_MUCH_SLOWER = 1.2
 _TOPICS: list[protocol.Topic] = ["trip", "prompt", "traffic"]
 _START = datetime(2027, 3, 2, 11)  # a Tuesday, after the rush hour
 Progress = Callable[[], contextlib.AbstractContextManager[Callable[[str], None]]]
@@ -53,6 +54,7 @@ def tell(map_path: Path | None, has_screen: bool, speed: float | None, progress:
             story.set_off()
             story.meet_a_jam()
             story.lose_power()
+            story.hear_from_other_cars()
             story.lose_the_server()
             story.remember_the_rush_hour()
             if has_screen and sys.stdin.isatty():
@@ -122,6 +124,29 @@ class _Story:
         self._drive_until(
             lambda: self._client.trip() is None, patience_s=3600 / self._speed + _PATIENCE_S
         )
+
+    def hear_from_other_cars(self) -> None:
+        self._chapter("Two other cars crawl along the way back, and share their speeds")
+        before = self._way_back()
+        self._say(f"The way back is {route_text(before, self._units)}")
+        path = crawling(path_of_route(before))
+        for seed, name in enumerate(("second car", "third car")):
+            seconds = sum(1 for _ in Driver(path, 0.0, seed, error_m=2).drive())
+            driver = Driver(path, float(int(self._processes.time) - seconds), seed, error_m=2)
+            self._processes.start_sharing_car(name).send(b"".join(driver.drive()))
+            self._say(f"The {name} took {duration_text(seconds)}.")
+        self._drive_until(lambda: self._has_changed_much(before), speed=1)
+        after = route_text(self._way_back(), self._units)
+        self._say(f"This car has heard, and the way back is now {after}")
+        for name in ("second car", "third car"):
+            self._processes.kill(name)
+
+    def _way_back(self) -> protocol.Route:
+        return self._client.route(self._scenario.start, self._scenario.end).routes[0]
+
+    def _has_changed_much(self, before: protocol.Route) -> bool:
+        now = self._way_back()
+        return now.geometry != before.geometry or now.duration > _MUCH_SLOWER * before.duration
 
     def lose_the_server(self) -> None:
         self._chapter("The traffic server goes away, and the car waits a quarter of an hour")

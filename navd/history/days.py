@@ -9,15 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
+from navd.core.evidence.days import KEPT_DAYS, Day, with_observations
+from navd.core.evidence.estimate import tile_profiles
+from navd.core.evidence.traversals import NO_TALLIES, Tallies
 from navd.core.roads.roadmap import RoadMap
 from navd.core.traffic import feed
-from navd.core.traffic.profiles import (
-    KEPT_DAYS,
-    Day,
-    distinct_rows,
-    estimate_profiles,
-    with_observations,
-)
+from navd.core.traffic.profiles import distinct_rows
 from navd.core.traffic.road_keys import KEY_COLUMNS, keys_of, locate
 from navd.core.traffic.week import DAY_S, local_slots
 from navd.support.errors import DamagedError
@@ -53,7 +50,9 @@ class History:
     def tiles(self) -> set[str]:
         return {tile for _, tile, _ in self._files()}
 
-    def profiles_file(self, tile: str, now: float = math.inf) -> bytes | None:
+    def profiles_file(
+        self, tile: str, now: float = math.inf, timed: Tallies = NO_TALLIES
+    ) -> bytes | None:
         """The tile's weekly profiles, as the feed carries them.
 
         Days that are still to come would outweigh all others, so they count only if alone.
@@ -63,9 +62,8 @@ class History:
             if stored := load_state(path, _decode):
                 segments, rows, _ = locate(self._map, stored[0])
                 days[day] = Day(segments, stored[1][rows])
-        profiles = estimate_profiles(
-            {day: seen for day, seen in days.items() if len(seen.segments)}
-        )
+        days = {day: seen for day, seen in days.items() if len(seen.segments)}
+        profiles = tile_profiles(self._map, tile, days, timed)
         if not len(profiles.segments):
             return None
         return feed.encode_profiles(keys_of(self._map, profiles.segments), profiles)

@@ -8,7 +8,14 @@ from navd.core.layers.order import contraction_ranks
 from navd.core.places.index import PlaceArrays, index_places
 from navd.core.roads.geo import UNITS_PER_DEGREE
 from navd.core.roads.graph import Graph, derive_graph
-from navd.core.roads.model import LABEL_NAME, LABEL_REF, LINK, MapInfo, Stored
+from navd.core.roads.model import (
+    DEFAULT_CLASS_SPEEDS_KMH,
+    LABEL_NAME,
+    LABEL_REF,
+    LINK,
+    MapInfo,
+    Stored,
+)
 from navd.core.roads.packing import pack_node_ids
 from navd.core.roads.reach import reach_marks
 from navd.core.roads.turns import derive_turns
@@ -26,10 +33,14 @@ STAGES = ("Finding junctions", "Ordering layers", "Applying turn restrictions", 
 
 
 def build_map(
-    extract: Extract, name: str, class_speeds_kmh: Sequence[float], report: Callable[[str], None]
+    extract: Extract,
+    name: str,
+    own_speeds_kmh: Sequence[float] | None,
+    report: Callable[[str], None],
 ) -> tuple[MapInfo, Stored]:
     if not extract.way_ids:
         raise NavdError(f"{name} holds no road that a car may drive; use an extract with roads.")
+    class_speeds_kmh = own_speeds_kmh or DEFAULT_CLASS_SPEEDS_KMH
     report(STAGES[0])
     topology = cut_into_roads(extract)
     report(STAGES[1])
@@ -77,6 +88,7 @@ def build_map(
         places=len(places.places),
         addresses=len(places.houses),
         dropped=dict(sorted(extract.dropped.items())),
+        has_own_speeds=bool(own_speeds_kmh),
     ), stored
 
 

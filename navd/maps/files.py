@@ -7,7 +7,7 @@ from pathlib import Path
 
 from navd import __version__
 from navd.core.roads import snapshot
-from navd.core.roads.model import DEFAULT_CLASS_SPEEDS_KMH, MapInfo, Stored
+from navd.core.roads.model import MapInfo, Stored
 from navd.core.roads.roadmap import RoadMap
 from navd.support.errors import DamagedError, NavdError, NewerFormatError, reason
 from navd.support.storage import cache_folder, name_for, write_atomically
@@ -39,7 +39,7 @@ def read_map(path: Path, report: Report = _quiet) -> tuple[MapInfo, Stored]:
     try:
         return _read_snapshot(cached)
     except NavdError:
-        info, stored = _build(path, DEFAULT_CLASS_SPEEDS_KMH, report)
+        info, stored = _build(path, None, report)
     try:
         cached.parent.mkdir(parents=True, exist_ok=True)
         for older in cached.parent.glob(cached.name.partition("-")[0] + "-*"):
@@ -62,7 +62,7 @@ def snapshot_of(path: Path, report: Report = _quiet) -> Path:
 def build_snapshot(
     source: Path,
     output: Path,
-    class_speeds_kmh: Sequence[float] = DEFAULT_CLASS_SPEEDS_KMH,
+    class_speeds_kmh: Sequence[float] | None = None,
     report: Report = _quiet,
 ) -> MapInfo:
     if is_snapshot(source):
@@ -87,7 +87,7 @@ def map_name(path: Path) -> str:
 
 
 def _build(
-    source: Path, class_speeds_kmh: Sequence[float], report: Report
+    source: Path, class_speeds_kmh: Sequence[float] | None, report: Report
 ) -> tuple[MapInfo, Stored]:
     # A daemon that is given a snapshot never pays for loading osmium.
     from navd.maps.build import build_map

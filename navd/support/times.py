@@ -1,28 +1,98 @@
 """Times as text."""
 
 import re
-from datetime import UTC, datetime, tzinfo
+from collections.abc import Iterable
+from datetime import UTC, datetime, timedelta, tzinfo
 
 _YEARS = range(1971, 2200)
-_UTC = re.compile(r" ?(UTC|GMT)$")
-# As spreadsheets write it. With the year first there is no doubt which is the month.
-_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)[ T]+(\d\d?)(:.*)")
+_EPOCHS = (3e8, 4.2e9)  # seconds since 1970 that a number may stand for: 1979 to 2103
+_SHEET_DAYS, _SHEET_EPOCH = (29_000, 74_000), datetime(1899, 12, 30)  # as spreadsheets count days
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+_NUMBER = re.compile(r"\d{5,19}(?:[.,]\d{0,12})?(?:E\+?\d\d?)?", re.ASCII)
+_LOOSE = re.compile(
+    r"(?:(?:MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*,? )?"
+    r"(?P<a>\d{1,4}|[A-Z]{3,9})(?P<mark>[-/. ]) ?(?P<b>\d\d?|[A-Z]{3,9})[-/., ]{1,2}(?P<c>\d{1,4})"
+    r"[ T,_]+(?P<hour>\d\d?):(?P<minute>\d\d?)(?::(?P<second>\d\d?)(?P<part>[.,]\d{1,9})?)?"
+    r" ?(?P<half>[AP]M)? ?(?P<zone>Z|UTC|GMT)? ?(?P<offset>[-+]\d\d(?::?\d\d)?)?",
+    re.ASCII,
+)
+_YEAR_LAST = re.compile(r"(?<![\d/-])(\d\d?)[-/](\d\d?)[-/](?:\d\d){1,2}(?![\d/-])", re.ASCII)
+
+
+class UnknownOrderError(ValueError):
+    """A date such as 01/02/2027, whose day could be its month."""
 
 
 def iso_time(time: float) -> str:
     return datetime.fromtimestamp(round(time, 3), UTC).isoformat(timespec="milliseconds")
 
 
-def parse_time(text: str, zone: tzinfo) -> float:
+def parse_time(text: str, zone: tzinfo, is_day_first: bool | None = None) -> float:
     """One with no offset is in `zone`. Raises ValueError with a clause."""
-    plain = _UTC.sub("Z", text.strip().upper())
-    if loose := _YEAR_FIRST.fullmatch(plain):
-        year, month, day, hour, rest = loose.groups()
-        plain = f"{year}-{month:0>2}-{day:0>2}T{hour:0>2}{rest.replace(' ', '')}"
+    plain = " ".join(text[:80].upper().split())
+    when: datetime | None
     try:
         when = datetime.fromisoformat(plain)
     except ValueError:
-        when = None
+        when = _loose_time(plain, is_day_first)
     if when is None or when.year not in _YEARS or len(plain) <= len("2027-03-01"):
         raise ValueError(f"{text[:40]!r} is not a time such as 2027-03-01T08:30:00+01:00")
     return (when if when.tzinfo else when.replace(tzinfo=zone)).timestamp()
+
+
+def time_in_cell(cell: str, zone: tzinfo, is_day_first: bool | None) -> float:
+    """As `parse_time`, or seconds or their thousandths since 1970, or a spreadsheet's days."""
+    if _NUMBER.fullmatch(cell):
+        number = float(cell.replace(",", "."))
+        if "E" in cell:
+            raise ValueError(f"a spreadsheet has rounded the time {cell}")
+        for per_second in (1, 1e3, 1e6, 1e9):
+            if _EPOCHS[0] < number / per_second < _EPOCHS[1]:
+                return number / per_second
+        if _SHEET_DAYS[0] < number < _SHEET_DAYS[1] and not cell.isdigit():
+            return round((_SHEET_EPOCH + timedelta(number)).replace(tzinfo=zone).timestamp(), 2)
+        cell = f"{cell[:8]}T{cell[8:]}" if len(cell) == len("20270301083000") else cell
+    return parse_time(cell, zone, is_day_first)
+
+
+def shows_day_first(texts: Iterable[str]) -> bool | None:
+    """Whether the dates in some texts start with the day, if any of them shows it."""
+    for text in texts:
+        for date in _YEAR_LAST.finditer(text):
+            if (int(date[1]) > 12) != (int(date[2]) > 12):
+                return int(date[1]) > 12
+    return None
+
+
+def has_year_last(text: str) -> bool:
+    return bool(_YEAR_LAST.search(text))
+
+
+def _loose_time(text: str, is_day_first: bool | None) -> datetime | None:
+    if not (parts := _LOOSE.fullmatch(text)):
+        return None
+    if len(parts["a"]) == 4 and parts["a"].isdigit():
+        year, month, day = parts.group("a", "b", "c")
+    else:
+        day, month, year = parts.group("a", "b", "c")
+        if day.isdigit() and month.isdigit() and parts["mark"] != "." and int(day) != int(month):
+            is_day_first = shows_day_first([text]) if is_day_first is None else is_day_first
+            if is_day_first is None:
+                raise UnknownOrderError(
+                    f"{text!r} is not a time that can be read safely, since it could start with "
+                    "its day or its month, so write the year first"
+                )
+            day, month = (day, month) if is_day_first else (month, day)
+        elif not day.isdigit():
+            day, month = month, day
+    hour = int(parts["hour"])
+    hour = hour % 12 + 12 * (parts["half"] == "PM") if parts["half"] and hour <= 12 else hour
+    try:
+        number = int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1
+        date = f"{'20' * (len(year) == 2)}{year}-{number:02}-{day:0>2}"
+        clock = f"{hour:02}:{parts['minute']:0>2}:{parts['second'] or 0:0>2}{parts['part'] or ''}"
+        return datetime.fromisoformat(
+            f"{date}T{clock}{parts['offset'] or 'Z' * bool(parts['zone'])}"
+        )
+    except ValueError:
+        return None

@@ -1,4 +1,4 @@
-"""HTTP GETs that end on time and within a size, whatever the other side does."""
+"""HTTP requests that end on time and within a size, whatever the other side does."""
 
 import contextlib
 import http.client
@@ -56,16 +56,22 @@ class WebClient:
         self._socket: socket.socket | None = None
         self._is_late = False
 
-    def get(
-        self, path: str, most_bytes: int, timeout_s: float, headers: Mapping[str, str] | None = None
+    def request(
+        self,
+        path: str,
+        most_bytes: int,
+        timeout_s: float,
+        headers: Mapping[str, str] | None = None,
+        body: bytes | None = None,
     ) -> Reply:
+        """A GET, or with a body a POST that is safe to repeat."""
         was_open, self._is_late = self._connection.sock is not None, False
         # A socket's own time-out is for one read, which a server that drips bytes never trips.
         alarm = threading.Timer(timeout_s, self._cut_off)
         alarm.daemon = True
         alarm.start()
         try:
-            return self._exchange(f"{self.base_path}/{path}", most_bytes, dict(headers or {}))
+            return self._exchange(f"{self.base_path}/{path}", most_bytes, dict(headers or {}), body)
         except (OSError, ValueError, http.client.HTTPException, FetchError) as error:
             self.close()
             is_late = self._is_late or isinstance(error, TimeoutError)
@@ -78,13 +84,15 @@ class WebClient:
         finally:
             alarm.cancel()
         # The server had closed the idle connection.
-        return self.get(path, most_bytes, timeout_s, headers)
+        return self.request(path, most_bytes, timeout_s, headers, body)
 
     def close(self) -> None:
         self._connection.close()
 
-    def _exchange(self, path: str, most_bytes: int, headers: dict[str, str]) -> Reply:
-        self._connection.request("GET", path, headers=headers)
+    def _exchange(
+        self, path: str, most_bytes: int, headers: dict[str, str], sent: bytes | None
+    ) -> Reply:
+        self._connection.request("POST" if sent else "GET", path, sent, headers)
         self._socket = self._connection.sock
         with self._connection.getresponse() as response:
             promised = response.length or 0

@@ -14,9 +14,9 @@ import pytest
 
 from navd.config import Config, load_config
 from navd.core.navigator.events import Start
-from navd.field.replay.logs import Log
 from navd.field.replay.player import Player
 from navd.field.replay.terminal import FakeReceiver
+from navd.tracks.logs import Log
 from tests.drawing import Drawing
 from tests.helpers import HOSPITAL, STATION, navd
 from tools.support.harness import NAVD, Daemon, Process, wait_for

@@ -12,6 +12,7 @@ from navd.core.routing.estimates import SlowQueryError
 from navd.core.routing.legs import METRES
 from navd.core.routing.router import Query, Router
 from navd.core.routing.search import MOST_QUERIES
+from navd.core.traffic.areas import Areas, area_numbers
 from navd.core.traffic.profiles import profiles_from_table
 from navd.core.traffic.speeds import Reports
 from navd.demo.osm_writer import OsmWriter
@@ -80,12 +81,11 @@ def random_speeds(road_map, time, seed, slowest_code=60, fastest_code=255):
         [*range(slowest_code, 220, 16), *range(251, fastest_code + 1)], len(reported)
     ).astype(np.uint8)
     reports = Reports(reported, codes, time - chance.uniform(0, 900, len(reported)))
-    return workloads.speeds_of(
-        road_map,
-        time,
-        profiles_from_table(profiled, table.astype(np.uint8), np.ones(len(profiled))),
-        reports,
-    )
+    numbers = np.unique(area_numbers(road_map.graph))[::2]
+    week = chance.integers(20, size=(len(numbers), 7), dtype=np.int32)
+    areas = Areas(numbers, week, chance.integers(70, 160, (20, 96), np.uint8))
+    profiles = profiles_from_table(profiled, table.astype(np.uint8), np.ones(len(profiled)))
+    return workloads.speeds_of(road_map, time, profiles._replace(areas=areas), reports)
 
 
 @pytest.mark.parametrize("seed", range(40))

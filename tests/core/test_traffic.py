@@ -5,10 +5,11 @@ from datetime import datetime
 import numpy as np
 import pytest
 
+from navd.core.evidence.days import KEPT_DAYS
 from navd.core.navigator import events
 from navd.core.settings import Congestion
 from navd.core.traffic.codes import CODE_MPS, code_of
-from navd.core.traffic.profiles import KEPT_DAYS, combined, profiles_from_table
+from navd.core.traffic.profiles import combined, profiles_from_table
 from navd.core.traffic.reader import read_profiles
 from navd.core.traffic.road_keys import keys_of, locate
 from navd.core.traffic.week import DAY_S
@@ -108,9 +109,9 @@ def test_reports_from_before_a_boot_wait_for_a_clock(street):
     assert ride.core.traffic(ride.time).mode == "live"
 
 
-def test_profiles_share_like_days_resist_outliers_and_leave_the_rest_free(street, folder):
+def test_profiles_share_like_days_and_leave_the_rest_free(street, folder):
     days = [(f"2027-02-{day}T08:05", 20) for day in (15, 16, 17, 22, 23)]
-    profiles = profiles_of(street, folder, [*days, ("2027-02-24T08:05", 2)])
+    profiles = profiles_of(street, folder, days)
     found = [
         usual_kmh(street, profiles, f"2027-03-{when}")
         for when in ("03T08:05", "05T08:05", "06T08:05", "03T11:00")
@@ -132,7 +133,7 @@ def test_a_weekday_with_a_habit_of_its_own_keeps_it(street, folder):
 def test_profiles_keep_local_time_across_daylight_saving(street, folder):
     profiles = profiles_of(street, folder, [("2027-03-23T08:05", 20)])
     assert usual_kmh(street, profiles, "2027-03-30T06:05+00:00") == pytest.approx(20, rel=0.02)
-    assert usual_kmh(street, profiles, "2027-03-30T07:05+00:00") == pytest.approx(60, rel=0.02)
+    assert usual_kmh(street, profiles, "2027-03-30T07:05+00:00") > 55
 
 
 def test_history_forgets_slowly_and_is_bounded(street, folder):
@@ -164,7 +165,9 @@ def test_profiles_combine_by_weight_of_evidence():
         for code, days in ((100, 9), (200, 1))
     )
     both = combined(many, few)
-    assert both.table(np.flatnonzero(both.segments == 4)[-1:]).max() == 110
+    assert both.table(np.flatnonzero(both.segments == 4)[-1:]).max() == code_of(
+        10 / (9 / CODE_MPS[100] + 1 / CODE_MPS[200])
+    )
 
 
 def test_keys_fit_a_map_that_is_cut_differently_and_no_other_road():

@@ -13,9 +13,10 @@ BEATS = (
     "The power is cut",
     "the trip to Meridale Hospital carries on",
     "You have arrived",
+    "This car has heard, and the way back is now",
     "historical, offline",
-    "Tuesday at 03:00: 2.9 km",
-    "Tuesday at 08:15: 3.7 km",
+    "Tuesday at 03:00: 2.9 km, 6 min, by High Street, Oak Avenue",
+    "Tuesday at 08:15: 2.9 km, 7 min, by High Street, Abbey Street",
 )
 
 

@@ -90,7 +90,8 @@ def test_unsorted_clipped_and_deleted_objects(folder):
 
 def test_class_speeds_can_be_changed(town_file):
     usual, doubled = (
-        open_map(town_file, speeds).graph.speed for speeds in (None, (200, 160, 120, 80, 60))
+        open_map(town_file, speeds).graph.speed
+        for speeds in ((100, 80, 60, 40, 30), (200, 160, 120, 80, 60))
     )
     assert (doubled >= usual).all()
     assert (doubled == 2 * usual)[usual > 0].any()

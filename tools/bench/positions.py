@@ -14,12 +14,12 @@ from navd.core.navigator import events
 from navd.core.navigator.navigator import Navigator
 from navd.core.roads.geo import distance_m
 from navd.demo.town import write_town
-from navd.field.replay.logs import open_log
 from navd.field.replay.player import Player
 from navd.field.replay.terminal import FakeReceiver
 from navd.field.replay.track import Track
 from navd.protocol import Position
 from navd.support.rpc import notification
+from navd.tracks.logs import open_log
 from tools.support import workloads
 from tools.support.harness import Daemon, scratch, table, timed
 

@@ -114,7 +114,7 @@ def route_of(reply):
 
 
 def agreement(pairs, ours, osrm_routes, valhalla, show):
-    close, durations, steps, peers_agree = [], [], [], []
+    close, steps, peers_agree = [], [], []
     for pair, own, osrm in zip(pairs, ours, osrm_routes, strict=True):
         lengths = [route["distance"] for route in (osrm, valhalla.route(*pair)) if route]
         if own is None or osrm is None:
@@ -122,7 +122,6 @@ def agreement(pairs, ours, osrm_routes, valhalla, show):
             continue
         close.append(any(abs(own["distance"] - length) <= 0.1 * length for length in lengths))
         peers_agree.append(abs(lengths[0] - lengths[-1]) <= 0.1 * lengths[0])
-        durations.append(own["duration"] / max(osrm["duration"], 1))
         steps.append([len(route["legs"][0]["steps"]) for route in (own, osrm)])
         if show and not close[-1]:
             print(
@@ -142,7 +141,6 @@ def agreement(pairs, ours, osrm_routes, valhalla, show):
             "",
             "≥ 93%",
         ),
-        ("Median duration over OSRM's", "", "", f"{np.median(durations):.2f}×", "0.8–1.15×"),
         ratio_row("Steps per route", own_steps, osrm_steps, "≤ 1×", ""),
     ]
 

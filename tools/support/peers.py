@@ -56,10 +56,19 @@ class Osrm(Process):
 
     def exchange(self, start, end, more=""):
         """The reply's bytes, with as little client in the way as navd's socket has."""
-        path = (
+        return self._get(
             f"/route/v1/driving/{start.lon},{start.lat};{end.lon},{end.lat}?steps=true&"
             f"overview=full&geometries=polyline6{more}"
         )
+
+    def match(self, track):
+        """Rows of time, latitude and longitude; at most the 100 that it allows."""
+        self.connect()
+        places = ";".join(f"{lon},{lat}" for _, lat, lon in track.tolist())
+        times = ";".join(str(int(time)) for time in track[:, 0])
+        return self._get(f"/match/v1/driving/{places}?timestamps={times}&overview=false")
+
+    def _get(self, path):
         self._socket.sendall(
             f"GET {path} HTTP/1.1\r\nHost: peer\r\nConnection: keep-alive\r\n\r\n".encode()
         )
@@ -94,9 +103,14 @@ class Valhalla:
     def route(self, start, end):
         places = [{"lat": place.lat, "lon": place.lon} for place in (start, end)]
         try:
-            summary = self._actor.route(
+            (leg,) = self._actor.route(
                 {"locations": places, "costing": "auto", "directions_type": "none"}
-            )["trip"]["summary"]
+            )["trip"]["legs"]
         except RuntimeError:
             return None
-        return {"distance": 1000 * summary["length"], "duration": summary["time"]}
+        summary = leg["summary"]
+        return {
+            "distance": 1000 * summary["length"],
+            "duration": summary["time"],
+            "geometry": leg["shape"],
+        }

@@ -2,21 +2,24 @@
 
 from typing import NamedTuple
 
+from navd.core.evidence.traversals import PARKED_S
 from navd.core.matching.tracker import Car
 from navd.core.roads.model import FERRY
 from navd.core.roads.roadmap import RoadMap
+from navd.core.roads.turns import turn_seconds
 
 _SURE_MARGIN = 1.0  # nats
 _LONGEST_GAP_S = 3.0
-_PARKED_S = 150.0  # a longer stop is not traffic
 _LEAST_SHARE = 0.5
 _LEAST_MOVING_SHARE = 0.5  # of the time on a segment, however much the map's signals explain
 
 
 class Traversal(NamedTuple):
     segment: int
-    time: float
-    mps: float
+    time: float  # when the car entered
+    mps: float  # between junctions
+    metres: float
+    seconds: float  # with the wait at the end, and without the turn there
 
 
 class Learner:
@@ -32,7 +35,7 @@ class Learner:
         spot, before = car.match.spot, last and last.match.spot
         driven_m, elapsed = car.match.driven_m, car.seconds - last.seconds if last else 0.0
         self._still_s = self._still_s + elapsed if car.match.is_still else 0.0
-        self._has_moved = not car.match.is_still or (self._has_moved and self._still_s < _PARKED_S)
+        self._has_moved = not car.match.is_still or (self._has_moved and self._still_s < PARKED_S)
         is_measured = last and last.is_trusted and car.is_trusted and 0 < elapsed <= _LONGEST_GAP_S
         if (
             not (is_measured and spot and before and car.time and self._has_moved)
@@ -45,9 +48,10 @@ class Learner:
         else:
             length, pace = self._map.graph.length, elapsed / max(driven_m, 0.1)
             rest_m = min((1 - before.share) * length.item(before.segment >> 1), driven_m)
-            self._finish(
-                before.segment, car.time, self._metres + rest_m, self._seconds + rest_m * pace
-            )
+            seconds = self._seconds + rest_m * pace
+            turn_s = turn_seconds(self._map.turns, before.segment, spot.segment)
+            seconds = max(seconds - turn_s, _LEAST_MOVING_SHARE * seconds)
+            self._finish(before.segment, car.time, self._metres + rest_m, seconds)
             into_m = min(spot.share * length.item(spot.segment >> 1), driven_m)
             self._begin(into_m, into_m * pace)
 
@@ -62,4 +66,6 @@ class Learner:
             moving_s = max(
                 seconds - self._map.turns.wait.item(segment), _LEAST_MOVING_SHARE * seconds
             )
-            self.traversals.append(Traversal(segment, time - seconds, metres / moving_s))
+            self.traversals.append(
+                Traversal(segment, time - seconds, metres / moving_s, metres, seconds)
+            )

@@ -138,6 +138,10 @@ class Navigator(PositionReporter):
         return self.trip_control.trip
 
     @property
+    def is_online(self) -> bool:
+        return self._link.online
+
+    @property
     def car(self) -> Car | None:
         return self.reception.tracker.car or self._parked
 

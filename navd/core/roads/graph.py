@@ -8,7 +8,7 @@ import numpy as np
 
 from navd.core.roads.geo import UNITS_PER_DEGREE, jit_compass, jit_offset_m
 from navd.core.roads.model import STYLE_FLAGS, STYLE_KIND, Stored
-from navd.core.roads.speeds import expected_speeds
+from navd.core.roads.speeds import class_speeds
 from navd.support.jit import Array, inlined, kernel
 
 _BEARING_REACH_M = 15.0  # a road's first metre or two often point anywhere
@@ -33,7 +33,7 @@ def derive_graph(stored: Stored, junctions: int, class_speeds_kmh: Sequence[floa
     first_out, out = group_by(stored.tail, junctions)
     graph = Graph(
         tail=stored.tail,
-        speed=expected_speeds(stored.styles, class_speeds_kmh)[style].reshape(-1),
+        speed=class_speeds(stored.styles, class_speeds_kmh)[style].reshape(-1),
         bearing=np.empty(len(stored.tail), np.float32),
         first_out=first_out,
         out=out,

@@ -49,6 +49,8 @@ MOTORWAY = 1 << 12
 FERRY = 1 << 13
 RESTRICTED = DESTINATION_FORWARD | DESTINATION_BACKWARD | PRIVATE_FORWARD | PRIVATE_BACKWARD
 
+SIGNAL_S, GATE_S = 6, 15  # what each adds to a segment's `delay`
+
 # Marks of a segment.
 PRIVATE_GATE = 1 << 0  # it starts at one
 CAN_LEAVE = 1 << 1  # it leads to the well-connected core of its island
@@ -124,3 +126,10 @@ class MapInfo(msgspec.Struct, frozen=True):
     places: int
     addresses: int
     dropped: dict[str, int]  # what the build left out, by cause
+    has_own_speeds: bool = False  # it was built with the user's class speeds
+
+    @property
+    def own_speeds_kmh(self) -> tuple[float, ...] | None:
+        """A map of format 1 does not say whether its class speeds were chosen."""
+        is_own = self.has_own_speeds or self.class_speeds_kmh != DEFAULT_CLASS_SPEEDS_KMH
+        return self.class_speeds_kmh if is_own else None

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from navd.core.roads.graph import derive_graph
+from navd.core.roads.local_speeds import local_speeds
 from navd.core.roads.model import (
     LABEL_LANES,
     LABEL_NAME,
@@ -40,7 +41,11 @@ class RoadMap:
         self.info = info
         self.stored = stored
         self.zone = zoneinfo.ZoneInfo(info.time_zone)
-        self.graph = derive_graph(stored, info.junctions, class_speeds_kmh or info.class_speeds_kmh)
+        self.own_speeds_kmh = class_speeds_kmh or info.own_speeds_kmh
+        graph = derive_graph(stored, info.junctions, self.own_speeds_kmh or info.class_speeds_kmh)
+        if not self.own_speeds_kmh:
+            graph = graph._replace(speed=local_speeds(graph, stored, info.country))
+        self.graph = graph
         self.turns = derive_turns(self.graph, stored, info.driving_side == "left")
         self.boxes = derive_boxes(self.graph)
         self.island = road_islands(self.graph)

@@ -1,4 +1,4 @@
-"""The speed that a car can expect on an empty road, which is not its legal limit."""
+"""Expected speeds from five speeds of the user's, one for each class of road."""
 
 from collections.abc import Sequence
 
@@ -40,7 +40,7 @@ _ROUNDABOUT_MPS = 40 / 3.6
 _SLOWEST_MPS = 0.25
 
 
-def expected_speeds(styles: Array, class_speeds_kmh: Sequence[float]) -> Array:
+def class_speeds(styles: Array, class_speeds_kmh: Sequence[float]) -> Array:
     """Metres a second for each style, forward and backward; 0 where cars may not go."""
     kind, flags = styles[:, STYLE_KIND], styles[:, STYLE_FLAGS, None]
     by_kind = np.array([class_speeds_kmh[_CLASSES[k][0]] * _CLASSES[k][1] / 3.6 for k in Kind])

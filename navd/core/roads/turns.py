@@ -30,7 +30,8 @@ _HAIRPIN_DEGREES = 150.0
 _HAIRPIN_S = 15.0  # as at the nose of a dual carriageway
 U_TURN_S = 60.0  # the same anywhere, so that no car is sent to the end of a cul-de-sac to turn
 _GIVE_WAY_S = 2.0
-_SIDE_STREET_S = 1.0  # among small streets, every junction slows a car
+_CROSSROADS_S = 1.5  # even for the road that has priority
+_SIDE_STREET_S = 0.6  # among small streets, every junction slows a car
 _FERRY_LANDING_S = 300.0  # queueing, boarding and leaving
 _NO_U_TURN = MOTORWAY | FERRY
 _MOST_TURNS_PER_STATE = 64  # on average; a real map has about 3
@@ -64,6 +65,13 @@ def derive_turns(graph: Graph, stored: Stored, drives_on_left: bool) -> Turns:
     )
     _list_turns(graph, stored.rules, -1.0 if drives_on_left else 1.0, turns)
     return turns
+
+
+def turn_seconds(turns: Turns, segment: int, onto: int) -> float:
+    """0 where one does not lead to the other."""
+    own = slice(*turns.first[segment : segment + 2])
+    ticks = turns.ticks[own][turns.segment[turns.next_state[own]] == onto]
+    return int(ticks.max(initial=0)) / TICKS_PER_SECOND
 
 
 @inlined
@@ -113,7 +121,9 @@ def _add_turns(
         if graph.speed[onto] == 0 or next_state == FORBIDDEN:
             continue
         if onto != segment ^ 1:
-            seconds = _turn_seconds(graph, segment, onto, kerb_side) if beyond - first > 2 else 0.0
+            seconds = (
+                _seconds_by_angle(graph, segment, onto, kerb_side) if beyond - first > 2 else 0.0
+            )
         elif ways_on == 0 or (beyond - first > 2 and not graph.flags[onto >> 1] & _NO_U_TURN):
             seconds = U_TURN_S
         else:
@@ -127,7 +137,7 @@ def _add_turns(
 
 
 @inlined
-def _turn_seconds(graph: Graph, segment: int, onto: int, kerb_side: float) -> float:
+def _seconds_by_angle(graph: Graph, segment: int, onto: int, kerb_side: float) -> float:
     angle = jit_turn_angle(arrival_bearing(graph, segment), graph.bearing[onto])
     sharpness = max(abs(angle) - _STRAIGHT_DEGREES, 0.0) / (90.0 - _STRAIGHT_DEGREES)
     if graph.flags[segment >> 1] & graph.flags[onto >> 1] & ROUNDABOUT:
@@ -153,4 +163,6 @@ def _junction_wait(graph: Graph, segment: int) -> float:
         return 0.0
     if gives_way:
         return _GIVE_WAY_S
+    if streets > 3 and graph.kind[road] > Kind.TRUNK.value:
+        return _CROSSROADS_S
     return _SIDE_STREET_S if graph.kind[road] >= Kind.UNCLASSIFIED.value else 0.0

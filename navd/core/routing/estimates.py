@@ -45,7 +45,7 @@ class Estimator:
     def lasting(self, costs: Costs, least_s: float, is_hurried: bool) -> tuple[Estimate, float]:
         """The tightest estimate for a trip that long, and the longest that it holds for."""
         start = costs.departure // _ALIGNMENT_S * _ALIGNMENT_S
-        varies = len(costs.speeds.week) or len(costs.speeds.live)
+        varies = costs.speeds.has_profiles or len(costs.speeds.live)
         ends = ((start // SLOT_S + slots) * SLOT_S - 1e-3 for slots in self._windows if varies)
         end = next((end for end in ends if end - costs.departure >= least_s), math.inf)
         return self._estimate(costs, start, end, is_hurried), end - costs.departure

@@ -28,8 +28,7 @@ from navd.core.routing.search import (
     walk_back,
 )
 from navd.core.routing.snapping import Anchor, table_of
-from navd.core.traffic.codes import CODE_MPS
-from navd.core.traffic.speeds import LIVE_MPS, Speeds, speeds_at
+from navd.core.traffic.speeds import Speeds, speeds_at, top_speed
 from navd.core.traffic.week import SLOT_S
 from navd.protocol import Algorithm
 from navd.support.jit import Array
@@ -126,8 +125,7 @@ class Pathfinder:
             self._idle.append(buffers)
 
     def _pace(self, costs: Costs) -> float:
-        usual = CODE_MPS[costs.speeds.curves.max(initial=0)]
-        return 1 / float(max(self._top_speed, usual, costs.speeds.live[:, LIVE_MPS].max(initial=0)))
+        return 1 / top_speed(self._top_speed, costs.speeds)
 
     def _search(
         self,

@@ -15,6 +15,7 @@ import numpy as np
 from navd.core.roads.geo import UNITS_PER_DEGREE
 from navd.core.roads.packing import from_planes, to_planes
 from navd.core.roads.roadmap import RoadMap
+from navd.core.traffic.areas import Areas
 from navd.core.traffic.codes import FASTEST_CODE
 from navd.core.traffic.profiles import Profiles
 from navd.core.traffic.road_keys import KEY_COLUMNS, KEY_END_LAT, KEY_END_LON, KEY_LAT, KEY_LON
@@ -80,6 +81,10 @@ class _ProfilesFile(Versioned):
     week: bytes
     evidence: bytes
     curves: bytes
+    # A released car knows nothing of these, and passes over them.
+    areas: bytes = b""
+    area_week: bytes = b""
+    area_curves: bytes = b""
 
 
 def file_name(content: bytes) -> str:
@@ -132,34 +137,44 @@ def decode_live(content: bytes, roads: int) -> Live:
 
 def encode_profiles(keys: Array, profiles: Profiles) -> bytes:
     week, evidence = to_planes(profiles.week.reshape(-1)), profiles.evidence.tobytes()
+    numbers, area_week, area_curves = profiles.areas
+    areas = to_planes(numbers), to_planes(area_week.reshape(-1)), pack_curves(area_curves)
     return pack(
-        _ProfilesFile(VERSION, pack_keys(keys), week, evidence, pack_curves(profiles.curves))
+        _ProfilesFile(
+            VERSION, pack_keys(keys), week, evidence, pack_curves(profiles.curves), *areas
+        )
     )
 
 
 def decode_profiles(content: bytes) -> tuple[Array, Profiles]:
     """The keys, and profiles whose `segments` are rows of them."""
     file = unpack(content, _ProfilesFile)
-    keys, week = unpack_keys(file.keys), _unpack_numbers(file.week, 7)
-    curves = unpack_curves(file.curves)
-    if not len(week) == 7 * len(keys) == 7 * len(file.evidence):
+    keys, evidence = unpack_keys(file.keys), np.frombuffer(file.evidence, np.uint8)
+    if len(keys) != len(evidence):
+        raise DamagedError("its profiles do not match its roads")
+    numbers = _unpack_numbers(file.areas)
+    areas = Areas(numbers, *_unpack_weeks(file.area_week, file.area_curves, len(numbers)))
+    week, curves = _unpack_weeks(file.week, file.curves, len(keys))
+    return keys, Profiles(np.arange(len(keys)), week, evidence, curves, areas)
+
+
+def _unpack_weeks(packed_week: bytes, packed_curves: bytes, rows: int) -> tuple[Array, Array]:
+    week, curves = _unpack_numbers(packed_week, 7), unpack_curves(packed_curves)
+    if len(week) != 7 * rows:
         raise DamagedError("its profiles do not match its roads")
     if len(week) and not 0 <= week.min() <= week.max() < len(curves):
         raise DamagedError("its profiles name curves that it does not hold")
-    evidence = np.frombuffer(file.evidence, np.uint8)
-    return keys, Profiles(
-        np.arange(len(keys)), week.astype(np.int32).reshape(-1, 7), evidence, curves
-    )
+    return week.astype(np.int32).reshape(-1, 7), curves
 
 
 def pack(document: msgspec.Struct) -> bytes:
     return zlib.compress(msgspec.msgpack.encode(document))
 
 
-def unpack(content: bytes, kind: type[T]) -> T:
+def unpack(content: bytes, kind: type[T], most_bytes: int = _LARGEST_UNPACKED) -> T:
     inflater = zlib.decompressobj()
     try:
-        plain = inflater.decompress(content, _LARGEST_UNPACKED)
+        plain = inflater.decompress(content, most_bytes)
         if not inflater.eof:
             raise DamagedError("it is cut short, or unpacks to more than any real file")
         check_version(msgspec.msgpack.decode(plain, type=Versioned).version, VERSION)

@@ -74,7 +74,8 @@ class FeedReader:
 def read_profiles(road_map: RoadMap, content: bytes) -> tuple[Profiles, int]:
     keys, listed = feed.decode_profiles(content)
     segments, rows, misfits = locate(road_map, keys)
-    return Profiles(segments, listed.week[rows], listed.evidence[rows], listed.curves), misfits
+    own = listed._replace(segments=segments, week=listed.week[rows], evidence=listed.evidence[rows])
+    return own, misfits
 
 
 def _reports(

@@ -19,7 +19,7 @@ KEY_WAY, KEY_LAT, KEY_LON, KEY_END_LAT, KEY_END_LON, KEY_BEARING, KEY_LENGTH = r
 KEY_COLUMNS = 7
 KEY_UNIT = 100  # of a point's units: about a metre
 _BEARING_UNIT = 10  # degrees
-_LENGTH_UNIT_M = 8
+LENGTH_UNIT_M = 8
 _SAME_PLACE_M = 8.0
 _SAME_BEARING = 45.0
 _LEAST_SHARE = 0.5  # of a road, for it to take a key's value
@@ -40,7 +40,7 @@ def keys_of(road_map: RoadMap, segments: Array) -> Array:
             road_map.stored.way_ids[road_map.road_way[roads]],
             (graph.points[ends].reshape(-1, 4) + KEY_UNIT // 2) // KEY_UNIT,
             np.rint(graph.bearing[segments] / _BEARING_UNIT),
-            np.rint(graph.length[roads] / _LENGTH_UNIT_M),
+            np.rint(graph.length[roads] / LENGTH_UNIT_M),
         )
     ).astype(np.int64)
 
@@ -53,6 +53,18 @@ def locate(road_map: RoadMap, keys: Array) -> Located:
     _locate(road_map.graph, first_road, ways, np.ascontiguousarray(keys), low, high, row_of, fits)
     segments = np.flatnonzero(row_of >= 0).astype(np.int32)
     return Located(segments, row_of[segments], len(keys) - int(fits.sum()))
+
+
+def segments_of_rows(located: Located, key_numbers: Array) -> tuple[Array, Array]:
+    """Rows that each name a key, once for each segment that it covers; and those segments."""
+    order = np.argsort(located.rows, kind="stable")
+    first, beyond = (
+        np.searchsorted(located.rows[order], key_numbers, side) for side in ("left", "right")
+    )
+    rows = np.repeat(np.arange(len(key_numbers)), beyond - first)
+    return rows, located.segments[
+        order[first[rows] + np.arange(len(rows)) - np.searchsorted(rows, rows)]
+    ]
 
 
 @kernel
@@ -107,7 +119,7 @@ def _bearing_fits(key: Array, bearing: float) -> bool:
 
 @inlined
 def _length_fits(key: Array, metres: float) -> bool:
-    return abs(float(key[KEY_LENGTH]) * _LENGTH_UNIT_M - metres) <= 2 * _SAME_PLACE_M + 0.1 * metres
+    return abs(float(key[KEY_LENGTH]) * LENGTH_UNIT_M - metres) <= 2 * _SAME_PLACE_M + 0.1 * metres
 
 
 @inlined

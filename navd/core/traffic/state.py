@@ -17,6 +17,7 @@ from navd.core.traffic.speeds import (
     Speeds,
     joined_reports,
     speeds_from,
+    with_reports,
 )
 from navd.core.traffic.week import local_clock
 from navd.protocol import TrafficMode
@@ -54,7 +55,7 @@ class TrafficState:
         self.blocked: dict[int, float] = {}  # segments that the driver reported, and when
         self.fresh_count = 0
         self.lacks_a_clock = False  # it holds reports from before this boot, of unknown age
-        self._profiles, self._reports = NO_PROFILES, NO_REPORTS
+        self._reports = NO_REPORTS
         self._usual = free_flow
         self.forecast = Forecast(self._usual, "free_flow", self._usual)
 
@@ -70,8 +71,8 @@ class TrafficState:
 
     def take_learned(self, learned: Profiles) -> None:
         self.learned, served = learned, self.feed.profiles
-        self._profiles = combined(served, learned) if len(learned.segments) else served
-        self._usual = speeds_from(self._map.graph, local_clock(self._map.zone, 0), self._profiles)
+        profiles = combined(served, learned) if len(learned.segments) else served
+        self._usual = speeds_from(self._map.graph, local_clock(self._map.zone, 0), profiles)
 
     def age_s(self, now: Moment) -> float:
         """Since the server was last heard, by whichever clock has run further."""
@@ -96,7 +97,7 @@ class TrafficState:
             speeds = self.forecast.speeds
         else:
             clock, self._reports = local_clock(self._map.zone, time), reports
-            speeds = speeds_from(self._map.graph, clock, self._profiles, reports, self._congestion)
+            speeds = with_reports(self._map.graph, usual, clock, reports, self._congestion)
         self.forecast = Forecast(speeds, "live" if self.fresh_count else _usual_mode(usual), usual)
 
     def _fresh_reports(self, now: Moment, time: float) -> Reports:
@@ -113,7 +114,7 @@ class TrafficState:
 
 
 def _usual_mode(usual: Speeds) -> TrafficMode:
-    return "historical" if len(usual.week) else "free_flow"
+    return "historical" if usual.has_profiles else "free_flow"
 
 
 def _alike(one: Reports, other: Reports) -> bool:

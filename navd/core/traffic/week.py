@@ -2,12 +2,14 @@
 
 import functools
 from datetime import datetime
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from navd.support.jit import Array, inlined
+
+T = TypeVar("T", int, Array)
 
 SLOT_S = 900
 DAY_S = 86_400
@@ -58,5 +60,5 @@ def local_slots(zone: ZoneInfo, times: Array) -> tuple[Array, Array]:
     return np.divmod((slots + offsets)[which], SLOTS_PER_DAY)
 
 
-def weekday_of(day: int) -> int:
+def weekday_of(day: T) -> T:
     return (day + _EPOCH_WEEKDAY) % 7

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from navd.core.gps.calendar import DAY_S
 from navd.core.gps.receiver import Receiver
 from navd.core.navigator.events import Bytes
-from navd.field.replay.logs import Log
+from navd.tracks.logs import Log
 
 _LONGEST_PAUSE_S = 600.0  # a longer one is two logs end to end
 
@@ -24,7 +24,7 @@ def _timed(source: Log) -> Iterator[tuple[float | None, bytes]]:
         if isinstance(event, Bytes):
             yield event.at, event.data.encode("latin-1")
     receiver, rest = Receiver(), b""
-    for block in source.nmea or ():
+    for block in source.nmea or source.table or ():
         *pieces, rest = _sentences(rest + block)
         for piece in pieces:
             receiver.feed(piece)

@@ -14,9 +14,9 @@ from navd.core.navigator.navigator import Navigator, PositionReporter
 from navd.core.navigator.queries import PreparedMap
 from navd.core.roads.roadmap import RoadMap
 from navd.core.settings import Settings
-from navd.field.replay.logs import Log
 from navd.protocol import Message
 from navd.support.errors import NavdError
+from navd.tracks.logs import Log
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +43,7 @@ class Player:
             return
         self.core.reception.open_log()
         yield from self._start_trip()
-        for block in source.nmea or ():
+        for block in source.nmea or source.table or ():
             yield from self.core.play(block)
         yield from self.core.play(None)
 

@@ -4,13 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from navd.core.roads.model import PRIVATE_GATE
+from navd.core.roads.model import GATE_S, PRIVATE_GATE, SIGNAL_S
 from navd.maps.osm.access import Barrier
 from navd.maps.osm.extract import Extract
 from navd.support.jit import Array
 
-_SIGNAL_S = 6
-_GATE_S = 15
 _CURVE_BITS = 20
 
 
@@ -87,8 +85,8 @@ def _node_effects(extract: Extract, node_ids: Array) -> tuple[Array, Array, Arra
         if node_ids[at] == node_id:
             blocks[at] = meaning.barrier is Barrier.BLOCKS
             gated[at] = meaning.barrier is Barrier.PRIVATE
-            gate_s = _GATE_S * (meaning.barrier in (Barrier.SLOWS, Barrier.PRIVATE))
-            delay[at] = [gate_s + _SIGNAL_S * facing for facing in meaning.signals]
+            gate_s = GATE_S * (meaning.barrier in (Barrier.SLOWS, Barrier.PRIVATE))
+            delay[at] = [gate_s + SIGNAL_S * facing for facing in meaning.signals]
     return blocks, gated, delay
 
 

@@ -8,13 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from navd.config import Config
+from navd.core.evidence.days import Day, estimate_profiles
 from navd.core.navigator import events
 from navd.core.navigator.navigator import Navigator
 from navd.core.roads.geo import distance_m
 from navd.core.routing.legs import timed_leg
 from navd.core.routing.router import Query
 from navd.core.traffic.codes import code_of
-from navd.core.traffic.profiles import Day, estimate_profiles, profiles_from_table
+from navd.core.traffic.profiles import profiles_from_table
 from navd.core.traffic.speeds import Reports, speeds_at
 from navd.core.traffic.week import DAY_S, local_clock, local_slots
 from navd.daemon.learning import LearnedSpeeds

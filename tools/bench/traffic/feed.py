@@ -113,13 +113,13 @@ def rates(url, ca_file=None):
     """Requests a second for an unchanged poll, and for the largest file of live speeds."""
     headers = {"Authorization": f"Bearer {TOKEN}"}
     client = WebClient(url, ca_file)
-    reply = client.get(feed.INDEX_PATH, 1 << 20, 10, headers)
+    reply = client.request(feed.INDEX_PATH, 1 << 20, 10, headers)
     files = [
         feed.DATA_PATH + tile.live
         for tile in feed.decode_index(reply.body).tiles.values()
         if tile.live
     ]
-    largest = max(files, key=lambda path: len(client.get(path, 1 << 24, 10, headers).body))
+    largest = max(files, key=lambda path: len(client.request(path, 1 << 24, 10, headers).body))
     for path, more in ((feed.INDEX_PATH, {"If-None-Match": reply.headers["ETag"]}), (largest, {})):
         flags = [word for pair in (headers | more).items() for word in ("-H", ": ".join(pair))]
         printed = subprocess.run(

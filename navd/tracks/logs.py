@@ -1,83 +1,50 @@
 """Opens a log of any kind: NMEA or GPX, plain or compressed, in any encoding; or a recording."""
 
-import codecs
-import contextlib
-import gzip
 import itertools
 import logging
 import re
-import sys
-import zlib
 from collections.abc import Iterator
-from io import BufferedReader
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import msgspec
 
 from navd.core.navigator.events import RECORDING_PATTERN, RECORDING_VERSION, Event, Start, Tiles
-from navd.field.replay.gpx import nmea_of_gpx
-from navd.support.errors import NavdError, NewerFormatError, reason
-from navd.support.text import marked_encoding
+from navd.support.errors import NavdError, NewerFormatError
+from navd.support.streams import open_stream
+from navd.tracks.gpx import nmea_of_gpx
 
-_BLOCK = 1 << 14
-_START = 512
 _RECORDING_START = b'{"event":"start"'
 _XML_START = re.compile(rb"[^$]{0,400}?(?=<\?xml|<gpx|<!--)")  # after any title
-_ARCHIVES = (b"PK\x03\x04", b"BZh", b"\xfd7zXZ", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd")
+_SENTENCE = re.compile(rb"\$[A-Z][A-Z0-9]{2,7},")
 
 log = logging.getLogger(__name__)
 
 
 class Log(NamedTuple):
-    """One of the two."""
+    """One of the three."""
 
     nmea: Iterator[bytes] | None = None
     events: Iterator[Event] | None = None
+    table: Iterator[bytes] | None = None
 
 
 def open_log(name: str) -> Log:
     """`name` is a file, a folder of recordings, or `-` for standard input."""
-    paths = sorted(Path(name).glob(RECORDING_PATTERN)) if Path(name).is_dir() else [Path(name)]
-    if not paths:
-        raise NavdError(f"The folder {name} holds no recording; name a log file.")
-    start, blocks = _peek(
-        itertools.chain.from_iterable(_blocks(path, len(paths) > 1) for path in paths)
-    )
-    if encoding := marked_encoding(start):
-        texts = codecs.iterdecode(blocks, encoding, errors="replace")
-        start, blocks = _peek(text.encode(errors="replace") for text in texts)
+    if Path(name).is_dir():
+        if not (paths := sorted(Path(name).glob(RECORDING_PATTERN))):
+            raise NavdError(f"The folder {name} holds no recording; name a log file.")
+        # A power cut may have torn a file's last line.
+        lines = (itertools.chain(open_stream(path)[1], [b"\n"]) for path in paths)
+        return Log(events=_events(itertools.chain.from_iterable(lines), name))
+    start, blocks = open_stream(Path(name))
     if start.startswith(_RECORDING_START):
         return Log(events=_events(blocks, name))
-    if start.startswith(_ARCHIVES):
-        raise NavdError(f"{name} is packed with something other than gzip; unpack it first.")
     if xml := _XML_START.match(start):
         blocks = itertools.chain([next(blocks)[xml.end() :]], blocks)
         return Log(nmea=nmea_of_gpx(blocks, name))
-    return Log(nmea=blocks)
-
-
-def _peek(blocks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
-    start = b""
-    while len(start) < _START and b"$G" not in start and (block := next(blocks, None)) is not None:
-        start += block
-    return start, itertools.chain((start,), blocks)
-
-
-def _blocks(path: Path, ends_line: bool) -> Iterator[bytes]:
-    try:
-        with contextlib.ExitStack() as stack:
-            raw = sys.stdin.buffer if str(path) == "-" else stack.enter_context(path.open("rb"))
-            assert isinstance(raw, BufferedReader)
-            file: Any = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
-            while block := file.read1(_BLOCK):
-                yield block
-    except (EOFError, zlib.error, gzip.BadGzipFile):
-        log.warning("%s is cut short or damaged; what could be unpacked is used.", path)
-    except OSError as error:
-        raise NavdError(f"Cannot read the log {path}: {reason(error)}; check the path.") from error
-    if ends_line:  # a power cut may have torn the file's last line
-        yield b"\n"
+    is_table = b"\0" not in start and not _SENTENCE.search(start)
+    return Log(table=blocks) if is_table else Log(nmea=blocks)
 
 
 def _events(blocks: Iterator[bytes], name: str) -> Iterator[Event]:

@@ -1,0 +1,1 @@
+"""Speeds from vehicles: learned from their tracks, or shared as they drive."""

@@ -1,0 +1,89 @@
+"""Takes the speeds that cars share: into the history, and while they are fresh, into the feed."""
+
+import logging
+import threading
+import time
+from concurrent.futures import Future
+from queue import SimpleQueue
+
+import numpy as np
+
+from navd.core.evidence.consensus import agreed_reports, latest_passes
+from navd.core.evidence.traversals import NO_TRAVERSALS, Traversals, joined_traversals
+from navd.core.evidence.uploads import Batch
+from navd.core.roads.roadmap import RoadMap
+from navd.core.traffic.codes import CODE_MPS
+from navd.core.traffic.profiles import distinct_rows
+from navd.core.traffic.road_keys import locate, segments_of_rows
+from navd.core.traffic.speeds import Reports, Speeds
+from navd.core.traffic.week import DAY_S
+from navd.history.tallies import Origin, TallyStore
+
+OLDEST_S = 90 * DAY_S  # of a report, and so of the receipt that keeps it from counting twice
+_EARLY_S = 3600.0  # a report from further ahead has a wrong date
+_PAUSE_S = 0.05  # between saves, so that many uploads share one
+
+log = logging.getLogger(__name__)
+
+
+class Intake:
+    def __init__(self, road_map: RoadMap, store: TallyStore) -> None:
+        self._map, self._store = road_map, store
+        self._waiting: SimpleQueue[tuple[list[Batch], Future[None]]] = SimpleQueue()
+        self._recent = NO_TRAVERSALS
+        self.counts = dict.fromkeys(("batches", "repeated", "placed", "unplaced", "misdated"), 0)
+        threading.Thread(target=self._save_for_ever, daemon=True).start()
+
+    def take(self, batches: list[Batch]) -> "Future[None]":
+        """Done once they are on the disk."""
+        saved: Future[None] = Future()
+        saved.set_running_or_notify_cancel()
+        self._waiting.put((batches, saved))
+        return saved
+
+    def reports(self, usual: Speeds, now: float) -> Reports:
+        return agreed_reports(self._map, usual, latest_passes(self._recent, now), now)
+
+    def _save_for_ever(self) -> None:
+        while True:
+            uploads = [self._waiting.get()]
+            uploads += [self._waiting.get() for _ in range(self._waiting.qsize())]
+            try:
+                self.add([batch for batches, _ in uploads for batch in batches], time.time())
+            except Exception as error:
+                for _, saved in uploads:
+                    saved.set_exception(error)
+            else:
+                for _, saved in uploads:
+                    saved.set_result(None)
+            time.sleep(_PAUSE_S)
+
+    def add(self, batches: list[Batch], now: float) -> None:
+        named = {batch.name: batch for batch in batches}
+        new = [named[name] for name in named.keys() - self._store.known(list(named))]
+        self.counts["repeated"] += len(batches) - len(new)
+        if new:
+            passes = self._passes(new, now)
+            entered = passes._replace(times=passes.times - passes.seconds.clip(max=_EARLY_S))
+            receipts = (batch.name for batch in new)
+            self._store.add(entered, Origin.SHARED, receipts, now + _EARLY_S + OLDEST_S)
+            self._recent = latest_passes(joined_traversals([self._recent, passes]), now)
+            self.counts["batches"] += len(new)
+
+    def _passes(self, batches: list[Batch], now: float) -> Traversals:
+        """With the times at which they ended. A batch has one say on each segment."""
+        keys, minutes, codes = map(np.concatenate, zip(*(b[1:] for b in batches), strict=True))
+        car = np.repeat(np.arange(len(batches)), [len(batch.codes) for batch in batches])
+        distinct, which = distinct_rows(keys.view(np.uint8))
+        rows, segments = segments_of_rows(locate(self._map, distinct.view(np.int64)), which)
+        times = minutes * 60.0 + 30
+        is_timely = (now - OLDEST_S < times) & (times < now + _EARLY_S)
+        placed = len(np.unique(rows))
+        self.counts["placed"] += placed
+        self.counts["unplaced"] += len(keys) - placed
+        self.counts["misdated"] += int((~is_timely).sum())
+        _, once = np.unique(car[rows] * self._map.segments + segments, return_index=True)
+        once = once[is_timely[rows[once]]]
+        rows, segments = rows[once], segments[once]
+        seconds = self._map.graph.length[segments >> 1] / CODE_MPS[codes[rows]]
+        return Traversals(segments, np.minimum(times[rows], now), seconds, np.ones(len(rows)))

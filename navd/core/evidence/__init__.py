@@ -1,0 +1,1 @@
+"""From measured speeds and times to profiles and live reports."""

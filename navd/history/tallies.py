@@ -1,0 +1,218 @@
+"""The times of single cars, kept in SQLite so that each lot and its receipt are saved as one.
+
+A *lot* is a blob of tallies for one tile, period and origin. Lots are only added, and now and then
+merged. A *receipt* is the hash of something that has been counted, so that it is not counted again.
+"""
+
+import contextlib
+import enum
+import logging
+import sqlite3
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from navd.core.evidence.estimate import by_recency, vouched_for
+from navd.core.evidence.traversals import (
+    BINS_PER_WEEK,
+    NO_TALLIES,
+    PERIOD_DAYS,
+    Tallies,
+    Traversals,
+    summed,
+    tallies_by_period,
+)
+from navd.core.roads.packing import from_planes, to_planes
+from navd.core.roads.roadmap import RoadMap
+from navd.core.traffic import feed
+from navd.core.traffic.profiles import distinct_rows
+from navd.core.traffic.road_keys import (
+    KEY_COLUMNS,
+    KEY_LENGTH,
+    LENGTH_UNIT_M,
+    keys_of,
+    locate,
+    segments_of_rows,
+)
+from navd.core.traffic.week import DAY_S
+from navd.support.errors import DamagedError, NavdError, NewerFormatError
+from navd.support.jit import Array
+from navd.support.versions import Versioned
+
+VERSION = 1
+FILE_NAME = "times.sqlite"
+KEPT_PERIODS = 14  # a year and a month
+_MOST_LOTS = 24  # of one tile, period and origin
+_SCHEMA = f"""
+PRAGMA journal_mode = WAL;
+PRAGMA synchronous = FULL;
+CREATE TABLE IF NOT EXISTS lots (
+    id INTEGER PRIMARY KEY AUTOINCREMENT, tile TEXT, period INTEGER, origin TEXT, content BLOB);
+CREATE INDEX IF NOT EXISTS lots_by_tile ON lots (tile, period, origin);
+CREATE TABLE IF NOT EXISTS receipts (hash INTEGER PRIMARY KEY, kept_until INTEGER);
+PRAGMA user_version = {VERSION};
+"""
+
+log = logging.getLogger(__name__)
+
+
+class Origin(enum.StrEnum):
+    FLEET = "fleet"  # tracks that the server's owner chose
+    SHARED = "shared"  # reports from any car
+
+
+class _Lot(Versioned):
+    keys: bytes
+    rows: bytes  # for each tally, its key's number times the bins in a week, plus its bin
+    counts: bytes  # float32, as are the seconds
+    seconds: bytes
+
+
+class TallyStore:
+    """For one thread. Several may use one file at once."""
+
+    def __init__(self, folder: Path, road_map: RoadMap) -> None:
+        self._path, self._map = folder / FILE_NAME, road_map
+        with self._errors():
+            self._db = sqlite3.connect(self._path, timeout=120, check_same_thread=False)
+            if (version := self._db.execute("PRAGMA user_version").fetchone()[0]) > VERSION:
+                raise NewerFormatError(f"{self._path} has format {version}; upgrade navd.")
+            self._db.executescript(_SCHEMA)
+
+    def close(self) -> None:
+        self._db.close()
+
+    def known(self, receipts: list[int]) -> set[int]:
+        query = "SELECT hash FROM receipts WHERE hash IN (SELECT value FROM json_each(?))"
+        with self._errors():
+            return {receipt for (receipt,) in self._db.execute(query, (str(receipts),))}
+
+    def add(
+        self,
+        traversals: Traversals,
+        origin: Origin,
+        receipts: Iterable[int],
+        kept_until: float | None = None,
+    ) -> None:
+        """All or nothing is stored. Receipts with no end are kept for ever."""
+        lots = [
+            (tile, period, origin, self._lot_of(Tallies(*(column[rows] for column in tallies))))
+            for period, tallies in tallies_by_period(self._map.zone, traversals).items()
+            for tile, rows in feed.split_segments(self._map, tallies.segments).items()
+        ]
+        with self._errors(), self._db:
+            self._db.executemany("INSERT INTO lots VALUES (NULL, ?, ?, ?, ?)", lots)
+            rows = ((receipt, kept_until) for receipt in receipts)
+            self._db.executemany("INSERT OR IGNORE INTO receipts VALUES (?, ?)", rows)
+
+    def newest_lots(self, origin: Origin) -> dict[str, int]:
+        """For each tile, a number that changes whenever it gains evidence."""
+        query = "SELECT tile, max(id) FROM lots WHERE origin = ? GROUP BY tile"
+        with self._errors():
+            return dict(self._db.execute(query, (origin,)).fetchall())
+
+    def tallies(self, tile: str, now: float) -> Tallies:
+        """Periods that are still to come would outweigh all others, so they count only if alone."""
+        with self._errors():
+            past, future = self._periods(tile, now)
+            fleet, shared = (
+                by_recency(self._period(tile, period, origin) for period in past or future)
+                for origin in Origin
+            )
+        return summed([fleet, vouched_for(self._map, shared)])
+
+    def tidy(self, now: float) -> None:
+        """Merge small lots, and forget old periods and receipts."""
+        crowded = "SELECT tile, period, origin FROM lots GROUP BY 1, 2, 3 HAVING count(*) > ?"
+        with self._errors():
+            for group in self._db.execute(crowded, (_MOST_LOTS,)).fetchall():
+                self._merge(group)
+            with self._db:
+                self._db.execute("DELETE FROM receipts WHERE kept_until < ?", (now,))
+                for (tile,) in self._db.execute("SELECT DISTINCT tile FROM lots").fetchall():
+                    old = (p for side in self._periods(tile, now) for p in side[:-KEPT_PERIODS])
+                    query = "DELETE FROM lots WHERE tile = ? AND period = ?"
+                    self._db.executemany(query, [(tile, period) for period in old])
+
+    def _periods(self, tile: str, now: float) -> tuple[list[int], list[int]]:
+        """Those that have begun, and those to come."""
+        query = "SELECT DISTINCT period FROM lots WHERE tile = ? ORDER BY period"
+        periods = [period for (period,) in self._db.execute(query, (tile,))]
+        begun = sum(period * PERIOD_DAYS <= now / DAY_S + 1 for period in periods)
+        return periods[:begun], periods[begun:]
+
+    def _period(self, tile: str, period: int, origin: Origin) -> Tallies:
+        query = "SELECT content FROM lots WHERE tile = ? AND period = ? AND origin = ?"
+        keys, listed = _merged(
+            content for (content,) in self._db.execute(query, (tile, period, origin))
+        )
+        rows, segments = segments_of_rows(locate(self._map, keys), listed.segments)
+        share = _shares(keys, listed.segments[rows], self._map.graph.length[segments >> 1])
+        return Tallies(
+            segments, listed.bins[rows], listed.counts[rows], listed.seconds[rows] * share
+        )
+
+    def _merge(self, group: tuple[str, int, str]) -> None:
+        """A lot that outweighs all smaller ones is left, so that little is written twice."""
+        where = "WHERE tile = ? AND period = ? AND origin = ?"
+        with self._db:
+            self._db.execute("BEGIN IMMEDIATE")
+            query = f"SELECT length(content), id FROM lots {where} ORDER BY 1"
+            lots = self._db.execute(query, group).fetchall()
+            while len(lots) > _MOST_LOTS // 2 and lots[-1][0] > sum(size for size, _ in lots[:-1]):
+                lots.pop()
+            taking = "DELETE FROM lots WHERE id = ? RETURNING content"
+            merged = _merged(self._db.execute(taking, (lot,)).fetchall()[0][0] for _, lot in lots)
+            self._db.execute(
+                "INSERT INTO lots VALUES (NULL, ?, ?, ?, ?)", (*group, _encode(*merged))
+            )
+
+    def _lot_of(self, tallies: Tallies) -> bytes:
+        segments, rows = np.unique(tallies.segments, return_inverse=True)
+        return _encode(keys_of(self._map, segments), tallies._replace(segments=rows))
+
+    @contextlib.contextmanager
+    def _errors(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.OperationalError as error:
+            raise NavdError(
+                f"Cannot use {self._path} ({error}); free some space or make it writable."
+            ) from error
+        except sqlite3.DatabaseError as error:
+            raise DamagedError(
+                f"{self._path} is damaged ({error}); restore it, or move it away and learn again."
+            ) from error
+
+
+def _shares(keys: Array, rows: Array, metres: Array) -> Array:
+    """Each segment's share of its key's stretch, which a newer map may have cut."""
+    listed_m = keys[rows, KEY_LENGTH] * LENGTH_UNIT_M
+    return np.where(np.abs(listed_m - metres) <= LENGTH_UNIT_M, 1, metres / np.maximum(listed_m, 1))
+
+
+def _encode(keys: Array, tallies: Tallies) -> bytes:
+    rows = to_planes(tallies.segments.astype(np.int64) * BINS_PER_WEEK + tallies.bins)
+    counts, seconds = (column.astype("<f4").tobytes() for column in tallies[2:])
+    return feed.pack(_Lot(VERSION, feed.pack_keys(keys), rows, counts, seconds))
+
+
+def _merged(contents: Iterable[bytes]) -> tuple[Array, Tallies]:
+    """Keys, and tallies whose `segments` are rows of them."""
+    keys, total = np.zeros((0, KEY_COLUMNS), np.int64), NO_TALLIES
+    for content in contents:
+        try:
+            lot = feed.unpack(content, _Lot)
+        except DamagedError as error:
+            log.warning("Skipping a damaged part of %s: %s.", FILE_NAME, error)
+            continue
+        both, held = np.concatenate((keys, feed.unpack_keys(lot.keys))), len(keys)
+        distinct, number = distinct_rows(both.view(np.uint8))
+        rows, bins = np.divmod(from_planes(lot.rows), BINS_PER_WEEK)
+        sums = (np.frombuffer(column, "<f4") for column in (lot.counts, lot.seconds))
+        keys, total = (
+            distinct.view(np.int64),
+            summed([total, Tallies(number[held + rows], bins, *sums)]),
+        )
+    return keys, total

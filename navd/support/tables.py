@@ -1,0 +1,138 @@
+"""The one reader of tables. It finds the separator and the header, and refuses to guess."""
+
+import csv
+import fnmatch
+import io
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from navd.support.errors import NavdError
+
+# For each field, the headers that may name it, best first. They are patterns for a header's words
+# in lower case, run together.
+Fields = Mapping[str, Sequence[str]]
+
+TIME_FIELDS = {
+    "time": (
+        "fixtime", "timestamp", "datetime", "time", "dateandtime", "devicetime",
+        "eventtime", "ts", "epoch", "unix", "unixtime", "utc", "recordedat", "observedat", "when",
+        "dt", "t", "zeit", "zeitstempel", "uhrzeit", "heure", "horodatage", "hora", "ora",
+        "fechahora", "datahora", "*timestamp*", "*datetime*", "*time", "*edat",
+    ),
+    "date": ("date", "day", "datum", "fecha", "data", "*date"),
+}  # fmt: skip
+
+_SEPARATORS = ";\t|, "
+_MOST_TITLE_LINES = 30
+_SAMPLE = 20_000
+# Words of a header that do not change what it names.
+_ASIDES = {
+    "gps", "gnss", "pos", "position", "location", "loc", "deg", "degrees", "decimal", "dd", "wgs",
+    "wgs84", "utc", "gmt", "local", "iso", "iso8601", "s", "sec", "seconds", "ms", "millis", "n",
+    "e",
+}  # fmt: skip
+_WORD = re.compile(r"[A-Z]?[^\W_A-Z]+|[A-Z]+\d*(?![^\W_A-Z\d])")
+_REMARK = re.compile(r"sep=|#(?![A-Z/0]+[!?]?$|##+$)")  # but #N/A and its like are cells in error
+_NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d\d?)?", re.ASCII)
+
+
+class Layout(NamedTuple):
+    separator: str
+    columns: dict[str, int]  # by field
+    headers: dict[str, str]  # by field, as the file has them
+    header_line: int  # counted from 1; 0 if there is none
+
+    def describe(self) -> str:
+        """How the file is read, as a clause."""
+        return ", ".join(
+            f"{field} from " + (f"`{self.headers[field]}`" if self.headers else f"column {at + 1}")
+            for field, at in self.columns.items()
+        )
+
+    def says(self, field: str, *words: str) -> bool:
+        """Whether a field's header has one of these words, such as a unit."""
+        return not set(words).isdisjoint(words_of(self.headers.get(field, "")))
+
+
+def find_layout(text: str, name: str, fields: Fields) -> Layout:
+    """The header is the line among the first that names the most fields, if one names two."""
+    sample, best = text[:_SAMPLE], Layout(likeliest_separator(text), {}, {}, 0)
+    cells: list[str] = []
+    for separator in dict.fromkeys(best.separator + _SEPARATORS.strip(" ")):
+        for count, (line, row) in enumerate(rows_of(sample, separator, name, has_remarks=False)):
+            if count > _MOST_TITLE_LINES:
+                break
+            found = _columns_named(row, fields)
+            if len(found) > max(len(best.columns), 1):
+                best, cells, named = Layout(separator, {}, {}, line), row, found
+                best.columns.update({field: columns[0] for field, columns in found.items()})
+    for field in best.columns:
+        if len(named[field]) > 1:
+            one, other = (cells[at][:40] for at in named[field][:2])
+            raise NavdError(
+                f"Both `{one}` and `{other}` in {name} could be the {field}; remove or rename one."
+            )
+    return best._replace(headers={field: cells[at][:40] for field, at in best.columns.items()})
+
+
+def likeliest_separator(text: str) -> str:
+    lines = re.sub(r'"[^"\n]*"', "", text[:_SAMPLE]).splitlines()
+    return max(_SEPARATORS, key=lambda mark: sum(line.count(mark) >= 2 for line in lines))
+
+
+def rows_of(
+    text: str, separator: str, name: str, has_remarks: bool = True
+) -> Iterator[tuple[int, list[str]]]:
+    """The lines that are not empty or comments, with their numbers."""
+    reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
+    try:
+        for row in reader:
+            cells = [cell.strip(" \t\xa0\ufeff\x1a\0") for cell in row]
+            if any(cells) and not (has_remarks and _REMARK.match(cells[0])):
+                yield reader.line_num, cells
+    except csv.Error as error:
+        raise NavdError(
+            f"Line {reader.line_num} of {name} is not CSV ({error}); correct it."
+        ) from error
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def number_in(cell: str) -> float:
+    """With a decimal point or comma. Raises ValueError with a clause."""
+    plain = cell.lstrip("'").replace("−", "-")
+    if not is_number(plain):
+        raise ValueError(f"{cell[:40]!r} is not a number")
+    return float(plain.replace(",", "."))
+
+
+def words_of(header: str) -> list[str]:
+    letters = unicodedata.normalize("NFKD", header[:100])
+    plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return [word.lower() for word in _WORD.findall(plain)]
+
+
+def _columns_named(cells: list[str], fields: Fields) -> dict[str, list[int]]:
+    """For each field, the columns that name it best. A column names one field at most."""
+    claims: dict[str, list[tuple[int, bool, int]]] = {}
+    for at, cell in enumerate(cells):
+        words = words_of(cell)
+        forms = "".join(words), "".join(word for word in words if word not in _ASIDES)
+        matches = [
+            (rank, field)
+            for field, patterns in fields.items()
+            for rank, pattern in enumerate(patterns)
+            if fnmatch.filter(forms, pattern)
+        ]
+        if matches and not is_number(cell):
+            rank, field = min(matches, key=lambda match: "*" in fields[match[1]][match[0]])
+            claims.setdefault(field, []).append((rank, "utc" not in words, at))
+    return {
+        field: [claim[2] for claim in claims[field] if claim[:2] == min(claims[field])[:2]]
+        for field in fields
+        if field in claims
+    }

@@ -1,0 +1,1 @@
+"""Reading where vehicles have been, from the files that receivers and fleets write."""

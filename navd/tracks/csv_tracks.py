@@ -1,0 +1,157 @@
+"""Positions in a table, as telematics systems export them."""
+
+import hashlib
+import re
+from collections import Counter
+from collections.abc import Iterator
+from datetime import UTC, tzinfo
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from navd.support.errors import NavdError
+from navd.support.jit import Array
+from navd.support.streams import open_stream, whole_lines
+from navd.support.tables import TIME_FIELDS, Layout, find_layout, number_in, rows_of
+from navd.support.times import UnknownOrderError, has_year_last, shows_day_first, time_in_cell
+
+POINT = np.dtype([("time", "f8"), ("lat", "f8"), ("lon", "f8"), ("vehicle", "u8"), ("track", "u8")])
+NO_TIME = "with no readable time"
+NO_PLACE = "with no readable position"
+PIECE_BYTES = 1 << 20
+
+_VEHICLES = (
+    "vehicle", "veh", "taxi", "car", "cab", "truck", "van", "bus", "device", "unit", "asset",
+    "tracker", "object", "driver", "user", "fahrzeug", "vehicule", "vehiculo", "veiculo", "veicolo",
+)  # fmt: skip
+_TRIPS = (
+    "trip",
+    "track",
+    "trace",
+    "journey",
+    "ride",
+    "trajectory",
+    "traj",
+    "session",
+    "order",
+    "fahrt",
+)
+_ENDINGS = ("id", "", "no", "nr", "num", "number", "name", "code", "uuid")
+_FIELDS = {
+    **TIME_FIELDS,
+    "latitude": (
+        "latitude", "lat", "latitudee7", "late7", "breitengrad", "breite", "latitud", "latitudine",
+        "y", "*latitude", "*lat",
+    ),
+    "longitude": (
+        "longitude", "lon", "lng", "long", "longitudee7", "lone7", "lnge7", "langengrad", "lange",
+        "longitud", "longitudine", "x", "*longitude", "*lon", "*lng",
+    ),
+    "vehicle": (
+        *(word + ending for word in _VEHICLES for ending in _ENDINGS),
+        "imei", "vin", "*plate*", "registration", "reg", "kennzeichen", "matricula", "id", "name",
+    ),
+    "trip": tuple(word + ending for word in _TRIPS for ending in _ENDINGS),
+}  # fmt: skip
+_SIDED = re.compile(r"([NSEW]?) ?([^NSEW°]{1,30}?) ?°? ?([NSEW]?)")
+_CLOCK_ALONE = re.compile(r"\d\d?:\d\d")
+
+
+class TrackTable(NamedTuple):
+    """All that it takes to read one piece of a file, in any process."""
+
+    name: str
+    layout: Layout
+    zone: tzinfo
+    is_day_first: bool | None
+
+    def describe(self) -> str:
+        return f"{self.layout.describe()}; a time with no offset is in {self.zone}"
+
+    def points(self, text: str) -> tuple[Array, Counter[str]]:
+        """And the number of rows that were dropped, by cause."""
+        columns, rows, dropped = self.layout.columns, [], Counter[str]()
+        owners = [columns[field] for field in ("vehicle", "trip") if field in columns]
+        lat_at, lon_at, width = columns["latitude"], columns["longitude"], max(columns.values()) + 1
+        unit = 1e-7 if self.layout.says("latitude", "e7") else 1.0
+        numbers: dict[tuple[str, ...], int] = {}
+        for _, cells in rows_of(text, self.layout.separator, self.name):
+            cells += [""] * (width - len(cells))
+            cause = NO_PLACE
+            try:
+                lat, lon = _degrees(cells[lat_at], unit, 90), _degrees(cells[lon_at], unit, 180)
+                cause = NO_TIME
+                time = self._time(cells)
+            except UnknownOrderError as error:
+                raise NavdError(f"The dates of {self.name} are ambiguous: {error}.") from error
+            except ValueError:
+                dropped[cause] += cells[lat_at] != self.layout.headers["latitude"]
+                continue
+            owner = tuple(cells[at] for at in owners)
+            if owner not in numbers:
+                numbers[owner] = hash_of(*owner) if owner else 0
+            rows.append((time, lat, lon, numbers[owner], numbers[owner]))
+        return np.array(rows, POINT), dropped
+
+    def _time(self, cells: list[str]) -> float:
+        columns = self.layout.columns
+        cell = cells[columns.get("time", columns.get("date", 0))]
+        if "date" in columns and _CLOCK_ALONE.match(cell):
+            cell = f"{cells[columns['date']]} {cell}"
+        return time_in_cell(cell, self.zone, self.is_day_first)
+
+
+def open_table(
+    path: Path, blocks: Iterator[bytes], zone: tzinfo
+) -> tuple[TrackTable, Iterator[str]]:
+    """The table, and its rows in pieces. `zone` is for times that name none."""
+    pieces = _texts(blocks)
+    first = next(pieces, "")
+    layout = find_layout(first, str(path), _FIELDS)
+    has = layout.columns.keys()
+    lacking = [field for field in ("latitude", "longitude") if field not in has]
+    if lacking := lacking + ["time"] * has.isdisjoint(TIME_FIELDS):
+        raise NavdError(
+            f"{path} has no header that names its {' or '.join(lacking)}; give NMEA, GPX, or a "
+            "table with the columns time, lat and lon."
+        )
+    rest = "".join(re.split(r"\r\n?|\n", first, maxsplit=layout.header_line)[layout.header_line :])
+    layout = _without_row_numbers(layout, rest)
+    is_day_first = shows_day_first([rest])
+    if is_day_first is None and has_year_last(rest) and path.is_file():
+        is_day_first = shows_day_first(_texts(open_stream(path)[1]))
+    is_utc = any(layout.says(field, "utc", "gmt") for field in TIME_FIELDS)
+    table = TrackTable(str(path), layout, UTC if is_utc else zone, is_day_first)
+    return table, (text for part in ([rest], pieces) for text in part)
+
+
+def hash_of(*parts: object) -> int:
+    """The same in every process and on every day."""
+    return int.from_bytes(hashlib.blake2b(repr(parts).encode(), digest_size=8).digest())
+
+
+def _texts(blocks: Iterator[bytes]) -> Iterator[str]:
+    return (piece.decode(errors="replace") for piece in whole_lines(blocks, PIECE_BYTES))
+
+
+def _without_row_numbers(layout: Layout, text: str) -> Layout:
+    """A column `id` or `name` whose values never repeat names the row, not the vehicle."""
+    if layout.headers.get("vehicle", "").strip("#_ ").lower() in ("id", "name"):
+        at = layout.columns["vehicle"]
+        ids = [cells[at : at + 1] for _, cells in rows_of(text, layout.separator, "")]
+        if len(set(map(tuple, ids))) > 0.9 * len(ids):
+            del layout.columns["vehicle"]
+    return layout
+
+
+def _degrees(cell: str, unit: float, most: int) -> float:
+    try:
+        degrees = float(cell) * unit
+    except ValueError:
+        if not (parts := _SIDED.fullmatch(cell.upper())):
+            raise
+        degrees = number_in(parts[2]) * (-1 if parts[1] + parts[3] in ("S", "W") else 1)
+    if not abs(degrees) <= most:
+        raise ValueError
+    return degrees
