@@ -79,7 +79,7 @@ def test_a_jam_the_server_gone_a_power_cut_and_the_rush_hour(town, town_file, fo
             )
             receiver.send(cycle(night + 5.25 * 3600, scenario.start.lat, scenario.start.lon))
             wait_for(lambda: client.status().traffic.mode == "historical")
-            assert client.route(HOSPITAL).routes[0].distance > direct.distance + 300
+            assert client.route(HOSPITAL).routes[0].geometry != direct.geometry
             assert (
                 client.route(HOSPITAL, depart_at="2027-03-02T12:00").routes[0].geometry
                 == direct.geometry

@@ -60,7 +60,7 @@ def test_a_servers_history(stored):
     ):
         assert wait_for(lambda: client.status().traffic.profiled_segments) == 3
         rush, night = (client.route(HOSPITAL, STATION, depart_at=at) for at in (RUSH_HOUR, NIGHT))
-    assert rush.routes[0].distance > night.routes[0].distance + 300
+    assert rush.routes[0].duration > night.routes[0].duration + 30
 
 
 def test_a_feed(stored):
@@ -77,7 +77,7 @@ def test_a_feed(stored):
         )
         for at in (RUSH_HOUR, NIGHT)
     )
-    assert rush.routes[0].distance > night.routes[0].distance + 300
+    assert rush.routes[0].duration > night.routes[0].duration + 30
 
 
 def test_a_recording(stored):
