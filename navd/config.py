@@ -11,6 +11,7 @@ import msgspec
 from msgspec import Meta, Struct, field
 
 from navd.core.settings import ClassSpeeds, Congestion, Language, Settings, Units
+from navd.protocol import Vehicle
 from navd.support.errors import NavdError
 from navd.support.schema_errors import explain
 from navd.support.storage import user_folder
@@ -21,6 +22,10 @@ SYSTEM_CONFIG = Path("/etc/navd/navd.toml")
 SYSTEM_SOCKET = Path("/run/navd/navd.sock")
 TOKEN_VARIABLE = "NAVD_TRAFFIC_TOKEN"
 _LANGUAGES = Path(__file__).parent / "core" / "guidance" / "languages"
+_LATER_PHRASES = {
+    *("fork_middle", "change_ferry", "destination_ahead_side", "stop_ahead_side", "new_route"),
+    "private_road",
+}
 
 
 class _Table(Struct, frozen=True, forbid_unknown_fields=True):
@@ -59,13 +64,21 @@ class Config(_Table, frozen=True):
     units: Units | None = None
     class_speeds_kmh: ClassSpeeds | None = None
     congestion: Congestion = field(default_factory=Congestion)
+    vehicle: Vehicle = field(default_factory=Vehicle)
     feed: FeedConfig = field(default_factory=FeedConfig)
     recording: RecordingConfig = field(default_factory=RecordingConfig)
     server: ServerConfig = field(default_factory=ServerConfig)
 
     def core_settings(self) -> Settings:
         language = load_language(self.language)
-        return Settings(language, self.units, self.class_speeds_kmh, self.congestion, self.learning)
+        return Settings(
+            language,
+            self.units,
+            self.class_speeds_kmh,
+            self.congestion,
+            self.learning,
+            self.vehicle,
+        )
 
     @property
     def state_folder(self) -> Path:
@@ -128,6 +141,8 @@ def load_language(name: str) -> Language:
     for table in ("directions", "phrases"):
         own = getattr(language, table)
         for key, model in getattr(english, table).items():
+            if key not in own and key in _optional_phrases(own):
+                continue
             if key not in own:
                 raise NavdError(f"{path} has no `{key}` in [{table}]; add it.")
             if not _blanks(own[key]) <= (allowed := _blanks(model)):
@@ -136,6 +151,19 @@ def load_language(name: str) -> Language:
                     f"use only {', '.join(sorted(allowed)) or 'plain words'}."
                 )
     return language
+
+
+def _optional_phrases(own: dict[str, str]) -> set[str]:
+    """Those that a file for version 0.1.0 lacks. The ones about lanes go together."""
+    lanes = {
+        "with_lanes",
+        *(
+            f"{key}_{side}"
+            for key in ("lane", "lanes", "lane_from")
+            for side in ("left", "middle", "right")
+        ),
+    }
+    return _LATER_PHRASES | (set() if "with_lanes" in own else lanes)
 
 
 def _blanks(phrase: str) -> set[str]:

@@ -19,6 +19,7 @@ GpsState = Literal["off", "searching", "no_fix", "fix", "estimating"]
 Location = tuple[float, float]
 Latitude = Annotated[float, Meta(ge=-90, le=90)]
 Longitude = Annotated[float, Meta(ge=-180, le=180)]
+Metres = Annotated[float, Meta(gt=0, le=60)]
 Text = Annotated[str, Meta(max_length=200)]
 
 
@@ -38,6 +39,15 @@ class Place(Struct, frozen=True, omit_defaults=True):
     name: str | None = None
 
 
+class Vehicle(Params, frozen=True):
+    """What is left out is the config's, or else small enough for any road."""
+
+    height: Metres | None = None
+    width: Metres | None = None
+    length: Metres | None = None
+    weight_kg: Annotated[float, Meta(ge=100, le=200_000)] | None = None
+
+
 class RouteParams(Params, frozen=True, rename={"origin": "from"}):
     to: Place | Text
     origin: Place | Text | None = None
@@ -47,6 +57,7 @@ class RouteParams(Params, frozen=True, rename={"origin": "from"}):
     alternatives: Annotated[int, Meta(ge=0, le=3)] | bool = 0
     geometries: Literal["polyline6", "polyline", "geojson"] = "polyline6"
     algorithm: Algorithm = "layered"
+    vehicle: Vehicle | None = None
 
 
 class SubscribeParams(Params, frozen=True):
@@ -117,6 +128,7 @@ class Step(Struct, omit_defaults=True, gc=False):
     destinations: str = ""
     exits: str = ""
     rotary_name: str = ""
+    major: bool = False
 
 
 class RouteLeg(Struct, gc=False):
@@ -224,6 +236,7 @@ class Trip(Struct):
     alternatives: list[Route]
     progress: Progress | None
     problem: str | None
+    warnings: list[str] = []
 
 
 class TripEvent(Struct):
@@ -233,6 +246,7 @@ class TripEvent(Struct):
     route: Route | None = None
     reason: str | None = None
     saving: float | None = None
+    warnings: list[str] = []
 
 
 class Prompt(Struct):

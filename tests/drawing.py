@@ -29,6 +29,10 @@ MOTORWAY, RAMP = {"highway": "motorway"}, {"highway": "motorway_link", **ONEWAY}
 PRIMARY = {"highway": "primary"}
 
 
+def _set(tags):
+    return {key: value for key, value in tags.items() if value}
+
+
 class Drawing:
     def __init__(
         self,
@@ -39,9 +43,11 @@ class Drawing:
         metres=20,
         centre=BERLIN,
         speeds=DEFAULT_CLASS_SPEEDS_KMH,
+        relations=(),
     ):
         """A restriction is (its value or its tags, from, via, to), where via is a node or ways.
 
+        Any other relation is (its tags, a list of (way or node, role)).
         With `speeds` of None, they follow the place as on a real map.
         """
         self._speeds = speeds
@@ -56,7 +62,9 @@ class Drawing:
         osm = OsmWriter(centre)
         ways = {name: {} for name in ways.split()} if isinstance(ways, str) else ways
         self.way_ids = {
-            name: osm.way(map(points.get, name), {"highway": "residential", "name": name, **tags})
+            name: osm.way(
+                map(points.get, name), _set({"highway": "residential", "name": name, **tags})
+            )
             for name, tags in ways.items()
         }
         for mark, tags in (nodes or {}).items():
@@ -79,6 +87,14 @@ class Drawing:
                     **({"restriction": tags} if isinstance(tags, str) else tags),
                 },
             )
+        for tags, listed in relations:
+            members = (
+                ("way", self.way_ids[name], role)
+                if len(name) > 1
+                else ("node", osm.node(points[name]), role)
+                for name, role in listed
+            )
+            osm.relation(members, tags)
         self.xml, self.node_ids = (
             osm.xml(),
             {mark: osm.node(point) for mark, point in points.items()},

@@ -12,6 +12,7 @@ from navd import __version__
 from navd.protocol import Algorithm
 
 _PLACE = "LAT,LON or a name"
+_SIZES = ("--height", "--width", "--length", "--weight-kg")
 _MAP = "a snapshot, or an OpenStreetMap extract"
 
 
@@ -64,6 +65,10 @@ def _command(
             "default": [],
             "metavar": "KINDS",
             "help": "toll, motorway, ferry, unpaved",
+        },
+        **{
+            flag: {"type": float, "metavar": unit, "help": "of the vehicle"}
+            for flag, unit in zip(_SIZES, ("METRES", "METRES", "METRES", "KG"), strict=True)
         },
         "--depart-at": {
             "metavar": "TIME",
@@ -186,7 +191,7 @@ def _add_maps(commands: Any) -> None:
 
 def _add_clients(commands: Any) -> None:
     asking = ("--config", "--map", "--socket", "--json")
-    wishes = ("--via", "--avoid", "--depart-at", "--alternatives", "--language")
+    wishes = ("--via", "--avoid", "--depart-at", "--alternatives", "--language", *_SIZES)
     route = _command(
         commands,
         "route",
@@ -252,7 +257,7 @@ def _add_clients(commands: Any) -> None:
 
 
 def _add_trips(commands: Any) -> None:
-    shared = ("--config", "--socket", "--json", "--via", "--avoid", "--alternatives")
+    shared = ("--config", "--socket", "--json", "--via", "--avoid", "--alternatives", *_SIZES)
     trip = _command(
         commands, "trip", "trips.trip", "start, show or change the daemon's trip", *shared
     )

@@ -51,6 +51,7 @@ def route(arguments: Namespace) -> None:
         print(printable(f"{'':>9}  {words}"))
         for before, step in zip(leg.steps, leg.steps[1:], strict=False):
             words = capitalised(book.instruction(step, before, leg is best.legs[-1]))
+            words = book.with_lanes(words, step.intersections[0].lanes or [])
             words += names[number + 1] if step is leg.steps[-1] else ""
             print(printable(f"{distance_text(before.distance, units):>9}  {words}"))
     for other in others:
@@ -104,7 +105,7 @@ def _ask(
         raise NavdError("--map and --socket are two places to ask; give one.")
     checked = parse_params(method, params)
     if arguments.map:
-        context = prepared_map_of(config).context(time.time())
+        context = prepared_map_of(config).context(time.time())._replace(vehicle=config.vehicle)
         return getattr(context, method)(checked), msgspec.to_builtins(context.prepared.map.info)
     with Client(config.socket) as client:
         answer = msgspec.convert(client.call(method, params), protocol.METHODS[method][1])

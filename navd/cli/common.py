@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from navd.core.roads.roadmap import RoadMap
 
 _OVERRIDES = ("map", "socket", "state_dir", "gps", "traffic", "language")
+_SIZES = ("height", "width", "length", "weight_kg")
 _BUILD_STEPS = 8
 
 log = logging.getLogger(__name__)
@@ -91,7 +92,9 @@ def route_params(arguments: Namespace, **more: Any) -> dict[str, Any]:
     avoid = [kind.strip() for kinds in arguments.avoid for kind in kinds.lower().split(",")]
     keys = ("via", "depart_at", "alternatives", "algorithm", "geometries")
     given = {key: value for key in keys if (value := getattr(arguments, key, None))}
+    size = {key: value for key in _SIZES if (value := getattr(arguments, key, None)) is not None}
     return {
+        **({"vehicle": size} if size else {}),
         **given,
         "avoid": avoid,
         **{key: value for key, value in more.items() if value is not None},

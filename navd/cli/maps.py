@@ -4,10 +4,7 @@ import tempfile
 from argparse import Namespace
 from pathlib import Path
 
-import msgspec
-
 from navd.cli.common import build_progress, config_of, log, print_json, print_rows, progress_bar
-from navd.core.roads import snapshot
 from navd.core.roads.model import MapInfo
 from navd.maps.files import build_snapshot, map_name, read_map
 from navd.support.storage import cache_folder
@@ -47,7 +44,7 @@ def info(arguments: Namespace) -> None:
     with build_progress() as report:
         held, _ = read_map(arguments.map, report)
     if arguments.json:
-        print_json({"format": snapshot.VERSION, **msgspec.to_builtins(held)})
+        print_json(held)
     else:
         print_rows(_rows(held))
 

@@ -79,6 +79,7 @@ def _rows(active: protocol.Trip, units: str | None) -> list[tuple[str, str]]:
                 f"{duration_text(now.duration_remaining)}",
             )
         )
+    rows += [("Warning", warning) for warning in active.warnings]
     return [*rows, *([("Problem", active.problem)] if active.problem else [])]
 
 

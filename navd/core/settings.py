@@ -8,6 +8,8 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta, Struct
 
+from navd.protocol import Vehicle
+
 Share = Annotated[float, Meta(ge=0, le=1)]
 Kmh = Annotated[float, Meta(ge=1, le=300)]
 ClassSpeeds = tuple[Kmh, Kmh, Kmh, Kmh, Kmh]
@@ -29,6 +31,7 @@ class Language(Struct, frozen=True, forbid_unknown_fields=True):
     ordinals: list[str]
     directions: dict[str, str]
     phrases: dict[str, str]
+    counts: list[str] = []  # from one, as they are said of lanes
 
 
 class Settings(Struct, frozen=True):
@@ -37,3 +40,4 @@ class Settings(Struct, frozen=True):
     class_speeds_kmh: ClassSpeeds | None = None  # None: the map's
     congestion: Congestion = msgspec.field(default_factory=Congestion)
     learning: bool = True
+    vehicle: Vehicle = msgspec.field(default_factory=Vehicle)

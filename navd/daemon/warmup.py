@@ -9,6 +9,7 @@ from navd.core.layers.communities import Network
 from navd.core.matching.matcher import Matcher
 from navd.core.matching.reckoning import spot_at
 from navd.core.navigator.queries import PreparedMap
+from navd.core.roads.spatial import hits_among
 from navd.core.routing import rna
 from navd.core.settings import Congestion
 from navd.core.traffic.road_keys import keys_of, locate
@@ -26,6 +27,9 @@ def warm_up(prepared: PreparedMap) -> None:
     context.route(protocol.RouteParams(here, here))
     context.roads(protocol.RoadsParams((start.lat, start.lon, start.lat, start.lon)))
     Matcher(road_map).match(Fix(start.lat, start.lon, 1.0, 0.0, None), 0.0)
+    hits_among(
+        road_map.graph, road_map.boxes, np.zeros(0, np.int32), 0.0, 0.0, 0.0, np.zeros((0, 0))
+    )
     fastest_speeds(road_map.graph, free_flow, local_clock(road_map.zone, 0), 0, 0)
     with_reports(road_map.graph, free_flow, local_clock(road_map.zone, 0), NO_REPORTS, Congestion())
     pair = np.arange(2, dtype=np.int32)

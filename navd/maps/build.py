@@ -1,6 +1,7 @@
 """From an OpenStreetMap extract to a snapshot's arrays."""
 
 from collections.abc import Callable, Sequence
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -18,14 +19,14 @@ from navd.core.roads.model import (
 )
 from navd.core.roads.packing import pack_node_ids
 from navd.core.roads.reach import reach_marks
+from navd.core.roads.schedules import Locality
+from navd.core.roads.snapshot import VERSION
 from navd.core.roads.turns import derive_turns
-from navd.maps.osm.closures import closed_entries
 from navd.maps.osm.extract import Extract
 from navd.maps.osm.locale import country_names, locale_at
-from navd.maps.osm.restrictions import PathFinder, forbidden_paths
-from navd.maps.osm.rules import compile_rules
 from navd.maps.osm.sites import postcode_sites
 from navd.maps.osm.topology import Topology, cut_into_roads
+from navd.maps.road_rules import with_road_rules
 from navd.support.errors import NavdError
 from navd.support.jit import Array
 
@@ -50,19 +51,14 @@ def build_map(
 
     report(STAGES[2])
     road_way = np.repeat(np.arange(len(stored.way_ids)), np.diff(stored.way_first_road))
-    finder = PathFinder(graph, stored.way_ids[road_way], topology.tail_nodes)
-    relations = (extract.restrictions[key] for key in sorted(extract.restrictions))
-    forbidden, restrictions = forbidden_paths(relations, finder, extract.dropped)
-    for path, minutes in closed_entries(graph, stored.way_ids[road_way], extract.closures):
-        forbidden[path] = forbidden.get(path, 0) | minutes
-    ghosts, rules, schedules = compile_rules(forbidden, len(graph.tail))
-    stored = stored._replace(ghost_segment=ghosts, rules=rules, schedules=schedules)
-    middle = stored.points[len(stored.points) // 2] / UNITS_PER_DEGREE
-    locale = locale_at(*middle.tolist())
+    middle = (stored.points[len(stored.points) // 2] / UNITS_PER_DEGREE).tolist()
+    locale = locale_at(*middle)
+    locality = Locality(ZoneInfo(locale.time_zone), locale.country, tuple(middle))
+    stored, restrictions = with_road_rules(extract, stored, graph, topology.tail_nodes, locality)
     marks = reach_marks(graph, derive_turns(graph, stored, locale.driving_side == "left"))
 
     report(STAGES[3])
-    exits = _exit_numbers(extract, graph, topology.tail_nodes)
+    exits = _exit_numbers(extract, stored, graph, topology.tail_nodes)
     places = _places(extract, stored, road_way, locale.country)
     regions = sorted({*extract.regions, *country_names(locale.country)})
     region_texts = np.array([extract.texts(name) for name in regions], np.int32)
@@ -88,6 +84,7 @@ def build_map(
         places=len(places.places),
         addresses=len(places.houses),
         dropped=dict(sorted(extract.dropped.items())),
+        format=VERSION,
         has_own_speeds=bool(own_speeds_kmh),
     ), stored
 
@@ -110,13 +107,16 @@ def _road_arrays(extract: Extract, topology: Topology, rank: Array) -> Stored:
     )
 
 
-def _exit_numbers(extract: Extract, graph: Graph, tail_nodes: Array) -> Array:
+def _exit_numbers(extract: Extract, stored: Stored, graph: Graph, tail_nodes: Array) -> Array:
+    """From the node where a ramp leaves, or else from the ramp."""
+    way_ids = np.repeat(stored.way_ids, 2 * np.diff(stored.way_first_road))
+    on_ways = np.flatnonzero(np.isin(way_ids, list(extract.exit_numbers)) & (graph.speed > 0))
+    numbers = {segment: extract.exit_numbers[way_ids[segment]] for segment in on_ways.tolist()}
     numbered = [node for node, meaning in extract.nodes.items() if meaning.exit_number]
     is_ramp = np.repeat(graph.flags & LINK != 0, 2) & (graph.speed > 0)
-    rows = [
-        (segment, extract.texts(extract.nodes[tail_nodes[segment]].exit_number))
-        for segment in np.flatnonzero(is_ramp & np.isin(tail_nodes, numbered))
-    ]
+    for segment in np.flatnonzero(is_ramp & np.isin(tail_nodes, numbered)).tolist():
+        numbers[segment] = extract.nodes[tail_nodes[segment]].exit_number
+    rows = [(segment, extract.texts(text)) for segment, text in sorted(numbers.items())]
     return np.array(rows, np.int32).reshape(-1, 2)
 
 

@@ -137,7 +137,7 @@ def _damaged(path: Path, cause: Exception) -> DamagedError:
 def cached_snapshot(extract: Path) -> Path:
     """One file for each extract, renamed whenever the extract or the importer changes."""
     package = Path(__file__).parents[1]
-    folders = ("maps", "maps/osm", "core/roads", "core/layers", "core/places")
+    folders = ("maps", "maps/osm", "core/roads", "core/roads/speeds", "core/layers", "core/places")
     sources = [extract, *sorted(file for name in folders for file in (package / name).glob("*.py"))]
     stamps = [(status.st_size, status.st_mtime_ns) for status in map(Path.stat, sources)]
     keys = (extract.resolve(), (stamps, __version__))

@@ -183,16 +183,15 @@ def ride_the_long_road(speed=15, config=None, **options):
     return ride.prompts
 
 
-def test_prompts_prepare_approach_and_say_now():
-    assert ride_the_long_road()[:4] == [
+def test_a_turn_in_town_is_said_twice():
+    assert ride_the_long_road()[:3] == [
         "Follow the road for 3 kilometres.",
-        "In 800 metres, turn left onto Mill {0} Lane.",
         "In 250 metres, turn left onto Mill {0} Lane.",
         "Turn left onto Mill {0} Lane.",
     ]
 
 
-def test_prompts_come_sooner_at_speed():
+def test_a_fast_car_is_also_told_to_prepare():
     assert ride_the_long_road(30)[1].startswith("In 1.5 kilometres")
 
 
@@ -205,7 +204,7 @@ def test_prompts_come_sooner_at_speed():
     ],
 )
 def test_units_and_languages(options, words):
-    assert words in ride_the_long_road(**options)[2]
+    assert words in ride_the_long_road(**options)[1]
 
 
 def test_close_manoeuvres_are_joined():

@@ -284,11 +284,13 @@ C-------------------1-----------------D
 
 
 @pytest.mark.parametrize(("marks", "arrives"), [("A3", True), ("MN", False)])
-def test_stopping_near_the_destination_is_arrival_but_passing_on_a_motorway_is_not(marks, arrives):
+def test_parking_across_from_the_destination_is_arrival_but_not_on_a_motorway(marks, arrives):
     ride = Ride(Drawing(ROADSIDE, {"ABNDC": {}, "MN": MOTORWAY}))
     ride.start(marks[0] + "1")
     ride.drive(marks, 12 if arrives else 30)
-    ride.stand(marks[-1], 10)
+    ride.stand(marks[-1], 100)
+    assert "arrived" not in ride.events
+    ride.stand(marks[-1], 60)
     assert ("arrived" in ride.events) == arrives
 
 

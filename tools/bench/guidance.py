@@ -66,6 +66,7 @@ def faithful_trips(prepared, kilometres, show):
                 faults["lost"] -= message.event == "arrived"
                 faults["reroutes"] += message.event == "rerouted"
             elif isinstance(message, Prompt):
+                tally["prompts"] += 1
                 prompted.update(
                     cue.at_m
                     for cue in run.course.cues
@@ -208,6 +209,7 @@ def main():
                     "all",
                 ),
                 ("False reroutes", trips["reroutes"], "0"),
+                ("Prompts for each km", f"{1000 * trips['prompts'] / trips['metres']:.2f}", ""),
                 (
                     "Manoeuvres not prompted in time",
                     f"{trips['unprompted']} of {trips['turns']:,}",

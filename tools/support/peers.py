@@ -100,6 +100,14 @@ class Valhalla:
         self.size = sum(path.stat().st_size for path in tiles.rglob("*.gph"))
         self._actor = valhalla.Actor(config)
 
+    def trip(self, start, end):
+        """With its manoeuvres."""
+        places = [{"lat": place.lat, "lon": place.lon} for place in (start, end)]
+        try:
+            return self._actor.route({"locations": places, "costing": "auto"})["trip"]["legs"][0]
+        except RuntimeError:
+            return None
+
     def route(self, start, end):
         places = [{"lat": place.lat, "lon": place.lon} for place in (start, end)]
         try:

@@ -86,14 +86,14 @@ def overlaps(trip, line):
     marks = np.linspace(0, along[-1], 200)
     samples = np.column_stack([np.interp(marks, along, axis) for axis in track.T])
     weights = np.append(metres, 0) + np.append(0, metres)
-    return np.average(_is_near(track, line), weights=weights), _is_near(samples, line).mean()
+    return np.average(is_near(track, line), weights=weights), is_near(samples, line).mean()
 
 
-def _is_near(points, line):
+def is_near(points, line, metres=_OVERLAP_M):
     line = np.vstack((line, line[-1:]))
     steps, offsets = np.diff(line, axis=0), points[:, None] - line[:-1]
     parts = ((offsets * steps).sum(2) / np.maximum((steps**2).sum(1), 1e-9)).clip(0, 1)
-    return ((offsets - parts[:, :, None] * steps) ** 2).sum(2).min(1) <= _OVERLAP_M**2
+    return ((offsets - parts[:, :, None] * steps) ** 2).sum(2).min(1) <= metres**2
 
 
 def error_and_bias(promised, true):

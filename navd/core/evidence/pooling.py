@@ -47,7 +47,7 @@ _LEVELS = (
 _ROAD_DOUBT = _Doubt(10.0, 10.0)  # in cars
 # Where a fleet drives much, the roads that it shuns are slower than those that it takes. A road
 # with `_FEW_CARS` is half way between the slowest and the fastest.
-_SHUNNED_CODES, _FAVOURED_CODES, _FEW_CARS = 10.5, 5.5, 20.0
+_SHUNNED_CODES, _FAVOURED_CODES, _FEW_CARS = 12.5, 5.0, 20.0
 _COVERED_S = 600.0  # of driving in an area, at which half of that holds
 # One street's jam says little of others: (streets seen, the share of a ratio that carries over).
 _GENERALITY = (1, 2, 3, 5), (0.1, 0.6, 0.9, 1.0)

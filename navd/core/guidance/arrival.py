@@ -12,6 +12,9 @@ from navd.core.roads.roadmap import RoadMap
 _AT_THE_DOOR_M = 15.0
 _NEAR_M = 50.0
 _PARKED_S = 4.0
+_LONGEST_RED_S = 150.0
+_QUEUE_M = 120.0  # how far from its signals a car may be waiting
+_STILL_TO_GO_M = 75.0
 _LEFT_BY_M = 25.0
 _DETOUR_M = 200.0  # with more route than this still to go, passing close by is only passing
 _STRAYED_M = 400.0  # unless the driver left the route this near, and so chose the way
@@ -44,10 +47,22 @@ class Arrival:
             self._still_since = None
         elif self._still_since is None:
             self._still_since = car.seconds
-        elif car.seconds - self._still_since >= _PARKED_S:
+        elif car.seconds - self._still_since >= self._patience_s(course, car, deviation, left_m):
             return True
         self._has_strayed |= deviation.is_astray and metres < _STRAYED_M
         if is_near and (self._has_strayed or left_m < _DETOUR_M):
             self._closest_m = min(self._closest_m, metres)
         has_left = metres > self._closest_m + _LEFT_BY_M
         return has_left and not self._is_last and (deviation.is_astray or left_m >= _DETOUR_M)
+
+    def _patience_s(self, course: Course, car: Car, deviation: Deviation, left_m: float) -> float:
+        """How long a car must stand nearby. One that may be waiting in traffic gets far longer."""
+        spot = car.match.spot
+        if spot is None:
+            return _PARKED_S
+        if deviation.is_astray or spot.segment not in course.segments:
+            to_end_m = (1 - spot.share) * self._map.graph.length[spot.segment >> 1]
+            is_waiting = bool(self._map.stored.delay[spot.segment] and to_end_m < _QUEUE_M)
+        else:
+            is_waiting = left_m > _STILL_TO_GO_M or course.has_signals_within(_QUEUE_M)
+        return _LONGEST_RED_S if is_waiting else _PARKED_S

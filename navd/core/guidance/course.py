@@ -11,6 +11,7 @@ import numpy as np
 from navd.core.guidance.response import jams_on
 from navd.core.matching.matcher import Spot
 from navd.core.matching.tracker import posted
+from navd.core.roads.model import ROUNDABOUT
 from navd.core.roads.roadmap import RoadMap
 from navd.core.routing.costs import Costs
 from navd.core.routing.legs import METRES, SECONDS, Leg, rest_of
@@ -19,6 +20,7 @@ from navd.protocol import Jam, LimitChange, Route, Step
 _OVERSHOOT_M = 40.0  # how far outside a piece, on its segment, still counts as on it
 _LIMITS_AHEAD_M = 2_000.0
 _MOST_JAMS = 20
+_ROUNDING_M = 0.1  # of steps' distances
 
 
 class Cue(NamedTuple):
@@ -29,12 +31,15 @@ class Cue(NamedTuple):
     previous: Step
     leg: int
     number: int  # of the step in its leg
+    # On a roundabout: where the car passes the exit before its own, and where it leaves.
+    last_exit_m: float = 0.0
+    until_m: float = 0.0
 
 
 class Course:
     """All legs' pieces in one row. Distances are metres from the route's start."""
 
-    def __init__(self, road_map: RoadMap, legs: list[Leg], route: Route) -> None:
+    def __init__(self, road_map: RoadMap, legs: list[Leg], route: Route, time: float) -> None:
         self._map, self.legs, self.route = road_map, legs, route
         self.segments = np.concatenate([leg.segments for leg in legs])
         self.leg_ends = list(itertools.accumulate(leg.distance for leg in legs))
@@ -55,7 +60,8 @@ class Course:
                 )
         self._starts.append(self.leg_ends[-1])
         self._listed = self.segments.tolist()
-        self._limits = _limit_changes(road_map, self._listed, self._starts)
+        self.cues = [self._with_its_ring(cue) for cue in self.cues]
+        self._limits = _limit_changes(road_map, self._listed, self._starts, time)
         self.piece, self.at_m, self.leg = 0, 0.0, 0
         self._take_times(legs)
 
@@ -109,7 +115,37 @@ class Course:
             return False
         if cue.number == 1 and self.legs[cue.leg].turns_round:  # there is no junction to pass
             return self.piece >= self._first_piece[cue.leg] and self.at_m > cue.at_m
-        return cue.at_m < self.at_m
+        return max(cue.at_m, cue.until_m) < self.at_m
+
+    def _with_its_ring(self, cue: Cue) -> Cue:
+        if not cue.step.maneuver.exit:
+            return cue
+        graph, last_exit_m = self._map.graph, cue.at_m
+        piece = bisect.bisect_left(self._starts, cue.at_m - _ROUNDING_M)
+        while piece < len(self._listed) and graph.flags[self._listed[piece] >> 1] & ROUNDABOUT:
+            junction = graph.tail[self._listed[piece]]
+            arms = graph.out[graph.first_out[junction] : graph.first_out[junction + 1]]
+            if np.count_nonzero(graph.speed[arms]) > 1:
+                last_exit_m = self._starts[piece]
+            piece += 1
+        return cue._replace(last_exit_m=last_exit_m, until_m=self._starts[piece])
+
+    def metres_to(self, cue: Cue) -> float:
+        """To its roundabout's exit, once the car is on the ring."""
+        return max((cue.until_m if self.is_on_ring(cue) else cue.at_m) - self.at_m, 0.0)
+
+    def is_on_ring(self, cue: Cue) -> bool:
+        return cue.at_m < self.at_m <= cue.until_m
+
+    def has_signals_within(self, metres: float) -> bool:
+        """Or a gate. The map knows only which road has one, and most stand near its end."""
+        delay = self._map.stored.delay
+        pieces = self._pieces_between(self.at_m, self.at_m + metres)
+        ends = (
+            (self._listed[p], self._origins[p] + self._map.graph.length[self._listed[p] >> 1])
+            for p in pieces
+        )
+        return any(delay[segment] and end_m <= self.at_m + metres for segment, end_m in ends)
 
     def retime(self, costs: Costs) -> float:
         """Time what is left under new traffic. Returns its weight: infinite if it is blocked."""
@@ -154,7 +190,7 @@ class Course:
 
 
 def _limit_changes(
-    road_map: RoadMap, segments: list[int], starts: list[float]
+    road_map: RoadMap, segments: list[int], starts: list[float], time: float
 ) -> list[tuple[float, float | None]]:
-    limits = [posted(road_map.speed_limit(segment)) for segment in segments]
+    limits = [posted(road_map.speed_limit(segment, time)) for segment in segments]
     return [(starts[n], limits[n]) for n in range(1, len(limits)) if limits[n] != limits[n - 1]]

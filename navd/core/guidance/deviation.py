@@ -22,6 +22,7 @@ _HEADING_DEGREES = 25.0
 _LEAST_AWAY_M = 10.0
 _ASTRAY_M = 50.0
 _TRAIL_S, _DRIVING_MPS, _BEYOND_DRIFT_M = 8.0, 3.0, 60.0
+_PARKING_MPS, _PARKING_M = 3.0, 40.0  # a car that is backing out is no faster, and goes no further
 _START_M = 15.0
 _DRIFT_S = 40.0
 _OUTAGE_S = 5.0
@@ -132,9 +133,11 @@ class Deviation:
         is_long_enough = self._fixes_off >= _FIXES_TO_BE_SURE - (
             turned > 1 or score > 2 * _SURE_SCORE
         )
-        return (
-            bool(spot) and is_long_enough and self.away_m >= _LEAST_AWAY_M and self._is_driving(car)
+        is_parking = (
+            car.speed < _PARKING_MPS and self.away_m < _PARKING_M and course.at_m < _PARKING_M
         )
+        is_away = self.away_m >= _LEAST_AWAY_M and not is_parking
+        return bool(spot) and is_long_enough and is_away and self._is_driving(car)
 
     def _is_driving(self, car: Car) -> bool:
         """With no measured speed, a parked car's drift passes for movement, but gets nowhere."""
@@ -143,10 +146,10 @@ class Deviation:
         return not car.fix.is_derived or pace >= _DRIVING_MPS or self.away_m >= _BEYOND_DRIFT_M
 
     def _is_along(self, course: Course, car: Car) -> bool:
-        if self._last and not car.match.is_still:
-            self._since_m += distance_m(*self._last.fix[:2], *car.fix[:2])
-        if self._last is None or not car.match.is_still:
-            self._last = car
+        moved_m = distance_m(*self._last.fix[:2], *car.fix[:2]) if self._last else 0.0
+        # A car on a ferry's deck or a train may stand far from where it was last seen.
+        if self._last is None or not car.match.is_still or moved_m > 2 * _BEYOND_DRIFT_M:
+            self._since_m, self._last = self._since_m + moved_m, car
         (low, high), expected = self._reach(course), self._sure_m + self._since_m
         if not (car.match.spot and course.move_to(car.match.spot, low, expected, high)):
             return False

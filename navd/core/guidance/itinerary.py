@@ -2,7 +2,7 @@
 
 from msgspec import Struct
 
-from navd.protocol import Place
+from navd.protocol import Place, Vehicle
 
 
 class Choice(Struct, frozen=True):
@@ -22,6 +22,7 @@ class Itinerary(Struct, frozen=True):
     choice: Choice | None = None
     # Stops that were named before the car knew where it was, each with the driver's words.
     guesses: tuple[tuple[Place, str], ...] = ()
+    vehicle: Vehicle | None = None
 
     @property
     def next_stop(self) -> Place:

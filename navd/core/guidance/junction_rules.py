@@ -45,10 +45,15 @@ SHARP = 135.0
 _CLEARLY_WIDER = 30.0
 
 
-class Names(NamedTuple):
+class Signs(NamedTuple):
+    """What a driver sees of the roads, besides their shape."""
+
     road_way: Array
     road_label: Array
     labels: Array
+    lane_facts: Array  # by `label_number`
+    marks: Array
+    kerb_side: float  # 1 on the right, -1 on the left
 
 
 class Junction(NamedTuple):
@@ -67,16 +72,20 @@ class Junction(NamedTuple):
     rival_angle: float
     has_peer: bool  # another road out is no smaller than the route's
     road_goes_elsewhere: bool  # another road out is the one that the car came by
+    rival_is_same_road: bool
+    is_between: bool  # two other roads lead ahead, one on each side
+    joins_a_road: bool  # the road after runs on through the junction from the other side
+    is_nose: bool  # it leads from one carriageway into the other
 
 
 @inlined
-def classify(graph: Graph, names: Names, before: int, after: int) -> tuple[int, int]:
+def classify(graph: Graph, signs: Signs, before: int, after: int) -> tuple[int, int]:
     """The manoeuvre's type and modifier."""
-    at = junction_at(graph, names, before, after)
+    at = junction_at(graph, signs, before, after)
     direction = modifier_of(at.angle)
     if _boards_or_lands(at):
         return NOTIFICATION, direction
-    if after == before ^ 1:
+    if after == before ^ 1 or at.is_nose:
         return CONTINUE, UTURN
     if at.was & ROUNDABOUT:
         return NONE if at.now & ROUNDABOUT else EXIT_ROUNDABOUT, direction
@@ -89,6 +98,10 @@ def classify(graph: Graph, names: Names, before: int, after: int) -> tuple[int, 
     if _takes_a_ramp(at):
         is_exit = graph.kind[before >> 1] <= graph.kind[after >> 1]
         return OFF_RAMP if is_exit else ON_RAMP, _side(at) if _splits(at) else direction
+    if _is_narrow_fork(at) and at.is_between and not _is_main_branch(at):
+        return FORK, STRAIGHT
+    if _leaves_straight_road(at):
+        return FORK if at.was & MOTORWAY or abs(at.angle) < _STRAIGHT else TURN, _side(at)
     if _is_narrow_fork(at):
         return NONE if _is_main_branch(at) else FORK, _side(at)
     if _is_wide_fork(at):
@@ -104,7 +117,8 @@ def classify(graph: Graph, names: Names, before: int, after: int) -> tuple[int, 
 
 @inlined
 def _boards_or_lands(at: Junction) -> bool:
-    return (at.was ^ at.now) & FERRY != 0
+    changes_ship = at.was & at.now & FERRY != 0 and not at.same_road and at.streets > 0
+    return (at.was ^ at.now) & FERRY != 0 or changes_ship
 
 
 @inlined
@@ -121,7 +135,11 @@ def _merges(at: Junction) -> bool:
 @inlined
 def _is_corner(at: Junction) -> bool:
     is_new_road = not at.same_road and not at.was & LINK
-    return abs(at.angle) > SHARP or (abs(at.angle) > _BEND and is_new_road)
+    return (
+        abs(at.angle) > SHARP
+        or (abs(at.angle) > _BEND and is_new_road)
+        or (abs(at.angle) > _AHEAD + 5 and at.joins_a_road)
+    )
 
 
 @inlined
@@ -149,6 +167,18 @@ def _is_narrow_fork(at: Junction) -> bool:
 
 
 @inlined
+def _leaves_straight_road(at: Junction) -> bool:
+    """The road that the car came by goes on, and more nearly straight, whatever its class."""
+    is_straighter = abs(at.rival_angle) + _STRAIGHT / 2 < abs(at.angle) < _BEND - 10
+    return (
+        at.rival_is_same_road
+        and not at.same_road
+        and is_straighter
+        and abs(at.rival_angle) < _STRAIGHT
+    )
+
+
+@inlined
 def _is_main_branch(at: Junction) -> bool:
     keeps_rank = at.rank <= min(at.rank_before, at.rival_rank)
     if at.rank < at.rival_rank and (at.same_road or keeps_rank):
@@ -160,7 +190,7 @@ def _is_main_branch(at: Junction) -> bool:
 @inlined
 def _is_wide_fork(at: Junction) -> bool:
     is_even = abs(at.angle) > _STRAIGHT and abs(at.rival_angle) < abs(at.angle) + _STRAIGHT
-    is_open_choice = at.has_peer and not _keeps_the_road(at)
+    is_open_choice = at.has_peer and not (_keeps_the_road(at) and abs(at.angle) < _AHEAD - 10)
     return _splits(at) and not _veers_off(at) and is_even and is_open_choice
 
 
@@ -171,12 +201,16 @@ def _goes_ahead(at: Junction) -> bool:
 
 @inlined
 def _leaves_main_road(at: Junction) -> bool:
-    return at.road_goes_elsewhere and not at.same_road and at.rank > at.rank_before
+    bears_off = at.has_peer and abs(at.angle) > _STRAIGHT and abs(at.rival_angle) < _BEND
+    return at.road_goes_elsewhere and not at.same_road and (at.rank > at.rank_before or bears_off)
 
 
 @inlined
 def _follows_a_bend(at: Junction) -> bool:
     angle, rival = abs(at.angle), abs(at.rival_angle)
+    is_only_way_on = angle < _BEND - 10 < rival - angle and at.rank <= at.rank_before
+    if is_only_way_on and not at.road_goes_elsewhere:
+        return True
     is_plain = rival > (_AHEAD if angle < _BEND else angle + _STRAIGHT)
     return _keeps_the_road(at) and (angle < min(_BEND, rival) or (is_plain and not at.has_peer))
 
@@ -197,29 +231,52 @@ def _side(at: Junction) -> int:
 
 
 @inlined
-def junction_at(graph: Graph, names: Names, before: int, after: int) -> Junction:
+def junction_at(graph: Graph, signs: Signs, before: int, after: int) -> Junction:
     junction, rank_before, rank = graph.tail[after], _rank(graph, before), _rank(graph, after)
+    if graph.flags[after >> 1] & ~graph.flags[before >> 1] & LINK:
+        rank = max(rank, rank_before + 1)  # a ramp is never the main road
+    own, same_road = angle_between(graph, before, after), is_same_road(signs, before, after)
     rival_rank, rival_angle, has_peer, road_goes_elsewhere, streets = -1, 360.0, False, False, 0
+    rival_is_same_road = joins_a_road = is_ahead_left = is_ahead_right = False
     smallest_seen = max(rank_before, rank, 2 * Kind.LIVING_STREET.value + 1)
+    is_divided = is_one_way(graph, before)
     for other in graph.out[graph.first_out[junction] : graph.first_out[junction + 1]]:
-        if other == after or other == before ^ 1 or _rank(graph, other) > smallest_seen:
+        if other == after or other == before ^ 1:
             continue
-        if _is_drawn_twice(graph, after, other):
+        other_rank, is_same = _rank(graph, other), is_same_road(signs, before, other)
+        if other_rank > smallest_seen or _is_drawn_twice(graph, after, other):
             continue
         streets += 1
+        if graph.flags[other >> 1] & ~graph.flags[before >> 1] & LINK:
+            other_rank = max(other_rank, rank_before + 1)
         angle = angle_between(graph, before, other)
-        if graph.speed[other] > 0 and abs(angle) < SHARP + _STRAIGHT:
+        joins_a_road |= (
+            graph.speed[other ^ 1] > 0 and abs(angle_between(graph, other ^ 1, after)) < _AHEAD
+        )
+        # Where a road's two carriageways join, the other one is no way on.
+        is_way_back = (
+            is_divided
+            and is_same
+            and same_road
+            and is_one_way(graph, other)
+            and not is_one_way(graph, after)
+            and abs(angle) > max(abs(own), _BEND)
+        )
+        if graph.speed[other] > 0 and abs(angle) < SHARP + _STRAIGHT and not is_way_back:
             if abs(angle) < abs(rival_angle):
-                rival_rank, rival_angle = _rank(graph, other), angle
-            has_peer |= _rank(graph, other) <= rank
-            road_goes_elsewhere |= is_same_road(names, before, other)
+                rival_rank, rival_angle, rival_is_same_road = other_rank, angle, is_same
+            has_peer |= other_rank <= rank
+            road_goes_elsewhere |= is_same
+            is_ahead_left |= own - _AHEAD < angle < own
+            is_ahead_right |= own < angle < own + _AHEAD
+    is_twin = same_road and is_divided and is_one_way(graph, after) and streets > 0
     return Junction(
         graph.flags[before >> 1],
         graph.flags[after >> 1],
         rank_before,
         rank,
-        angle_between(graph, before, after),
-        is_same_road(names, before, after),
+        own,
+        same_road,
         graph.kind[after >> 1] <= Kind.TRUNK.value,
         streets,
         rival_rank >= 0,
@@ -227,7 +284,22 @@ def junction_at(graph: Graph, names: Names, before: int, after: int) -> Junction
         rival_angle,
         has_peer,
         road_goes_elsewhere,
+        rival_is_same_road,
+        is_ahead_left and is_ahead_right,
+        joins_a_road,
+        is_twin and abs(own) > SHARP - 10,
     )
+
+
+@inlined
+def is_one_way(graph: Graph, segment: int) -> bool:
+    return graph.speed[segment] == 0 or graph.speed[segment ^ 1] == 0
+
+
+@inlined
+def label_number(signs: Signs, segment: int) -> int:
+    """As `RoadMap.label_numbered` takes it."""
+    return 2 * signs.road_label[segment >> 1] + (segment & 1)
 
 
 @inlined
@@ -266,10 +338,10 @@ def _rank(graph: Graph, segment: int) -> int:
 
 
 @inlined
-def is_same_road(names: Names, one: int, other: int) -> bool:
-    a, b = names.labels[names.road_label[one >> 1]], names.labels[names.road_label[other >> 1]]
+def is_same_road(signs: Signs, one: int, other: int) -> bool:
+    a, b = signs.labels[signs.road_label[one >> 1]], signs.labels[signs.road_label[other >> 1]]
     return (
-        names.road_way[one >> 1] == names.road_way[other >> 1]
+        signs.road_way[one >> 1] == signs.road_way[other >> 1]
         or (a[LABEL_NAME] != 0 and a[LABEL_NAME] == b[LABEL_NAME])
         or (a[LABEL_REF] != 0 and a[LABEL_REF] == b[LABEL_REF])
     )

@@ -1,100 +1,211 @@
-"""The manoeuvres along a route. `junction_rules` judges each junction, and this joins them up."""
+"""The manoeuvres along a route, as the driver sees them.
+
+`junction_rules` judges each node of the map on its own. A driver sees one junction where the map
+has several close nodes, so this joins those, and counts the exits of roundabouts.
+"""
 
 from navd.core.guidance.junction_rules import (
     SHARP,
-    Names,
+    Signs,
     angle_between,
     classify,
     is_driveway,
+    is_one_way,
     is_same_road,
     modifier_of,
 )
+from navd.core.guidance.lane_rules import going_straight, lanes_before
 from navd.core.guidance.maneuver_kinds import (
     ARRIVE,
     CONTINUE,
     DEPART,
-    END_OF_ROAD,
     ENTER_ROUNDABOUT,
+    FORK,
+    MERGE,
     NONE,
+    STRAIGHT,
     TURN,
     UTURN,
 )
 from navd.core.roads.graph import Graph
-from navd.core.roads.model import ROUNDABOUT
+from navd.core.roads.model import LABEL_NAME, LINK, MINI_ROUNDABOUT, MOTORWAY, ROUNDABOUT, Kind
+from navd.core.roads.turns import place_on_ring
 from navd.support.jit import Array, inlined
 
-# Columns of a table of manoeuvres: the piece entered, and the piece that the step is named after.
-PIECE, NAMED_PIECE, TYPE, MODIFIER, EXIT = range(5)
-COLUMNS = 5
+# Columns of a table of manoeuvres: the piece entered, the piece that the step is named after, and
+# the segment whose lanes lead to it, or -1. The last two hold what `classify` says, by piece.
+PIECE, NAMED_PIECE, TYPE, MODIFIER, EXIT, LANES, _OWN_TYPE, _OWN_MODIFIER = range(8)
+COLUMNS = 8
 
-_ONE_JUNCTION_M = 25.0  # two turns this close are one manoeuvre to a driver
+_STAGGER_M = 10.0  # arms this close are one crossing
+_ONE_JUNCTION_M = 25.0
+_MEDIAN_M = 45.0
+_SLIP_ROAD_M = 120.0
+_AHEAD, _TURNED_BACK = 35.0, 150.0  # degrees
 
 
 @inlined
 def find_maneuvers(
-    graph: Graph, names: Names, segments: Array, turns_round: bool, table: Array
+    graph: Graph, signs: Signs, segments: Array, turns_round: bool, table: Array
 ) -> int:
     """From the departure to the arrival, whose piece is the one beyond the last.
 
     `table` needs two more rows than there are segments. Returns how many it used.
     """
-    _note(table[0], 0, 0, DEPART, -1, 0)
-    _note(table[1], 0, 0, CONTINUE, UTURN, 0)
-    count = 1 + turns_round
-    count += _find_turns(graph, names, segments, table[count:])
-    _note(table[count], len(segments), len(segments) - 1, ARRIVE, -1, 0)
+    for piece in range(1, len(segments)):
+        own = classify(graph, signs, segments[piece - 1], segments[piece])
+        table[piece, _OWN_TYPE], table[piece, _OWN_MODIFIER] = own
+    _note(table[0], 0, 0, DEPART, -1, 0, -1)
+    _note(table[1], 0, 0, CONTINUE, UTURN, 0, -1)
+    count, piece = 1 + turns_round, 1
+    while piece < len(segments):
+        named, kind, modifier, exit_number = _maneuver_at(graph, signs, segments, piece, table)
+        lanes = lanes_before(graph, signs, segments, table[count - 1, NAMED_PIECE], piece)
+        if kind == NONE and lanes >= 0:
+            kind, modifier = going_straight(graph, signs, segments, piece, lanes)
+        if kind != NONE:
+            _note(table[count], piece, named, kind, modifier, exit_number, lanes)
+            count += 1
+        piece = named + 1
+    _note(table[count], len(segments), len(segments) - 1, ARRIVE, -1, 0, -1)
     return count + 1
 
 
 @inlined
-def _note(row: Array, piece: int, named: int, kind: int, modifier: int, exit_number: int) -> None:
+def _note(
+    row: Array, piece: int, named: int, kind: int, modifier: int, exit_number: int, lanes: int
+) -> None:
     row[PIECE], row[NAMED_PIECE], row[TYPE] = piece, named, kind
-    row[MODIFIER], row[EXIT] = modifier, exit_number
+    row[MODIFIER], row[EXIT], row[LANES] = modifier, exit_number, lanes
 
 
 @inlined
-def _find_turns(graph: Graph, names: Names, segments: Array, table: Array) -> int:
-    count, piece, since_last = 0, 1, 0.0
-    while piece < len(segments):
-        before, after = segments[piece - 1], segments[piece]
-        since_last += graph.length[before >> 1]
-        named, exit_number = piece, 0
-        if graph.flags[after >> 1] & ~graph.flags[before >> 1] & ROUNDABOUT:
-            named, exit_number = _way_out(graph, segments, piece)
-            kind, modifier = (
-                ENTER_ROUNDABOUT,
-                modifier_of(angle_between(graph, before, segments[named])),
-            )
-        else:
-            kind, modifier = classify(graph, names, before, after)
-        is_close = count > 0 and since_last < _ONE_JUNCTION_M
+def _maneuver_at(
+    graph: Graph, signs: Signs, segments: Array, piece: int, table: Array
+) -> tuple[int, int, int, int]:
+    """The piece on which it ends, its type, its modifier and its exit's number."""
+    before, after = segments[piece - 1], segments[piece]
+    named, exit_number = piece, -1
+    if not graph.flags[before >> 1] & ROUNDABOUT:
         if (
-            is_close
-            and TURN <= kind <= END_OF_ROAD
-            and TURN <= table[count - 1, TYPE] <= END_OF_ROAD
+            graph.flags[after >> 1] & ROUNDABOUT
+            or place_on_ring(graph, after, signs.kerb_side) >= 0
         ):
-            came_by = segments[table[count - 1, PIECE] - 1]
-            is_dual = graph.speed[came_by ^ 1] == 0 and is_same_road(names, came_by, after)
-            if is_dual and abs(angle_between(graph, came_by, after)) > SHARP and modifier != UTURN:
-                table[count - 1, NAMED_PIECE], kind = piece, NONE
-                table[count - 1, TYPE], table[count - 1, MODIFIER] = CONTINUE, UTURN
+            named, exit_number = _way_out(graph, signs, segments, piece)
+        elif signs.marks[after] & MINI_ROUNDABOUT:
+            exit_number = _exit_of_mini(graph, signs, before, after)
+    if exit_number >= 0:
+        angle = angle_between(graph, before, segments[named])
+        return named, ENTER_ROUNDABOUT, modifier_of(angle), exit_number
+    kind, modifier = table[piece, _OWN_TYPE], table[piece, _OWN_MODIFIER]
+    if kind <= FORK and modifier != UTURN:
+        named = _back_across_a_median(graph, signs, segments, piece)
+        if named > piece:
+            return named, CONTINUE, UTURN, 0
         if kind != NONE:
-            _note(table[count], piece, named, kind, modifier, exit_number)
-            count, since_last = count + 1, 0.0
-        piece = named + 1
-    return count
+            named, kind, modifier = _as_one_junction(graph, signs, segments, piece, table)
+    return named, kind, modifier, 0
 
 
 @inlined
-def _way_out(graph: Graph, segments: Array, piece: int) -> tuple[int, int]:
+def _back_across_a_median(graph: Graph, signs: Signs, segments: Array, piece: int) -> int:
+    """The piece on the other carriageway; or else the one that was given."""
+    before, metres, is_nameless = segments[piece - 1], 0.0, True
+    leaves_its_road = abs(angle_between(graph, before, segments[piece])) > _AHEAD or (
+        graph.flags[segments[piece] >> 1] & ~graph.flags[before >> 1] & LINK != 0
+    )
+    for later in range(
+        piece + 1, len(segments) if leaves_its_road and is_one_way(graph, before) else 0
+    ):
+        gap, onto = segments[later - 1] >> 1, segments[later]
+        metres += graph.length[gap]
+        is_link = graph.flags[gap] & LINK != 0
+        is_nameless &= is_link or signs.labels[signs.road_label[gap], LABEL_NAME] == 0
+        if metres > (_SLIP_ROAD_M if is_link else _MEDIAN_M) or graph.flags[onto >> 1] & ROUNDABOUT:
+            break
+        is_twin = is_same_road(signs, before, onto) or (
+            is_nameless
+            and graph.kind[before >> 1] == graph.kind[onto >> 1]
+            and not graph.flags[onto >> 1] & LINK
+        )
+        if (
+            is_twin
+            and is_one_way(graph, onto)
+            and abs(angle_between(graph, before, onto)) > _TURNED_BACK
+        ):
+            return later
+    return piece
+
+
+@inlined
+def _as_one_junction(
+    graph: Graph, signs: Signs, segments: Array, piece: int, table: Array
+) -> tuple[int, int, int]:
+    """A manoeuvre, with those that follow it within a few metres or at a slip road's end."""
+    before, metres = segments[piece - 1], 0.0
+    named, kind, modifier = piece, table[piece, _OWN_TYPE], table[piece, _OWN_MODIFIER]
+    side = modifier - STRAIGHT
+    for later in range(piece + 1, len(segments)):
+        gap, onto = segments[later - 1] >> 1, segments[later]
+        metres += graph.length[gap]
+        is_slip = graph.flags[gap] & LINK != 0 and graph.kind[gap] > Kind.MOTORWAY.value
+        is_ring = place_on_ring(graph, onto, 1.0) >= 0 or signs.marks[onto] & MINI_ROUNDABOUT != 0
+        next_kind, next_side = table[later, _OWN_TYPE], table[later, _OWN_MODIFIER] - STRAIGHT
+        is_own = is_ring or next_kind > MERGE or next_side == UTURN - STRAIGHT
+        if (
+            metres > (_SLIP_ROAD_M if is_slip else _ONE_JUNCTION_M)
+            or is_own
+            or graph.flags[onto >> 1] & MOTORWAY
+        ):
+            break
+        angle = angle_between(graph, before, onto)
+        whole, is_same = modifier_of(angle), is_same_road(signs, before, onto)
+        is_silent = next_kind in (NONE, MERGE)
+        if not is_silent and metres <= _STAGGER_M and side * next_side < 0 and abs(angle) < _AHEAD:
+            return later, NONE if is_same else TURN, STRAIGHT
+        turns_further = side * (whole - STRAIGHT) > 0 and abs(angle) > _AHEAD
+        if not is_silent and not (
+            side * next_side > 0 and turns_further and abs(angle) < SHARP and next_kind != FORK
+        ):
+            break
+        if turns_further and not graph.flags[onto >> 1] & LINK:
+            kind = CONTINUE if is_same else TURN if kind in (FORK, CONTINUE) else kind
+            named, modifier = later, whole if abs(whole - STRAIGHT) > abs(side) else modifier
+        elif not is_silent:
+            break
+    return named, kind, modifier
+
+
+@inlined
+def _way_out(graph: Graph, signs: Signs, segments: Array, piece: int) -> tuple[int, int]:
     """The first piece after a roundabout, and its exit's number; 0 if the route ends on it."""
-    exits = 1
-    while piece + 1 < len(segments):
-        piece += 1
-        if not graph.flags[segments[piece] >> 1] & ROUNDABOUT:
-            return piece, exits
-        junction = graph.tail[segments[piece]]
+    exits, entered_at = 1, place_on_ring(graph, segments[piece - 1] ^ 1, signs.kerb_side)
+    for later in range(piece, len(segments)):
+        onto, junction = segments[later], graph.tail[segments[later]]
+        leaves = not graph.flags[onto >> 1] & ROUNDABOUT
+        left_at = place_on_ring(graph, onto, signs.kerb_side) if leaves else 360.0
         for other in graph.out[graph.first_out[junction] : graph.first_out[junction + 1]]:
             is_road_out = graph.speed[other] > 0 and not graph.flags[other >> 1] & ROUNDABOUT
-            exits += is_road_out and not is_driveway(graph, other)
-    return piece, 0
+            # A car park's own way in looks like any other exit.
+            if is_road_out and (is_one_way(graph, other) or not is_driveway(graph, other)):
+                at = place_on_ring(graph, other, signs.kerb_side)
+                exits += (
+                    later > piece
+                    or (at > entered_at and graph.kind[other >> 1] < Kind.SERVICE.value)
+                ) and at < left_at
+        if leaves:
+            return later, exits
+    return len(segments) - 1, 0
+
+
+@inlined
+def _exit_of_mini(graph: Graph, signs: Signs, before: int, after: int) -> int:
+    """-1 for one with no side road, where there is nothing to say."""
+    junction, exits, arms = graph.tail[after], 1, 0
+    left_at = (graph.bearing[before ^ 1] - graph.bearing[after]) * signs.kerb_side % 360.0
+    for other in graph.out[graph.first_out[junction] : graph.first_out[junction + 1]]:
+        if other == after or other == before ^ 1 or not is_driveway(graph, other):
+            at = (graph.bearing[before ^ 1] - graph.bearing[other]) * signs.kerb_side % 360.0
+            is_earlier = at > 0 and (at < left_at or after == before ^ 1)
+            arms, exits = arms + 1, exits + (is_earlier and graph.speed[other] > 0)
+    return exits if arms > 2 or after == before ^ 1 else -1

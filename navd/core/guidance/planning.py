@@ -2,10 +2,13 @@
 
 from dataclasses import replace
 
+import msgspec
 import numpy as np
 
+from navd import protocol
 from navd.core.matching.reckoning import roll
 from navd.core.matching.tracker import Car
+from navd.core.routing.costs import Vehicle
 from navd.core.routing.legs import Leg, timed_leg
 from navd.core.routing.router import Plan, Query, Router
 from navd.core.routing.snapping import Place, Snap
@@ -49,7 +52,7 @@ def plan_ahead_of(
         later = router.plan(replace(query, places=(committed, *query.places[1:])), speeds)
     except NoRouteError:
         return plan
-    costs = router.costs(speeds, query.departure, query.avoid)
+    costs = router.costs(speeds, query.departure, query.avoid, vehicle=query.vehicle)
 
     def from_the_car(leg: Leg) -> Leg:
         segments = np.concatenate((passed[:-1], leg.segments)).astype(np.int32)
@@ -61,4 +64,13 @@ def plan_ahead_of(
         replace(later, routes=routes, waypoints=plan.waypoints[:1] + later.waypoints[1:])
         if is_open
         else plan
+    )
+
+
+def size_of(*vehicles: protocol.Vehicle | None) -> Vehicle:
+    """Each measure from the first vehicle that has it."""
+    given = [msgspec.structs.astuple(vehicle) for vehicle in vehicles if vehicle]
+    values = (next(filter(None, own), 0) for own in zip(Vehicle(), *given, strict=True))
+    return Vehicle(
+        *(round(value * unit) for value, unit in zip(values, (100, 100, 100, 1), strict=True))
     )

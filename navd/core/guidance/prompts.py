@@ -1,4 +1,4 @@
-"""When to speak. A manoeuvre is announced up to three times, and no announcement twice."""
+"""When to speak. A manoeuvre is announced twice, and on a fast road three times."""
 
 import enum
 import itertools
@@ -14,11 +14,14 @@ class Stage(enum.IntEnum):
     PREPARE = 2
     APPROACH = 3
     NOW = 4
+    LEAVE = 5  # a roundabout
 
 
 # Each stage is due this many seconds of driving ahead, and never later than this many metres.
-_DUE = {Stage.NOW: (4.5, 30.0), Stage.APPROACH: (16.0, 150.0), Stage.PREPARE: (55.0, 600.0)}
-_ROOM_TO_SPEAK_S = 6.0
+_DUE = {Stage.NOW: (4.5, 30.0), Stage.APPROACH: (18.0, 200.0), Stage.PREPARE: (55.0, 600.0)}
+_ROOM_TO_SPEAK_S = 9.0  # a prompt with less time than this before the next is left out
+_FAST_MPS = 19.0  # a slower car needs no prompt to prepare
+_LEAVE_S, _LEAST_RING_M = 4.0, 20.0
 _THEN_S, _THEN_M = 8.0, 60.0  # manoeuvres closer than either are joined
 _TOO_CLOSE_S = 2.0  # a third manoeuvre this close could be reached between two fixes
 _BETWEEN_S = 10.0  # two distances to one manoeuvre any closer would sound like a repeat
@@ -33,7 +36,7 @@ class Prompter:
     """Lasts for a whole trip, so that a new route does not repeat what the old one said."""
 
     def __init__(self, phrasebook: Phrasebook) -> None:
-        self._book = phrasebook
+        self._book = phrasebook.for_speech()
         self._said: dict[_Key, Stage] = {}
         self._current: _Key | None = None
         self._last_said: tuple[_Key, float] = (), 0.0  # and at what distance
@@ -46,6 +49,8 @@ class Prompter:
         if key != self._current:
             self._forget_if_passed(course)
             self._current = key
+        if course.is_on_ring(cue):
+            return self._on_the_ring(course, cues, speed)
         stage = _due_stage(metres, speed, is_first)
         if stage <= self._said.get(key, Stage.SILENT) or not self._is_worth_saying(cue, stage, key):
             return None
@@ -54,6 +59,7 @@ class Prompter:
         since_m = self._last_said[1] - metres if key == self._last_said[0] else math.inf
         if stage != Stage.NOW and 0 <= since_m < max(_BETWEEN_S * speed, metres / 2):
             return None
+        has_told_lanes = self.has_announced(cue) and key == self._last_said[0]
         self._remember(key, stage)
         self._last_said = key, metres
         if stage == Stage.FOLLOW:
@@ -61,11 +67,29 @@ class Prompter:
                 self._book.say("follow", distance=self._book.distance(metres))
             )
         text = self._book.instruction(cue.step, cue.previous, cue == course.cues[-1])
+        if not has_told_lanes:
+            text = self._book.with_lanes(text, cue.step.intersections[0].lanes or [])
         if stage != Stage.NOW:
             text = self._book.say("ahead", distance=self._book.distance(metres), instruction=text)
-        if stage >= Stage.APPROACH:
+        if stage >= Stage.APPROACH and cue.until_m - cue.at_m < _LEAST_RING_M:
             text = self._with_close_ones(text, course, cues, speed)
         return self._book.sentence(text)
+
+    def _on_the_ring(self, course: Course, cues: list[Cue], speed: float) -> str | None:
+        """It says to leave once no other exit could be meant, or at the last fix before its own."""
+        cue, metres = cues[0], course.metres_to(cues[0])
+        is_next = course.at_m >= cue.last_exit_m or metres <= 1.2 * speed
+        if (
+            self._said.get(_key(cue)) == Stage.LEAVE
+            or not is_next
+            or metres > max(_LEAVE_S * speed, _THEN_M)
+        ):
+            return None
+        if cue.until_m - cue.at_m < _LEAST_RING_M and self._said.get(_key(cue)) == Stage.NOW:
+            return None
+        self._remember(_key(cue), Stage.LEAVE)
+        text = self._book.leaving_the_ring(cue.step, cue.previous)
+        return self._book.sentence(self._with_close_ones(text, course, cues, speed))
 
     def has_announced(self, cue: Cue) -> bool:
         return self._said.get(_key(cue), Stage.SILENT) > Stage.FOLLOW
@@ -75,14 +99,20 @@ class Prompter:
             return False
         if cue.step.maneuver.type == "arrive":  # arriving has its own prompt
             return stage != Stage.NOW or key not in self._said
-        return cue.step.maneuver.type != "merge" or (
-            stage != Stage.PREPARE and not self.has_announced(cue)
-        )
+        # A merge, or keeping in lane, leaves nothing to choose at the last moment.
+        is_mild = cue.step.maneuver.type == "merge" or (
+            cue.step.maneuver.type,
+            cue.step.maneuver.modifier,
+        ) == ("continue", "straight")
+        return not is_mild or (stage != Stage.PREPARE and not self.has_announced(cue))
 
     def _with_close_ones(self, text: str, course: Course, cues: list[Cue], speed: float) -> str:
         reach_m = max(_THEN_S * speed, _THEN_M)
         for before, cue in itertools.pairwise(cues):
-            if cue.at_m - before.at_m > reach_m or before.step.maneuver.type == "arrive":
+            if (
+                cue.at_m - max(before.at_m, before.until_m) > reach_m
+                or before.step.maneuver.type == "arrive"
+            ):
                 break
             action = self._book.action(cue.step, cue.previous, cue == course.cues[-1])
             text = self._book.say("then", first=text, second=action)
@@ -97,7 +127,7 @@ class Prompter:
 
     def _forget_if_passed(self, course: Course) -> None:
         """A loop may bring the same manoeuvre round again, and it is then news."""
-        passed = (cue for cue in course.cues if cue.at_m < course.at_m - _THEN_M)
+        passed = (cue for cue in course.cues if max(cue.at_m, cue.until_m) < course.at_m - _THEN_M)
         for cue in passed:
             self._said.pop(_key(cue), None)
 
@@ -117,8 +147,8 @@ def _due_stage(metres: float, speed: float, is_first: bool) -> Stage:
     later_m = None
     for stage, (seconds, least_m) in _DUE.items():
         due_m = max(seconds * speed, least_m)
-        if metres <= due_m:
-            has_room = later_m is None or metres - later_m > _ROOM_TO_SPEAK_S * speed / 2
+        if metres <= due_m and (stage != Stage.PREPARE or speed >= _FAST_MPS or is_first):
+            has_room = later_m is None or metres - later_m > _ROOM_TO_SPEAK_S * speed
             return stage if has_room or is_first else Stage.SILENT
         later_m = due_m
     return Stage.FOLLOW if is_first or metres > max(_FOLLOW_M, 1.5 * due_m) else Stage.SILENT

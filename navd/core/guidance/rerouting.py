@@ -1,7 +1,9 @@
 """Decides whether a trip gets a new route. `Deviation` notices that the car has left one."""
 
+from navd.core.guidance.itinerary import Choice
 from navd.core.guidance.trip_state import ActiveRoute
 from navd.core.matching.tracker import Car
+from navd.core.routing.legs import Leg
 
 TURNING_ROOM_M = 50.0  # how far a driver may need to go before turning round
 
@@ -11,6 +13,8 @@ _SETTLING_S = 600.0  # after a change for traffic, another must save twice as mu
 _U_TURN_PENALTY_S = 600.0  # for each one that the driver has ignored
 _FORGIVEN_M = 500.0  # on the route for this far, and ignored U-turns are forgotten
 _MOST_IGNORED = 3
+_QUIET_S = 45.0  # after saying that the route has changed
+_DETOUR_S = 90.0  # that getting back to a chosen route may cost
 
 
 class ReroutePolicy:
@@ -19,7 +23,13 @@ class ReroutePolicy:
     def __init__(self) -> None:
         self.ignored_u_turns = 0
         self._failed_at: float | None = None  # on the receiver's time line
+        self._rerouted_at: float | None = None  # likewise
         self._switched_at: float | None = None  # for traffic, in seconds since 1970
+
+    def should_announce(self, car: Car) -> bool:
+        """A driver who takes several other turns in a row is told only once."""
+        before, self._rerouted_at = self._rerouted_at, car.seconds
+        return before is None or abs(car.seconds - before) >= _QUIET_S
 
     @property
     def u_turn_penalty_s(self) -> float:
@@ -60,3 +70,13 @@ class ReroutePolicy:
 
     def note_switch(self, time: float) -> None:
         self._switched_at = time
+
+
+def keeps_to_a_choice(chosen: list[Leg], best: list[Leg], choice: Choice) -> bool:
+    """Whether the way back to a chosen route is short, and needs no more U-turns than the best."""
+    slower_s = sum(leg.duration for leg in chosen) - sum(leg.duration for leg in best)
+    return slower_s <= choice.slower_s + _DETOUR_S and _u_turns(chosen[0]) <= _u_turns(best[0])
+
+
+def _u_turns(leg: Leg) -> int:
+    return leg.turns_round + int((leg.segments[1:] == leg.segments[:-1] ^ 1).sum())

@@ -3,22 +3,29 @@
 import numpy as np
 
 from navd.core.guidance.steps import describe_leg, lines
+from navd.core.guidance.warnings import warnings_of
+from navd.core.roads.geo import compass, offset_m, turn_angle
 from navd.core.roads.roadmap import RoadMap
 from navd.core.routing.legs import IS_CLOSED, METRES, MOVING_SECONDS, Leg
-from navd.core.routing.router import Plan, Router
+from navd.core.routing.router import Plan, Query, Router
+from navd.core.routing.snapping import Place, Snap
 from navd.core.traffic.codes import LEVELS
-from navd.protocol import Jam, Route, RouteLeg, RouteResponse, Search, Step, TrafficMode, Waypoint
+from navd.protocol import (
+    Jam,
+    Maneuver,
+    Route,
+    RouteLeg,
+    RouteResponse,
+    Search,
+    Step,
+    TrafficMode,
+    Waypoint,
+)
 from navd.support.jit import Array, kernel
 
 _LEVEL_SHARES = (0.78, 0.45, 0.14)  # of free flow: below these, general, jam and heavy jam
 _CLOSED_LEVEL = LEVELS.index("closed")
-_FAR_FROM_ROAD_M = 100.0
-_UNAVOIDED = {
-    "toll": "tolls",
-    "motorway": "motorways",
-    "ferry": "ferries",
-    "unpaved": "unpaved roads",
-}
+_BESIDE_M, _BESIDE_DEGREES = 4.0, 25.0  # a place nearer to the road or its line is on neither side
 
 
 def route_response(
@@ -26,33 +33,23 @@ def route_response(
 ) -> RouteResponse:
     """`places` has the name of each place that was asked for."""
     query = plan.query
-    routes = [describe_route(router, legs, query.avoid, geometries) for legs in plan.routes]
+    routes = [describe_route(router, legs, query, geometries) for legs in plan.routes]
     legs = routes[0].legs
     steps = [legs[0].steps[0], *(leg.steps[-1] for leg in legs)]
     waypoints = [
         Waypoint(step.name, step.maneuver.location, round(point.gap_m, 1), place)
         for step, point, place in zip(steps, plan.waypoints, places, strict=True)
     ]
-    warnings = [f"No route avoids {_UNAVOIDED[name]}." for name in routes[0].unavoided]
-    if any(jam.level == "closed" for jam in routes[0].jams):
-        warnings.append("The route starts or ends on a closed road.")
-    names = "The start", *(f"Stop {n}" for n in range(1, len(waypoints) - 1)), "The destination"
-    warnings += [
-        f"{name} is {point.distance:.0f} m from the nearest road that can be reached."
-        for name, point in zip(names, waypoints, strict=True)
-        if point.distance > _FAR_FROM_ROAD_M
-    ]
+    warnings = warnings_of(router.map, plan, routes[0])
     widened = plan.effort.fence_widenings > 0 if query.algorithm == "rna" else None
-    if widened:
-        warnings.append("The layers' fence held no route, so it was widened.")
     search = Search(query.algorithm, plan.effort.nodes, widened)
     return RouteResponse("Ok", waypoints, routes, search, mode, warnings)
 
 
-def describe_route(
-    router: Router, legs: list[Leg], avoid: tuple[str, ...], geometries: str
-) -> Route:
+def describe_route(router: Router, legs: list[Leg], query: Query, geometries: str) -> Route:
     described = [describe_leg(router.map, leg, geometries) for leg in legs]
+    for (steps, *_), place in zip(described, query.places[1:], strict=True):
+        steps[-1].maneuver.modifier = _side_of(place, steps[-1].maneuver)
     geometry = described[0].geometry
     if len(legs) > 1:
         points = np.concatenate([described[0].points, *(leg.points[1:] for leg in described[1:])])
@@ -75,7 +72,7 @@ def describe_route(
         geometry=geometry,
         legs=route_legs,
         jams=jams_on(router.map, legs),
-        unavoided=router.unavoided(legs, avoid),
+        unavoided=router.unavoided(legs, query.avoid),
     )
 
 
@@ -92,11 +89,22 @@ def jams_on(road_map: RoadMap, legs: list[Leg]) -> list[Jam]:
     return jams
 
 
+def _side_of(place: Place | Snap, arrival: Maneuver) -> str | None:
+    east, north = offset_m(*arrival.location[::-1], place.lat, place.lon)
+    angle = turn_angle(arrival.bearing_before, compass(east, north))
+    if (
+        east**2 + north**2 < _BESIDE_M**2
+        or not _BESIDE_DEGREES < abs(angle) < 180 - _BESIDE_DEGREES
+    ):
+        return None
+    return "right" if angle > 0 else "left"
+
+
 def _summary(steps: list[Step]) -> str:
     """The two longest roads, in the order driven."""
     metres: dict[str, float] = {}
     for step in steps:
-        if name := step.name or step.ref:
+        if name := (step.ref.partition(";")[0] if step.major else "") or step.name or step.ref:
             metres[name] = metres.get(name, 0) + step.distance
     longest = sorted(metres, key=metres.__getitem__)[-2:]
     return ", ".join(name for name in metres if name in longest)

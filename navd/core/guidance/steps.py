@@ -1,29 +1,52 @@
 """A leg as OSRM's steps. A kernel works out every figure, since this is half of a reply's time."""
 
+import itertools
+import weakref
 from typing import NamedTuple
 
 import numpy as np
 
 from navd.core.guidance import maneuvers
-from navd.core.guidance.junction_rules import Names
-from navd.core.guidance.lanes import lanes_for
-from navd.core.guidance.maneuver_kinds import ARRIVE, DEPART, ENTER_ROUNDABOUT, MODIFIERS, TYPES
-from navd.core.guidance.maneuvers import EXIT, MODIFIER, NAMED_PIECE, PIECE, TYPE, find_maneuvers
+from navd.core.guidance.junction_rules import Signs, angle_between, is_driveway, label_number
+from navd.core.guidance.lanes import Exits, lane_facts, lanes_for, narrowed
+from navd.core.guidance.maneuver_kinds import (
+    ARRIVE,
+    DEPART,
+    ENTER_ROUNDABOUT,
+    MODIFIERS,
+    PASSING,
+    TYPES,
+)
+from navd.core.guidance.maneuvers import (
+    EXIT,
+    LANES,
+    MODIFIER,
+    NAMED_PIECE,
+    PIECE,
+    TYPE,
+    find_maneuvers,
+)
 from navd.core.roads.graph import Graph
-from navd.core.roads.model import FERRY, LABEL_LANES
+from navd.core.roads.model import FERRY, LABEL_LANES, Kind
 from navd.core.roads.roadmap import RoadMap
 from navd.core.roads.shapes import place_along, polylines, room_for_shape, trace
+from navd.core.roads.turns import Turns
 from navd.core.routing.legs import MOVING_SECONDS, Leg
 from navd.protocol import Intersection, LineString, Maneuver, Step
 from navd.support.jit import Array, inlined, kernel
 
 _MOST_ARMS = 8
+_STRAIGHT_DEGREES = 45.0
+_LANE_CHANGE_M = 200.0  # a manoeuvre this soon after another bears on its lanes
 # Rows of `facts`. `_IN` and `_OUT` are arms, or -1.
 (
-    _KIND, _MODIFIER, _EXIT, _PIECE, _NAMED, _LABEL, _LANES, _IS_FERRY,
+    _KIND, _MODIFIER, _EXIT, _PIECE, _NAMED, _LABEL, _LANES, _IS_FERRY, _IS_MAJOR,
+    _EXITS_LEFT, _EXITS, _HAS_STRAIGHT,
     _FIRST_ARM, _BEYOND_ARM, _IN, _OUT, _BEFORE, _AFTER,
-) = range(14)  # fmt: skip
+) = range(18)  # fmt: skip
 _TURNS = (*MODIFIERS, None)  # so that -1 is no modifier
+
+_signs: "weakref.WeakKeyDictionary[RoadMap, Signs]" = weakref.WeakKeyDictionary()
 
 
 class DescribedLeg(NamedTuple):
@@ -71,17 +94,20 @@ def describe_leg(road_map: RoadMap, leg: Leg, geometries: str = "polyline6") -> 
         np.empty(most * _MOST_ARMS, np.bool_),
         np.empty((most + 1, 2), np.int64),
     )
-    names = Names(road_map.road_way, road_map.road_label, road_map.stored.labels)
     ends = _Ends(leg.start_share, leg.end_share, leg.turns_round)
-    count, arms, point_count = _fill(graph, names, segments, leg.totals, ends, sheet)
+    count, arms, point_count = _fill(
+        graph, road_map.turns, _signs_of(road_map), segments, leg.totals, ends, sheet
+    )
     points = sheet.points[:point_count]
     *geometry, whole = lines(points, sheet.spans[: count + 1], geometries)
 
     bearings, entries = sheet.bearings[:arms].tolist(), sheet.entries[:arms].tolist()
-    side, label, steps = road_map.info.driving_side, road_map.label_numbered, []
+    side, label, has_lanes = road_map.info.driving_side, road_map.label_numbered, False
+    steps: list[Step] = []
     columns = *sheet.facts[:, :count].tolist(), *sheet.figures[:, :count].tolist(), geometry
     for (
-        kind, modifier, exit_number, piece, named, own_label, lanes, is_ferry,
+        kind, modifier, exit_number, piece, named, own_label, lanes, is_ferry, is_major,
+        exits_left, exits, has_straight,
         first_arm, beyond_arm, entered_by, out, before, after,
         metres, seconds, weight, lon, lat, line,
     ) in zip(*columns, strict=True):  # fmt: skip
@@ -93,7 +119,13 @@ def describe_leg(road_map: RoadMap, leg: Leg, geometries: str = "polyline6") -> 
             out if out >= 0 else None,
         )
         if lanes >= 0:
-            at.lanes = lanes_for(label(lanes).lanes, modifier, side == "left")
+            at.lanes = lanes_for(
+                label(lanes).lanes, modifier, Exits(exits_left, exits, has_straight), side == "left"
+            )
+            has_lanes = True
+        if kind == PASSING:
+            steps[-1].intersections.append(at)
+            continue
         maneuver = Maneuver(
             TYPES[kind], at.location, before, after, _TURNS[modifier], exit_number or None
         )
@@ -111,26 +143,61 @@ def describe_leg(road_map: RoadMap, leg: Leg, geometries: str = "polyline6") -> 
             ref,
         )
         if kind != ARRIVE:
+            step.major = bool(is_major)
             step.destinations, step.exits = sign, road_map.exit_numbers.get(named, "")
         if kind == ENTER_ROUNDABOUT:
             own_name = road_map.label(segments.item(piece)).name
             if own_name and own_name not in (name, road_map.label(segments.item(piece - 1)).name):
                 maneuver.type, step.rotary_name = "rotary", own_name
         steps.append(step)
+    if has_lanes:
+        _look_ahead_in_lanes(steps)
     return DescribedLeg(steps, points, sheet.piece_first, whole)
+
+
+def _look_ahead_in_lanes(steps: list[Step]) -> None:
+    for later, step in itertools.pairwise(reversed(steps)):
+        at, needed = step.intersections[0], later.intersections[0].lanes
+        if at.lanes and needed and step.distance < _LANE_CHANGE_M:
+            at.lanes = narrowed(at.lanes, needed)
+
+
+def _signs_of(road_map: RoadMap) -> Signs:
+    if road_map not in _signs:
+        labels = road_map.stored.labels
+        texts, which = np.unique(labels[:, LABEL_LANES : LABEL_LANES + 2], return_inverse=True)
+        facts = np.array(
+            [text and lane_facts(road_map.text(text)) for text in texts.tolist()], np.uint8
+        )
+        kerb_side = -1.0 if road_map.info.driving_side == "left" else 1.0
+        roads = road_map.road_way, road_map.road_label
+        _signs[road_map] = Signs(
+            *roads, labels, facts[which.reshape(-1)], road_map.stored.marks, kerb_side
+        )
+    return _signs[road_map]
 
 
 @kernel
 def _fill(
-    graph: Graph, names: Names, segments: Array, totals: Array, ends: _Ends, sheet: _Sheet
+    graph: Graph,
+    turns: Turns,
+    signs: Signs,
+    segments: Array,
+    totals: Array,
+    ends: _Ends,
+    sheet: _Sheet,
 ) -> tuple[int, int, int]:
     """Returns how many steps, arms and points there are."""
     table, first, arms = sheet.maneuvers, sheet.piece_first, 0
     points = trace(graph, segments, ends.start_share, ends.end_share, sheet.points, first)
-    count = find_maneuvers(graph, names, segments, ends.turns_round, table)
+    count = find_maneuvers(graph, signs, segments, ends.turns_round, table)
     for step in range(count):
         piece, facts = table[step, PIECE], sheet.facts[:, step]
-        beyond = table[step + 1, PIECE] if step + 1 < count else len(segments)
+        following = step + 1
+        while following < count and table[following, TYPE] == PASSING:
+            following += 1
+        beyond = table[following, PIECE] if following < count else len(segments)
+        beyond = piece if table[step, TYPE] == PASSING else beyond
         sheet.spans[step, 0], sheet.spans[step, 1] = first[piece], first[beyond]
         for row in range(MOVING_SECONDS):
             hundredths = np.rint(100 * totals[beyond, row]) - np.rint(100 * totals[piece, row])
@@ -140,14 +207,15 @@ def _fill(
         facts[_KIND], facts[_MODIFIER] = table[step, TYPE], table[step, MODIFIER]
         facts[_EXIT], facts[_PIECE], facts[_FIRST_ARM] = table[step, EXIT], piece, arms
         named = facts[_NAMED] = segments[table[step, NAMED_PIECE]]
-        facts[_LABEL], facts[_LANES] = _label_number(names, named), -1
+        facts[_LABEL], facts[_LANES] = label_number(signs, named), -1
         facts[_IS_FERRY] = graph.flags[named >> 1] & FERRY
+        facts[_IS_MAJOR] = graph.kind[named >> 1] <= Kind.TRUNK.value
         if 0 < piece < len(segments):
             before = segments[piece - 1]
-            _describe_junction(graph, before ^ 1, segments[piece], sheet, facts)
-            has_lanes = names.labels[names.road_label[before >> 1], LABEL_LANES + (before & 1)]
-            if has_lanes and facts[_MODIFIER] >= 0:
-                facts[_LANES] = _label_number(names, before)
+            _describe_junction(graph, turns, before ^ 1, segments[piece], sheet, facts)
+            if table[step, LANES] >= 0:
+                facts[_LANES] = label_number(signs, table[step, LANES])
+                _count_exits(graph, turns, before, segments[piece], facts)
         else:
             share = ends.end_share if piece else ends.start_share
             bearing = round(place_along(graph, named, share)[2]) % 360
@@ -155,11 +223,6 @@ def _fill(
         arms = facts[_BEYOND_ARM]
     sheet.spans[count, 0], sheet.spans[count, 1] = 0, points - 1
     return count, arms, points
-
-
-@inlined
-def _label_number(names: Names, segment: int) -> int:
-    return 2 * names.road_label[segment >> 1] + (segment & 1)
 
 
 @inlined
@@ -176,7 +239,9 @@ def _describe_end(bearing: int, turns_round: bool, sheet: _Sheet, facts: Array) 
 
 
 @inlined
-def _describe_junction(graph: Graph, back: int, onto: int, sheet: _Sheet, facts: Array) -> None:
+def _describe_junction(
+    graph: Graph, turns: Turns, back: int, onto: int, sheet: _Sheet, facts: Array
+) -> None:
     junction, first = graph.tail[onto], facts[_FIRST_ARM]
     arms = graph.out[graph.first_out[junction] : graph.first_out[junction + 1]]
     facts[_BEYOND_ARM] = first + min(len(arms), _MOST_ARMS)
@@ -187,11 +252,34 @@ def _describe_junction(graph: Graph, back: int, onto: int, sheet: _Sheet, facts:
         for other in arms:
             order += (_whole_bearing(graph, other), other) < (bearing, arm)
         order = min(order, _MOST_ARMS - 1)
-        sheet.bearings[first + order], sheet.entries[first + order] = bearing, graph.speed[arm] > 0
+        sheet.bearings[first + order], sheet.entries[first + order] = (
+            bearing,
+            _may_turn(turns, back ^ 1, arm),
+        )
         if arm == back:
             facts[_IN] = order
         if arm == onto:
             facts[_OUT] = order
+
+
+@inlined
+def _count_exits(graph: Graph, turns: Turns, before: int, after: int, facts: Array) -> None:
+    facts[_EXITS_LEFT] = facts[_EXITS] = facts[_HAS_STRAIGHT] = 0
+    for turn in range(turns.first[before], turns.first[before + 1]):
+        other = turns.segment[turns.next_state[turn]]
+        if other == after or (other != before ^ 1 and not is_driveway(graph, other)):
+            angle = angle_between(graph, before, other)
+            facts[_EXITS] += 1
+            facts[_EXITS_LEFT] += angle < angle_between(graph, before, after)
+            facts[_HAS_STRAIGHT] |= abs(angle) < _STRAIGHT_DEGREES
+
+
+@inlined
+def _may_turn(turns: Turns, before: int, onto: int) -> bool:
+    found = False
+    for turn in range(turns.first[before], turns.first[before + 1]):
+        found |= turns.segment[turns.next_state[turn]] == onto
+    return found
 
 
 @inlined

@@ -15,9 +15,9 @@ from navd.core.guidance.course import Course
 from navd.core.guidance.deviation import Deviation
 from navd.core.guidance.itinerary import Choice, Itinerary
 from navd.core.guidance.phrasing import Phrasebook, capitalised
-from navd.core.guidance.planning import plan_ahead_of, start_of
+from navd.core.guidance.planning import plan_ahead_of, size_of, start_of
 from navd.core.guidance.prompts import Prompter
-from navd.core.guidance.rerouting import TURNING_ROOM_M, ReroutePolicy
+from navd.core.guidance.rerouting import TURNING_ROOM_M, ReroutePolicy, keeps_to_a_choice
 from navd.core.guidance.response import describe_route
 from navd.core.guidance.trip_state import (
     ActiveRoute,
@@ -27,6 +27,7 @@ from navd.core.guidance.trip_state import (
     TripState,
     Waiting,
 )
+from navd.core.guidance.warnings import ends_on_a_private_road, warnings_of
 from navd.core.matching.tracker import Car
 from navd.core.routing.legs import METRES, Leg
 from navd.core.routing.router import Plan, Query, Router
@@ -47,6 +48,7 @@ Event = Literal["started", "rerouted", "stop_reached", "arrived", "stopped"]
 class Conditions(NamedTuple):
     time: float
     speeds: Speeds
+    vehicle: protocol.Vehicle | None = None  # the config's
 
 
 class Trip:
@@ -56,6 +58,7 @@ class Trip:
         self.prompter, self._policy = Prompter(phrasebook), ReroutePolicy()
         self._arrival = self._new_arrival()
         self._came_by: deque[int] = deque(maxlen=16)
+        self._has_warned = False
 
     @property
     def route(self) -> ActiveRoute | None:
@@ -80,26 +83,40 @@ class Trip:
         if (route := self.route) is None:
             return protocol.Trip(to, via, avoid, "waiting", None, [], None, self.problem)
         best, others = route.course.route, [other for _, other in route.alternatives]
-        return protocol.Trip(to, via, avoid, "guiding", best, others, route.progress, route.problem)
+        return protocol.Trip(
+            to,
+            via,
+            avoid,
+            "guiding",
+            best,
+            others,
+            route.progress,
+            route.problem,
+            list(route.warnings),
+        )
 
     def event(
         self, event: Event, reason: str | None = None, saving: float | None = None
     ) -> TripEvent:
         route = self.course.route if self.course and event in ("started", "rerouted") else None
-        return TripEvent(event, self.itinerary.to, list(self.itinerary.via), route, reason, saving)
+        warnings = list(self.route.warnings) if route and self.route else []
+        return TripEvent(
+            event, self.itinerary.to, list(self.itinerary.via), route, reason, saving, warnings
+        )
 
     def segments_ahead(self) -> Iterable[int] | None:
         route = self.route
         return route.course.segments_ahead() if route and route.deviation.is_on_route else None
 
     def begin(self, plan: Plan, now: Conditions, is_from_fix: bool) -> None:
-        avoid, geometries = self.itinerary.avoid, self.itinerary.geometries
         best, *others = [
-            (legs, describe_route(self._router, legs, avoid, geometries)) for legs in plan.routes
+            (legs, describe_route(self._router, legs, plan.query, self.itinerary.geometries))
+            for legs in plan.routes
         ]
         deviation = Deviation(self.route.deviation if self.route else None)
-        course = Course(self._router.map, *best)
+        course = Course(self._router.map, *best, now.time)
         route = ActiveRoute(course, deviation, others, plan.speeds, now.time, now.time)
+        route.warnings = tuple(warnings_of(self._router.map, plan, best[1]))
         self.state = Driving(route) if is_from_fix else Provisional(route)
         choice = self.itinerary.choice if plan.query.preferred_ways else None
         self.itinerary = msgspec.structs.replace(self.itinerary, alternatives=0, choice=choice)
@@ -123,6 +140,7 @@ class Trip:
             itinerary.alternatives,
             u_turn_penalty_s=self._policy.u_turn_penalty_s,
             preferred_ways=itinerary.choice.ways if itinerary.choice and not is_afresh else (),
+            vehicle=size_of(itinerary.vehicle, now.vehicle),
         )
         if car is None:
             return self._router.plan(query, now.speeds)
@@ -170,7 +188,7 @@ class Trip:
                 + (f"choose from 0 to {count - 1}." if count else "start it with `alternatives`.")
             )
         old, (legs, route) = active.course, active.alternatives[number]
-        course, spot = Course(self._router.map, legs, route), car and car.match.spot
+        course, spot = Course(self._router.map, legs, route, now.time), car and car.match.spot
         if old.at_m > 0 and spot and not course.move_to(spot, 0, old.at_m, old.at_m + _BRANCHING_M):
             raise InvalidValueError(
                 "The car has passed where that alternative branches off; start the trip again."
@@ -208,7 +226,8 @@ class Trip:
         has_changed = now.speeds is not route.timed_with
         if not has_changed and abs(now.time - route.timed_at) < _RETIME_S:
             return []
-        costs = self._router.costs(now.speeds, now.time, self.itinerary.avoid)
+        size = size_of(self.itinerary.vehicle, now.vehicle)
+        costs = self._router.costs(now.speeds, now.time, self.itinerary.avoid, vehicle=size)
         is_closed = route.course.retime(costs) == math.inf
         route.timed_with, route.timed_at = now.speeds, now.time
         if not (has_changed or is_closed or abs(now.time - route.compared_at) >= _COMPARE_S):
@@ -223,11 +242,16 @@ class Trip:
         cue, *later = course.next_cues()
         route.progress = Progress(
             maneuver=cue.step.maneuver,
-            distance_to_maneuver=round(max(cue.at_m - course.at_m, 0.0), 1),
+            distance_to_maneuver=round(course.metres_to(cue), 1),
             instruction=capitalised(self._book.instruction(cue.step, cue.previous, not later)),
-            road=cue.step.name or cue.step.ref or cue.step.destinations,
+            road=(cue.step.major and cue.step.ref)
+            or cue.step.name
+            or cue.step.ref
+            or cue.step.destinations,
             lanes=cue.step.intersections[0].lanes or [],
-            then=later[0].step.maneuver if later and later[0].at_m - cue.at_m < _THEN_M else None,
+            then=later[0].step.maneuver
+            if later and later[0].at_m - max(cue.at_m, cue.until_m) < _THEN_M
+            else None,
             leg=cue.leg,
             step=cue.number,
             on_route=route.deviation.is_on_route,
@@ -242,7 +266,12 @@ class Trip:
         if car is None or not (route.deviation.is_on_route or must_turn):
             return [route.progress]
         text = self.prompter.prompt(course, car.speed, self._policy.ignored_u_turns == 0)
-        return [route.progress, *([Prompt(text, self._book.language.code)] if text else [])]
+        prompts = [Prompt(text, self._book.language.code)] if text else []
+        if not self._has_warned and text:
+            self._has_warned = True
+            if ends_on_a_private_road(self._router.map, course.legs[-1]):
+                prompts += self._optional_prompt("private_road")
+        return [route.progress, *prompts]
 
     def _start_from(self, car: Car, now: Conditions) -> list[Message]:
         """A good fix ends a wait, and tests a route from where the car was last seen."""
@@ -280,6 +309,8 @@ class Trip:
             self.begin(plan, now, is_driving)
             return [self.event("rerouted", "closure"), self._prompt(self._book.say("closure"))]
         saving = route.course.left_s - sum(leg.duration for leg in plan.routes[0])
+        if np.isin(plan.routes[0][0].segments, route.course.segments).all():
+            return []
         accepted_s = self.itinerary.choice.slower_s if self.itinerary.choice else 0.0
         if saving < self._policy.least_saving_s(route.course.left_s, now.time) + accepted_s:
             return []
@@ -293,7 +324,7 @@ class Trip:
             return []
         before = self.state
         try:
-            plan = self.plan_anyhow(car, now, is_afresh=reason != "first_fix")
+            plan = self._plan_keeping_the_choice(car, now, is_sure=reason == "first_fix")
             is_moved = isinstance(plan.query.places[0], Snap) and plan.waypoints[0].gap_m > 0
             if reason == "off_route" and is_moved:
                 raise NoRouteError("There is no route from this road; drive back to the route.")
@@ -306,7 +337,16 @@ class Trip:
             return [self._prompt(self._book.say("no_route"))] if before == Waiting() else []
         self.begin(plan, now, is_from_fix=True)
         was_waiting = isinstance(before, Waiting)
-        return [self.event("started") if was_waiting else self.event("rerouted", reason)]
+        is_news = reason == "off_route" and self._policy.should_announce(car)
+        spoken = self._optional_prompt("new_route") if is_news else []
+        return [self.event("started") if was_waiting else self.event("rerouted", reason), *spoken]
+
+    def _plan_keeping_the_choice(self, car: Car, now: Conditions, is_sure: bool) -> Plan:
+        """A detour leads back to a chosen route, unless the driver has plainly given that up."""
+        if is_sure or (choice := self.itinerary.choice) is None:
+            return self.plan_anyhow(car, now, is_afresh=not is_sure)
+        chosen, best = (self.plan_anyhow(car, now, is_afresh) for is_afresh in (False, True))
+        return chosen if keeps_to_a_choice(chosen.routes[0], best.routes[0], choice) else best
 
     def _reach_stop(self, route: ActiveRoute, car: Car, now: Conditions) -> list[Message]:
         if not self.itinerary.via:
@@ -333,6 +373,9 @@ class Trip:
     def _new_arrival(self) -> Arrival:
         stop = self.itinerary.next_stop
         return Arrival(self._router.map, (stop.lat, stop.lon), not self.itinerary.via)
+
+    def _optional_prompt(self, phrase: str) -> list[Prompt]:
+        return [self._prompt(self._book.say(phrase))] if self._book.has(phrase) else []
 
     def _prompt(self, text: str) -> Prompt:
         return Prompt(self._book.sentence(text), self._book.language.code)

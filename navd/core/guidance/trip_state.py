@@ -26,6 +26,7 @@ class ActiveRoute:
     compared_at: float  # with the best other route
     progress: protocol.Progress | None = None
     problem: str | None = None
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)

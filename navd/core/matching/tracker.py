@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from navd.core.gps.receiver import Fix
+from navd.core.matching.ferries import Crossing
 from navd.core.matching.matcher import Match, Matcher
 from navd.core.matching.reckoning import roll
 from navd.core.roads.model import TUNNEL
@@ -41,6 +42,7 @@ class Tracker:
     def __init__(self, road_map: RoadMap | None) -> None:
         self._map = road_map
         self.matcher = Matcher(road_map) if road_map else None
+        self._crossing = Crossing(road_map) if road_map else None
         self.car: Car | None = None
         self._fixed_at: float | None = None
         self._periods = (1.0, 1.0)  # between the last three fixes
@@ -52,6 +54,8 @@ class Tracker:
     ) -> Car:
         """`route` is the segments that follow the car's, if it is on a route."""
         match = self.matcher.match(fix, seconds) if self.matcher else Match(None, fix.course)
+        if self._crossing:
+            match = self._crossing.corrected(fix, match, route)
         if match.is_wild and self._map and self.car and self.car.match.spot:
             metres = self._speed * max(seconds - self.car.seconds, 0)
             match = match._replace(spot=roll(self._map, self.car.match.spot, metres, route)[0])
@@ -114,7 +118,7 @@ def parked_car(road_map: RoadMap, last: Position) -> Car:
 def position_of(road_map: RoadMap | None, car: Car) -> Position:
     fix, spot, road = car.fix, car.match.spot, None
     if road_map and spot:
-        label, limit = road_map.label(spot.segment), road_map.speed_limit(spot.segment)
+        label, limit = road_map.label(spot.segment), road_map.speed_limit(spot.segment, car.time)
         road = Road(
             road_map.way_id(spot.segment),
             label.name,

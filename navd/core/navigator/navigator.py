@@ -127,7 +127,7 @@ class Navigator(PositionReporter):
         self.traffic_state = TrafficState(
             prepared.map, prepared.router.free_flow, settings.congestion
         )
-        self._link = events.Link(0.0, None)
+        self._link, self._vehicle = events.Link(0.0, None), settings.vehicle
         self._parked: Car | None = None
         self._expected: object = None  # the course that the matcher has been told of
         self._refreshed_at, self._refreshed_lead_s = -math.inf, 0.0
@@ -151,7 +151,9 @@ class Navigator(PositionReporter):
         return min(super().next_tick, ageing_at)
 
     def context(self, at: float) -> QueryContext:
-        return QueryContext(self.prepared, self.traffic_state.forecast, self.time_at(at), self.car)
+        return QueryContext(
+            self.prepared, self.traffic_state.forecast, self.time_at(at), self.car, self._vehicle
+        )
 
     def moment(self, at: float) -> Moment:
         return Moment(at, self.reception.gps_time(at))

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from navd import protocol
-from navd.core.guidance.planning import start_of
+from navd.core.guidance.planning import size_of, start_of
 from navd.core.guidance.response import route_response
 from navd.core.matching.tracker import Car
 from navd.core.places.coordinates import parse_coordinates
@@ -52,6 +52,7 @@ class QueryContext(NamedTuple):
     forecast: Forecast
     time: float
     car: Car | None = None
+    vehicle: protocol.Vehicle | None = None  # the config's
 
     @property
     def near(self) -> tuple[float, float] | None:
@@ -91,6 +92,7 @@ class QueryContext(NamedTuple):
             avoided(params),
             alternatives_wanted(params),
             params.algorithm,
+            vehicle=size_of(params.vehicle, self.vehicle),
         )
 
     def search(self, params: protocol.SearchParams) -> protocol.SearchResults:

@@ -91,12 +91,13 @@ class TripControl:
             origin,
             alternatives_wanted(params),
             guesses=() if origin or context.car else _guesses((*via, to), (*params.via, params.to)),
+            vehicle=params.vehicle,
         )
         trip, now = Trip(context.prepared.router, self._book, itinerary), conditions(context)
         car, departure = None if origin else context.car, context.departure(params.depart_at)
         if car or origin:
-            then = Conditions(
-                departure, context.forecast.for_departure(departure - context.time)[0]
+            then = now._replace(
+                time=departure, speeds=context.forecast.for_departure(departure - context.time)[0]
             )
             plan = trip.plan(car, then, itinerary)
             trip.begin(plan, then, is_from_fix=bool(car and not car.is_remembered))
@@ -147,4 +148,4 @@ def _settled(itinerary: Itinerary, context: QueryContext) -> Itinerary:
 
 
 def conditions(context: QueryContext) -> Conditions:
-    return Conditions(context.time, context.forecast.speeds)
+    return Conditions(context.time, context.forecast.speeds, context.vehicle)

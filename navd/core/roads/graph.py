@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from navd.core.roads.geo import UNITS_PER_DEGREE, jit_compass, jit_offset_m
-from navd.core.roads.model import STYLE_FLAGS, STYLE_KIND, Stored
-from navd.core.roads.speeds import class_speeds
+from navd.core.roads.model import FAST, STYLE_FLAGS, STYLE_KIND, STYLE_LIMIT, Kind, Stored
+from navd.core.roads.speeds.by_class import class_speeds
 from navd.support.jit import Array, inlined, kernel
 
 _BEARING_REACH_M = 15.0  # a road's first metre or two often point anywhere
+_FAST_LIMIT, _SLOW_LIMIT = 8000, 5100  # in a style's units
 _SHORTEST_ROAD_M = 0.01  # keeps shares of a road defined where two nodes coincide
 
 
@@ -31,6 +32,11 @@ class Graph(NamedTuple):
 def derive_graph(stored: Stored, junctions: int, class_speeds_kmh: Sequence[float]) -> Graph:
     style = np.repeat(stored.way_style, np.diff(stored.way_first_road))
     first_out, out = group_by(stored.tail, junctions)
+    limit = stored.styles[:, STYLE_LIMIT]
+    is_fast = (limit >= _FAST_LIMIT) | (limit < 0) | (stored.styles[:, STYLE_KIND] <= Kind.TRUNK)
+    is_fast &= (stored.styles[:, STYLE_KIND] <= Kind.SECONDARY) & ~(
+        (limit > 0) & (limit < _SLOW_LIMIT)
+    )
     graph = Graph(
         tail=stored.tail,
         speed=class_speeds(stored.styles, class_speeds_kmh)[style].reshape(-1),
@@ -39,7 +45,7 @@ def derive_graph(stored: Stored, junctions: int, class_speeds_kmh: Sequence[floa
         out=out,
         length=np.empty(len(style), np.float32),
         kind=stored.styles[:, STYLE_KIND].astype(np.uint8)[style],
-        flags=stored.styles[:, STYLE_FLAGS].astype(np.uint16)[style],
+        flags=(stored.styles[:, STYLE_FLAGS] | FAST * is_fast).astype(np.uint16)[style],
         first_point=stored.first_point,
         points=stored.points,
     )
@@ -122,10 +128,20 @@ def _measure_roads(graph: Graph) -> None:
             length += step_length(graph, point, point + 1)
         graph.length[road] = max(length, _SHORTEST_ROAD_M)
     for segment in range(len(graph.tail)):
-        first, last, step = point_span(graph, segment)
-        east = north = 0.0
-        for point in range(first + step, last + step, step):
-            east, north = step_m(graph, first, point)
-            if east * east + north * north >= _BEARING_REACH_M**2:
-                break
+        east, north = offset_along(graph, segment, _BEARING_REACH_M)
         graph.bearing[segment] = jit_compass(east, north)
+
+
+@inlined
+def offset_along(graph: Graph, segment: int, metres: float) -> tuple[float, float]:
+    """East and north from a segment's start to where it first gets that far away, or its end."""
+    first, last, step = point_span(graph, segment)
+    east = north = 0.0
+    for point in range(first + step, last + step, step):
+        to_east, to_north = step_m(graph, first, point)
+        near, far = math.hypot(east, north), math.hypot(to_east, to_north)
+        if far >= metres:
+            part = (metres - near) / max(far - near, 1e-9)
+            return east + part * (to_east - east), north + part * (to_north - north)
+        east, north = to_east, to_north
+    return east, north

@@ -10,6 +10,7 @@ import enum
 from typing import Literal, NamedTuple
 
 import msgspec
+import numpy as np
 
 from navd.support.jit import Array
 
@@ -47,6 +48,7 @@ PRIVATE_FORWARD = 1 << 10
 PRIVATE_BACKWARD = 1 << 11
 MOTORWAY = 1 << 12
 FERRY = 1 << 13
+FAST = 1 << 14  # a trunk road, a motorway, or a limit of 80 km/h or more; derived, not stored
 RESTRICTED = DESTINATION_FORWARD | DESTINATION_BACKWARD | PRIVATE_FORWARD | PRIVATE_BACKWARD
 
 SIGNAL_S, GATE_S = 6, 15  # what each adds to a segment's `delay`
@@ -55,6 +57,9 @@ SIGNAL_S, GATE_S = 6, 15  # what each adds to a segment's `delay`
 PRIVATE_GATE = 1 << 0  # it starts at one
 CAN_LEAVE = 1 << 1  # it leads to the well-connected core of its island
 CAN_ARRIVE = 1 << 2  # that core leads to it
+FORD = 1 << 3  # it starts at one, or is one
+DEEP_FORD = 1 << 4
+MINI_ROUNDABOUT = 1 << 5  # it starts at one
 
 # Columns of `styles`. Speeds are in units of 0.01 km/h.
 STYLE_KIND, STYLE_FLAGS, STYLE_LIMIT, STYLE_LIMIT_BACKWARD, STYLE_TOP_SPEED = range(5)
@@ -66,11 +71,18 @@ UNITS_PER_MPS = 360
 # Columns of `labels`, each the number of a text. A backward column follows its forward one.
 LABEL_NAME, LABEL_REF, LABEL_SIGN, _, LABEL_LANES, _ = range(6)
 LABEL_COLUMNS = 6
+RESERVED_LANE = "reserved"  # among a lane's markings
 
 # Columns of `rules`, each of which overrides one turn.
-RULE_STATE, RULE_SEGMENT, RULE_NEXT_STATE, RULE_SCHEDULE = range(4)
+RULE_STATE, RULE_SEGMENT, RULE_NEXT_STATE, RULE_TERMS = range(4)
 FORBIDDEN = -1  # as a next state
 MINUTES_PER_WEEK = 7 * 24 * 60
+
+# Columns of `turn_terms`: when a turn is shut, when it is only for access, and its extra seconds.
+TERMS_SHUT, TERMS_RESTRICTED, TERMS_SECONDS = range(3)
+
+# Columns of `sizes`, in cm and kg, with 0 for no limit. The last binds only through traffic.
+SIZE_SEGMENT, SIZE_HEIGHT, SIZE_WIDTH, SIZE_LENGTH, SIZE_WEIGHT, SIZE_THROUGH_WEIGHT = range(6)
 
 # Columns of `places`. The name, kind, address and other names (joined by semicolons) are texts,
 # and the town is a place or -1.
@@ -101,7 +113,7 @@ class Stored(NamedTuple):
     exits: Array  # (segment, text): exit numbers, sorted
     ghost_segment: Array
     rules: Array  # sorted by state
-    schedules: Array  # a bit for each minute of the week when a turn is banned; row 0 is empty
+    schedules: Array  # a bit for each minute of the week in which a rule holds; row 0 is empty
     node_ids: Array  # OpenStreetMap's id for each point, packed
     places: Array
     houses: Array  # sorted by street
@@ -109,6 +121,11 @@ class Stored(NamedTuple):
     word_first_place: Array
     word_places: Array
     regions: Array  # texts: the names of countries and states, which an address may end with
+    # A map of format 1 has none of these.
+    turn_terms: Array = np.zeros((0, 3), np.int32)  # without them, a rule names when it is shut
+    dated_schedules: Array = np.zeros((0, 2), np.int32)  # (row of `schedules`, JSON text)
+    timed_limits: Array = np.zeros((0, 4), np.int32)  # (way, backward, schedule, limit)
+    sizes: Array = np.zeros((0, 6), np.int32)
 
 
 class MapInfo(msgspec.Struct, frozen=True):
@@ -126,6 +143,7 @@ class MapInfo(msgspec.Struct, frozen=True):
     places: int
     addresses: int
     dropped: dict[str, int]  # what the build left out, by cause
+    format: int = 1
     has_own_speeds: bool = False  # it was built with the user's class speeds
 
     @property

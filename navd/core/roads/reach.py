@@ -7,7 +7,7 @@ can all reach each other. Clipped motorways and one-way stubs hang off the core 
 import numpy as np
 
 from navd.core.roads.graph import Graph, group_by
-from navd.core.roads.model import CAN_ARRIVE, CAN_LEAVE
+from navd.core.roads.model import CAN_ARRIVE, CAN_LEAVE, TERMS_SHUT
 from navd.core.roads.turns import Turns
 from navd.support.jit import Array, inlined, kernel
 
@@ -23,7 +23,7 @@ def reach_marks(graph: Graph, turns: Turns) -> Array:
     """CAN_LEAVE and CAN_ARRIVE for each segment, by turns that are open at all times."""
     states, segments = len(turns.segment), len(graph.tail)
     own_state = np.repeat(np.arange(states, dtype=np.int32), np.diff(turns.first))
-    is_timed = turns.schedule[: len(own_state)] > 0
+    is_timed = turns.terms[turns.terms_row[: len(own_state)], TERMS_SHUT] > 0
     next_state = np.where(is_timed, own_state, turns.next_state[: len(own_state)])
     first_back, turns_back = group_by(next_state, states)
     previous_state = own_state[turns_back]

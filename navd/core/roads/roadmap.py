@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from navd.core.roads.geo import UNITS_PER_DEGREE
 from navd.core.roads.graph import derive_graph
-from navd.core.roads.local_speeds import local_speeds
 from navd.core.roads.model import (
     LABEL_LANES,
     LABEL_NAME,
@@ -22,7 +22,9 @@ from navd.core.roads.model import (
     Stored,
 )
 from navd.core.roads.reach import road_islands
+from navd.core.roads.schedules import Calendar, Locality
 from navd.core.roads.spatial import HIT_COLUMNS, derive_boxes, roads_near
+from navd.core.roads.speeds.by_place import local_speeds
 from navd.core.roads.turns import derive_turns
 from navd.support.jit import Array
 
@@ -53,6 +55,13 @@ class RoadMap:
         self.road_way = np.repeat(ways, np.diff(stored.way_first_road))
         self.road_label = stored.way_label[self.road_way]
         self.exit_numbers = {segment: self.text(text) for segment, text in stored.exits.tolist()}
+        dated = {row: self.text(text) for row, text in stored.dated_schedules.tolist()}
+        middle = stored.points[len(stored.points) // 2] / UNITS_PER_DEGREE
+        locality = Locality(self.zone, info.country, tuple(middle.tolist()))
+        self.calendar = Calendar(stored.schedules, dated, locality)
+        self._timed_limits: dict[tuple[int, int], list[tuple[int, int]]] = {}
+        for way, backward, schedule, limit in stored.timed_limits.tolist():
+            self._timed_limits.setdefault((way, backward), []).append((schedule, limit))
         self.label_numbered = functools.lru_cache(maxsize=8192)(self._read_label)
 
     @property
@@ -82,10 +91,12 @@ class RoadMap:
     def way_id(self, segment: int) -> int:
         return self.stored.way_ids.item(self.road_way[segment >> 1])
 
-    def speed_limit(self, segment: int) -> float | None:
+    def speed_limit(self, segment: int, time: float | None = None) -> float | None:
         """Metres a second: infinite where the law sets none, and None where it is unknown."""
-        style = self.stored.way_style[self.road_way[segment >> 1]]
-        limit = self.stored.styles.item(style, STYLE_LIMIT + (segment & 1))
+        way = self.road_way.item(segment >> 1)
+        limit = self.stored.styles.item(self.stored.way_style[way], STYLE_LIMIT + (segment & 1))
+        for schedule, timed in self._timed_limits.get((way, segment & 1), ()):
+            limit = timed if time is not None and self.calendar.holds(schedule, time) else limit
         return math.inf if limit == LIMIT_NONE else limit / UNITS_PER_MPS or None
 
     def near(self, lat: float, lon: float, radius_m: float, most: int = 64) -> Array:

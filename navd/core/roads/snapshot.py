@@ -2,7 +2,8 @@
 
 Its keys come in a fixed order: `format`, `version`, `info`, `arrays`, `checksum`. Each array is
 `[dtype, shape, crc32, padding, data]`, where the padding puts the data on a 64-byte boundary.
-The last checksum covers every byte before it that is not array data.
+The last checksum covers every byte before it that is not array data. An array that has a default
+in `Stored` may be missing, and one that is not known is passed over.
 """
 
 import math
@@ -20,10 +21,10 @@ from navd.support.errors import DamagedError
 from navd.support.jit import Array
 from navd.support.versions import check_version
 
-VERSION = 1
+VERSION = 2
 MAGIC = b"\x85" + msgpack.packb("format") + msgpack.packb("navd-map")
 _ALIGNMENT = 64
-_BIN8, _BIN32, _UINT32 = b"\xc4", b"\xc6", b"\xce"
+_BIN8, _BIN32, _UINT32, _MAP16 = b"\xc4", b"\xc6", b"\xce", b"\xde"
 _LARGEST_VALUE = 1 << 16  # bytes, for anything but array data
 
 
@@ -67,8 +68,9 @@ def _read(cursor: "_Cursor") -> tuple[MapInfo, Stored]:
     check_version(version, VERSION)
     cursor.expect(msgpack.packb("info"))
     info = cursor.value()
-    cursor.expect(msgpack.packb("arrays") + msgpack.Packer().pack_map_header(len(Stored._fields)))
-    stored = Stored(*(cursor.array(name) for name in Stored._fields))
+    cursor.expect(msgpack.packb("arrays") + _MAP16)
+    arrays = dict(cursor.array() for _ in range(cursor.number(2)))
+    stored = Stored(**{name: arrays[name] for name in Stored._fields if name in arrays})
     cursor.expect(msgpack.packb("checksum"))
     checksum = cursor.checksum
     if cursor.value() != checksum or not cursor.at_end():
@@ -111,13 +113,17 @@ class _Cursor:
         self._take_summed(unpacker.tell())
         return value
 
-    def array(self, name: str) -> Array:
-        self.expect(msgpack.packb(name) + b"\x95")
+    def number(self, size: int) -> int:
+        return int.from_bytes(self._take_summed(size))
+
+    def array(self) -> tuple[str, Array]:
+        name = str(self.value())[:40]
+        self.expect(b"\x95")
         dtype, shape, checksum, _padding = (self.value() for _ in range(4))
         self.expect(_BIN32)
-        data = self._take(int.from_bytes(self._take_summed(4), "big"))
+        data = self._take(self.number(4))
         if zlib.crc32(data) != checksum:
             raise DamagedError(f"the checksum of `{name}` is wrong")
         if dtype not in ("|u1", "<i4", "<i8") or math.prod(shape) < 0:
             raise DamagedError(f"`{name}` has an unknown type")
-        return np.frombuffer(data, dtype).reshape(shape)
+        return name, np.frombuffer(data, dtype).reshape(shape)

@@ -65,6 +65,19 @@ def roads_near(
         index += 1
 
 
+@kernel
+def hits_among(
+    graph: Graph, boxes: Boxes, roads: Array, lat: float, lon: float, radius_m: float, hits: Array
+) -> int:
+    """As `roads_near`, of a few roads only."""
+    y, x, count = lat * UNITS_PER_DEGREE, lon * UNITS_PER_DEGREE, 0
+    shrink, reach = max(math.cos(math.radians(lat)), 1e-6), radius_m / METRES_PER_UNIT
+    for road in roads:
+        if _touches(boxes.corners, road, y, x, reach, reach / shrink):
+            count = _keep_hit(graph, road, y, x, shrink, radius_m, hits, count)
+    return count
+
+
 @inlined
 def _touches(corners: Array, box: int, y: float, x: float, tall: float, wide: float) -> bool:
     return (

@@ -7,28 +7,33 @@ import numpy as np
 from navd.core.roads.geo import jit_turn_angle
 from navd.core.roads.graph import Graph, arrival_bearing
 from navd.core.roads.model import (
+    FAST,
     FERRY,
     FORBIDDEN,
     MOTORWAY,
     ROUNDABOUT,
     RULE_NEXT_STATE,
-    RULE_SCHEDULE,
     RULE_SEGMENT,
     RULE_STATE,
+    RULE_TERMS,
+    TERMS_SECONDS,
     Kind,
     Stored,
 )
 from navd.support.errors import DamagedError
 from navd.support.jit import Array, inlined, kernel
 
-TICKS_PER_SECOND = 4  # turn costs are stored in a byte
+TICKS_PER_SECOND = 4
 
 _STRAIGHT_DEGREES = 30.0
 _KERBSIDE_TURN_S = 2.5  # for a right angle
 _CROSSING_TURN_S = 5.5  # for a right angle across oncoming traffic
 _HAIRPIN_DEGREES = 150.0
-_HAIRPIN_S = 15.0  # as at the nose of a dual carriageway
+_HAIRPIN_S = 15.0
+_NOSE_DEGREES = 135.0  # from one carriageway back into the other, where they join
 U_TURN_S = 60.0  # the same anywhere, so that no car is sent to the end of a cul-de-sac to turn
+FAST_U_TURN_S = 240.0
+_AGAINST_THE_RING_S = 240.0
 _GIVE_WAY_S = 2.0
 _CROSSROADS_S = 1.5  # even for the road that has priority
 _SIDE_STREET_S = 0.6  # among small streets, every junction slows a car
@@ -42,10 +47,10 @@ class Turns(NamedTuple):
     first: Array  # by state, into the three arrays that follow
     next_state: Array
     ticks: Array
-    schedule: Array  # the row of `schedules` that says when it is banned, or 0
-    schedules: Array
+    terms_row: Array  # or 0
+    terms: Array  # as a map's `turn_terms`
     wait: Array  # by segment: seconds lost at its end, whichever way the car goes on
-    is_free: Array  # by state: every road out of its junction may be taken, the way back too
+    is_free: Array  # by state: every road out may be taken, for no more than a U-turn costs
 
 
 def derive_turns(graph: Graph, stored: Stored, drives_on_left: bool) -> Turns:
@@ -53,13 +58,16 @@ def derive_turns(graph: Graph, stored: Stored, drives_on_left: bool) -> Turns:
     most = int(np.diff(graph.first_out)[graph.tail[segment ^ 1]].sum(dtype=np.int64))
     if most > _MOST_TURNS_PER_STATE * len(segment):
         raise DamagedError("its junctions join impossibly many roads")
+    only_shut = np.arange(len(stored.schedules), dtype=np.int32)[:, None] * np.array(
+        [1, 0, 0], np.int32
+    )
     turns = Turns(
         segment=segment,
         first=np.zeros(len(segment) + 1, np.int32),
         next_state=np.empty(most, np.int32),
-        ticks=np.empty(most, np.uint8),
-        schedule=np.zeros(most, np.uint16),
-        schedules=stored.schedules,
+        ticks=np.empty(most, np.uint16),
+        terms_row=np.zeros(most, np.uint16),
+        terms=stored.turn_terms if len(stored.turn_terms) else only_shut,
         wait=stored.delay.astype(np.float32),
         is_free=np.zeros(len(segment), np.bool_),
     )
@@ -74,11 +82,6 @@ def turn_seconds(turns: Turns, segment: int, onto: int) -> float:
     return int(ticks.max(initial=0)) / TICKS_PER_SECOND
 
 
-@inlined
-def is_banned(turns: Turns, turn: int, week_minute: int) -> bool:
-    return (turns.schedules[turns.schedule[turn], week_minute >> 3] >> (week_minute & 7)) & 1 == 1
-
-
 @kernel
 def _list_turns(graph: Graph, rules: Array, kerb_side: float, turns: Turns) -> None:
     count = rule = 0
@@ -88,8 +91,11 @@ def _list_turns(graph: Graph, rules: Array, kerb_side: float, turns: Turns) -> N
             rule += 1
         segment = turns.segment[state]
         if graph.speed[segment] > 0:
-            count = _add_turns(graph, segment, rules[first_rule:rule], kerb_side, turns, count)
+            own = rules[first_rule:rule]
+            count = _add_turns(graph, segment, state != segment, own, kerb_side, turns, count)
             is_whole = count - turns.first[state] == _roads_out(graph, graph.tail[segment ^ 1])
+            for ticks in turns.ticks[turns.first[state] : count]:
+                is_whole &= ticks <= U_TURN_S * TICKS_PER_SECOND
             turns.is_free[state] = is_whole and rule == first_rule
             if state == segment:
                 turns.wait[segment] += _junction_wait(graph, segment)
@@ -106,7 +112,13 @@ def _roads_out(graph: Graph, junction: int) -> int:
 
 @inlined
 def _add_turns(
-    graph: Graph, segment: int, rules: Array, kerb_side: float, turns: Turns, count: int
+    graph: Graph,
+    segment: int,
+    is_ghost: bool,
+    rules: Array,
+    kerb_side: float,
+    turns: Turns,
+    count: int,
 ) -> int:
     junction = graph.tail[segment ^ 1]
     first, beyond = graph.first_out[junction], graph.first_out[junction + 1]
@@ -114,26 +126,54 @@ def _add_turns(
     for onto in graph.out[first:beyond]:
         ways_on += onto != segment ^ 1 and graph.speed[onto] > 0
     for onto in graph.out[first:beyond]:
-        next_state, schedule = onto, 0
+        next_state, terms = onto, 0
         for rule in range(len(rules)):
             if rules[rule, RULE_SEGMENT] == onto:
-                next_state, schedule = rules[rule, RULE_NEXT_STATE], rules[rule, RULE_SCHEDULE]
+                next_state, terms = rules[rule, RULE_NEXT_STATE], rules[rule, RULE_TERMS]
         if graph.speed[onto] == 0 or next_state == FORBIDDEN:
             continue
         if onto != segment ^ 1:
             seconds = (
                 _seconds_by_angle(graph, segment, onto, kerb_side) if beyond - first > 2 else 0.0
             )
-        elif ways_on == 0 or (beyond - first > 2 and not graph.flags[onto >> 1] & _NO_U_TURN):
+        elif ways_on == 0:
             seconds = U_TURN_S
+        elif beyond - first <= 2 or is_ghost or graph.flags[onto >> 1] & _NO_U_TURN:
+            continue  # there is no room, or it would be a way round a restriction
         else:
-            continue  # no room to turn round where two pieces of one street meet
+            seconds = FAST_U_TURN_S if graph.flags[onto >> 1] & FAST else U_TURN_S
+        if _cuts_the_ring(graph, segment, onto, kerb_side):
+            seconds = _AGAINST_THE_RING_S
+        seconds += turns.terms[terms, TERMS_SECONDS]
         turns.next_state[count] = next_state
         turns.ticks[count] = round(seconds * TICKS_PER_SECOND)
-        if schedule:  # leaves the rest of the zeroed pages untouched, and so unallocated
-            turns.schedule[count] = schedule
+        if terms:  # leaves the rest of the zeroed pages untouched, and so unallocated
+            turns.terms_row[count] = terms
         count += 1
     return count
+
+
+@inlined
+def place_on_ring(graph: Graph, arm: int, kerb_side: float) -> float:
+    """Orders the roads that meet a roundabout at one node, as a car on it passes them.
+
+    It is -1 where no roundabout comes in.
+    """
+    junction = graph.tail[arm]
+    for back in graph.out[graph.first_out[junction] : graph.first_out[junction + 1]]:
+        if graph.flags[back >> 1] & ROUNDABOUT and graph.speed[back ^ 1] > 0:
+            return (graph.bearing[back] - graph.bearing[arm]) * kerb_side % 360.0
+    return -1.0
+
+
+@inlined
+def _cuts_the_ring(graph: Graph, segment: int, onto: int, kerb_side: float) -> bool:
+    """It leaves by an exit that lies before its entry, without going round."""
+    if (graph.flags[segment >> 1] | graph.flags[onto >> 1]) & ROUNDABOUT:
+        return False
+    return (
+        0 <= place_on_ring(graph, onto, kerb_side) <= place_on_ring(graph, segment ^ 1, kerb_side)
+    )
 
 
 @inlined
@@ -142,6 +182,13 @@ def _seconds_by_angle(graph: Graph, segment: int, onto: int, kerb_side: float) -
     sharpness = max(abs(angle) - _STRAIGHT_DEGREES, 0.0) / (90.0 - _STRAIGHT_DEGREES)
     if graph.flags[segment >> 1] & graph.flags[onto >> 1] & ROUNDABOUT:
         return 0.0
+    is_one_way = graph.speed[segment ^ 1] == 0 and graph.speed[onto ^ 1] == 0
+    if (
+        is_one_way
+        and abs(angle) > _NOSE_DEGREES
+        and graph.flags[segment >> 1] & graph.flags[onto >> 1] & FAST
+    ):
+        return FAST_U_TURN_S
     seconds = sharpness * (_KERBSIDE_TURN_S if angle * kerb_side > 0 else _CROSSING_TURN_S)
     return seconds + (_HAIRPIN_S if abs(angle) > _HAIRPIN_DEGREES else 0.0)
 

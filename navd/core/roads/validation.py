@@ -19,13 +19,15 @@ from navd.core.roads.model import (
     PLACE_NAME,
     PLACE_TOWN,
     RULE_NEXT_STATE,
-    RULE_SCHEDULE,
     RULE_SEGMENT,
     RULE_STATE,
+    RULE_TERMS,
+    SIZE_SEGMENT,
     STYLE_COLUMNS,
     STYLE_FLAGS,
     STYLE_KIND,
     STYLE_LIMIT,
+    TERMS_SECONDS,
     Kind,
     MapInfo,
     Stored,
@@ -33,7 +35,7 @@ from navd.core.roads.model import (
 from navd.support.errors import DamagedError
 from navd.support.jit import Array
 
-MOST_SCHEDULES = 1 << 16
+MOST_TERMS = 1 << 16
 _MOST_ARCS_PER_ROAD = 200  # a real map has 2 to 6; this bounds what a false count can allocate
 _WIDTHS = {
     "styles": STYLE_COLUMNS,
@@ -41,6 +43,7 @@ _WIDTHS = {
     "points": 2,
     "exits": 2,
     "rules": 4,
+    **{name: empty.shape[1] for name, empty in Stored._field_defaults.items() if empty.ndim > 1},
     "schedules": MINUTES_PER_WEEK // 8,
     "places": PLACE_COLUMNS,
     "houses": HOUSE_COLUMNS,
@@ -94,12 +97,21 @@ def _validate_roads(info: MapInfo, stored: Stored) -> None:
 def _validate_rules(info: MapInfo, stored: Stored) -> None:
     rules, segments = stored.rules, 2 * info.roads
     states = segments + len(stored.ghost_segment)
-    _require(0 < len(stored.schedules) <= MOST_SCHEDULES, "schedules")
+    schedules, terms = len(stored.schedules), len(stored.turn_terms) or len(stored.schedules)
+    _require(schedules > 0 and terms <= MOST_TERMS, "schedules")
+    _require(_within(stored.turn_terms[:, :TERMS_SECONDS], 0, schedules), "turn_terms")
+    _require(_within(stored.turn_terms[:, TERMS_SECONDS], 0, 3600), "turn_terms")
+    _require(_within(stored.dated_schedules[:, 0], 0, schedules), "dated_schedules")
+    _require(
+        _within(stored.dated_schedules[:, 1], 0, len(stored.text_first) - 1), "dated_schedules"
+    )
+    _require(_within(stored.timed_limits[:, 2], 0, schedules), "timed_limits")
+    _require(_within(stored.sizes[:, SIZE_SEGMENT], 0, segments), "sizes")
     _require(_within(stored.ghost_segment, 0, segments), "ghost_segment")
     _require(_within(rules[:, RULE_STATE], 0, states), "rules")
     _require(_within(rules[:, RULE_SEGMENT], 0, segments), "rules")
     _require(_within(rules[:, RULE_NEXT_STATE], FORBIDDEN, states), "rules")
-    _require(_within(rules[:, RULE_SCHEDULE], 0, len(stored.schedules)), "rules")
+    _require(_within(rules[:, RULE_TERMS], 0, terms), "rules")
     _require(bool((np.diff(rules[:, RULE_STATE]) >= 0).all()), "rules")
     allowed = rules[rules[:, RULE_NEXT_STATE] != FORBIDDEN]
     entered = allowed[:, RULE_NEXT_STATE].copy()

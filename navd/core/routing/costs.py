@@ -10,15 +10,21 @@ import numpy as np
 
 from navd.core.roads.graph import Graph
 from navd.core.roads.model import (
+    DEEP_FORD,
     DESTINATION_FORWARD,
     FERRY,
+    FORD,
     MOTORWAY,
     PRIVATE_FORWARD,
     PRIVATE_GATE,
+    SIZE_HEIGHT,
+    SIZE_SEGMENT,
+    TERMS_RESTRICTED,
+    TERMS_SHUT,
     TOLL,
     UNPAVED,
 )
-from navd.core.roads.turns import TICKS_PER_SECOND, Turns, is_banned
+from navd.core.roads.turns import TICKS_PER_SECOND, Turns
 from navd.core.traffic.codes import CRAWL_MPS
 from navd.core.traffic.speeds import Speeds, drive_seconds, is_closed
 from navd.core.traffic.week import LocalClock, week_second
@@ -28,7 +34,18 @@ AVOIDABLE = {"toll": TOLL, "motorway": MOTORWAY, "ferry": FERRY, "unpaved": UNPA
 RESTRICTED_ENTRY_S = 86_400.0
 AVOIDED_ENTRY_S = 3_600.0
 AVOIDED_FACTOR = 10.0
-_RESTRICTED = 1 << 0  # in `entries`, where the other bits are avoidable flags
+_FORD_S = 600.0
+_RESTRICTED, _FORD = 1 << 0, 1 << 1  # in `entries`, where the other bits are avoidable flags
+_LIMITED = 1 << 2  # it has a row of `sizes`
+
+
+class Vehicle(NamedTuple):
+    """In cm and kg, as a map's `sizes`. 0 is small enough for anything."""
+
+    height: int = 0
+    width: int = 0
+    length: int = 0
+    weight: int = 0
 
 
 class Costs(NamedTuple):
@@ -40,11 +57,15 @@ class Costs(NamedTuple):
     entries: Array  # by segment: the kinds of road that a car can newly enter by it
     avoid: int  # flags
     u_turn_penalty_s: float
+    schedules: Array  # for the week from the departure
+    sizes: Array  # the map's; or none, if no vehicle was described
+    vehicle: Vehicle
 
 
-def find_entries(graph: Graph, marks: Array) -> Array:
+def find_entries(graph: Graph, marks: Array, sizes: Array) -> Array:
     entries = np.zeros(len(graph.tail), np.uint16)
     _find_entries(graph, marks, entries)
+    entries[sizes[:, SIZE_SEGMENT]] |= _LIMITED
     return entries
 
 
@@ -68,14 +89,40 @@ def _find_entries(graph: Graph, marks: Array, entries: Array) -> None:
             entries[segment] = (
                 graph.flags[segment >> 1] & (TOLL | MOTORWAY | FERRY | UNPAVED) & ~common
             )
-            if _restriction(graph, segment) > most_open or marks[segment] & PRIVATE_GATE:
+            if _restriction(graph, segment) > most_open or marks[segment] & (
+                PRIVATE_GATE | DEEP_FORD
+            ):
                 entries[segment] |= _RESTRICTED
+            if marks[segment] & FORD:
+                entries[segment] |= _FORD
 
 
 @inlined
 def entry_penalty(costs: Costs, segment: int) -> float:
     entry = costs.entries[segment]
-    return RESTRICTED_ENTRY_S * (entry & _RESTRICTED) + AVOIDED_ENTRY_S * (entry & costs.avoid != 0)
+    if entry == 0:
+        return 0.0
+    penalty = RESTRICTED_ENTRY_S * (entry & _RESTRICTED) + _FORD_S * (entry & _FORD != 0)
+    penalty += AVOIDED_ENTRY_S * (entry & costs.avoid != 0)
+    return penalty + (_size_penalty(costs, segment) if entry & _LIMITED else 0.0)
+
+
+@inlined
+def _size_penalty(costs: Costs, segment: int) -> float:
+    """Infinite if the vehicle does not fit."""
+    low, high = 0, len(costs.sizes)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (
+            (middle, high) if costs.sizes[middle, SIZE_SEGMENT] <= segment else (low, middle)
+        )
+    if high == 0:
+        return 0.0
+    limits = costs.sizes[low, SIZE_HEIGHT:]
+    for measure in range(len(costs.vehicle)):
+        if 0 < limits[measure] < costs.vehicle[measure]:
+            return np.inf
+    return AVOIDED_ENTRY_S * (0 < limits[-1] < costs.vehicle.weight)
 
 
 @inlined
@@ -113,13 +160,21 @@ def turn_cost(
 ) -> tuple[float, float]:
     """Seconds and weight of a turn off a segment. The weight is infinite while it is banned."""
     seconds = turns.ticks[turn] / TICKS_PER_SECOND
-    if len(turns.schedules) > 1 and turns.schedule[turn]:
+    weight = seconds
+    if len(turns.terms) > 1 and turns.terms_row[turn]:
         minute = week_second(costs.clock, costs.departure + elapsed) // 60
-        if is_banned(turns, turn, minute):
+        terms = turns.terms[turns.terms_row[turn]]
+        if _holds(costs.schedules[terms[TERMS_SHUT]], minute):
             return seconds, np.inf
+        weight += RESTRICTED_ENTRY_S * _holds(costs.schedules[terms[TERMS_RESTRICTED]], minute)
     if costs.u_turn_penalty_s and turns.segment[turns.next_state[turn]] == segment ^ 1:
-        return seconds, seconds + costs.u_turn_penalty_s
-    return seconds, seconds
+        weight += costs.u_turn_penalty_s
+    return seconds, weight
+
+
+@inlined
+def _holds(schedule: Array, week_minute: int) -> bool:
+    return (schedule[week_minute >> 3] >> (week_minute & 7)) & 1 == 1
 
 
 def penalties_in(weight: float) -> float:

@@ -53,7 +53,7 @@ class Estimator:
     def _estimate(self, costs: Costs, start: float, end: float, is_hurried: bool) -> Estimate:
         speeds = costs.speeds
         is_timeless = end == math.inf and not len(speeds.live)
-        key = (id(speeds), costs.avoid, None if is_timeless else (start, end))
+        key = (id(speeds), costs.avoid, costs.vehicle, None if is_timeless else (start, end))
         with self._lock:
             if kept := self._kept.pop(key, None):
                 self._kept[key] = kept
@@ -82,4 +82,5 @@ def _least_weights(graph: Graph, wait: Array, costs: Costs, fastest: Array, weig
             seconds = graph.length[segment >> 1] / fastest[segment]
             weight = seconds * weight_factor(graph, costs, segment) + wait[segment]
             weight += entry_penalty(costs, segment)
-            weights[segment] = min(weight * UNITS_PER_SECOND, UNREACHABLE // 16)
+            if weight < math.inf:
+                weights[segment] = min(weight * UNITS_PER_SECOND, UNREACHABLE // 16)

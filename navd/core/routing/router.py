@@ -1,5 +1,6 @@
 """Routes between places: snapping, legs and alternatives."""
 
+import contextlib
 import functools
 import itertools
 from dataclasses import dataclass
@@ -7,10 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from navd.core.roads.geo import distance_m
-from navd.core.roads.model import CAN_ARRIVE, CAN_LEAVE
+from navd.core.roads.model import (
+    CAN_ARRIVE,
+    CAN_LEAVE,
+    SIZE_HEIGHT,
+    SIZE_SEGMENT,
+    SIZE_THROUGH_WEIGHT,
+)
 from navd.core.roads.roadmap import RoadMap
 from navd.core.routing.alternatives import find_alternatives
-from navd.core.routing.costs import AVOIDABLE, Costs, find_entries
+from navd.core.routing.costs import AVOIDABLE, Costs, Vehicle, find_entries
 from navd.core.routing.legs import METRES, Leg
 from navd.core.routing.pathfinder import Effort, Pathfinder
 from navd.core.routing.snapping import Anchor, Place, Snap, snap
@@ -22,6 +29,7 @@ from navd.support.jit import Array
 
 _FRAGMENT_M = 5_000.0  # an island with less road than this may be a fault in the map
 _ELSEWHERE_FACTOR = 4.0  # on the time of ways that are not preferred
+_TOGETHER_M = 30.0
 _FARTHER_M = 500.0  # how much farther than its nearest road a stranded place may be moved
 
 
@@ -34,6 +42,7 @@ class Query:
     algorithm: Algorithm = "layered"
     u_turn_penalty_s: float = 0.0
     preferred_ways: tuple[int, ...] = ()  # OpenStreetMap's ids
+    vehicle: Vehicle = Vehicle()  # noqa: RUF009 (it is a tuple)
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,23 +61,34 @@ class Router:
         self.map = road_map
         self.finder = Pathfinder(road_map)
         self.free_flow = speeds_from(road_map.graph, local_clock(road_map.zone, 0))
-        self._entries = find_entries(road_map.graph, road_map.stored.marks)
+        self._entries = find_entries(road_map.graph, road_map.stored.marks, road_map.stored.sizes)
 
     def costs(
-        self, speeds: Speeds, departure: float, avoid: tuple[str, ...] = (), u_turn_s: float = 0.0
+        self,
+        speeds: Speeds,
+        departure: float,
+        avoid: tuple[str, ...] = (),
+        u_turn_s: float = 0.0,
+        vehicle: Vehicle = Vehicle(),  # noqa: B008
     ) -> Costs:
         flags = sum(AVOIDABLE[name] for name in set(avoid))
         clock = local_clock(self.map.zone, departure)
-        return Costs(speeds, clock, float(departure), self._entries, flags, float(u_turn_s))
+        sizes = self.map.stored.sizes if any(vehicle) else self.map.stored.sizes[:0]
+        rules = self.map.calendar.week_from(departure), sizes, vehicle
+        return Costs(speeds, clock, float(departure), self._entries, flags, float(u_turn_s), *rules)
 
     def plan(self, query: Query, speeds: Speeds, is_hurried: bool = False) -> Plan:
         effort = Effort(is_hurried)
-        costs = self.costs(speeds, query.departure, query.avoid, query.u_turn_penalty_s)
+        costs = self.costs(
+            speeds, query.departure, query.avoid, query.u_turn_penalty_s, query.vehicle
+        )
         snaps = [p if isinstance(p, Snap) else snap(self.map, p) for p in query.places]
         legs = self._legs(query, costs, snaps, effort)
         if legs is None:
             snaps = self._on_connected_roads(query, snaps)
             legs = self._legs(query, costs, snaps, effort)
+        if legs is None and any(query.vehicle):
+            snaps, legs = self._short_of_limits(query, costs, snaps, effort)
         if legs is None:
             in_free_flow = self._legs(query, costs._replace(speeds=self.free_flow), snaps, effort)
             cause = (
@@ -103,10 +123,12 @@ class Router:
         starts, surcharge = _starts(snaps[0], query.places[0]), self._surcharge(query)
         for number, (last, stop) in enumerate(itertools.pairwise(snaps), 2):
             targets = _targets(stop)
+            apart_m = distance_m(last.lat, last.lon, stop.lat, stop.lon)
             if number < len(snaps):  # arriving by a road that leads nowhere would end the trip
                 marks = self.map.stored.marks
                 targets = [a for a in targets if marks[a.state] & CAN_LEAVE] or targets
-            apart_m = distance_m(last.lat, last.lon, stop.lat, stop.lon)
+            if legs and _is_just_passed(legs[-1], targets, apart_m):
+                targets = [Anchor(legs[-1].segments.item(-1), legs[-1].end_share)]
             leg = self.finder.leg(
                 query.algorithm, costs, starts, targets, effort, surcharge, apart_m
             )
@@ -117,6 +139,27 @@ class Router:
                 starts = self.onward(leg.last_state, leg.end_share)
                 costs = costs._replace(departure=costs.departure + leg.duration)
         return legs
+
+    def _short_of_limits(
+        self, query: Query, costs: Costs, snaps: list[Snap], effort: Effort
+    ) -> tuple[list[Snap], list[Leg] | None]:
+        """Move stops off roads that the vehicle does not fit. Raises if its size bars every way."""
+        sizes, is_usable = self.map.stored.sizes, self.map.graph.speed > 0
+        limits = sizes[:, SIZE_HEIGHT:SIZE_THROUGH_WEIGHT]
+        is_usable[sizes[((limits > 0) & (limits < query.vehicle)).any(axis=1), SIZE_SEGMENT]] = (
+            False
+        )
+        with contextlib.suppress(NoSegmentError):
+            stops = zip(query.places[1:], snaps[1:], strict=True)
+            moved = [snaps[0], *(self._moved_to(is_usable, *stop) for stop in stops)]
+            if legs := self._legs(query, costs, moved, effort):
+                return moved, legs
+        if self._legs(query, costs._replace(sizes=sizes[:0], vehicle=Vehicle()), snaps, effort):
+            raise NoRouteError(
+                "There is no route, because the vehicle is too high, wide, long or heavy for "
+                "every way; choose a place nearby."
+            )
+        return snaps, None
 
     def _surcharge(self, query: Query) -> Array | None:
         if not query.preferred_ways:
@@ -181,6 +224,15 @@ class Router:
                 return place
             place = Place(place.lat, place.lon)
         return snap(self.map, place, is_usable, point.gap_m + _FARTHER_M)
+
+
+def _is_just_passed(leg: Leg, targets: list[Anchor], apart_m: float) -> bool:
+    """A stop a few metres back along the leg before is reached with that leg's own."""
+    if apart_m > _TOGETHER_M:
+        return False
+    last = leg.segments.item(-1)
+    is_ahead = any(anchor.state == last and anchor.share >= leg.end_share for anchor in targets)
+    return not is_ahead and any(anchor.state in leg.segments[-3:] for anchor in targets)
 
 
 def _starts(point: Snap, asked: Place | Snap) -> list[Anchor]:

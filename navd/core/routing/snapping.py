@@ -26,6 +26,7 @@ FARTHEST_M = 2_000.0
 _RADII_M = (40.0, 300.0, FARTHEST_M)
 _ON_THE_ROAD_M = 6.0
 _NO_STOPPING_M = 150.0  # how much farther a street may be than a motorway, and still be meant
+_UNDERGROUND_M = 500.0  # likewise for a tunnel, even right above it
 _WRONG_WAY_M = 25.0  # how much farther a road that runs the car's way may be
 _WIDEST_ANGLE = 90.0
 _JUNCTION_M = 0.15  # coordinates with six decimals miss a junction by less than this
@@ -135,9 +136,13 @@ def _misfit(graph: Graph, heading: float, hit: Array) -> float:
         misfit += _WRONG_WAY_M * min(angle / _WIDEST_ANGLE, 1.0) ** 2
         if angle < _WIDEST_ANGLE / 2 and hit[HIT_DISTANCE] < _WRONG_WAY_M:
             return misfit
+    if graph.flags[road] & FERRY:
+        return math.inf
+    if graph.flags[road] & TUNNEL:
+        return misfit + _UNDERGROUND_M
     if hit[HIT_DISTANCE] > _ON_THE_ROAD_M:
         is_express = graph.kind[road] == Kind.TRUNK.value and not goes_back
-        if graph.flags[road] & (MOTORWAY | FERRY | TUNNEL):
+        if graph.flags[road] & MOTORWAY:
             misfit += _NO_STOPPING_M
         elif is_express or graph.flags[road] & BRIDGE:
             misfit += _NO_STOPPING_M / 5

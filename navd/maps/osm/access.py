@@ -1,12 +1,12 @@
 """Who may use a way or pass a node, after OpenStreetMap's access, oneway and barrier keys."""
 
 import enum
-import re
 from collections.abc import Mapping
 
 Tags = Mapping[str, str]
 
 CAR_KEYS = ("motorcar", "motor_vehicle", "vehicle", "access")  # most specific first
+DIRECTIONS = ("forward", "backward")
 
 
 class Access(enum.IntEnum):
@@ -18,34 +18,23 @@ class Access(enum.IntEnum):
     CLOSED = 3
 
 
-class Barrier(enum.Enum):
-    NONE = enum.auto()
-    SLOWS = enum.auto()
-    PRIVATE = enum.auto()
-    BLOCKS = enum.auto()
-
-
+# Those who are not in a private car. As a value of an access key, each shuts cars out.
+OTHER_USERS = (
+    *("agricultural", "forestry", "emergency", "emergency_vehicle", "psv", "bus", "minibus"),
+    *("taxi", "share_taxi", "tourist_bus", "coach", "military", "official_only", "foot", "bicycle"),
+    *("horse", "moped", "mofa", "motorcycle", "hgv", "goods", "tram", "atv", "snowmobile"),
+    *("golf_cart", "police", "construction"),
+)
 _VALUES = {
     value: access
     for access, values in {
         Access.PUBLIC: "yes permissive designated official public discouraged",
         Access.DESTINATION: "destination customers customer visitors",
-        Access.PRIVATE: "private permit delivery residents restricted employees staff",
-        Access.CLOSED: "no agricultural forestry emergency psv bus taxi military official_only",
+        Access.PRIVATE: "private permit delivery residents restricted employees staff disabled hov",
+        Access.CLOSED: f"no {' '.join(OTHER_USERS)}",
     }.items()
     for value in values.split()
 }
-_OPEN_BARRIERS = {
-    *("no", "entrance", "cattle_grid", "height_restrictor", "arch", "sally_port", "bump_gate"),
-    "spikes",  # they enforce a one-way, which the way's own tags give
-}
-_SLOWING_BARRIERS = {
-    *("gate", "lift_gate", "swing_gate", "sliding_gate", "hampshire_gate", "sliding_beam"),
-    *("toll_booth", "border_control", "checkpoint", "yes"),
-}
-_SMALLEST_M = {"maxwidth": 1.7, "maxheight": 1.6}  # no ordinary car fits under less
-_METRES = re.compile(r"(\d+(?:\.\d+)?) ?m?")
-_FEET = re.compile(r"(\d+)' ?(?:(\d+)\")?")
 _ONEWAY = {"yes": 1, "true": 1, "1": 1, "-1": -1, "reverse": -1}
 _TWO_WAY = {"no", "false", "0", "alternating"}
 
@@ -54,13 +43,24 @@ def listed(value: str) -> list[str]:
     return [part for raw in value.split(";") if (part := raw.strip())]
 
 
+def access_named(value: str) -> Access | None:
+    """The most open of a list. None if none of it is understood."""
+    return min((_VALUES[part] for part in listed(value) if part in _VALUES), default=None)
+
+
 def car_access(tags: Tags, direction: str = "", keys: tuple[str, ...] = CAR_KEYS) -> Access | None:
     """None where no tag says. A value that is not understood leaves it to the next key."""
     for key in keys:
         for value in (tags.get(f"{key}:{direction}"), tags.get(key)):
-            if value and (known := [_VALUES[v] for v in listed(value) if v in _VALUES]):
-                return min(known)
+            if (key, value) == ("access", "designated") and _names_other_users(tags):
+                return Access.CLOSED
+            if value and (access := access_named(value)) is not None:
+                return access
     return None
+
+
+def _names_other_users(tags: Tags) -> bool:
+    return any(tags.get(user) in ("yes", "designated") for user in OTHER_USERS)
 
 
 def oneway(tags: Tags) -> int | None:
@@ -80,35 +80,3 @@ def oneway(tags: Tags) -> int | None:
 
 def is_roundabout(tags: Tags) -> bool:
     return tags.get("junction") in ("roundabout", "circular")
-
-
-def is_too_tight(tags: Tags) -> bool:
-    return any(
-        0 < _metres(tags.get(key, "")) < least
-        for name, least in _SMALLEST_M.items()
-        for key in (name, f"{name}:physical")
-    )
-
-
-def _metres(value: str) -> float:
-    """0 if it is not a length."""
-    if feet := _FEET.fullmatch(value):
-        return 0.0254 * (12 * int(feet[1]) + int(feet[2] or 0))
-    return float(metres[1]) if (metres := _METRES.fullmatch(value)) else 0.0
-
-
-def barrier(tags: Tags) -> Barrier:
-    kind, access = tags.get("barrier"), car_access(tags)
-    if access is Access.CLOSED or (kind and is_too_tight(tags)):
-        return Barrier.BLOCKS
-    if access in (Access.PRIVATE, Access.DESTINATION):
-        return Barrier.PRIVATE
-    if kind is None or kind in _OPEN_BARRIERS:
-        return Barrier.NONE
-    if kind == "kerb":
-        return Barrier.BLOCKS if access is None and tags.get("kerb") == "raised" else Barrier.NONE
-    if access is Access.PUBLIC or tags.get("bollard") == "rising":
-        return Barrier.SLOWS
-    if kind in _SLOWING_BARRIERS:
-        return Barrier.PRIVATE if tags.get("locked") == "yes" else Barrier.SLOWS
-    return Barrier.BLOCKS

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from typing import Generic, NamedTuple, TypeVar
 
 from navd.core.places.index import Site
-from navd.maps.osm.access import Barrier
-from navd.maps.osm.ways import Style
+from navd.maps.osm.nodes import RoadNode
+from navd.maps.osm.ways import Meaning, Style
 
 T = TypeVar("T", bound=Hashable)
 NOWHERE = 2**31 - 1  # the coordinate of a node that the file does not hold
@@ -22,12 +22,6 @@ class Numbering(Generic[T]):
 
     def __call__(self, value: T) -> int:
         return self.numbers.setdefault(value, len(self.numbers))
-
-
-class RoadNode(NamedTuple):
-    barrier: Barrier
-    signals: tuple[bool, bool]  # facing cars that go forward, and backward
-    exit_number: str
 
 
 class Relation(NamedTuple):
@@ -49,7 +43,10 @@ class Extract:
     texts: Numbering[str] = field(default_factory=lambda: Numbering(""))
     nodes: dict[int, RoadNode] = field(default_factory=dict)
     restrictions: dict[int, Relation] = field(default_factory=dict)
-    closures: dict[int, tuple[int, int]] = field(default_factory=dict)  # by way's id
+    unusual: dict[int, Meaning] = field(
+        default_factory=dict
+    )  # by way's id: with timed rules and such
+    exit_numbers: dict[int, str] = field(default_factory=dict)  # by way's id
     other_names: dict[int, int] = field(default_factory=dict)  # by way's id: a text
     postcodes: defaultdict[str, "array[int]"] = field(  # lat, lon, lat, ...
         default_factory=lambda: defaultdict(lambda: array("i"))

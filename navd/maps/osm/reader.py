@@ -4,7 +4,7 @@ Nodes are read in a pass of their own, so the file need not be sorted.
 """
 
 import itertools
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -13,17 +13,17 @@ import osmium
 
 from navd.core.roads.geo import UNITS_PER_DEGREE, distance_m
 from navd.core.roads.model import TOLL, UNITS_PER_MPS, Kind
-from navd.maps.osm.access import CAR_KEYS, Barrier, Tags, barrier
-from navd.maps.osm.closures import closure_of
-from navd.maps.osm.extract import NOWHERE, Extract, Relation, RoadNode
+from navd.maps.osm.access import Tags
+from navd.maps.osm.extract import NOWHERE, Extract, Relation
+from navd.maps.osm.labels import label_of
+from navd.maps.osm.nodes import NODE_KEYS, RoadNode, charges_cars, node_of
 from navd.maps.osm.sites import SITE_KEYS, Description, describe, other_names, region_names, site_at
-from navd.maps.osm.ways import Style, UnusableWayError, crossing_seconds, label_of, style_of
+from navd.maps.osm.ways import Meaning, Style, UnusableWayError, crossing_seconds, meaning_of
 from navd.support.errors import NavdError
 from navd.support.text import marked_encoding
 
 Node = tuple[int, int, int]  # id, lat, lon
-_ROAD_NODE_KEYS = ("barrier", "highway", *CAR_KEYS)
-_PLAIN_NODE = RoadNode(Barrier.NONE, (False, False), "")
+_UNREAD = "timed rules and size limits that could not be read, so are ignored"
 _FASTEST_FERRY_MPS = 45.0
 _REPORT_EVERY = 4096  # objects
 
@@ -57,18 +57,23 @@ class _Reader:
         self._unsaved_nodes: dict[int, Node] | None = None
         self._seen_ways: set[int] = set()
         self._toll_booths: set[int] = set()
+        self._unread_at: dict[int, int] = {}  # counted once a road is seen to pass the node
+        self._ferry_tags: dict[int, Tags] = {}  # by way's id, from its relation
         # Multipolygons are placed by one of their outer ways.
         self._outlines: defaultdict[int, list[Description]] = defaultdict(list)
 
     def read(self) -> Extract:
-        wanted = osmium.filter.KeyFilter(*_ROAD_NODE_KEYS, *SITE_KEYS)
+        wanted = osmium.filter.KeyFilter(*NODE_KEYS, *SITE_KEYS)
         for node in self._objects("nodes", osmium.osm.NODE, self._locations, wanted):
             self._read_node(node)
         for relation in self._objects("relations", osmium.osm.RELATION):
             self._read_relation(relation)
         wanted = osmium.filter.KeyFilter("highway", "route", *SITE_KEYS)
         for way in self._objects("ways", osmium.osm.WAY, wanted, self._locations):
-            self._read_way(way)
+            if way.id not in self._ferry_tags or "highway" in way.tags:
+                self._read_way(way.id, _tags_of(way), way)
+        if self._ferry_tags:
+            self._read_ferries()
         if self._outlines:
             wanted_ids = osmium.filter.IdFilter(self._outlines)
             for way in self._objects("outlines", osmium.osm.WAY, wanted_ids, self._locations):
@@ -86,18 +91,14 @@ class _Reader:
 
     def _read_node(self, node: Any) -> None:
         tags = _tags_of(node)
-        if any(key in tags for key in _ROAD_NODE_KEYS):
-            facing = tags.get("traffic_signals:direction", tags.get("direction"))
-            signals = tags.get("highway") == "traffic_signals"
-            meaning = RoadNode(
-                barrier(tags),
-                (signals and facing != "backward", signals and facing != "forward"),
-                tags.get("ref", "") if tags.get("highway") == "motorway_junction" else "",
-            )
-            if meaning != _PLAIN_NODE:
+        if any(key in tags for key in NODE_KEYS):
+            meaning = node_of(tags, unread := Counter[str]())
+            if meaning != RoadNode():
                 self._extract.nodes[node.id] = meaning
-            if tags.get("barrier") == "toll_booth" or tags.get("highway") == "toll_gantry":
+            if meaning.is_toll:
                 self._toll_booths.add(node.id)
+            if unread:
+                self._unread_at[node.id] = len(unread)
         if "place" in tags:
             self._extract.regions.update(region_names(tags))
         if (description := describe(tags)) and node.location.valid():
@@ -110,28 +111,57 @@ class _Reader:
         if kind.startswith("restriction"):
             members = [(member.type, member.ref, member.role) for member in relation.members]
             self._extract.restrictions[relation.id] = Relation(_tags_of(relation), members)
+        elif relation.tags.get("route") in ("ferry", "shuttle_train"):
+            tags = _tags_of(relation) | {"relation": str(relation.id)}
+            for member in relation.members:
+                is_line = member.type == "w" and not member.role.startswith(("platform", "stop"))
+                # Of several lines along one way, one that takes cars counts.
+                if (
+                    is_line
+                    and member.ref > 0
+                    and (member.ref not in self._ferry_tags or _takes_cars(tags))
+                ):
+                    self._ferry_tags[member.ref] = tags
         elif kind == "multipolygon" and (description := describe(_tags_of(relation))):
             outer = (m.ref for m in relation.members if m.type == "w" and m.role != "inner")
             if (way := next(outer, 0)) > 0:
                 self._outlines[way].append(description)
 
-    def _read_way(self, way: Any) -> None:
-        tags = _tags_of(way)
+    def _read_ferries(self) -> None:
+        """A way's own tags count over its relation's, whose duration is shared by length."""
+        wanted = osmium.filter.IdFilter(self._ferry_tags)
+        ways = self._objects("ferries", osmium.osm.WAY, wanted, self._locations)
+        found = [(w.id, _tags_of(w), self._nodes_of(w)) for w in ways if "highway" not in w.tags]
+        metres = Counter[str]()
+        for way_id, _, nodes in found:
+            metres[self._ferry_tags[way_id]["relation"]] += round(_metres(nodes)) + 1
+        for way_id, own, nodes in found:
+            shared = self._ferry_tags[way_id]
+            seconds = crossing_seconds(shared) * _metres(nodes) / metres[shared["relation"]]
+            tags = {**shared, "duration": f"PT{seconds:.0f}S", **own}
+            is_own_better = "route" in own and _takes_cars(own) and not _takes_cars(tags)
+            if own.keys().isdisjoint(("man_made", "amenity", "building")):
+                self._read_way(way_id, own if is_own_better else tags, nodes)
+
+    def _read_way(self, way_id: int, tags: Tags, way: Any) -> None:
+        """`way` is osmium's, or its nodes."""
         try:
-            style = style_of(tags) if "highway" in tags or "route" in tags else None
+            meaning = meaning_of(tags) if "highway" in tags or "route" in tags else None
         except UnusableWayError as cause:
             self._extract.dropped[str(cause)] += 1
             return
-        if style is None:
+        if meaning is None:
             if "highway" not in tags and (description := describe(tags)):
                 self._add_site(description, self._nodes_of(way))
-        elif way.id in self._seen_ways:
+        elif way_id in self._seen_ways:
             self._extract.dropped["second copies of a way"] += 1
         else:
-            self._seen_ways.add(way.id)
-            self._add_road(way.id, tags, style, self._nodes_of(way))
+            self._seen_ways.add(way_id)
+            self._add_road(way_id, tags, meaning, self._nodes_of(way))
 
     def _nodes_of(self, way: Any) -> list[Node]:
+        if isinstance(way, list):
+            return way
         nodes = [(node.ref, (place := node.location).y, place.x) for node in way.nodes]
         if nodes and min(nodes)[0] < 0:
             return [self._unsaved().get(node[0], node) for node in nodes]
@@ -156,8 +186,8 @@ class _Reader:
             if description.postcode:
                 self._extract.postcodes[description.postcode].extend(site[:2])
 
-    def _add_road(self, way_id: int, tags: Tags, style: Style, nodes: list[Node]) -> None:
-        extract = self._extract
+    def _add_road(self, way_id: int, tags: Tags, meaning: Meaning, nodes: list[Node]) -> None:
+        extract, style = self._extract, meaning.style
         nodes = [node for node, _ in itertools.groupby(nodes)]
         runs = [list(run) for placed, run in itertools.groupby(nodes, _is_placed) if placed]
         runs = [run for run in runs if len(run) > 1]
@@ -167,13 +197,21 @@ class _Reader:
             extract.dropped["parts of ways whose nodes are not in the file"] += 1
         elif style.kind == Kind.FERRY:
             style = _timetabled(style, tags, nodes)
-        if "toll" not in tags and not self._toll_booths.isdisjoint(node[0] for node in nodes):
+        if charges_cars(tags) is None and not self._toll_booths.isdisjoint(
+            node[0] for node in nodes
+        ):
             style = style._replace(flags=style.flags | TOLL)
-        if any(key.endswith(":conditional") for key in tags) and any(shut := closure_of(tags)):
-            extract.closures[way_id] = shut
+        if meaning.marks or meaning.timed_limits or any(map(any, meaning.sizes + meaning.terms)):
+            extract.unusual[way_id] = meaning
+        if unread := meaning.unread + sum(
+            self._unread_at.pop(node[0], 0) for node in nodes if self._unread_at
+        ):
+            extract.dropped[_UNREAD] += unread
+        if "junction:ref" in tags:
+            extract.exit_numbers[way_id] = tags["junction:ref"]
         if names := other_names(tags):
             extract.other_names[way_id] = extract.texts(names)
-        label = extract.labels(tuple(map(extract.texts, label_of(tags, style))))
+        label = extract.labels(tuple(map(extract.texts, label_of(tags, style.flags))))
         for run in runs:
             extract.way_ids.append(way_id)
             extract.way_style.append(extract.styles(style))
@@ -191,10 +229,20 @@ def _is_placed(node: Node) -> bool:
     return node[2] != NOWHERE and abs(node[1]) <= 90 * UNITS_PER_DEGREE >= abs(node[2]) / 2
 
 
+def _metres(nodes: list[Node]) -> float:
+    places = [(y / UNITS_PER_DEGREE, x / UNITS_PER_DEGREE) for _, y, x in filter(_is_placed, nodes)]
+    return sum(distance_m(*a, *b) for a, b in itertools.pairwise(places))
+
+
+def _takes_cars(tags: Tags) -> bool:
+    try:
+        return meaning_of(tags) is not None
+    except UnusableWayError:
+        return False
+
+
 def _timetabled(style: Style, tags: Tags, nodes: list[Node]) -> Style:
-    places = [(lat / UNITS_PER_DEGREE, lon / UNITS_PER_DEGREE) for _, lat, lon in nodes]
-    metres = sum(distance_m(*a, *b) for a, b in itertools.pairwise(places))
-    seconds = crossing_seconds(tags)
+    metres, seconds = _metres(nodes), crossing_seconds(tags)
     if not seconds or metres / seconds > _FASTEST_FERRY_MPS:
         return style
     return style._replace(top_speed=max(1, round(metres / seconds * UNITS_PER_MPS)))

@@ -7,15 +7,16 @@ import numpy as np
 
 from navd.core.roads.geo import turn_angle
 from navd.core.roads.graph import Graph
+from navd.core.roads.schedules import NEVER, Schedule
 from navd.maps.osm.access import CAR_KEYS, Tags, listed
-from navd.maps.osm.extract import Relation
-from navd.maps.osm.schedule import (
-    ALWAYS,
+from navd.maps.osm.conditions import (
     UnreadableConditionError,
+    condition_of,
     conditional_values,
     legacy_condition,
-    minutes_of,
 )
+from navd.maps.osm.extract import Relation
+from navd.maps.osm.timed_rules import Terms, schedule_of
 from navd.support.jit import Array
 
 Path = tuple[int, ...]
@@ -23,6 +24,7 @@ _VEHICLES = CAR_KEYS[:3]
 _ANGLES = {"left_turn": -90, "right_turn": 90, "straight_on": 0, "u_turn": 180}
 _MOVES = (*_ANGLES, "entry", "exit")
 _MOST_VIA_WAYS = 32
+_MOST_STEPS = 5_000  # of the search for one restriction's paths
 
 
 class _DroppedError(Exception):
@@ -31,16 +33,16 @@ class _DroppedError(Exception):
 
 def forbidden_paths(
     relations: Iterable[Relation], finder: "PathFinder", dropped: Counter[str]
-) -> tuple[dict[Path, int], int]:
-    """Each forbidden sequence with its minutes of the week, and how many restrictions held."""
-    forbidden: dict[Path, int] = {}
+) -> tuple[list[tuple[Path, Terms]], int]:
+    """Each forbidden sequence with its times, and how many restrictions held."""
+    forbidden: list[tuple[Path, Terms]] = []
     kept = 0
     for relation in relations:
         try:
-            for value, minutes in _values_in_force(relation.tags, dropped).items():
+            for value, when in _values_in_force(relation.tags, dropped).items():
                 named = finder.paths(relation.members, value.partition("_")[2])
                 for path in finder.deviations(named) if value.startswith("only") else named:
-                    forbidden[path] = forbidden.get(path, 0) | minutes
+                    forbidden.append((path, Terms(when)))
         except _DroppedError as cause:
             dropped[f"turn restrictions {cause}"] += 1
         else:
@@ -48,8 +50,8 @@ def forbidden_paths(
     return forbidden, kept
 
 
-def _values_in_force(tags: Tags, dropped: Counter[str]) -> dict[str, int]:
-    """Each value, such as `no_left_turn`, with the minutes in which it binds a car."""
+def _values_in_force(tags: Tags, dropped: Counter[str]) -> dict[str, Schedule]:
+    """Each value, such as `no_left_turn`, with the times at which it binds a car."""
     if set(listed(tags.get("except", "").replace(",", ";"))) & set(_VEHICLES):
         raise _DroppedError("that exempt cars")
     stated: list[tuple[str, str]] = []  # later ones override earlier ones
@@ -58,19 +60,21 @@ def _values_in_force(tags: Tags, dropped: Counter[str]) -> dict[str, int]:
             if key in tags:
                 stated.append((tags[key].strip(), legacy_condition(tags) or "24/7"))
             stated += conditional_values(tags.get(f"{key}:conditional", ""))
-    in_force: dict[str, int] = {}
-    for value, condition in stated:
+    in_force: list[tuple[str, str]] = []
+    for value, text in stated:
         try:
-            minutes = minutes_of(condition)
+            condition = condition_of(text)
         except UnreadableConditionError:
             dropped["conditions of turn restrictions that were not understood, so always hold"] += 1
-            minutes = 0 if value == "none" else ALWAYS
-        in_force = {other: held & ~minutes for other, held in in_force.items()}
-        in_force[value] = in_force.get(value, 0) | minutes
+            condition = None if value == "none" else ""
+        in_force += [] if condition is None else [(value, condition)]
     known = {f"{mode}_{move}" for mode in ("no", "only") for move in _MOVES}
-    binding = {value: minutes for value, minutes in in_force.items() if minutes and value in known}
+    times = {
+        own: schedule_of([(when, value == own) for value, when in in_force]) for own, _ in in_force
+    }
+    binding = {value: when for value, when in times.items() if when != NEVER and value in known}
     if not binding:
-        unknown = set(in_force) - known - {"none"}
+        unknown = set(times) - known - {"none"}
         raise _DroppedError("of an unknown kind" if unknown else "that are not for cars")
     return binding
 
@@ -82,6 +86,7 @@ class PathFinder:
         self._graph, self._tail_nodes = graph, tail_nodes
         self._roads = np.argsort(road_way_ids, kind="stable")
         self._way_ids = road_way_ids[self._roads]
+        self._steps_left = 0
 
     def paths(self, members: list[tuple[str, int, str]], move: str) -> list[Path]:
         def with_role(role: str, kind: str) -> list[int]:
@@ -109,7 +114,7 @@ class PathFinder:
         vias = [self._segments(way) for way in via_ways]
         if not all(vias) or not any(map(all, pairs)):
             raise _DroppedError("on ways that are not in the file or not for cars")
-        found, ways_join = [], False
+        found, ways_join, self._steps_left = [], False, _MOST_STEPS
         for entries, exits in pairs:
             joined = [
                 path
@@ -145,6 +150,9 @@ class PathFinder:
 
     def _continuations(self, path: Path, vias: list[list[int]], exits: list[int]) -> Iterator[Path]:
         """Via ways are taken in whatever order joins them, since editors do not keep it."""
+        self._steps_left -= 1
+        if self._steps_left < 0:
+            raise _DroppedError("whose ways join in too many orders")
         tail = self._graph.tail
         here = tail[path[-1] ^ 1]
         if not vias:

@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from navd.core.roads.model import GATE_S, PRIVATE_GATE, SIGNAL_S
-from navd.maps.osm.access import Barrier
 from navd.maps.osm.extract import Extract
 from navd.support.jit import Array
 
@@ -39,8 +37,8 @@ def cut_into_roads(extract: Extract) -> Topology:
     first = last - size[way_order] + 1
 
     node_ids, node, uses = np.unique(listed[:, 0], return_inverse=True, return_counts=True)
-    blocks, gated, node_delay = _node_effects(extract, node_ids)
-    is_cut = ((uses > 1) | blocks | gated)[node]
+    blocks, cuts, marks, node_delay = _node_effects(extract, node_ids)
+    is_cut = ((uses > 1) | cuts)[node]
     is_cut[first] = is_cut[last] = True
     begins, ends = _road_spans(is_cut, first, last)
     is_loop = node[begins] == node[ends]
@@ -62,7 +60,7 @@ def cut_into_roads(extract: Extract) -> Topology:
         tail_nodes=node_ids[tail_node],
         junctions=len(distinct),
         delay=_segment_delays(node_delay[node], begins, ends),
-        marks=(gated[tail_node] * PRIVATE_GATE).astype(np.uint8),
+        marks=marks[tail_node],
     )
 
 
@@ -77,17 +75,16 @@ def _road_spans(is_cut: Array, way_first: Array, way_last: Array) -> tuple[Array
     return np.flatnonzero(begins), np.flatnonzero(ends)
 
 
-def _node_effects(extract: Extract, node_ids: Array) -> tuple[Array, Array, Array]:
-    blocks, gated = np.zeros((2, len(node_ids)), bool)
-    delay = np.zeros((len(node_ids), 2), np.int16)
+def _node_effects(extract: Extract, node_ids: Array) -> tuple[Array, Array, Array, Array]:
+    blocks, cuts = np.zeros((2, len(node_ids)), bool)
+    marks, delay = np.zeros(len(node_ids), np.uint8), np.zeros((len(node_ids), 2), np.int16)
     positions = np.searchsorted(node_ids[:-1], list(extract.nodes)).tolist()
     for at, (node_id, meaning) in zip(positions, extract.nodes.items(), strict=True):
         if node_ids[at] == node_id:
-            blocks[at] = meaning.barrier is Barrier.BLOCKS
-            gated[at] = meaning.barrier is Barrier.PRIVATE
-            gate_s = GATE_S * (meaning.barrier in (Barrier.SLOWS, Barrier.PRIVATE))
-            delay[at] = [gate_s + SIGNAL_S * facing for facing in meaning.signals]
-    return blocks, gated, delay
+            blocks[at], cuts[at] = meaning.blocks, meaning.cuts_its_way
+            if not meaning.blocks:
+                marks[at], delay[at] = meaning.marks, meaning.delay_s
+    return blocks, cuts, marks, delay
 
 
 def _segment_delays(delay: Array, begins: Array, ends: Array) -> Array:

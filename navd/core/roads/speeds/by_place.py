@@ -7,8 +7,6 @@ Where signals crowd together, as in a city's centre, each kilometre takes longer
 
 import numpy as np
 
-from navd.core.roads.country_speeds import PLAIN, RAMP, RING, measured_kmh
-from navd.core.roads.density import per_square_km
 from navd.core.roads.graph import Graph
 from navd.core.roads.model import (
     BACKWARD,
@@ -23,6 +21,8 @@ from navd.core.roads.model import (
     Kind,
     Stored,
 )
+from navd.core.roads.speeds.countries import PLAIN, RAMP, RING, measured_kmh
+from navd.core.roads.speeds.density import per_square_km
 from navd.support.jit import Array
 
 _DENSITIES = (4.0, 10.0, 13.0)  # km of street in a square km of rural, suburban and urban land
@@ -31,7 +31,7 @@ _DENSITIES = (4.0, 10.0, 13.0)  # km of street in a square km of rural, suburban
 _WITHOUT_WAITS_KMH = {
     **dict.fromkeys(Kind, 26.0),
     Kind.TRUNK: 36.0,
-    Kind.PRIMARY: 31.0,
+    Kind.PRIMARY: 30.0,
     Kind.UNCLASSIFIED: 23.0,
     Kind.RESIDENTIAL: 23.0,
     Kind.LIVING_STREET: 8.0,

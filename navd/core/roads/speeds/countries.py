@@ -24,7 +24,7 @@ _MOST_APART = 2.0
 @functools.cache
 def measured_kmh(country: str | None) -> Array:
     """By place from rural to urban, by `PLAIN`, `RAMP` or `RING`, and by kind of road."""
-    text = resources.files(__package__).joinpath("country_speeds.csv").read_text("utf-8")
+    text = resources.files(__package__).joinpath("countries.csv").read_text("utf-8")
     world, own = tables = np.zeros((2, len(_PLACES), _FIRST_COLUMNS[-1]))
     for table, name in zip(tables, ("world", country), strict=True):
         for line in text.splitlines():

@@ -1,0 +1,72 @@
+"""A snapshot's arrays for who may go where and when: turns, times, sizes and fords."""
+
+import itertools
+
+import msgspec
+import numpy as np
+
+from navd.core.roads.graph import Graph
+from navd.core.roads.model import Stored
+from navd.core.roads.schedules import ANY_MONDAY, NEVER, Locality, is_weekly, week_bits
+from navd.maps.osm.extract import Extract, Numbering
+from navd.maps.osm.restrictions import PathFinder, forbidden_paths
+from navd.maps.osm.rules import compile_rules
+from navd.maps.osm.sizes import Size
+from navd.maps.osm.turn_terms import median_crossings, timed_barriers, timed_entries
+from navd.support.jit import Array
+
+
+def with_road_rules(
+    extract: Extract, stored: Stored, graph: Graph, tail_nodes: Array, locality: Locality
+) -> tuple[Stored, int]:
+    """And the number of turn restrictions that hold."""
+    road_way_ids = np.repeat(stored.way_ids, np.diff(stored.way_first_road))
+    relations = (extract.restrictions[key] for key in sorted(extract.restrictions))
+    finder = PathFinder(graph, road_way_ids, tail_nodes)
+    forbidden, restrictions = forbidden_paths(relations, finder, extract.dropped)
+    timed_ways = {
+        way: own.terms for way, own in extract.unusual.items() if any(map(any, own.terms))
+    }
+    paths = itertools.chain(
+        forbidden,
+        timed_entries(graph, road_way_ids, timed_ways),
+        timed_barriers(graph, tail_nodes, extract.nodes),
+        median_crossings(graph),
+    )
+    schedules = Numbering(NEVER)
+    ghosts, rules, turn_terms = compile_rules(paths, len(graph.tail), schedules)
+    ways = np.flatnonzero(np.isin(stored.way_ids, list(extract.unusual))).tolist()
+    timed_limits = [
+        (way, backward, schedules(when), limit)
+        for way in ways
+        for backward, when, limit in extract.unusual[stored.way_ids[way]].timed_limits
+    ]
+    dated = [
+        (row, extract.texts(msgspec.json.encode(schedule).decode()))
+        for schedule, row in schedules.numbers.items()
+        if not is_weekly(schedule)
+    ]
+    marks, sizes = stored.marks.copy(), dict[int, list[Size]]()
+    for way in ways:
+        meaning = extract.unusual[stored.way_ids[way]]
+        for segment in range(*(2 * stored.way_first_road[way : way + 2])):
+            marks[segment] |= meaning.marks
+            sizes[segment] = [meaning.sizes[segment & 1]]
+    limiting = [node for node, meaning in extract.nodes.items() if any(meaning.size)]
+    for segment in np.flatnonzero(np.isin(tail_nodes, limiting)).tolist():
+        sizes.setdefault(segment, []).append(extract.nodes[tail_nodes[segment]].size)
+    rows = [
+        (segment, *(min(filter(None, limits), default=0) for limits in zip(*own, strict=True)))
+        for segment, own in sorted(sizes.items())
+        if graph.speed[segment] and any(map(any, own))
+    ]
+    return stored._replace(
+        marks=marks,
+        ghost_segment=ghosts,
+        rules=rules,
+        turn_terms=turn_terms,
+        schedules=np.array([week_bits(own, locality, ANY_MONDAY) for own in schedules.numbers]),
+        dated_schedules=np.array(dated, np.int32).reshape(-1, 2),
+        timed_limits=np.array(timed_limits, np.int32).reshape(-1, 4),
+        sizes=np.array(rows, np.int32).reshape(-1, 6),
+    ), restrictions
