@@ -14,11 +14,14 @@ MOST_STOPS = 25
 Algorithm = Literal["layered", "rna", "astar", "dijkstra"]
 Avoidable = Literal["toll", "motorway", "ferry", "unpaved", "tolls", "motorways", "ferries"]
 Topic = Literal["position", "trip", "progress", "prompt", "traffic", "gps"]
+Match = Literal["exact", "doubtful", "poor"]
+Precision = Literal["place", "house", "interpolated", "street", "town"]
 TrafficMode = Literal["live", "historical", "free_flow"]
 GpsState = Literal["off", "searching", "no_fix", "fix", "estimating"]
 Location = tuple[float, float]
 Latitude = Annotated[float, Meta(ge=-90, le=90)]
 Longitude = Annotated[float, Meta(ge=-180, le=180)]
+PlaceText = Annotated[str, Meta(max_length=4000)]  # only a link may be longer than other text
 Metres = Annotated[float, Meta(gt=0, le=60)]
 Text = Annotated[str, Meta(max_length=200)]
 
@@ -37,6 +40,8 @@ class Place(Struct, frozen=True, omit_defaults=True):
     lon: Longitude
     heading: Annotated[float, Meta(ge=-360, le=360)] | None = None
     name: str | None = None
+    door: tuple[Longitude, Latitude] | None = None  # where a car should stop for it
+    warning: str | None = None
 
 
 class Vehicle(Params, frozen=True):
@@ -49,9 +54,9 @@ class Vehicle(Params, frozen=True):
 
 
 class RouteParams(Params, frozen=True, rename={"origin": "from"}):
-    to: Place | Text
-    origin: Place | Text | None = None
-    via: Annotated[tuple[Place | Text, ...], Meta(max_length=MOST_STOPS)] = ()
+    to: Place | PlaceText
+    origin: Place | PlaceText | None = None
+    via: Annotated[tuple[Place | PlaceText, ...], Meta(max_length=MOST_STOPS)] = ()
     depart_at: Text | None = None
     avoid: Annotated[tuple[Avoidable, ...], Meta(max_length=16)] = ()
     alternatives: Annotated[int, Meta(ge=0, le=3)] | bool = 0
@@ -65,13 +70,27 @@ class SubscribeParams(Params, frozen=True):
 
 
 class SearchParams(Params, frozen=True):
-    query: Text
-    near: Place | Text | None = None
+    query: PlaceText
+    near: Place | PlaceText | None = None
     limit: Annotated[int, Meta(ge=1, le=100)] = 10
+    along_route: bool = False
+
+
+class SaveParams(Params, frozen=True):
+    name: Text
+    place: Place | PlaceText
+
+
+class RemoveParams(Params, frozen=True):
+    name: Text
+
+
+class EraseParams(Params, frozen=True):
+    only_recent: bool = False
 
 
 class AddStopParams(Params, frozen=True):
-    place: Place | Text
+    place: Place | PlaceText
     index: Annotated[int, Meta(ge=0)] = 0
 
 
@@ -326,6 +345,25 @@ class Found(Struct):
     kind: str
     address: str
     distance: float | None
+    match: Match = "exact"
+    precision: Precision = "place"
+    warning: str | None = None
+    door: Location | None = None
+    detour: float | None = None
+
+
+class SavedPlace(Struct, frozen=True):
+    name: str
+    lat: float
+    lon: float
+    address: str = ""
+    door: Location | None = None
+    warning: str | None = None
+
+
+class SavedPlaces(Struct, frozen=True):
+    saved: tuple[SavedPlace, ...] = ()
+    recent: tuple[SavedPlace, ...] = ()
 
 
 class SearchResults(Struct):
@@ -348,6 +386,8 @@ class Roads(Struct):
 TRIP_COMMANDS = (
     *("trip.start", "trip.stop", "trip.add_stop", "trip.skip_stop", "trip.choose", "trip.blocked"),
 )
+PLACE_COMMANDS = ("places.save", "places.remove", "places.erase")
+
 # Each method's parameters and result.
 METHODS: dict[str, tuple[type[Params], Any]] = {
     "status": (Params, Status),
@@ -361,6 +401,10 @@ METHODS: dict[str, tuple[type[Params], Any]] = {
     "trip.skip_stop": (Params, Trip),
     "trip.choose": (ChooseParams, Trip),
     "trip.blocked": (Params, Trip),
+    "places.save": (SaveParams, SavedPlace),
+    "places.list": (Params, SavedPlaces),
+    "places.remove": (RemoveParams, SavedPlaces),
+    "places.erase": (EraseParams, SavedPlaces),
     "map.roads": (RoadsParams, Roads),
     "map.reload": (Params, Status),
     "learning.erase": (Params, None),

@@ -34,6 +34,7 @@ def parser() -> argparse.ArgumentParser:
     _add_maps(commands)
     _add_clients(commands)
     _add_trips(commands)
+    _add_places(commands)
     _add_drives(commands)
     return top
 
@@ -216,6 +217,9 @@ def _add_clients(commands: Any) -> None:
         "query", nargs="+", metavar="QUERY", help="a name, an address, or a kind such as fuel"
     )
     search.add_argument("--near", metavar="PLACE", help="default: the car")
+    search.add_argument(
+        "--along-route", action="store_true", help="ahead on the trip, with detours"
+    )
     search.add_argument("--limit", type=int, default=10, metavar="N")
     _command(
         commands,
@@ -267,6 +271,28 @@ def _add_trips(commands: Any) -> None:
     trip.add_argument(
         "--follow", action="store_true", help="then print prompts until the trip ends"
     )
+
+
+def _add_places(commands: Any) -> None:
+    group, shared = (
+        _group(commands, "places", "home, work, favourites and recent places"),
+        ("--config", "--socket", "--json"),
+    )
+    _command(group, "list", "places.show", "list the saved and recent places", *shared)
+    save = _command(group, "save", "places.save", "save a place under a name", *shared)
+    save.add_argument("name", metavar="NAME", help="such as home or work")
+    save.add_argument("place", nargs="+", metavar="PLACE", help=f"{_PLACE}, or `car`")
+    remove = _command(group, "remove", "places.remove", "forget a saved or recent place", *shared)
+    remove.add_argument("name", nargs="+", metavar="NAME")
+    erase = _command(group, "erase", "places.erase", "forget all saved and recent places", *shared)
+    erase.add_argument("--recent", action="store_true", help="only the recent ones")
+    for name, run, purpose in (
+        ("import", "places.bring_in", "save a GPX file's waypoints"),
+        ("export", "places.export", "write the saved places as GPX"),
+    ):
+        _command(group, name, run, purpose, *shared).add_argument(
+            "file", type=Path, metavar="FILE.gpx"
+        )
 
 
 def _add_drives(commands: Any) -> None:

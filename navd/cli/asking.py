@@ -14,6 +14,7 @@ from navd.core.guidance.phrasing import Phrasebook, capitalised
 from navd.core.places.coordinates import parse_coordinates
 from navd.support.display import (
     distance_text,
+    duration_text,
     gps_text,
     position_text,
     problems_of,
@@ -61,7 +62,12 @@ def route(arguments: Namespace) -> None:
 
 def search(arguments: Namespace) -> int:
     query = " ".join(arguments.query)
-    params = {"query": query, "near": arguments.near, "limit": arguments.limit}
+    params = {
+        "query": query,
+        "near": arguments.near,
+        "limit": arguments.limit,
+        "along_route": arguments.along_route or None,
+    }
     found, info = _ask(arguments, config_of(arguments), "search", params)
     if arguments.json:
         print_json(found)
@@ -69,7 +75,9 @@ def search(arguments: Namespace) -> int:
         raise NavdError(f"Nothing on the map {info['name']} matches {query!r}; try fewer words.")
     for place in [] if arguments.json else found.results:
         away = "" if place.distance is None else distance_text(place.distance, info["units"])
-        about = ", ".join(filter(None, (place.kind.replace("_", " "), place.address, away)))
+        detour = "" if place.detour is None else f"adds {duration_text(place.detour)}"
+        about = ", ".join(filter(None, (place.kind.replace("_", " "), place.address, away, detour)))
+        about += {"doubtful": "; doubtful", "poor": "; a poor match"}.get(place.match, "")
         print(printable(f"{place.lat:.6f},{place.lon:.6f}  {place.name} ({about})"))
     return 0
 

@@ -5,6 +5,8 @@ from argparse import Namespace
 from typing import Any
 
 import msgspec
+from rapidfuzz import process
+from rapidfuzz.distance import OSA
 
 from navd import protocol
 from navd.cli.common import config_of, print_json, print_rows, route_params
@@ -15,8 +17,17 @@ from navd.support.rpc import notification
 from navd.support.text import printable
 
 _PLAIN_ACTIONS = {
-    **{"show": "trip.get", "get": "trip.get", "follow": "trip.get"},
+    **{"show": "trip.get", "get": "trip.get", "follow": "trip.get", "status": "trip.get"},
+    **{"cancel": "trip.stop", "end": "trip.stop"},
     **{"stop": "trip.stop", "skip": "trip.skip_stop", "blocked": "trip.blocked"},
+}
+
+_OTHER_WORDS = {
+    **dict.fromkeys(
+        ("quit", "exit", "abort", "clear", "delete", "off", "done", "finish", "pause"), "stop"
+    ),
+    **dict.fromkeys(("list", "info", "state", "resume", "progress"), "show"),
+    **{"help": "--help", "next": "skip", "go": "start"},
 }
 
 
@@ -50,10 +61,35 @@ def _request(arguments: Namespace) -> tuple[str, dict[str, Any]]:
             f"`navd trip {action}` needs {'a number' if action == 'choose' else 'a place'}; "
             "give one."
         )
+    if action not in ("start", "add") and (meant := _action_like(action, bool(rest))):
+        raise NavdError(
+            f"`navd trip {' '.join(arguments.words)}` is not a command; "
+            f"use `navd trip {meant}`, or `navd trip start PLACE` to go there."
+        )
     if action == "add":
         return "trip.add_stop", {"place": " ".join(rest)}
     to = " ".join(rest if action == "start" else arguments.words)
     return "trip.start", route_params(arguments, **{"to": to, "from": arguments.origin})
+
+
+def _action_like(word: str, has_more_words: bool) -> str | None:
+    """The action that a first word was probably meant for, if it is more like one than a place."""
+    actions = {
+        action: action for action in (*_PLAIN_ACTIONS, "start", "add", "choose")
+    } | _OTHER_WORDS
+    if has_more_words:
+        actions = {
+            word: action
+            for word, action in actions.items()
+            if action in ("start", "add", "choose", "stop", "skip") or word == "cancel"
+        }
+    close = process.extractOne(
+        word.lower(),
+        list(actions),
+        scorer=OSA.distance,
+        score_cutoff=int(len(word) > 2 + has_more_words),
+    )
+    return actions[close[0]] if close else None
 
 
 def _rows(active: protocol.Trip, units: str | None) -> list[tuple[str, str]]:

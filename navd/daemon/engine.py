@@ -79,7 +79,9 @@ class Engine:
     def start(self, port: events.Port) -> None:
         self._loop = asyncio.get_running_loop()
         self._latest[events.Port] = port
-        self._initialise_core(events.Resume(0, *self._saver.restore(), "restored"))
+        self._initialise_core(
+            events.Resume(0, *self._saver.restore(), "restored", places=self._saver.places)
+        )
         self._saver.update_profiles(self.navigator)
         if self._sync:
             polling = (lambda: self.navigator), self._config.feed.poll_seconds
@@ -140,18 +142,23 @@ class Engine:
         self._set_alarm()
 
     async def call(self, method: str, params: Any) -> Any:
-        if method in protocol.TRIP_COMMANDS:
+        if method in protocol.TRIP_COMMANDS + protocol.PLACE_COMMANDS:
             self.handle(events.Command(uptime(), method, msgspec.to_builtins(params)))
         if method.startswith("trip."):
             trip = self.navigator.trip
             result = trip.describe() if trip else None
             await self._saver.trip_is_saved()
             return result
+        if method.startswith("places."):
+            places = self.navigator.places
+            await self._saver.trip_is_saved()
+            return places.saved[-1] if method == "places.save" else places
         if method == "learning.erase":
             if self._uplink:
                 await self._uplink.erase()
             return await self._saver.erase(self.navigator)
-        context = self.navigator.context(uptime())
+        is_along = method == "search" and params.along_route
+        context = (self.navigator.context_on_trip if is_along else self.navigator.context)(uptime())
         if method == "route" and _is_plain(params):
             # Most routes take less time than handing them to a thread and back would add.
             with contextlib.suppress(SlowQueryError):
@@ -218,7 +225,13 @@ class Engine:
         core, trip = self.navigator, self.navigator.trip
         itinerary = trip.itinerary if trip else None
         return events.Resume(
-            0, core.position, itinerary, core.blocks(), "new_map", core.reception.gps_lead_s
+            0,
+            core.position,
+            itinerary,
+            core.blocks(),
+            "new_map",
+            core.reception.gps_lead_s,
+            core.places,
         )
 
     def _opening(self, resume: events.Resume, is_continued: bool) -> list[events.Event]:

@@ -15,7 +15,7 @@ from navd.core.navigator.navigator import Navigator
 from navd.core.roads.geo import distance_m
 from navd.daemon.learning import LearnedSpeeds
 from navd.daemon.state import StateFolder
-from navd.protocol import Position
+from navd.protocol import Position, SavedPlaces
 
 _MOVED_M = 20.0
 _MOVING_S, _STOPPED_S = 60.0, 4.0  # between saves. The ignition goes off just after a stop
@@ -37,6 +37,7 @@ class StateSaver:
         self._position = state.load("position", Position)
         self._itinerary = state.load("trip", Itinerary)
         self._blocks = state.load("blocked", tuple[Block, ...]) or ()
+        self.places = state.load("places", SavedPlaces) or SavedPlaces()
         self._blocked: dict[int, float] = {}  # as the core held them when they were last saved
         self._trip_write: Future[None] | None = None
         self._position_at = self._stored_at = self._grew_at = -math.inf
@@ -56,6 +57,9 @@ class StateSaver:
         if (itinerary := trip.itinerary if trip else None) != self._itinerary:
             self._itinerary = itinerary
             self._trip_write = self._writer.submit(self._state.save, "trip", itinerary)
+        if navigator.places is not self.places:
+            self.places = navigator.places
+            self._trip_write = self._writer.submit(self._state.save, "places", self.places)
         if (blocked := navigator.traffic_state.blocked) != self._blocked:
             self._blocked, before, self._blocks = blocked, self._blocks, navigator.blocks()
             if self._blocks != before:

@@ -62,11 +62,16 @@ def build_map(
     places = _places(extract, stored, road_way, locale.country)
     regions = sorted({*extract.regions, *country_names(locale.country)})
     region_texts = np.array([extract.texts(name) for name in regions], np.int32)
+    border_names = np.array([extract.texts(names) for names, _ in extract.borders], np.int32)
+    edges = [edges for _, edges in extract.borders]
     texts = [text.encode(errors="replace") for text in extract.texts.numbers]
     stored = stored._replace(
         marks=stored.marks | marks,
         exits=exits,
         regions=region_texts,
+        border_names=border_names,
+        border_first=np.cumsum([0, *map(len, edges)]).astype(np.int32),
+        border_edges=np.array([edge for own in edges for edge in own], np.int32).reshape(-1, 4),
         text_first=np.cumsum([0, *map(len, texts)]).astype(np.int32),
         text_bytes=np.frombuffer(bytearray(b"".join(texts)), np.uint8),
         **places._asdict(),

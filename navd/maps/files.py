@@ -139,6 +139,7 @@ def cached_snapshot(extract: Path) -> Path:
     package = Path(__file__).parents[1]
     folders = ("maps", "maps/osm", "core/roads", "core/roads/speeds", "core/layers", "core/places")
     sources = [extract, *sorted(file for name in folders for file in (package / name).glob("*.py"))]
+    sources += sorted(package.glob("core/places/languages/*"))
     stamps = [(status.st_size, status.st_mtime_ns) for status in map(Path.stat, sources)]
     keys = (extract.resolve(), (stamps, __version__))
     name = "-".join(map(name_for, keys))

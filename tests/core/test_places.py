@@ -3,7 +3,7 @@ import pytest
 from navd.core.places.coordinates import parse_coordinates
 from navd.support.errors import InvalidValueError, NotFoundError
 from tests.drawing import LONDON, Drawing
-from tools.bench.guidance import search_scores
+from tools.bench.places import scores
 from tools.support import workloads
 
 
@@ -158,10 +158,21 @@ def test_nothing_is_found_for_nonsense(drawing, query):
         "geo:41.15,-8.61",
         "geo:0,0?q=41.15,-8.61(Home)",
         "https://www.openstreetmap.org/#map=17/41.15/-8.61",
+        "https://www.google.com/maps/dir/40,-8/41.15,-8.61/@40.5,-8.3,9z",
+        "https://www.google.com/maps/dir/A/B/@40,-8,9z/data=!2m2!1d-8!2d40!2m2!1d-8.61!2d41.15!3e0",
+        "Look! https://www.google.com/maps/place/X/@40,-8,9z/data=!8m2!3d41.15!4d-8.61?"
+        + 300 * "a",
+        "https://www.openstreetmap.org/directions?route=40,-8%3B41.15,-8.61#map=9/40.5/-8.3",
+        "https://maps.apple.com/?saddr=40,-8&daddr=41.15,-8.61",
+        "https://maps.apple.com/?q=Dropped%20Pin&ll=41.15,-8.61",
+        "https://www.waze.com/live-map/directions?to=ll.41.15%2C-8.61",
+        "https://osmand.net/map?pin=41.15,-8.61#9/40.5/-8.3",
+        "8CHH592R+222",
     ],
 )
-def test_coordinates_as_people_paste_them(text):
-    assert parse_coordinates(text) == pytest.approx((41.15, -8.61))
+def test_coordinates_as_people_paste_them(drawing, text):
+    place = drawing.prepared.resolve(text, None)
+    assert (place.lat, place.lon) == pytest.approx((41.15, -8.61), abs=1e-4)
 
 
 def test_text_that_is_no_place_on_earth():
@@ -171,10 +182,9 @@ def test_text_that_is_no_place_on_earth():
 
 
 def test_a_real_maps_own_places(data):
-    (exact, _), _ = search_scores(
-        workloads.open_prepared(data / "maps" / "gb-newport.osm.pbf"), 500, show=False
-    )
-    assert exact >= 0.95
+    right, silent, _ = scores(workloads.open_prepared(data / "maps" / "gb-newport.osm.pbf"), 300)
+    assert right >= 0.97
+    assert silent <= 0.005
 
 
 @pytest.mark.parametrize(
@@ -187,7 +197,7 @@ def test_a_real_maps_own_places(data):
         ("mt-malta", "Mater Dei Hospital", "hospital"),
         ("gb-newport", "Newport station", "Newport station"),
         ("us-arizona-loop303", "Loop 303", "AZ 303 Loop"),
-        ("li-liechtenstein", "Landstrasse 10 Schaan", "Landstrasse street Mühleholz"),
+        ("li-liechtenstein", "Landstrasse 10 Schaan", "Landstrasse 10 address Schaan"),
     ],
 )
 def test_what_a_driver_means_on_real_maps(data, name, query, found):

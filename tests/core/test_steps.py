@@ -167,6 +167,8 @@ def test_steps_add_up_to_their_route(town):
 LONG_ROAD = """
                               N
                               |
+                              |
+                              |
 A-----------------------------J--E
 """
 
@@ -186,13 +188,13 @@ def ride_the_long_road(speed=15, config=None, **options):
 def test_a_turn_in_town_is_said_twice():
     assert ride_the_long_road()[:3] == [
         "Follow the road for 3 kilometres.",
-        "In 250 metres, turn left onto Mill {0} Lane.",
+        "In 350 metres, turn left onto Mill {0} Lane.",
         "Turn left onto Mill {0} Lane.",
     ]
 
 
 def test_a_fast_car_is_also_told_to_prepare():
-    assert ride_the_long_road(30)[1].startswith("In 1.5 kilometres")
+    assert ride_the_long_road(30)[1].startswith("In 1.8 kilometres")
 
 
 @pytest.mark.parametrize(

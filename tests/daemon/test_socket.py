@@ -130,6 +130,10 @@ def test_every_message_fits_the_published_schema(town_file, folder):
         "map.reload": {},
         "trip.stop": {},
         "learning.erase": {},
+        "places.save": {"name": "work", "place": HOSPITAL},
+        "places.list": {},
+        "places.remove": {"name": "work"},
+        "places.erase": {},
         "status": {},
     }
     assert calls.keys() == protocol.METHODS.keys()

@@ -1,4 +1,4 @@
-"""Simulated trips, wrong turns, search, and steps as npm's osrm-text-instructions sees them."""
+"""Simulated trips, wrong turns, and steps as npm's osrm-text-instructions sees them."""
 
 import argparse
 import json
@@ -14,9 +14,6 @@ import numpy as np
 from navd.config import Config
 from navd.core.navigator import events
 from navd.core.navigator.navigator import Navigator
-from navd.core.places.index import POSTCODE
-from navd.core.roads.geo import distance_m
-from navd.core.roads.model import PLACE_KIND, PLACE_NAME
 from navd.core.roads.spatial import HIT_ROAD
 from navd.core.routing.router import Query
 from navd.field.simulation.driver import Driver
@@ -25,9 +22,8 @@ from navd.protocol import Prompt, TripEvent
 from navd.support.errors import NavdError
 from navd.support.rpc import parse_params
 from tools.support import workloads
-from tools.support.harness import scratch, table, timed
+from tools.support.harness import scratch, table
 
-_SAME_PLACE_M = 75.0
 _APART_M = 12.0  # three standard deviations of the error
 
 
@@ -109,59 +105,6 @@ def wrong_turn_seconds(prepared, count):
     return np.array(seconds)
 
 
-def with_a_typo(text, chance):
-    letters = [at for at in range(len(text) - 1) if text[at : at + 2].isalpha()]
-    if not letters:
-        return text
-    at, new = chance.choice(letters), chance.choice("abcdefghijklmnopqrstuvwxyz")
-    return (
-        text[:at]
-        + chance.choice(
-            [text[at + 1] + text[at], text[at + 1], new + text[at + 1], new + text[at : at + 2]]
-        )
-        + text[at + 2 :]
-    )
-
-
-def search_scores(prepared, count, show):
-    """Searches start from the map's middle. A hit is that place, or one of exactly its name."""
-    chance, stored, gazetteer = random.Random(3), prepared.map.stored, prepared.gazetteer
-    houses = [
-        (stored.houses[row, 0].item(), row)
-        for row in chance.sample(range(len(stored.houses)), min(count // 2, len(stored.houses)))
-    ]
-    named = [  # a postcode with a typo is another postcode
-        place
-        for place in np.flatnonzero(stored.places[:, PLACE_NAME]).tolist()
-        if prepared.map.text(stored.places[place, PLACE_KIND]) != POSTCODE
-    ]
-    sought = houses + [
-        (place, None) for place in chance.sample(named, min(count - len(houses), len(named)))
-    ]
-    middle = tuple(np.reshape(prepared.map.info.bounds, (2, 2)).mean(axis=0).tolist())
-    gazetteer.search("warm", middle, 5)
-    hits, seconds = [], []
-    for number, (place, house) in enumerate(sought):
-        wanted = gazetteer.describe(place, house, None)
-        query = with_a_typo(wanted.name, chance) if number % 2 else wanted.name
-        cost, found = timed(lambda: gazetteer.search(query, middle, 5))  # noqa: B023
-        is_there = any(
-            one.name == wanted.name
-            and distance_m(one.lat, one.lon, wanted.lat, wanted.lon) < _SAME_PLACE_M
-            for one in found
-        )
-        hits.append(
-            (
-                is_there,
-                is_there or any(one.name.casefold() == wanted.name.casefold() for one in found),
-            )
-        )
-        seconds.append(cost)
-        if show and not is_there:
-            print(repr(query), "|", wanted.name, "|", [one.name for one in found[:3]])
-    return np.mean(hits, axis=0), np.percentile(seconds, 99)
-
-
 def phrasing_faults(prepared, folder, count):
     pairs = workloads.random_pairs(prepared.map, count, seed=4)
     routes = [
@@ -199,7 +142,6 @@ def main():
                 faithful_trips(prepared, arguments.kilometres, arguments.show),
                 wrong_turn_seconds(prepared, 150),
             )
-            (exact, by_name), slowest = search_scores(prepared, 500, arguments.show)
             phrased = phrasing_faults(prepared, folder, 500)
             rows = [
                 (
@@ -227,12 +169,6 @@ def main():
                         ("from the junction", f"once {_APART_M:g} m apart"), delays.T, strict=True
                     )
                 ),
-                (
-                    "Search: in the first five",
-                    f"{exact:.1%}; {by_name:.1%} with namesakes",
-                    "≥ 95%",
-                ),
-                ("Search: p99", f"{1000 * slowest:.1f} ms", "< 10 ms on Newport"),
                 (
                     "Steps that the OSRM client cannot phrase",
                     f"{len(phrased['faults'])} of {phrased['steps']:,}",

@@ -74,3 +74,8 @@ def size_of(*vehicles: protocol.Vehicle | None) -> Vehicle:
     return Vehicle(
         *(round(value * unit) for value, unit in zip(values, (100, 100, 100, 1), strict=True))
     )
+
+
+def stop_at(place: protocol.Place, has_heading: bool = False) -> Place:
+    door = place.door and (place.door[1], place.door[0])
+    return Place(place.lat, place.lon, place.heading if has_heading else None, door)

@@ -18,11 +18,11 @@ class Stage(enum.IntEnum):
 
 
 # Each stage is due this many seconds of driving ahead, and never later than this many metres.
-_DUE = {Stage.NOW: (4.5, 30.0), Stage.APPROACH: (18.0, 200.0), Stage.PREPARE: (55.0, 600.0)}
-_ROOM_TO_SPEAK_S = 9.0  # a prompt with less time than this before the next is left out
+_DUE = {Stage.NOW: (4.5, 30.0), Stage.APPROACH: (24.0, 250.0), Stage.PREPARE: (60.0, 600.0)}
+_ROOM_TO_SPEAK_S = 14.0  # a prompt with less time than this before the next is left out
 _FAST_MPS = 19.0  # a slower car needs no prompt to prepare
 _LEAVE_S, _LEAST_RING_M = 4.0, 20.0
-_THEN_S, _THEN_M = 8.0, 60.0  # manoeuvres closer than either are joined
+_THEN_S, _THEN_M = 14.0, 60.0  # manoeuvres closer than either are joined
 _TOO_CLOSE_S = 2.0  # a third manoeuvre this close could be reached between two fixes
 _BETWEEN_S = 10.0  # two distances to one manoeuvre any closer would sound like a repeat
 _SLOWEST_MPS = 5.0

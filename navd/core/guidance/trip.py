@@ -15,7 +15,7 @@ from navd.core.guidance.course import Course
 from navd.core.guidance.deviation import Deviation
 from navd.core.guidance.itinerary import Choice, Itinerary
 from navd.core.guidance.phrasing import Phrasebook, capitalised
-from navd.core.guidance.planning import plan_ahead_of, size_of, start_of
+from navd.core.guidance.planning import plan_ahead_of, size_of, start_of, stop_at
 from navd.core.guidance.prompts import Prompter
 from navd.core.guidance.rerouting import TURNING_ROOM_M, ReroutePolicy, keeps_to_a_choice
 from navd.core.guidance.response import describe_route
@@ -31,7 +31,7 @@ from navd.core.guidance.warnings import ends_on_a_private_road, warnings_of
 from navd.core.matching.tracker import Car
 from navd.core.routing.legs import METRES, Leg
 from navd.core.routing.router import Plan, Query, Router
-from navd.core.routing.snapping import Place, Snap
+from navd.core.routing.snapping import Snap
 from navd.core.traffic.speeds import Speeds
 from navd.protocol import Message, Progress, Prompt, TripEvent
 from navd.support.errors import InvalidValueError, NavdError, NoPositionError, NoRouteError
@@ -81,7 +81,9 @@ class Trip:
     def describe(self) -> protocol.Trip:
         to, via, avoid = self.itinerary.to, list(self.itinerary.via), list(self.itinerary.avoid)
         if (route := self.route) is None:
-            return protocol.Trip(to, via, avoid, "waiting", None, [], None, self.problem)
+            return protocol.Trip(
+                to, via, avoid, "waiting", None, [], None, self.problem, self._warnings()
+            )
         best, others = route.course.route, [other for _, other in route.alternatives]
         return protocol.Trip(
             to,
@@ -92,14 +94,14 @@ class Trip:
             others,
             route.progress,
             route.problem,
-            list(route.warnings),
+            self._warnings(),
         )
 
     def event(
         self, event: Event, reason: str | None = None, saving: float | None = None
     ) -> TripEvent:
         route = self.course.route if self.course and event in ("started", "rerouted") else None
-        warnings = list(self.route.warnings) if route and self.route else []
+        warnings = self._warnings() if route else []
         return TripEvent(
             event, self.itinerary.to, list(self.itinerary.via), route, reason, saving, warnings
         )
@@ -125,15 +127,21 @@ class Trip:
     def plan(
         self, car: Car | None, now: Conditions, itinerary: Itinerary, is_afresh: bool = True
     ) -> Plan:
+        query = self.query(car, now, itinerary, is_afresh)
+        if car is None:
+            return self._router.plan(query, now.speeds)
+        return plan_ahead_of(self._router, car, query, now.speeds, list(self._came_by)[:-1])
+
+    def query(
+        self, car: Car | None, now: Conditions, itinerary: Itinerary, is_afresh: bool
+    ) -> Query:
         """From the car, or else the itinerary's origin. Afresh, it ignores the driver's choice."""
         if car is None and itinerary.origin is None:
             raise NoPositionError("The car's position is not known yet; wait for a fix.")
         origin = itinerary.origin or itinerary.to
-        start = (
-            start_of(self._router, car) if car else Place(origin.lat, origin.lon, origin.heading)
-        )
-        stops = (Place(stop.lat, stop.lon) for stop in (*itinerary.via, itinerary.to))
-        query = Query(
+        start = start_of(self._router, car) if car else stop_at(origin, has_heading=True)
+        stops = map(stop_at, (*itinerary.via, itinerary.to))
+        return Query(
             (start, *stops),
             now.time,
             itinerary.avoid,
@@ -142,9 +150,6 @@ class Trip:
             preferred_ways=itinerary.choice.ways if itinerary.choice and not is_afresh else (),
             vehicle=size_of(itinerary.vehicle, now.vehicle),
         )
-        if car is None:
-            return self._router.plan(query, now.speeds)
-        return plan_ahead_of(self._router, car, query, now.speeds, list(self._came_by)[:-1])
 
     def plan_anyhow(self, car: Car | None, now: Conditions, is_afresh: bool) -> Plan:
         """A trip under way keeps a route, even through a closure. Its next review says so."""
@@ -369,6 +374,11 @@ class Trip:
     ) -> list[Message]:
         self.begin(plan, now, is_from_fix=bool(car and not car.is_remembered))
         return [self.event("rerouted", reason), *self.guide(car, now)]
+
+    def _warnings(self) -> list[str]:
+        places = self.itinerary.origin, *self.itinerary.via, self.itinerary.to
+        doubts = [place.warning for place in places if place and place.warning]
+        return [*doubts, *(self.route.warnings if self.route else ())]
 
     def _new_arrival(self) -> Arrival:
         stop = self.itinerary.next_stop

@@ -47,6 +47,7 @@ class Resume(BaseEvent, frozen=True):
     blocks: tuple[Block, ...]
     reason: Literal["restored", "new_map"]
     gps_lead_s: float | None = None  # GPS time less the uptime, if this boot has had a fix
+    places: protocol.SavedPlaces = protocol.SavedPlaces()
 
 
 class Tick(BaseEvent, frozen=True):

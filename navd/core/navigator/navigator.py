@@ -14,9 +14,10 @@ from navd.core.guidance.trip import Trip
 from navd.core.matching.learning import Learner
 from navd.core.matching.tracker import Car, parked_car, position_of
 from navd.core.navigator import events
-from navd.core.navigator.queries import PreparedMap, QueryContext
+from navd.core.navigator.queries import CAR, PreparedMap, QueryContext
 from navd.core.navigator.reception import Reception
 from navd.core.navigator.trip_control import TripControl, conditions
+from navd.core.places import saved
 from navd.core.settings import Settings
 from navd.core.traffic import feed
 from navd.core.traffic.profiles import joined
@@ -24,7 +25,7 @@ from navd.core.traffic.reader import FeedReader, read_profiles
 from navd.core.traffic.road_keys import keys_of, locate
 from navd.core.traffic.state import Moment, TrafficState
 from navd.protocol import Message
-from navd.support.errors import NavdError
+from navd.support.errors import NavdError, NoPositionError
 
 _REFRESH_S = 30.0  # how often reports are aged
 _CLOCK_STEP_S = 60.0
@@ -128,6 +129,7 @@ class Navigator(PositionReporter):
             prepared.map, prepared.router.free_flow, settings.congestion
         )
         self._link, self._vehicle = events.Link(0.0, None), settings.vehicle
+        self.places = protocol.SavedPlaces()
         self._parked: Car | None = None
         self._expected: object = None  # the course that the matcher has been told of
         self._refreshed_at, self._refreshed_lead_s = -math.inf, 0.0
@@ -152,8 +154,20 @@ class Navigator(PositionReporter):
 
     def context(self, at: float) -> QueryContext:
         return QueryContext(
-            self.prepared, self.traffic_state.forecast, self.time_at(at), self.car, self._vehicle
+            self.prepared,
+            self.traffic_state.forecast,
+            self.time_at(at),
+            self.car,
+            self._vehicle,
+            self.places,
         )
+
+    def context_on_trip(self, at: float) -> QueryContext:
+        context, trip = self.context(at), self.trip
+        if trip is None or trip.course is None:
+            return context
+        query = trip.query(context.car, conditions(context), trip.itinerary, is_afresh=False)
+        return context._replace(trip=query)
 
     def moment(self, at: float) -> Moment:
         return Moment(at, self.reception.gps_time(at))
@@ -270,7 +284,7 @@ class Navigator(PositionReporter):
         return super()._news() + ([] if told == state else [self.traffic(self.now)])
 
     def _resume(self, event: events.Resume) -> list[Message]:
-        self.reception.gps_lead_s = event.gps_lead_s
+        self.reception.gps_lead_s, self.places = event.gps_lead_s, event.places
         if event.blocks:
             found = locate(self.prepared.map, np.array([block.key for block in event.blocks]))
             times = (event.blocks[row].time for row in found.rows.tolist())
@@ -285,13 +299,35 @@ class Navigator(PositionReporter):
         return self.trip_control.resume(event.itinerary, self.context(self.now), event.reason)
 
     def _run_command(self, command: events.Command) -> list[Message]:
-        if command.method not in protocol.TRIP_COMMANDS:
+        if command.method not in protocol.TRIP_COMMANDS + protocol.PLACE_COMMANDS:
             raise NavdError(f"This navd does not know `{command.method}`; upgrade it.")
         params = msgspec.convert(command.params, protocol.METHODS[command.method][0])
+        if command.method in protocol.PLACE_COMMANDS:
+            self.places = self._places_after(params)
+            return []
         if command.method != "trip.blocked":
-            return self.trip_control.run_command(command.method, params, self.context(self.now))
+            messages = self.trip_control.run_command(command.method, params, self.context(self.now))
+            if command.method == "trip.start" and self.trip:
+                self.places = saved.with_recent(self.places, self.trip.itinerary.to)
+            return messages
         with self._closing(self.trip_control.road_ahead()):
             return self.trip_control.run_command(command.method, params, self.context(self.now))
+
+    def _places_after(self, params: protocol.Params) -> protocol.SavedPlaces:
+        match params:
+            case protocol.SaveParams(name, place):
+                context = self.context(self.now)
+                if place == CAR and context.near is None:
+                    raise NoPositionError("The car's position is not known yet; wait for a fix.")
+                place = protocol.Place(*context.near) if place == CAR and context.near else place
+                return saved.with_saved(
+                    self.places, name, context.finder.resolve(place, context.near)
+                )
+            case protocol.RemoveParams(name):
+                return saved.without(self.places, name)
+            case protocol.EraseParams(only_recent=True):
+                return protocol.SavedPlaces(self.places.saved)
+        return protocol.SavedPlaces()
 
     @contextlib.contextmanager
     def _closing(self, segments: list[int]) -> Iterator[None]:

@@ -1,22 +1,25 @@
 """Questions that change nothing, and so may be answered on any thread."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from navd import protocol
-from navd.core.guidance.planning import size_of, start_of
+from navd.core.guidance.planning import size_of, start_of, stop_at
 from navd.core.guidance.response import route_response
 from navd.core.matching.tracker import Car
-from navd.core.places.coordinates import parse_coordinates
+from navd.core.navigator.detours import with_detours
+from navd.core.navigator.finding import Finder, place_of
 from navd.core.places.drawing import roads_within
 from navd.core.places.search import Gazetteer
 from navd.core.roads.roadmap import RoadMap
 from navd.core.routing.router import Query, Router
 from navd.core.routing.snapping import Place, Snap
 from navd.core.traffic.state import Forecast
-from navd.support.errors import InvalidValueError, NoPositionError
+from navd.support.errors import InvalidValueError, NoPositionError, NoTripError
 from navd.support.times import parse_time
 
 CAR = "car"  # as a start, or a place to search near
+_MOST_OF_A_KIND = 400  # that are weighed for a stop
 _SINGULAR = {"tolls": "toll", "motorways": "motorway", "ferries": "ferry"}
 
 
@@ -37,12 +40,7 @@ class PreparedMap:
     def resolve(
         self, place: protocol.Place | str, near: tuple[float, float] | None
     ) -> protocol.Place:
-        if not isinstance(place, str):
-            return place
-        if coordinates := parse_coordinates(place):
-            return protocol.Place(*coordinates)
-        found = self.gazetteer.find(place, near)
-        return protocol.Place(found.lat, found.lon, name=found.name)
+        return self.context(0.0).finder.resolve(place, near)
 
 
 class QueryContext(NamedTuple):
@@ -53,6 +51,12 @@ class QueryContext(NamedTuple):
     time: float
     car: Car | None = None
     vehicle: protocol.Vehicle | None = None  # the config's
+    saved: protocol.SavedPlaces = protocol.SavedPlaces()
+    trip: Query | None = None  # what is left of it, for a search along its route
+
+    @property
+    def finder(self) -> Finder:
+        return Finder(self.prepared.gazetteer, self.prepared.map.info.bounds, self.saved)
 
     @property
     def near(self) -> tuple[float, float] | None:
@@ -66,7 +70,11 @@ class QueryContext(NamedTuple):
         speeds, mode = self.forecast.for_departure(query.departure - self.time)
         plan = router.plan(query, speeds, is_hurried)
         names = [place.name if place else None for place in (origin, *stops)]
-        return route_response(router, plan, names, params.geometries, mode)
+        response = route_response(router, plan, names, params.geometries, mode)
+        response.warnings[:0] = [
+            place.warning for place in (origin, *stops) if place and place.warning
+        ]
+        return response
 
     def query(self, params: protocol.RouteParams) -> Query:
         return self._query(params, *self.places(params))
@@ -79,7 +87,7 @@ class QueryContext(NamedTuple):
     ) -> Query:
         start: Place | Snap
         if origin:
-            start = Place(origin.lat, origin.lon, origin.heading)
+            start = stop_at(origin, has_heading=True)
         elif self.car:
             start = start_of(self.prepared.router, self.car)
         else:
@@ -87,7 +95,7 @@ class QueryContext(NamedTuple):
                 "The car's position is not known yet; wait for a fix, or name the start."
             )
         return Query(
-            (start, *(Place(stop.lat, stop.lon) for stop in stops)),
+            (start, *map(stop_at, stops)),
             self.departure(params.depart_at),
             avoided(params),
             alternatives_wanted(params),
@@ -98,14 +106,21 @@ class QueryContext(NamedTuple):
     def search(self, params: protocol.SearchParams) -> protocol.SearchResults:
         near = self.near
         if params.near is not None and params.near != CAR:
-            place = self.prepared.resolve(params.near, near)
+            place = self.finder.resolve(params.near, near)
             near = place.lat, place.lon
-        if at := parse_coordinates(params.query):
-            name = f"{at[0]:.6f}, {at[1]:.6f}"
-            return protocol.SearchResults([protocol.Found(name, *at, "coordinates", "", None)])
-        return protocol.SearchResults(
-            self.prepared.gazetteer.search(params.query, near, params.limit)
-        )
+        if not params.along_route:
+            return protocol.SearchResults(self.finder.search(params.query, near, params.limit))
+        if self.trip is None:
+            raise NoTripError("There is no route to search along; start a trip first.")
+        near = self.trip.places[0].lat, self.trip.places[0].lon
+        found = self.finder.any_of(params.query, near, _MOST_OF_A_KIND)
+        found = found or [
+            own
+            for own in self.finder.search(params.query, near, params.limit)
+            if own.match != "poor"
+        ]
+        ahead = with_detours(self.prepared.router, self.trip, self.forecast.speeds, found, True)
+        return protocol.SearchResults(ahead[: params.limit])
 
     def roads(self, params: protocol.RoadsParams) -> protocol.Roads:
         south, west, north, east = params.bounds
@@ -119,9 +134,27 @@ class QueryContext(NamedTuple):
     ) -> tuple[protocol.Place | None, list[protocol.Place]]:
         """The origin, and the stops with the destination last. A name means the nearest one."""
         asked = None if params.origin == CAR else params.origin
-        origin = None if asked is None else self.prepared.resolve(asked, self.near)
+        origin = None if asked is None else self.finder.resolve(asked, self.near)
         near = (origin.lat, origin.lon) if origin else self.near
-        return origin, [self.prepared.resolve(place, near) for place in (*params.via, params.to)]
+        stops = [self.finder.resolve(place, near) for place in (*params.via, params.to)]
+        for at, asked in enumerate(params.via if origin or self.car else ()):
+            others = self._query(params, origin, [*stops[:at], stops[at + 1]])
+            stops[at] = self.on_the_way(asked, others) or stops[at]
+        return origin, stops
+
+    def on_the_way(self, asked: protocol.Place | str, query: Query) -> protocol.Place | None:
+        """Of a kind or a brand, the one that adds least to a query's last leg."""
+        start = query.places[-2]
+        found = (
+            self.finder.any_of(asked, (start.lat, start.lon), _MOST_OF_A_KIND)
+            if isinstance(asked, str)
+            else []
+        )
+        if len(found) < 2:
+            return None
+        last_leg = replace(query, places=query.places[-2:], alternatives=0, algorithm="layered")
+        best = with_detours(self.prepared.router, last_leg, self.forecast.speeds, found, False)
+        return place_of(best[0]) if best else None
 
     def departure(self, text: str | None) -> float:
         if text is None:

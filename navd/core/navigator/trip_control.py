@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import msgspec
@@ -113,7 +114,11 @@ class TripControl:
             raise InvalidValueError(f"A trip has at most {MOST_STOPS} stops; skip one first.")
         origin = itinerary.origin
         near = context.near or ((origin.lat, origin.lon) if origin else None)
-        stop = context.prepared.resolve(params.place, near)
+        stop = context.finder.resolve(params.place, near)
+        if self.active().course:
+            whole = self.active().query(context.car, conditions(context), itinerary, True)
+            before_it = replace(whole, places=whole.places[: min(params.index, len(via)) + 2])
+            stop = context.on_the_way(params.place, before_it) or stop
         snap(context.prepared.map, Place(stop.lat, stop.lon))
         via.insert(min(params.index, len(via)), stop)
         guesses = itinerary.guesses + (() if near else _guesses([stop], [params.place]))
@@ -142,7 +147,7 @@ def _settled(itinerary: Itinerary, context: QueryContext) -> Itinerary:
     nearest = {}
     for guess, text in itinerary.guesses:
         with contextlib.suppress(NavdError):  # a newer map may lack it
-            nearest[guess] = context.prepared.resolve(text, context.near)
+            nearest[guess] = context.finder.resolve(text, context.near)
     *via, to = (nearest.get(stop, stop) for stop in (*itinerary.via, itinerary.to))
     return msgspec.structs.replace(itinerary, to=to, via=tuple(via), guesses=())
 

@@ -8,16 +8,6 @@ from navd.support.errors import InvalidValueError
 _NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e-\d+)?"
 _PAIR = re.compile(rf"({_NUMBER})°?(?:\s*[,;/]\s*|\s+)({_NUMBER})°?")
 _DECIMAL_COMMAS = re.compile(r"([-+]?\d+,\d+)(?:\s*;\s*|,?\s+)([-+]?\d+,\d+)")
-_IN_LINKS = [
-    re.compile(rf"{before}({_NUMBER}){between}({_NUMBER})")
-    for before, between in (
-        ("mlat=", "&mlon="),
-        ("!3d", "!4d"),
-        (r"[?&](?:q|ll|query|destination)=", r"(?:,|%2c)\+?"),
-        ("(?:geo:|@)", r"(?:,|%2c)\+?"),
-        (r"#map=\d+/", "/"),
-    )
-]
 _ANGLE = r"(\d+(?:\.\d+)?)(?:[°o\s]\s*(?:(\d+(?:\.\d+)?)['\s]?\s*(?:(\d+(?:\.\d+)?)(?:\"|'')?)?)?)?"
 _WITH_LETTERS = [
     re.compile(rf"(?P<a>{_ANGLE})\s*(?P<s>[nsew])[,;\s]*(?P<b>{_ANGLE})\s*(?P<t>[nsew])"),
@@ -28,7 +18,7 @@ _PLAIN = str.maketrans({"−": "-", "–": "-", "′": "'", "’": "'", "″": '
 
 def parse_coordinates(text: str) -> tuple[float, float] | None:
     """Latitude and longitude, or None for text that must be a name."""
-    plain = unicodedata.normalize("NFKC", text.translate(_PLAIN)).lower().strip().strip("()[] ")
+    plain = unicodedata.normalize("NFKC", text.translate(_PLAIN)).lower().strip().strip("()[]@ ")
     place = _decimal(plain) or _with_letters(plain)
     if place and not (abs(place[0]) <= 90 and abs(place[1]) <= 180):
         raise InvalidValueError(
@@ -40,8 +30,6 @@ def parse_coordinates(text: str) -> tuple[float, float] | None:
 
 def _decimal(text: str) -> tuple[float, float] | None:
     match = _DECIMAL_COMMAS.fullmatch(text) or _PAIR.fullmatch(text)
-    if match is None and text.startswith(("http", "geo:", "@")):
-        match = next(filter(None, (pattern.search(text) for pattern in _IN_LINKS)), None)
     return (float(match[1].replace(",", ".")), float(match[2].replace(",", "."))) if match else None
 
 

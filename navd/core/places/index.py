@@ -8,14 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from navd.core.places.words import words_of
+from navd.core.places.query import words_in
+from navd.core.places.vocabulary import is_latin, sound_of
+from navd.core.places.words import is_ideograph, words_of
 from navd.core.roads.geo import METRES_PER_UNIT, UNITS_PER_DEGREE
 from navd.core.roads.model import HOUSE_COLUMNS, PLACE_COLUMNS
 from navd.support.jit import Array
 
 STREET, POSTCODE = "street", "postcode"
 _LONGEST_CODE = 8  # letters and digits, as in "A 1" and "NP20 2UB"
-_MOST_OTHER_NAMES = 8
+_MOST_OTHER_NAMES = 24
 _CELL_M = 400.0  # pieces of one name in touching cells are one street
 _SAME_SITE_M = 60.0
 # How far each kind of settlement lends its name, in metres.
@@ -34,11 +36,15 @@ class Site(NamedTuple):
     street: str = ""
     number: str = ""
     other_names: str = ""
+    postcode: str = ""
+    town: str = ""  # of its postal address
+    is_interpolated: bool = False
 
 
 class PlaceArrays(NamedTuple):
     places: Array
     houses: Array
+    house_details: Array
     words: Array
     word_first_place: Array
     word_places: Array
@@ -60,7 +66,8 @@ def index_places(
         math.radians(np.median(street_points[:, 0]) / UNITS_PER_DEGREE) if len(street_points) else 0
     )
     scale = METRES_PER_UNIT * np.array([1.0, math.cos(latitude)])
-    addresses = _distinct([site for site in sites if site.number], scale, lambda site: site[4:6])
+    numbered = [site for site in sites if site.number and site.street]
+    addresses = _distinct(numbered, scale, lambda site: (*site[4:6], site.is_interpolated))
     doors = np.array([(a.lat, a.lon, number_text(a.street), 0) for a in addresses], np.int64)
     points = np.vstack((street_points, doors.reshape(-1, 4)))
     street_of, middles = _streets(points, len(street_points), scale)
@@ -81,7 +88,16 @@ def index_places(
     word_number = {word: number for number, word in enumerate(words)}
 
     houses = sorted(
-        (street, number_text(address.number), word_number[word], address.lat, address.lon)
+        (
+            street,
+            number_text(address.number),
+            word_number[word],
+            address.lat,
+            address.lon,
+            number_text(address.town),
+            number_text(address.postcode),
+            address.is_interpolated,
+        )
         for street, address, word in zip(
             street_of[len(street_points) :].tolist(), addresses, house_words, strict=True
         )
@@ -95,9 +111,11 @@ def index_places(
         )
         for place, town in zip(places, _towns(places, scale), strict=True)
     ]
+    table = np.array(houses, np.int32).reshape(-1, HOUSE_COLUMNS + 3)
     return PlaceArrays(
         np.array(rows, np.int32).reshape(-1, PLACE_COLUMNS),
-        np.array(houses, np.int32).reshape(-1, HOUSE_COLUMNS),
+        table[:, :HOUSE_COLUMNS].copy(),
+        table[:, HOUSE_COLUMNS:].copy(),
         np.frombuffer(bytearray("".join(f"{word}\n" for word in words).encode()), np.uint8),
         np.cumsum([0, *(len(postings[word]) for word in words)]).astype(np.int32),
         np.fromiter(itertools.chain.from_iterable(postings[word] for word in words), np.int32),
@@ -107,11 +125,19 @@ def index_places(
 def _words_for(place: Site) -> set[str]:
     words = set() if place.kind == STREET else set(words_of(place.kind))
     for name in f"{place.name};{place.other_names}".split(";"):
-        words.update(own := words_of(name))
+        words.update(
+            own := words_of(name), (form for word in words_in(name) for form in word.forms)
+        )
+        foreign = [word for word in own if not is_latin(word)]
+        words.update(
+            sound_of("".join(foreign[at : at + size]))
+            for at in range(len(foreign))
+            for size in ((1, 2, 3, 4) if is_ideograph(foreign[at]) else (1,))
+        )
         code = "".join(own)  # people leave the spaces out of these
         if len(code) <= _LONGEST_CODE and any(map(str.isdigit, code)):
             words.add(code)
-    return words
+    return words - {""}
 
 
 def _other_names(street_of: Array, point_text: Array, texts: list[str]) -> dict[int, str]:

@@ -1,349 +1,277 @@
-"""Finds places by name, address or kind.
+"""Finds the place that a query means: by name, address, kind, crossing or motorway junction."""
 
-The word index picks the candidates: places that have most of the query's words, as they are, as
-prefixes or with a typo. Each is then judged as a whole against the query, and ranked by that
-fit, its importance and its nearness.
-"""
-
-import bisect
 import functools
-import math
 import re
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
-from rapidfuzz import process
-from rapidfuzz.distance import OSA
 
-from navd.core.places.addresses import sought_words, split_divisions
-from navd.core.places.index import STREET, door_address
+from navd.core.places.houses import Houses
+from navd.core.places.index import STREET
+from navd.core.places.judging import Hit, Judge, Parts
+from navd.core.places.query import runs_of, words_in
+from navd.core.places.streets import Point, Streets
 from navd.core.places.towns import Towns
-from navd.core.places.words import words_of
-from navd.core.roads import model
-from navd.core.roads.geo import METRES_PER_DEGREE, UNITS_PER_DEGREE, distance_m
+from navd.core.places.vocabulary import vocabulary
+from navd.core.places.word_index import WordIndex, remoteness_of
+from navd.core.places.words import is_ideograph, words_of
+from navd.core.roads.geo import distance_m
+from navd.core.roads.model import PLACE_KIND, PLACE_NAME
 from navd.core.roads.roadmap import RoadMap
 from navd.protocol import Found
 from navd.support.errors import NotFoundError
-from navd.support.jit import Array
 
-_MOST_WORDS = 24
-_CANDIDATES = 60
+_LEAST_CANDIDATES = 6
 _MOST_TOWNS = 40
-_PREFIX, _TYPO, _PREFIX_TYPO, _PART, _OF_TOWN = 0.9, 0.8, 0.6, 0.5, 0.9  # worth, where whole is 1
-_LEAST_FIT = 0.42
-_PER_DOUBLING = 0.012  # what twice the distance costs in fit
+_LEAST_SCORE = 0.1  # to be listed at all
+_AS_GOOD = 0.004  # a place that fits this nearly as well could be meant too
+_ELSEWHERE_M, _NEXT_DOOR_M = 1_000.0, 100.0
+_FOR_A_KIND = 0.2  # "pub" means the nearest, not one of that name
+_OF_A_TOWN = 0.3  # the weight of a word that names a town, in picking candidates
 _IMPORTANCE = {
-    **{"city": 0.09, "town": 0.07, "village": 0.05, "suburb": 0.04, STREET: 0.01},
+    **{"city": 0.07, "town": 0.06, "village": 0.05, "suburb": 0.04, STREET: 0.01, "address": 0.01},
     **{"aerodrome": 0.06, "station": 0.02, "hospital": 0.02, "helipad": -0.03},
 }
-_IN_NAMED_TOWN = 0.05  # what a place loses from the middle of that town to its edge
-_FOR_A_HOUSE = 0.02
-_OTHER_NAME = 0.95  # of the likeness, so that a place's own name comes first
-_CHOICES = 5
-_LEAST_NAMED = 0.4  # of a query such as "Highbury, England", the share that is the name
-_SURE_COVER = 0.78  # every word, give or take a typo
-_NEARNESS = re.compile("^(the)?(nearest|closest|nearby)|near(by|me)$|^(附近|最近)的?|^ближаиш..")
-_UNCHECKED = 0.1  # what an address loses in fit if the map names none of its divisions
-_SHORT_FORMS = {
-    **{"st": "street", "rd": "road", "ave": "avenue", "av": "avenida", "dr": "drive", "ln": "lane"},
-    **{"blvd": "boulevard", "sq": "square", "ct": "court", "hwy": "highway", "ул": "улица"},
-}
-_KINDS = {
-    kind: names.split(",")
-    for kind, names in {
-        "fuel": (
-            "fuel,petrol,petrolstation,gas,gasstation,diesel,fillingstation,"
-            "加油站,加油,азс,заправка"
-        ),
-        "charging_station": (
-            "charging,charger,chargingstation,evcharging,充电站,充电桩,充电,зарядка"
-        ),
-        "parking": "parking,carpark,parkinglot,停车场,停车,парковка",
-        "aerodrome": "airport,airfield,机场,аэропорт",
-        "station": "station,railwaystation,trainstation,火车站,вокзал",
-        "hospital": "hospital,医院,больница",
-        "pharmacy": "pharmacy,chemist,药店,аптека",
-        "toilets": "toilets,toilet,restroom,wc,厕所,туалет",
-        "restaurant": "restaurant,餐厅,ресторан",
-        "supermarket": "supermarket,groceries,超市,супермаркет",
-        "hotel": "hotel,酒店,гостиница",
-        **{"cafe": "cafe,coffee", "atm": "atm,cashmachine", "car_wash": "carwash"},
-    }.items()
-}
-_KIND_OF = {name: kind for kind, names in _KINDS.items() for name in names}
-
-
-class _Hit(NamedTuple):
-    score: float
-    place: int
-    house: int | None = None
-    covered: float = 1.0  # the share of the query that it accounts for
+_REACHED_BY_PUBLIC_ROAD = {"aerodrome", "terminal", "station", "hospital", "mall"}
+_NUMBERED = re.compile(r"([a-z]*)(\d{1,4}[a-z]?)")
 
 
 class Gazetteer:
     """Safe to use from several threads."""
 
     def __init__(self, road_map: RoadMap) -> None:
-        self._map, self._places, self._houses = (
-            road_map,
-            road_map.stored.places,
-            road_map.stored.houses,
-        )
-        self._names = functools.lru_cache(maxsize=8192)(self._plain_names)
-        self._plain = functools.lru_cache(maxsize=8192)(self._plain_text)
-        self._text = functools.lru_cache(maxsize=512)(road_map.text)
+        self._map = road_map
 
     @functools.cached_property
-    def _words(self) -> list[str]:
-        return self._map.stored.words.tobytes().decode(errors="replace").split("\n")[:-1]
+    def _parts(self) -> Parts:
+        road_map = self._map
+        return Parts(
+            road_map, WordIndex(road_map), Towns(road_map), Houses(road_map), Streets(road_map)
+        )
 
-    def search(self, query: str, near: tuple[float, float] | None, limit: int) -> list[Found]:
-        hits = self._hits(self._sought(query), near, limit)
-        return [self.describe(hit.place, hit.house, near) for hit in hits]
+    def search(self, query: str, near: Point | None, limit: int) -> list[Found]:
+        return [self.describe(hit, near) for hit in self.hits(query, near, limit)]
 
-    def find(self, query: str, near: tuple[float, float] | None) -> Found:
-        """The place that is meant. A loose match will do for a list, but not to drive to."""
-        words = self._sought(query)
-        hits, whole = self._hits(words, near, _CHOICES), "".join(words)
-        divisions, _ = split_divisions(words)
-        # A house that the map lacks still leaves its street.
-        needed = _SURE_COVER * sum(not letter.isdigit() for letter in whole)
-        for hit in hits:
-            own_name = self._plain(self._places.item(hit.place, model.PLACE_NAME))
-            is_named = len(own_name) >= _LEAST_NAMED * len(whole) and own_name in whole
-            if (is_named and not divisions) or hit.covered * len(whole) >= needed:
-                return self.describe(hit.place, hit.house, near)
-        like = hits and f" (the most like it is {self.describe(*hits[0][1:3], None).name!r})"
+    def find(self, query: str, near: Point | None) -> Found:
+        """The place that is meant. A poor match will do for a list, but not to drive to."""
+        hits = self.hits(query, near, 3)
+        if hits and not hits[0].faults:
+            return self.describe(hits[0], near)
+        misses = ", ".join(dict.fromkeys(repr(self._in_full(hit)) for hit in hits))
+        like = misses and f" (the most like it {'is' if len(hits) == 1 else 'are'} {misses})"
         raise NotFoundError(
-            f"Nothing on the map {self._map.info.name} is called {query!r}{like or ''}; "
+            f"Nothing on the map {self._map.info.name} is called {query!r}{like}; "
             "check the spelling, or give LAT,LON."
         )
 
-    def _sought(self, query: str) -> list[str]:
-        return sought_words(query, self._towns.named, self._towns.regions)[:_MOST_WORDS]
-
-    def _hits(self, words: list[str], near: tuple[float, float] | None, limit: int) -> list[_Hit]:
-        if not words or not len(self._places):
+    def hits(self, query: str, near: Point | None, limit: int) -> list[Hit]:
+        """The best first."""
+        if not (words := words_in(query)):
             return []
-        hits = self._around(words, near, limit) + self._in_named_town(words, limit)
-        hits += self._in_divisions(words, near, limit)
-        best = {(hit.place, hit.house): hit for hit in sorted(hits, key=lambda hit: hit.score)}
-        return sorted(best.values(), key=lambda hit: -hit.score)[:limit]
-
-    def _around(self, words: list[str], near: tuple[float, float] | None, limit: int) -> list[_Hit]:
-        remoteness, kind = self._remoteness(near), _NEARNESS.sub("", "".join(words))
-        return self._by_kind(kind, remoteness, limit) + self._by_name(words, remoteness, limit)
+        judge = Judge(self._parts, words)
+        hits = self._exits(judge) + self._of_a_kind(judge, near, limit)
+        hits += self._by_name(judge, near, False, limit)
+        if all(hit.faults or not hit.is_spelled for hit in hits):
+            hits += self._by_name(judge, near, True, limit)
+        if all(hit.doubts or hit.faults for hit in hits):
+            hits += self._crossings(query, near)
+        return self._ranked(hits, near)[:limit]
 
     def towns_within(self, bounds: tuple[float, float, float, float]) -> list[Found]:
         """The biggest first."""
-        return [
-            self.describe(town, None, None) for town in self._towns.within(bounds)[:_MOST_TOWNS]
-        ]
+        judge, towns = Judge(self._parts, []), self._parts.towns.within(bounds)[:_MOST_TOWNS]
+        return [self.describe(judge.hit_at(town), None) for town in towns]
 
-    @functools.cached_property
-    def _towns(self) -> Towns:
-        return Towns(self._map)
-
-    def describe(self, place: int, house: int | None, near: tuple[float, float] | None) -> Found:
-        lat, lon, *texts, _, town = self._places[place].tolist()
-        name, kind, address = map(self._map.text, texts)
-        if house is not None:
-            _, number, _, lat, lon = self._houses[house].tolist()
-            name, kind = (
-                door_address(name, self._map.text(number), self._map.info.country),
-                "address",
-            )
-            # A long street runs through several.
-            town = self._towns.at(lat / UNITS_PER_DEGREE, lon / UNITS_PER_DEGREE)
-        town_name = self._map.text(self._places[town, model.PLACE_NAME]) if town >= 0 else ""
-        lat, lon = lat / UNITS_PER_DEGREE, lon / UNITS_PER_DEGREE
+    def describe(self, hit: Hit, near: Point | None, has_door: bool = True) -> Found:
+        streets, door = self._parts.streets, None
+        if has_door and hit.kind in _REACHED_BY_PUBLIC_ROAD:
+            door = streets.public_road(hit.lat, hit.lon)
+        elif has_door and hit.address:
+            door = streets.door(hit.lat, hit.lon, hit.address)
+        clauses = "; ".join(hit.faults + hit.doubts)
         return Found(
-            name or kind.replace("_", " ").capitalize(),
-            lat,
-            lon,
-            kind,
-            ", ".join(filter(None, (address, town_name))),
-            round(distance_m(*near, lat, lon)) if near else None,
+            _shown(hit),
+            round(hit.lat, 7),
+            round(hit.lon, 7),
+            hit.kind,
+            ", ".join(filter(None, (hit.address * (hit.kind != "address"), self._town_of(hit)))),
+            round(distance_m(*near, hit.lat, hit.lon)) if near else None,
+            "poor" if hit.faults else "doubtful" if hit.doubts else "exact",
+            hit.precision,
+            f"{self._in_full(hit)} may not be the place that you mean: {clauses}."
+            if clauses
+            else None,
+            door and (round(door[1], 7), round(door[0], 7)),
         )
 
-    def _kind(self, place: int) -> str:
-        return self._text(self._places.item(place, model.PLACE_KIND))
+    def _town_of(self, hit: Hit) -> str:
+        town = self._parts.towns.at(hit.lat, hit.lon)
+        has_one = town >= 0 and town != hit.place
+        return hit.posted_town or (
+            self._map.text(self._map.stored.places[town, PLACE_NAME]) if has_one else ""
+        )
 
-    def _in_named_town(self, words: list[str], limit: int) -> list[_Hit]:
-        """For a query that starts or ends with a town: the rest of it, searched from there."""
-        cuts = [(words[at:], words[:at]) for at in range(1, len(words))]
-        for named, rest in [*cuts, *(cut[::-1] for cut in reversed(cuts))]:
-            if (town := self._towns.named.get("".join(named))) is not None:
-                centre, reach = self.describe(town, None, None), self._towns.reach_m[town]
-                near, hits = (centre.lat, centre.lon), []
-                for hit in self._around(rest, near, limit):
-                    row = (
-                        self._places[hit.place, :2]
-                        if hit.house is None
-                        else self._houses[hit.house, -2:]
+    def _in_full(self, hit: Hit) -> str:
+        return ", ".join(filter(None, (_shown(hit), self._town_of(hit))))
+
+    def _ranked(self, hits: list[Hit], near: Point | None) -> list[Hit]:
+        def worth(hit: Hit) -> tuple[bool, float]:
+            away = float(remoteness_of(distance_m(*near, hit.lat, hit.lon))) if near else 0.0
+            return not hit.faults, hit.score + _IMPORTANCE.get(hit.kind, 0.0) - away / (
+                1 if hit.is_one_of_a_kind else 2
+            )
+
+        best = {
+            (hit.name, hit.kind, hit.lat, hit.lon): hit
+            for hit in sorted(hits, key=worth)
+            if hit.score >= _LEAST_SCORE
+        }
+        ranked = sorted(best.values(), key=worth, reverse=True)
+        if ranked and not (first := ranked[0]).is_one_of_a_kind and not first.faults:
+            alike = (
+                hit
+                for hit in ranked[1:]
+                if hit.score > first.score - _AS_GOOD
+                and (hit.kind, len(hit.doubts)) == (first.kind, len(first.doubts))
+            )
+            reach_m = _NEXT_DOOR_M if first.kind == "address" else _ELSEWHERE_M
+            if other := next(
+                (
+                    hit
+                    for hit in alike
+                    if distance_m(hit.lat, hit.lon, first.lat, first.lon) > reach_m
+                    and first.kind != "motorway_junction"
+                ),
+                None,
+            ):
+                first.doubt(
+                    f"there is another{(town := self._town_of(other)) and f' in {town}'}", 0.0
+                )
+        return ranked
+
+    def _by_name(self, judge: Judge, near: Point | None, is_loose: bool, limit: int) -> list[Hit]:
+        towns, weights = self._parts.towns, [1.0] * len(judge.words)
+        for key, span in reversed(judge.areas):
+            if len(span) < len(judge.words):
+                weights[span.start : span.stop] = [_OF_A_TOWN] * len(span)
+                near = towns.place_of(towns.named[key][0]) if key in towns.named else near
+        for _, span in judge.postcodes:
+            weights[span.start : span.stop] = [_OF_A_TOWN] * len(span)
+        weights = [
+            min(weight, _OF_A_TOWN) if word.text[0].isdigit() else weight
+            for word, weight in zip(judge.words, weights, strict=True)
+        ]
+        places = self._parts.words.candidates(
+            judge.words, weights, near, is_loose, max(_LEAST_CANDIDATES, limit)
+        )
+        places += [town for key, _ in judge.areas for town in towns.named.get(key, ())[:4]]
+        hits = [hit for place in places for hit in judge.by_name(place)]
+        if any(len(span) == len(judge.words) for _, span in judge.kinds):
+            for hit in hits:
+                if hit.doubts:  # with no hospital on the map, Hospital Road will not do
+                    hit.fault("it is not of that kind", 0.0)
+        return hits
+
+    def _of_a_kind(self, judge: Judge, near: Point | None, limit: int) -> list[Hit]:
+        """For a query that is only a kind, perhaps with "nearest" and a town."""
+        index, towns, known = self._parts.words, self._parts.towns, vocabulary()
+        hits: list[Hit] = []
+        for kinds, span in judge.kinds:
+            areas = [(key, own) for key, own in judge.areas if set(own).isdisjoint(span)]
+            rest = set(range(len(judge.words))).difference(span, *(own for _, own in areas))
+            if hits or any(judge.words[at].text not in known.near | known.minor for at in rest):
+                continue
+            centre = next(
+                (towns.place_of(towns.named[key][0]) for key, _ in areas if key in towns.named),
+                near,
+            )
+            places = np.concatenate(
+                [index.places_with(words_of(kind)[0]) for kind in sorted(kinds)]
+            )
+            texts = [towns.kind_texts.get(kind, -1) for kind in kinds]
+            places = places[np.isin(self._map.stored.places[places, PLACE_KIND], texts)]
+            for place in places[
+                np.argsort(index.remoteness(places, centre), kind="stable")[:limit]
+            ].tolist():
+                hit = judge.hit_at(place)
+                hit.free, hit.is_one_of_a_kind = hit.free - set(span), True
+                hit.score += 0.0 if areas else _FOR_A_KIND
+                hits.append(judge.account_for_the_rest(hit))
+        return hits
+
+    def _exits(self, judge: Judge) -> list[Hit]:
+        """For a query such as "M4 J26" or "exit 26, M4"."""
+        words, known = judge.words, vocabulary()
+        for text, span in runs_of(list(range(len(words))), words, 3):
+            if (parts := _NUMBERED.fullmatch(text)) and parts[1] in known.exits:
+                road = "".join(
+                    word.text
+                    for at, word in enumerate(words)
+                    if at not in span and (word.text not in known.minor or len(word.text) == 1)
+                )
+                found = self._parts.streets.exits(parts[2], road)
+                hits = [
+                    Hit(
+                        f"{name}, junction {parts[2].upper()}",
+                        "motorway_junction",
+                        *point,
+                        "place",
+                        score=1.2,
                     )
-                    part = distance_m(*near, *(row / UNITS_PER_DEGREE).tolist()) / reach
-                    if part < 1:
-                        hits.append(
-                            hit._replace(score=min(hit.score, 1.03) - _IN_NAMED_TOWN * part)
-                        )
-                return hits
+                    for point, name in found
+                ]
+                for hit in hits if len({name for _, name in found}) > 1 else ():
+                    hit.doubt("another road has a junction with that number")
+                if hits:
+                    return hits
         return []
 
-    def _in_divisions(
-        self, words: list[str], near: tuple[float, float] | None, limit: int
-    ) -> list[_Hit]:
-        """For a Chinese address: the rest of it, in the narrowest division that the map names."""
-        divisions, rest = split_divisions(words)
-        if not divisions:
-            return []
-        for town in (name for whole in reversed(divisions) for name in (whole, whole[:-1])):
-            if town in self._towns.named:
-                return self._in_named_town([town, *rest], limit)
-        share = len("".join(rest)) / len("".join(words))  # it may be another city's street
-        return [
-            hit._replace(score=hit.score - _UNCHECKED, covered=hit.covered * share)
-            for hit in self._around(rest, near, limit)
-        ]
-
-    def _plain_text(self, text: int) -> str:
-        return "".join(words_of(self._map.text(text)))
-
-    def _plain_names(self, text: int) -> list[str]:
-        return ["".join(words_of(name)) for name in self._map.text(text).split(";")]
-
-    def _remoteness(self, near: tuple[float, float] | None) -> Array:
-        """What each place's distance takes off its fit."""
-        if near is None:
-            return np.zeros(len(self._places), np.float32)
-        north = self._places[:, model.PLACE_LAT] / UNITS_PER_DEGREE - near[0]
-        east = (self._places[:, model.PLACE_LON] / UNITS_PER_DEGREE - near[1]) * math.cos(
-            math.radians(near[0])
+    def _crossings(self, query: str, near: Point | None) -> list[Hit]:
+        phrases = "|".join(
+            word if is_ideograph(word) else rf"\b{word}\b" for word in vocabulary().crossings
         )
-        return _PER_DOUBLING * np.log2(
-            1 + np.sqrt(north * north + east * east) * METRES_PER_DEGREE / 500
-        )
-
-    def _places_with(self, first_word: int, beyond_word: int) -> Array:
-        first = self._map.stored.word_first_place
-        return self._map.stored.word_places[first[first_word] : first[beyond_word]]
-
-    def _number_of(self, word: str) -> int | None:
-        at = bisect.bisect_left(self._words, word)
-        return at if self._words[at : at + 1] == [word] else None
-
-    def _by_kind(self, query: str, remoteness: Array, limit: int) -> list[_Hit]:
-        close = process.extractOne(
-            query, list(_KIND_OF), scorer=OSA.distance, score_cutoff=len(query) > 5
-        )
-        word = self._number_of(words_of(_KIND_OF[close[0]])[0]) if close else None
-        if close is None or word is None:
-            return []
-        places = self._places_with(word, word + 1)
-        kinds = self._places[places, model.PLACE_KIND]
-        wanted = [
-            kind for kind in np.unique(kinds).tolist() if self._map.text(kind) == _KIND_OF[close[0]]
-        ]
-        places = places[np.isin(kinds, wanted)]
-        nearest = places[np.argsort(remoteness[places], kind="stable")[:limit]]
-        return [
-            _Hit((0.9 if close[1] else 1.2) - remoteness[place], place)
-            for place in nearest.tolist()
-        ]
-
-    def _worth_by_place(self, word: str) -> Array:
-        """How well each place's own words, or its town's, match one word of the query."""
-        words, matches = self._words, []
-        if len(word) > 4:  # two words may have been run together
-            parts = (part for cut in range(2, len(word) - 1) for part in (word[:cut], word[cut:]))
-            matches += [(_PART * len(part) / len(word), self._number_of(part)) for part in parts]
-        if len(word) > 2 and not word.isdigit():
-            typos = process.extract(
-                word, words, scorer=OSA.distance, score_cutoff=1 + (len(word) > 5), limit=40
-            )
-            matches += [(_TYPO if distance == 1 else _PREFIX_TYPO, at) for _, distance, at in typos]
-        matches += [
-            (1.0, self._number_of(word)),
-            (1.0, self._number_of(_SHORT_FORMS.get(word, word))),
-        ]
-        spans = [(worth, at, at + 1) for worth, at in matches if at is not None]
-        spans.append(
-            (
-                _PREFIX,
-                bisect.bisect_left(words, word),
-                bisect.bisect_left(words, word + "\U0010ffff"),
-            )
-        )
-        worths = np.zeros(len(self._places) + 1, np.float32)  # the last is for "no town"
-        for worth, first, beyond in sorted(spans):
-            worths[self._places_with(first, beyond)] = worth
-        return worths
-
-    def _by_name(self, words: list[str], remoteness: Array, limit: int) -> list[_Hit]:
-        own, in_all = np.zeros((2, len(self._places)), np.float32)
-        towns = self._places[:, model.PLACE_TOWN]
-        for word in words:
-            worths = self._worth_by_place(word)
-            own += len(word) * worths[:-1]
-            in_all += len(word) * np.maximum(worths[:-1], _OF_TOWN * worths[towns])
-        cover = np.where(own > 0, in_all, 0) / sum(map(len, words))
-        # Of places that have all the words, the one with the shortest name has the fewest others.
-        names, first = self._places[:, model.PLACE_NAME], self._map.stored.text_first
-        candidates = np.flatnonzero(cover)
-        size = first[names[candidates] + 1] - first[names[candidates]]
-        promise = (
-            cover[candidates]
-            - remoteness[candidates]
-            - 0.004 * np.abs(size - len(" ".join(words).encode()))
-        )
-        candidates = candidates[np.argsort(-promise, kind="stable")[: _CANDIDATES + limit]]
-
-        whole = "".join(_SHORT_FORMS.get(word, word) for word in words)
-        numbers = self._house_numbers(words)
+        marks = list(re.finditer(rf"[&@/+×]|{phrases}", query, re.IGNORECASE))
+        start = marks.pop(0).end() if marks and marks[0].start() == 0 else 0
         hits = []
-        for place, covered in zip(candidates.tolist(), cover[candidates].tolist(), strict=True):
-            kind = self._kind(place)
-            bonus = _IMPORTANCE.get(kind, 0.0) - remoteness.item(place)
-            found = [max(self._hit(query, place, covered) for query in {whole, "".join(words)})]
-            if kind == STREET and numbers:
-                found += self._house_hits(place, covered * len(whole), numbers)
-            hits += [
-                hit._replace(score=hit.score + bonus) for hit in found if hit.score >= _LEAST_FIT
+        for mark in marks[:3]:
+            judges = [
+                Judge(self._parts, words_in(text))
+                for text in (query[start : mark.start()], query[mark.end() :])
             ]
+            ones, others = (self._streets_called(judge, near) for judge in judges)
+            for one, other in ((one, other) for one in ones for other in others):
+                texts = (
+                    self._map.stored.places.item(hit.place, PLACE_NAME) for hit in (one, other)
+                )
+                for lat, lon in self._parts.streets.crossings(*texts):
+                    hit = replace(
+                        other,
+                        name=f"{one.name} & {other.name}",
+                        kind="crossing",
+                        lat=lat,
+                        lon=lon,
+                        precision="place",
+                    )
+                    hit.free, hit.doubts = (
+                        set(other.free),
+                        tuple(dict.fromkeys(one.doubts + other.doubts)),
+                    )
+                    hit.score = min(one.score, other.score)
+                    hits.append(judges[1].account_for_the_rest(hit))
         return hits
 
-    def _hit(self, query: str, place: int, covered: float) -> _Hit:
-        """Its score is the fit alone."""
-        _, _, name, kind, _, others, town = self._places[place].tolist()
-        forms = [self._plain(name)]
-        if place in self._towns.short_names:
-            forms.append(self._towns.short_names[place])
-        if self._text(kind) != STREET:
-            forms.append(forms[0] + self._plain(kind))
-        if town >= 0:
-            forms.append(forms[0] + self._plain(self._places.item(town, model.PLACE_NAME)))
-        likeness = max(OSA.normalized_similarity(query, form) for form in forms)
-        for form in self._names(others) if others else ():
-            likeness = max(likeness, _OTHER_NAME * OSA.normalized_similarity(query, form))
-        if likeness > 0.75 and min(OSA.distance(query, form) for form in forms) <= 1:
-            covered = max(covered, likeness, _TYPO)  # the typo may be in the spaces
-        return _Hit(0.6 * min(covered, 1.0) + 0.4 * likeness, place, None, covered)
+    def _streets_called(self, judge: Judge, near: Point | None) -> list[Hit]:
+        """One of each name, with the words that its name leaves, which may only be a town."""
+        weights = [1.0] * len(judge.words)
+        places = self._parts.words.candidates(judge.words, weights, near, False, _LEAST_CANDIDATES)
+        in_areas = {at for _, span in judge.areas + judge.postcodes for at in span}
+        named = {
+            hit.name: hit
+            for place in places
+            if (hit := judge.named(place)) and hit.kind == STREET and hit.free <= in_areas
+        }
+        return sorted(named.values(), key=lambda hit: 0.1 * len(hit.free) - hit.score)[:3]
 
-    def _house_numbers(self, words: list[str]) -> dict[int, str]:
-        """Each run of words that might be a house number, with the query that it leaves."""
-        numbers = {}
-        for start in (at for at, word in enumerate(words) if any(map(str.isdigit, word))):
-            for end in range(start + 1, min(start + 4, len(words)) + 1):
-                rest = [_SHORT_FORMS.get(word, word) for word in words[:start] + words[end:]]
-                if (word := self._number_of("".join(words[start:end]))) is not None and rest:
-                    numbers[word] = "".join(rest).removesuffix("号")
-        return numbers
 
-    def _house_hits(self, street: int, letters: float, numbers: dict[int, str]) -> list[_Hit]:
-        first, beyond = np.searchsorted(self._houses[:, model.HOUSE_STREET], (street, street + 1))
-        hits = []
-        for house, word in enumerate(self._houses[first:beyond, model.HOUSE_WORD].tolist(), first):
-            if (rest := numbers.get(word)) is not None:
-                hit = self._hit(rest, street, letters / max(len(rest), 1))
-                hits.append(hit._replace(score=hit.score + _FOR_A_HOUSE, house=house))
-        return hits
+def _shown(hit: Hit) -> str:
+    return hit.name or hit.kind.replace("_", " ").capitalize()

@@ -18,3 +18,7 @@ def words_of(text: str) -> list[str]:
         letters = unicodedata.normalize("NFKD", text)
         text = "".join(letter for letter in letters if not unicodedata.combining(letter))
     return _WORD.findall(text.translate(_PLAIN))
+
+
+def is_ideograph(word: str) -> bool:
+    return "\u3400" <= word[0] <= "\u9fff"

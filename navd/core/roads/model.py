@@ -92,6 +92,7 @@ PLACE_COLUMNS = 7
 # Columns of `houses`. The street is a place; the number is a text, and as searched for, a word.
 HOUSE_STREET, HOUSE_NUMBER, HOUSE_WORD, HOUSE_LAT, HOUSE_LON = range(5)
 HOUSE_COLUMNS = 5
+HOUSE_TOWN, HOUSE_POSTCODE, HOUSE_IS_INTERPOLATED = range(3)  # of `house_details`; two are texts
 
 
 class Stored(NamedTuple):
@@ -126,6 +127,10 @@ class Stored(NamedTuple):
     dated_schedules: Array = np.zeros((0, 2), np.int32)  # (row of `schedules`, JSON text)
     timed_limits: Array = np.zeros((0, 4), np.int32)  # (way, backward, schedule, limit)
     sizes: Array = np.zeros((0, 6), np.int32)
+    house_details: Array = np.zeros((0, 3), np.int32)
+    border_names: Array = np.zeros(0, np.int32)  # texts, joined by semicolons
+    border_first: Array = np.zeros(1, np.int32)
+    border_edges: Array = np.zeros((0, 4), np.int32)  # the latitude and longitude of each end
 
 
 class MapInfo(msgspec.Struct, frozen=True):

@@ -129,6 +129,10 @@ def _validate_places(stored: Stored) -> None:
     _require(_within(houses[:, HOUSE_NUMBER], 0, texts), "houses")
     _require(_cuts(stored.word_first_place, words, len(stored.word_places), 0), "words")
     _require(_within(stored.word_places, 0, len(places)), "word_places")
+    details, borders = stored.house_details, len(stored.border_names)
+    _require(len(details) in (0, len(houses)) and _within(details[:, :2], 0, texts), "houses")
+    _require(_within(stored.border_names, 0, texts), "borders")
+    _require(_cuts(stored.border_first, borders, len(stored.border_edges), 0), "borders")
     _require(_within(stored.regions, 0, texts), "regions")
 
 

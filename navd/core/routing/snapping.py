@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from navd.core.roads.geo import jit_turn_angle, turn_angle
+from navd.core.roads.geo import distance_m, jit_turn_angle, turn_angle
 from navd.core.roads.graph import Graph
 from navd.core.roads.model import BRIDGE, FERRY, MOTORWAY, TUNNEL, Kind
 from navd.core.roads.roadmap import RoadMap
@@ -37,6 +37,7 @@ class Place(NamedTuple):
     lat: float
     lon: float
     heading: float | None = None
+    door: tuple[float, float] | None = None  # the point by a road that stands for it
 
 
 class Anchor(NamedTuple):
@@ -58,6 +59,9 @@ def snap(
     road_map: RoadMap, place: Place, is_usable: Array = _ALL, farthest_m: float = FARTHEST_M
 ) -> Snap:
     """`is_usable` says which segments will do."""
+    if place.door:
+        at_door = snap(road_map, Place(*place.door, place.heading), is_usable, farthest_m)
+        return at_door._replace(gap_m=distance_m(place.lat, place.lon, at_door.lat, at_door.lon))
     graph, heading = road_map.graph, math.nan if place.heading is None else float(place.heading)
     hits = np.empty((1024 if len(is_usable) else 64, HIT_COLUMNS))
     where = float(place.lat), float(place.lon), heading, float(farthest_m)

@@ -7,11 +7,18 @@ from dataclasses import dataclass, field
 from typing import Generic, NamedTuple, TypeVar
 
 from navd.core.places.index import Site
+from navd.core.roads.geo import UNITS_PER_DEGREE
 from navd.maps.osm.nodes import RoadNode
 from navd.maps.osm.ways import Meaning, Style
 
 T = TypeVar("T", bound=Hashable)
 NOWHERE = 2**31 - 1  # the coordinate of a node that the file does not hold
+
+Node = tuple[int, int, int]  # id, lat, lon
+
+
+def is_placed(node: Node) -> bool:
+    return node[2] != NOWHERE and abs(node[1]) <= 90 * UNITS_PER_DEGREE >= abs(node[2]) / 2
 
 
 class Numbering(Generic[T]):
@@ -53,4 +60,5 @@ class Extract:
     )
     sites: list[Site] = field(default_factory=list)
     regions: set[str] = field(default_factory=set)  # names of countries and states
+    borders: list[tuple[str, list[tuple[int, int, int, int]]]] = field(default_factory=list)
     dropped: Counter[str] = field(default_factory=Counter)

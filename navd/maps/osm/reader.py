@@ -4,7 +4,7 @@ Nodes are read in a pass of their own, so the file need not be sorted.
 """
 
 import itertools
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -14,15 +14,15 @@ import osmium
 from navd.core.roads.geo import UNITS_PER_DEGREE, distance_m
 from navd.core.roads.model import TOLL, UNITS_PER_MPS, Kind
 from navd.maps.osm.access import Tags
-from navd.maps.osm.extract import NOWHERE, Extract, Relation
+from navd.maps.osm.extract import Extract, Node, Relation, is_placed
 from navd.maps.osm.labels import label_of
 from navd.maps.osm.nodes import NODE_KEYS, RoadNode, charges_cars, node_of
-from navd.maps.osm.sites import SITE_KEYS, Description, describe, other_names, region_names, site_at
+from navd.maps.osm.site_reader import SiteReader
+from navd.maps.osm.sites import SITE_KEYS, other_names
 from navd.maps.osm.ways import Meaning, Style, UnusableWayError, crossing_seconds, meaning_of
 from navd.support.errors import NavdError
 from navd.support.text import marked_encoding
 
-Node = tuple[int, int, int]  # id, lat, lon
 _UNREAD = "timed rules and size limits that could not be read, so are ignored"
 _FASTEST_FERRY_MPS = 45.0
 _REPORT_EVERY = 4096  # objects
@@ -59,8 +59,7 @@ class _Reader:
         self._toll_booths: set[int] = set()
         self._unread_at: dict[int, int] = {}  # counted once a road is seen to pass the node
         self._ferry_tags: dict[int, Tags] = {}  # by way's id, from its relation
-        # Multipolygons are placed by one of their outer ways.
-        self._outlines: defaultdict[int, list[Description]] = defaultdict(list)
+        self._sites = SiteReader(self._extract)
 
     def read(self) -> Extract:
         wanted = osmium.filter.KeyFilter(*NODE_KEYS, *SITE_KEYS)
@@ -74,11 +73,11 @@ class _Reader:
                 self._read_way(way.id, _tags_of(way), way)
         if self._ferry_tags:
             self._read_ferries()
-        if self._outlines:
-            wanted_ids = osmium.filter.IdFilter(self._outlines)
+        if wanted_ways := self._sites.wanted_ways:
+            wanted_ids = osmium.filter.IdFilter(wanted_ways)
             for way in self._objects("outlines", osmium.osm.WAY, wanted_ids, self._locations):
-                for description in self._outlines.pop(way.id, ()):
-                    self._add_site(description, self._nodes_of(way))
+                self._sites.read_wanted_way(way.id, self._nodes_of(way))
+        self._sites.finish()
         return self._extract
 
     def _objects(self, noun: str, entities: Any, *handlers: Any) -> Iterator[Any]:
@@ -99,15 +98,11 @@ class _Reader:
                 self._toll_booths.add(node.id)
             if unread:
                 self._unread_at[node.id] = len(unread)
-        if "place" in tags:
-            self._extract.regions.update(region_names(tags))
-        if (description := describe(tags)) and node.location.valid():
-            self._add_site(description, [(node.id, node.location.y, node.location.x)])
+        if node.location.valid():
+            self._sites.read_node((node.id, node.location.y, node.location.x), tags)
 
     def _read_relation(self, relation: Any) -> None:
         kind = relation.tags.get("type", "")
-        if "admin_level" in relation.tags:
-            self._extract.regions.update(region_names(_tags_of(relation)))
         if kind.startswith("restriction"):
             members = [(member.type, member.ref, member.role) for member in relation.members]
             self._extract.restrictions[relation.id] = Relation(_tags_of(relation), members)
@@ -122,10 +117,9 @@ class _Reader:
                     and (member.ref not in self._ferry_tags or _takes_cars(tags))
                 ):
                     self._ferry_tags[member.ref] = tags
-        elif kind == "multipolygon" and (description := describe(_tags_of(relation))):
-            outer = (m.ref for m in relation.members if m.type == "w" and m.role != "inner")
-            if (way := next(outer, 0)) > 0:
-                self._outlines[way].append(description)
+        elif kind in ("multipolygon", "boundary", "associatedStreet", "street"):
+            members = [(member.type, member.ref, member.role) for member in relation.members]
+            self._sites.read_relation(_tags_of(relation), members)
 
     def _read_ferries(self) -> None:
         """A way's own tags count over its relation's, whose duration is shared by length."""
@@ -151,8 +145,7 @@ class _Reader:
             self._extract.dropped[str(cause)] += 1
             return
         if meaning is None:
-            if "highway" not in tags and (description := describe(tags)):
-                self._add_site(description, self._nodes_of(way))
+            self._sites.read_way(way_id, tags, lambda: self._nodes_of(way))
         elif way_id in self._seen_ways:
             self._extract.dropped["second copies of a way"] += 1
         else:
@@ -178,18 +171,10 @@ class _Reader:
             }
         return self._unsaved_nodes
 
-    def _add_site(self, description: Description, nodes: list[Node]) -> None:
-        if corners := [node[1:] for node in nodes if _is_placed(node)]:
-            site = site_at(description, corners)
-            if site.kind or site.number:
-                self._extract.sites.append(site)
-            if description.postcode:
-                self._extract.postcodes[description.postcode].extend(site[:2])
-
     def _add_road(self, way_id: int, tags: Tags, meaning: Meaning, nodes: list[Node]) -> None:
         extract, style = self._extract, meaning.style
         nodes = [node for node, _ in itertools.groupby(nodes)]
-        runs = [list(run) for placed, run in itertools.groupby(nodes, _is_placed) if placed]
+        runs = [list(run) for placed, run in itertools.groupby(nodes, is_placed) if placed]
         runs = [run for run in runs if len(run) > 1]
         if not runs:
             extract.dropped["ways with fewer than two nodes in the file"] += 1
@@ -225,12 +210,8 @@ def _tags_of(item: Any) -> dict[str, str]:
     return dict(itertools.islice(item.tags, len(item.tags)))
 
 
-def _is_placed(node: Node) -> bool:
-    return node[2] != NOWHERE and abs(node[1]) <= 90 * UNITS_PER_DEGREE >= abs(node[2]) / 2
-
-
 def _metres(nodes: list[Node]) -> float:
-    places = [(y / UNITS_PER_DEGREE, x / UNITS_PER_DEGREE) for _, y, x in filter(_is_placed, nodes)]
+    places = [(y / UNITS_PER_DEGREE, x / UNITS_PER_DEGREE) for _, y, x in filter(is_placed, nodes)]
     return sum(distance_m(*a, *b) for a, b in itertools.pairwise(places))
 
 

@@ -1,24 +1,39 @@
 """Which tagged objects a driver might search for."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from navd.core.places.index import POSTCODE, Site
+from navd.core.places.vocabulary import vocabulary
 from navd.maps.osm.access import Tags, listed
 
 _KIND_KEYS = (
     *("place", "amenity", "shop", "tourism", "leisure", "aeroway", "railway", "historic"),
-    *("healthcare", "office", "craft", "natural", "man_made", "landuse", "building"),
+    *("healthcare", "office", "craft", "natural", "man_made", "landuse", "highway", "building"),
 )
-SITE_KEYS = ("name", "addr:housenumber", "addr:housename", "addr:postcode", "amenity", "brand")
+SITE_KEYS = (
+    "name",
+    "addr:housenumber",
+    "addr:housename",
+    "addr:postcode",
+    "amenity",
+    "brand",
+    "shop",
+    "tourism",
+    "aeroway",
+    "entrance",
+    "railway",
+    "addr:interpolation",
+)
 _OTHER_NAME_KEYS = (
-    *("name", "name:en", "name:zh", "int_name", "short_name", "alt_name", "official_name"),
-    *("loc_name", "brand"),
+    *("name", "int_name", "short_name", "alt_name", "official_name", "loc_name", "old_name"),
+    *("brand", "iata"),
 )
-# Worth finding even without a name.
-_SOUGHT = {"fuel", "charging_station", "parking", "toilets", "atm", "car_wash", "pharmacy"}
+_IN_A_LANGUAGE = re.compile(r"(?:alt_|short_)?name:[a-z]{2,3}(?:[-_][A-Za-z]{2,8})?")
+_HIGHWAY_PLACES = {"pedestrian", "services", "rest_area", "motorway_junction"}
 _RAILWAY_PLACES = {"station", "halt"}
 _TOO_WIDE = {"continent", "country", "state", "region", "province", "county", "sea", "ocean"}
 
@@ -30,6 +45,7 @@ class Description(NamedTuple):
     number: str
     other_names: str
     postcode: str
+    town: str
 
 
 def describe(tags: Tags) -> Description | None:
@@ -40,21 +56,36 @@ def describe(tags: Tags) -> Description | None:
     name = tags.get("name") or tags.get("brand") or tags.get("addr:housename", "")
     if "addr:housename" in tags and not kind:
         kind = "house"
-    if not kind or kind in _TOO_WIDE or (key == "railway" and kind not in _RAILWAY_PLACES):
+    listed_kinds = {"railway": _RAILWAY_PLACES, "highway": _HIGHWAY_PLACES}.get(key or "", {kind})
+    if not kind or kind in _TOO_WIDE or kind not in listed_kinds:
         name = kind = ""
-    if not name and (kind not in _SOUGHT or tags.get("access") in ("private", "no")):
+    if not name and (
+        kind not in vocabulary().sought_kinds or tags.get("access") in ("private", "no")
+    ):
         kind = ""
     street = tags.get("addr:street") or tags.get("addr:place", "")
-    number = tags.get("addr:housenumber", "") if street else ""
+    number = tags.get("addr:housenumber", "")
     postcode = tags.get("addr:postcode", "").partition(";")[0].strip().upper()
     if not (kind or number or postcode):
         return None
-    return Description(name, kind, street, number, other_names(tags) if name else "", postcode)
+    return Description(
+        name,
+        kind,
+        street,
+        number,
+        other_names(tags) if name else "",
+        postcode,
+        tags.get("addr:city", ""),
+    )
 
 
 def other_names(tags: Tags) -> str:
     """What else a thing is called, joined by semicolons."""
-    names = (name for key in _OTHER_NAME_KEYS if key in tags for name in listed(tags[key]))
+    keys = [
+        *_OTHER_NAME_KEYS,
+        *sorted(key for key in tags if "name:" in key and _IN_A_LANGUAGE.fullmatch(key)),
+    ]
+    names = (name for key in keys if key in tags for name in listed(tags[key]))
     return ";".join(list(dict.fromkeys(names))["name" in tags :])
 
 
@@ -63,13 +94,13 @@ def region_names(tags: Tags) -> list[str]:
     is_region = tags.get("place") in ("country", "state") or (
         tags.get("boundary") == "administrative" and tags.get("admin_level") in ("2", "3", "4")
     )
-    keys = (*_OTHER_NAME_KEYS, "ref") if is_region else ()
+    keys = (*_OTHER_NAME_KEYS, "ref", *filter(_IN_A_LANGUAGE.fullmatch, tags)) if is_region else ()
     return [name for key in keys for name in listed(tags.get(key, "").replace("/", ";"))]
 
 
 def site_at(description: Description, corners: list[tuple[int, int]]) -> Site:
     lats, lons = zip(*corners, strict=True)
-    return Site((min(lats) + max(lats)) // 2, (min(lons) + max(lons)) // 2, *description[:-1])
+    return Site((min(lats) + max(lats)) // 2, (min(lons) + max(lons)) // 2, *description)
 
 
 def postcode_sites(postcodes: Mapping[str, Sequence[int]]) -> list[Site]:

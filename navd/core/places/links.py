@@ -1,0 +1,136 @@
+"""The links that phones share, and plus codes, read with no network."""
+
+import re
+from typing import NamedTuple
+
+from navd.core.places.coordinates import parse_coordinates
+from navd.support.errors import InvalidValueError
+
+Point = tuple[float, float]
+
+_LINK = re.compile(
+    r"(?:https?://|geo:|google\.navigation:|(?:maps|waze|osmand[\w.]*|comgooglemaps):/*|www\.|maps\.(?:google|apple)\.)\S*",
+    re.IGNORECASE,
+)
+_NUMBER = r"([-+]?\d{1,3}(?:\.\d+)?)"
+_PAIR = rf"{_NUMBER}, ?{_NUMBER}"
+_VALUE = r"=([^&#]+)"
+# Where a link names its place, the best first. A pattern gives a text, or a latitude and longitude.
+_DESTINATIONS = tuple(
+    re.compile(pattern)
+    for pattern in (
+        rf"[?&]to=ll\.{_PAIR}",
+        rf"[?&](?:daddr|destination|finish|end|to){_VALUE}",
+        rf"[?&]route=[^&#]*; ?{_PAIR}",
+        r"/dir/.*!1d(?=[-\d.]+!2d([-\d.]+))(?:(?=([-\d.]+)))",
+        r"/dir/(?:[^/@?]*/)+([^/@?]+)/?(?:@|data=|\?|$)",
+        rf".*!3d{_NUMBER}!4d{_NUMBER}",
+        rf"mlat={_NUMBER}&(?:[^#]*&)?mlon={_NUMBER}",
+        rf"[?&]lat={_NUMBER}&(?:[^#]*&)?(?:lon|lng)={_NUMBER}",
+        rf"[?&](?:pin|coordinate|latlng)={_PAIR}",
+        rf"[?&:](?:q|query)=(?:loc: ?)?{_PAIR}",
+        rf"[?&]ll={_PAIR}",
+        rf"^geo:(?!0(?:\.0*)?,0(?:\.0*)?(?:[?;]|$)){_PAIR}(?![^?]*\?q=)",
+        rf"[?&:](?:q|query|address){_VALUE}",
+        r"/maps/(?:place|search)/([^/@?]+)",
+    )
+)
+_VIEWS = tuple(
+    re.compile(pattern)
+    for pattern in (
+        rf"(?:@|^geo:|[?&](?:sll|center)=){_PAIR}",
+        rf"#(?:map=)?[\d.]+/{_NUMBER}/{_NUMBER}",
+    )
+)
+_ESCAPES = re.compile("(?:%[0-9a-fA-F]{2})+")
+# Positions that halve the Earth's longitudes and latitudes in turn, bit by bit.
+_HALVINGS = (
+    (re.compile(r"waze\.com/ul/h([0-9b-hjkmnp-z]{6,12})"), "0123456789bcdefghjkmnpqrstuvwxyz"),
+    (
+        re.compile(r"(?:osm|openstreetmap)\.org/go/([\w~@]{4,12})", re.ASCII),
+        "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789_~",
+    ),
+)
+_PLUS_DIGITS = "23456789CFGHJMPQRVWX"
+_PLUS_CODE = re.compile(
+    rf"(?<![\w+])((?:[{_PLUS_DIGITS}]{{2}}){{2,4}})\+([{_PLUS_DIGITS}]{{2,7}})(?![\w+])"
+)
+
+
+class Link(NamedTuple):
+    target: Point | str
+    view: Point | None = None
+
+
+def parse_link(text: str) -> Link | None:
+    """None for text that holds no link. A destination counts over the middle of the view."""
+    if not (found := _LINK.search(text)):
+        return None
+    link = text[found.start() :] if found.start() == 0 and "\n" not in text else found[0]
+    plain = _ESCAPES.sub(_unescaped, link.replace("+", " ").replace("&amp;", "&"))
+    views = (pattern.search(plain) for pattern in _VIEWS)
+    view = next((_point(own) for own in views if own and (float(own[1]) or float(own[2]))), None)
+    for pattern in _DESTINATIONS:
+        if (own := pattern.search(plain)) and pattern.groups == 2:
+            return Link(_point(own), view)
+        if (
+            own
+            and (name := own[1].rpartition(" to:")[2].strip())
+            and not name.startswith(("place.", "place_id:", "data="))
+        ):
+            return Link(parse_coordinates(name.partition("(")[0].rpartition("@")[2]) or name, view)
+    for pattern, digits in _HALVINGS:
+        if own := pattern.search(link):
+            return Link(_halved(own[1].replace("@", "~"), digits))
+    if view and "/dir/" not in plain:
+        return Link(view)
+    raise InvalidValueError(
+        "That link names no place that can be read without a network, as a short link does not; "
+        "open it, and share the long link, the address or the coordinates."
+    )
+
+
+def split_plus_code(text: str) -> tuple[str, str] | None:
+    """The code, and the words round it."""
+    found = _PLUS_CODE.search(text.upper()) if "+" in text else None
+    return found and (found[0], f"{text[: found.start()]} {text[found.end() :]}".strip(" ,"))
+
+
+def plus_code_place(code: str, near: Point) -> Point:
+    """The middle of its square. A short code means the nearest such square."""
+    head, tail = code.split("+")
+    digits, size = [_PLUS_DIGITS.index(digit) for digit in head + tail], 20.0 ** (len(head) / 2 - 2)
+    span, place, pairs = size, [0.0, 0.0], len(head) + 2
+    for at in range(0, pairs, 2):
+        size /= 20
+        place = [place[0] + digits[at] * size, place[1] + digits[at + 1] * size]
+    tall = wide = size
+    for digit in digits[pairs:]:
+        tall, wide = tall / 5, wide / 4
+        place = [place[0] + digit // 4 * tall, place[1] + digit % 4 * wide]
+    lat, lon = place[0] + tall / 2 - 90, place[1] + wide / 2 - 180
+    if len(head) < 8:
+        lat, lon = (
+            own + span * round((wanted - own) / span)
+            for own, wanted in zip((lat, lon), near, strict=True)
+        )
+    if abs(lat) > 90 or abs(lon) > 180:
+        raise InvalidValueError(f"The plus code {code} is not on Earth; check it.")
+    return lat, lon
+
+
+def _point(found: re.Match[str]) -> Point:
+    if not (place := parse_coordinates(f"{found[1]},{found[2]}")):
+        raise InvalidValueError("That link's position is not two numbers; share it again.")
+    return place
+
+
+def _unescaped(run: re.Match[str]) -> str:
+    return bytes.fromhex(run[0].replace("%", "")).decode(errors="replace")
+
+
+def _halved(code: str, digits: str) -> Point:
+    width = len(digits).bit_length() - 1
+    bits = "".join(f"{digits.index(digit):0{width}b}" for digit in code)
+    lon, lat = ((int(own, 2) + 0.5) / 2 ** len(own) for own in (bits[::2], bits[1::2]))
+    return 180 * lat - 90, 360 * lon - 180

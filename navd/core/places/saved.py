@@ -1,0 +1,58 @@
+"""The driver's own places. They are positions, so they outlast any map."""
+
+import msgspec
+
+from navd.core.places.vocabulary import joined, vocabulary
+from navd.core.roads.geo import distance_m
+from navd.protocol import Place, SavedPlace, SavedPlaces
+from navd.support.errors import InvalidValueError, NotFoundError
+
+MOST_SAVED, MOST_RECENT = 500, 20
+_SAME_PLACE_M = 20.0
+
+
+def saved_as(places: SavedPlaces, name: str) -> SavedPlace | None:
+    """`home` and `work` answer to their names in any language."""
+    return next((place for place in places.saved if _key(place.name) == _key(name)), None)
+
+
+def with_saved(places: SavedPlaces, name: str, place: Place) -> SavedPlaces:
+    if not name.strip():
+        raise InvalidValueError("A saved place needs a name; give one.")
+    others = tuple(own for own in places.saved if _key(own.name) != _key(name))
+    if len(others) >= MOST_SAVED:
+        raise InvalidValueError(f"At most {MOST_SAVED} places can be saved; remove one first.")
+    new = SavedPlace(
+        name.strip(), place.lat, place.lon, place.name or "", place.door, place.warning
+    )
+    return msgspec.structs.replace(places, saved=(*others, new))
+
+
+def with_recent(places: SavedPlaces, place: Place) -> SavedPlaces:
+    new = SavedPlace(
+        place.name or f"{place.lat:.6f}, {place.lon:.6f}", place.lat, place.lon, door=place.door
+    )
+    others = (
+        own
+        for own in places.recent
+        if distance_m(own.lat, own.lon, new.lat, new.lon) > _SAME_PLACE_M
+    )
+    return msgspec.structs.replace(places, recent=(new, *others)[:MOST_RECENT])
+
+
+def without(places: SavedPlaces, name: str) -> SavedPlaces:
+    """Neither saved nor recent."""
+    saved, recent = (
+        tuple(own for own in kept if _key(own.name) != _key(name))
+        for kept in (places.saved, places.recent)
+    )
+    if (saved, recent) == (places.saved, places.recent):
+        raise NotFoundError(
+            f"No saved or recent place is called {name!r}; list them to see the names."
+        )
+    return SavedPlaces(saved, recent)
+
+
+def _key(name: str) -> str:
+    key = joined(name) or name.strip()
+    return vocabulary().saved.get(key, key)

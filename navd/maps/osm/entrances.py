@@ -1,0 +1,101 @@
+"""Moves each large site to where a car should go: its terminal, entrance or car park."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from navd.core.places.index import Site
+from navd.core.roads.geo import METRES_PER_UNIT, UNITS_PER_DEGREE
+from navd.maps.osm.access import Tags
+
+Corner = tuple[int, int]
+
+# For each kind of site, how far from a bare point its way in may be, in metres.
+LARGE_KINDS = {
+    **{"aerodrome": 2500, "station": 150, "hospital": 150, "mall": 150, "university": 0},
+    **{"stadium": 0, "zoo": 0, "theme_park": 0, "exhibition_centre": 0, "terminal": 0},
+}
+_RANKS = ("terminal", "main", "entrance", "parking")  # the best first
+_EDGE_M = 15.0  # an entrance lies on the outline itself
+_TERMINAL_M = 200.0  # and a terminal may stand outside the airfield's
+_CELL = UNITS_PER_DEGREE // 50
+
+
+class WayIn(NamedTuple):
+    rank: int
+    smallness: float  # less for a larger terminal or car park
+    lat: int
+    lon: int
+
+
+def way_in(tags: Tags, corners: list[Corner]) -> WayIn | None:
+    entrance = tags.get("entrance") or (tags.get("railway") == "train_station_entrance" and "main")
+    if tags.get("access") in ("private", "no", "permit", "employees", "staff", "delivery"):
+        return None
+    if tags.get("aeroway") == "terminal" and not any(
+        w in tags.get("name", "").lower() for w in ("cargo", "freight")
+    ):
+        kind = "terminal"
+    elif entrance in ("main", "yes"):
+        kind = "main" if entrance == "main" else "entrance"
+    elif tags.get("amenity") in ("parking", "parking_entrance"):
+        kind = "parking"
+    else:
+        return None
+    lats, lons = zip(*corners, strict=True)
+    area = (max(lats) - min(lats)) * (max(lons) - min(lons))
+    return WayIn(
+        _RANKS.index(kind), -area, (min(lats) + max(lats)) // 2, (min(lons) + max(lons)) // 2
+    )
+
+
+def at_their_ways_in(
+    sites: Iterable[tuple[Site, list[Corner]]], ways_in: list[WayIn]
+) -> Iterator[Site]:
+    """Each site comes with its outline, or its one point."""
+    cells = defaultdict(list)
+    for own in ways_in:
+        cells[own.lat // _CELL, own.lon // _CELL].append(own)
+    for site, outline in sites:
+        y, x = site.lat // _CELL, site.lon // _CELL
+        reach = range(-2, 3) if site.kind == "aerodrome" else range(-1, 2)
+        near = (own for dy in reach for dx in reach for own in cells.get((y + dy, x + dx), ()))
+        is_airport = site.kind == "aerodrome"
+        wanted = [
+            own for own in near if (own.rank > 0 or is_airport) and _belongs(own, site, outline)
+        ]
+        best = min(
+            wanted, key=lambda own: (*own[:2], _metres(site[:2], own[2:]), own), default=None
+        )
+        if best and best.rank == 0:  # and on to the terminal's own door
+            doors = [own for own in wanted if own.rank == 1 and _metres(best[2:], own[2:]) < 150]
+            best = min(doors, default=best)
+        yield site._replace(lat=best.lat, lon=best.lon) if best else site
+
+
+def _belongs(own: WayIn, site: Site, outline: list[Corner]) -> bool:
+    if len(outline) < 4:
+        is_its_own = own.rank == 0 or site.kind != "aerodrome"
+        return is_its_own and own.rank != 2 and _metres(site[:2], own[2:]) < LARGE_KINDS[site.kind]
+    lats, lons = zip(*outline, strict=True)
+    slack = 2 * (_TERMINAL_M if own.rank == 0 else _EDGE_M) / METRES_PER_UNIT
+    if not (
+        min(lats) - slack < own.lat < max(lats) + slack
+        and min(lons) - slack < own.lon < max(lons) + slack
+    ):
+        return False
+    crossings = sum(
+        (y0 > own.lat) != (y1 > own.lat) and x0 + (own.lat - y0) / (y1 - y0) * (x1 - x0) > own.lon
+        for (y0, x0), (y1, x1) in zip(outline, [*outline[1:], outline[0]], strict=True)
+    )
+    return (
+        own.rank == 0
+        or crossings % 2 == 1
+        or any(_metres(corner, own[2:]) < _EDGE_M for corner in outline)
+    )
+
+
+def _metres(one: tuple[int, ...], other: tuple[int, ...]) -> float:
+    shrink = math.cos(math.radians(one[0] / UNITS_PER_DEGREE))
+    return math.hypot(one[0] - other[0], (one[1] - other[1]) * shrink) * METRES_PER_UNIT
