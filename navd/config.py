@@ -104,7 +104,7 @@ def load_config(path: Path | None) -> Config:
     )
     return msgspec.structs.replace(
         config,
-        language=beside(config.language, config.language.endswith(".toml")),
+        language=beside(config.language, config.language.lower().endswith(".toml")),
         server=msgspec.structs.replace(config.server, sources=sources),
     )
 
@@ -127,7 +127,7 @@ def usual_socket() -> Path:
 
 def load_language(name: str) -> Language:
     english = _read_toml(_LANGUAGES / "en.toml", Language)
-    if name.endswith(".toml"):
+    if name.lower().endswith(".toml"):
         path = Path(name)
     else:
         known = sorted(file.stem for file in _LANGUAGES.glob("*.toml"))

@@ -21,6 +21,7 @@ def own_folders():
         for variable in ("XDG_CACHE_HOME", "XDG_STATE_HOME"):
             patch.setenv(variable, name)
         patch.setenv("NAVD_SOCKET", f"{name}/navd.sock")
+        patch.setenv("no_proxy", "127.0.0.1,localhost")
         patch.setenv("PATH", os.environ["PATH"] + ":/usr/sbin")
         yield
 

@@ -54,7 +54,7 @@ def tiles_of(road_map, reports, time, profiles=None):
 
 
 @contextlib.contextmanager
-def web_server(answer):
+def web_server(answer, tls=None):
     """`answer(request)` gives (status, body, headers), or None if it has replied itself."""
 
     class Handler(http.server.BaseHTTPRequestHandler):
@@ -73,6 +73,8 @@ def web_server(answer):
                     self.wfile.write(body)
 
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        if tls:
+            server.socket = tls.wrap_socket(server.socket, server_side=True)
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}"
+        yield f"http{'s' * bool(tls)}://127.0.0.1:{server.server_port}"
         server.shutdown()

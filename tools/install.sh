@@ -55,10 +55,10 @@ if [ -z "$root" ]; then
         udevadm control --reload || true
         systemctl daemon-reload
         systemctl try-restart navd-traffic.service
-        if [ -e /var/lib/navd/map.navd ]; then systemctl restart navd.service; else systemctl try-restart navd.service; fi
+        systemctl restart navd.service
     fi
 fi
 find "$root/opt/navd" -maxdepth 1 -name 'release-*' ! -name "$(basename "$release")" -exec rm -rf {} +
 [ -e "$root/var/lib/navd/map.navd" ] ||
-    echo "Next, get a map: sudo navd map fetch REGION -o /var/lib/navd/map.navd && sudo systemctl start navd"
+    echo "Next, get a map: sudo navd map fetch REGION -o /var/lib/navd/map.navd"
 echo "navd is installed. Log in again to join the group navd, then run: navd doctor"

@@ -21,7 +21,8 @@ from navd.core.traffic.codes import FIRST_LEVEL
 from navd.support.jit import Array
 
 _BOX_M = 1_350.0  # its diagonal must be under 2 km
-_BETWEEN_REQUESTS_S = 0.1
+_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.1, 1.1  # between requests; rates are counted by the second
+_MOST_TRIES = 3
 _CHINA_OFFSET_S = 8 * 3600  # daily quotas end at midnight there
 _QUOTA, _TOO_FAST = (4, 301, 302), (401, 402)
 _REFUSALS = {
@@ -37,6 +38,10 @@ _NEAR = re.compile("([^,，]+?)附近")
 _WIDEST_ANGLE = 60.0
 _MOST_WINDING = 1.7  # more road than this for its extent is two roads side by side
 _LEAST_SHARE = 0.5  # of the stretch, for a jam with no landmark to be put on all of it
+
+
+class _TooFastError(SourceError):
+    pass
 
 
 class _Section(Struct):
@@ -61,6 +66,7 @@ class Baidu(Vendor):
 
     def __init__(self, options: str, collector: Collector) -> None:
         super().__init__(options, collector)
+        self._pause_s, self._next = _FIRST_PAUSE_S, 0
         graph = collector.map.graph
         places, shrink = (
             junction_places(graph),
@@ -80,19 +86,32 @@ class Baidu(Vendor):
                 self._streets.append((box, streets))
 
     def read(self, now: float) -> Batch:
-        """Boxes that were read before a failure still count."""
+        """Boxes that were read before a failure still count, and the next round starts there."""
         self._collector.begin()
-        for number, (box, streets) in enumerate(self._streets):
-            clock.sleep(_BETWEEN_REQUESTS_S if number else 0)
+        for number in range(len(self._streets)):
+            box, streets = self._streets[self._next]
+            clock.sleep(self._pause_s if number else 0)
             try:
-                roads = self._ask(box, now)
+                roads = self._ask_patiently(box, now)
             except SourceError as error:
+                self._next = (self._next + (error.wait_s is None)) % len(self._streets)
                 if number == 0:
                     raise
                 return self._collector.batch(str(error))
             for road in roads:
                 self._place(road, streets, now)
+            self._next = (self._next + 1) % len(self._streets)
         return self._collector.batch()
+
+    def _ask_patiently(self, box: Box, now: float) -> list[_Road]:
+        """Each key has a rate of its own, which is found by slowing down."""
+        for _ in range(_MOST_TRIES - 1):
+            try:
+                return self._ask(box, now)
+            except _TooFastError:
+                self._pause_s = min(2 * self._pause_s, _LONGEST_PAUSE_S)
+                clock.sleep(_LONGEST_PAUSE_S)
+        return self._ask(box, now)
 
     def _ask(self, box: Box, now: float) -> list[_Road]:
         bounds = "{:.6f},{:.6f};{:.6f},{:.6f}".format(*box)
@@ -111,11 +130,10 @@ class Baidu(Vendor):
             raise SourceError(
                 f"Refused: {_REFUSALS[reply.status]} (status {reply.status}).", BAD_KEY_WAIT_S
             )
+        if reply.status in _TOO_FAST:
+            raise _TooFastError(f"Too many requests at once (status {reply.status}).")
         if reply.status:
-            cause = (
-                "Too many requests at once" if reply.status in _TOO_FAST else "The service failed"
-            )
-            raise SourceError(f"{cause} (status {reply.status}).")
+            raise SourceError(f"The service failed (status {reply.status}).")
         return reply.road_traffic or []
 
     def _place(self, road: _Road, streets: dict[str, list[int]], now: float) -> None:

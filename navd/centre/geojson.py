@@ -1,5 +1,6 @@
 """Observations as GeoJSON LineStrings, each drawn in the direction of travel."""
 
+import functools
 from typing import Any
 
 import msgspec
@@ -9,7 +10,10 @@ from navd.centre.observations import FOR_NOW, Batch, Collector, code_of_kmh
 from navd.core.traffic.codes import FIRST_LEVEL, LEVELS
 from navd.support.errors import NavdError
 from navd.support.jit import Array
-from navd.support.times import parse_time
+from navd.support.tables import SPEED_FIELD, TIME_FIELDS, fields_among, number_in, speed_unit
+from navd.support.times import looks_like_a_time, time_in_cell
+
+_FIELDS = {**SPEED_FIELD, **TIME_FIELDS, "level": ("level",)}
 
 
 def read_geojson(text: str, name: str, collector: Collector) -> Batch:
@@ -45,21 +49,37 @@ def _member(feature: Any, key: str) -> dict[str, Any]:
     return feature[key]
 
 
+@functools.lru_cache(64)
+def _keys_among(keys: tuple[str, ...]) -> dict[str, str]:
+    """Properties are named as a table's columns are."""
+    return fields_among(list(keys), _FIELDS)
+
+
 def _reading(properties: dict[str, Any], collector: Collector) -> tuple[int, float]:
-    speed, level, time = (properties.get(key) for key in ("speed_kmh", "level", "time"))
-    level = str(level).strip().lower().replace(" ", "_") if level else None
-    if speed not in (None, "") and level != "closed":
-        if (
-            isinstance(speed, bool)
-            or not str(speed).strip().lstrip("-").replace(".", "", 1).isdecimal()
-        ):
-            raise ValueError("its `speed_kmh` is not a number")
-        code = code_of_kmh(float(speed))
+    given = {
+        key: str(value).strip() for key, value in properties.items() if value not in (None, "")
+    }
+    keys = _keys_among(tuple(given))
+    speed, level, date, time = (
+        given[keys[field]] if field in keys else "" for field in ("speed", "level", "date", "time")
+    )
+    level = level.lower().replace(" ", "_")
+    if speed and level != "closed":
+        try:
+            kmh = number_in(speed) * speed_unit(keys["speed"])[1]
+        except ValueError:
+            raise ValueError(f"its `{keys['speed']}` is not a number") from None
+        code = code_of_kmh(kmh)
     elif level in LEVELS:
         code = FIRST_LEVEL + LEVELS.index(level)
     else:
         raise ValueError(f"it needs `speed_kmh`, or a `level` of {', '.join(LEVELS)}")
-    return code, parse_time(str(time), collector.map.zone) if time else FOR_NOW
+    if stated := time if looks_like_a_time(time) else f"{date} {time}".strip():
+        return code, time_in_cell(stated, collector.map.zone, None)
+    for key, text in given.items():
+        if looks_like_a_time(text) and not text.isdigit():
+            raise ValueError(f"its `{key[:40]}` looks like a time, and it has no `time`")
+    return code, FOR_NOW
 
 
 def _lines(geometry: dict[str, Any]) -> list[Array]:

@@ -25,6 +25,7 @@ class Batch(NamedTuple):
     placed: int
     unplaced: int
     warning: str | None = None
+    reading: str | None = None  # how a table was read, as a clause
 
     def doubt(self, now: float) -> str | None:
         """Its source's warning, or else what looks like a mistake."""

@@ -69,7 +69,7 @@ class _Watch:
                 "Source %s: %d placed, %d unplaced. %s",
                 self.source.name,
                 *batch[1:3],
-                self.problem or "",
+                self.problem or (f"It read {batch.reading}." if batch.reading else ""),
             )
         return batch is not None
 

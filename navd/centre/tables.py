@@ -1,10 +1,7 @@
 """Observations as CSV: OSRM's segment speeds, and timed speeds for loading history."""
 
-import csv
 import functools
-import io
 import re
-from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -15,19 +12,29 @@ from navd.core.roads.packing import unpack_node_ids
 from navd.core.roads.roadmap import RoadMap
 from navd.core.traffic.codes import CLOSED
 from navd.support.errors import NavdError
-from navd.support.times import parse_time
+from navd.support.tables import (
+    SPEED_FIELD,
+    TIME_FIELDS,
+    Layout,
+    find_layout,
+    is_number,
+    number_in,
+    rows_of,
+    speed_unit,
+)
+from navd.support.times import looks_like_a_time, shows_day_first
 
-_OSRM_COLUMNS = {"from_node": 0, "to_node": 1, "speed_kmh": 2}
-_SYNONYMS = {
-    **dict.fromkeys(("from", "from_osm_id", "from_node_id"), "from_node"),
-    **dict.fromkeys(("to", "to_osm_id", "to_node_id"), "to_node"),
-    **dict.fromkeys(("speed", "speed_km_h"), "speed_kmh"),
-    "timestamp": "time",
+_ENDINGS = ("node", "nodeid", "", "id", "osmid", "osmnode", "osmnodeid")
+_FIELDS = {
+    "from_node": (*(f"from{ending}" for ending in _ENDINGS), "nodefrom", "osmstartnodeid"),
+    "to_node": (*(f"to{ending}" for ending in _ENDINGS), "nodeto", "osmendnodeid"),
+    **SPEED_FIELD,
+    **TIME_FIELDS,
 }
+_OSRM_COLUMNS = {"from_node": 0, "to_node": 1, "speed": 2}
+_NEEDED = "name its columns from_node, to_node and speed_kmh, and time if it has one"
 _ID = re.compile(r"(-?\d+|\d{1,3}([,. '\xa0\u202f])\d{3}(?:\2\d{3})+)(?:[.,]0{1,2})?", re.ASCII)
-_NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d\d?)?", re.ASCII)
-_REMARK = re.compile(r"sep=|#(?![A-Z/0]+[!?]?$|##+$)")  # but #N/A and its like are cells in error
-_DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}[ T]+\d\d?:\d\d")
+_DAY = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}")
 _MOST_TITLE_LINES = 5
 
 
@@ -60,94 +67,88 @@ class NodePairs:
 
 
 def read_table(text: str, name: str, collector: Collector, pairs: NodePairs) -> Batch:
-    """One faulty line refuses the file, as in OSRM."""
-    columns: dict[str, int] | None = None
-    time_of = functools.cache(functools.partial(parse_time, zone=collector.map.zone))
-    code_of = functools.cache(_speed_code)
-    titles: list[int] = []
-    for line, cells in _rows(text, name):
+    """One faulty line refuses the file, as in OSRM: a file that is half written must not count."""
+    layout = find_layout(text, name, _FIELDS)
+    if not layout.header_line:
+        layout = _layout_with_no_header(text, name, layout.separator)
+    if missing := [field for field in _OSRM_COLUMNS if field not in layout.columns]:
+        raise NavdError(f"The header of {name} has no column `{missing[0]}`; {_NEEDED}.")
+    columns, width = layout.columns, max(layout.columns.values()) + 1
+    is_timed = not columns.keys().isdisjoint(TIME_FIELDS)
+    unit, kmh_per_unit = speed_unit(layout.headers.get("speed", ""))
+    time_of = layout.time_reader(collector.map.zone, shows_day_first([text]) if is_timed else None)
+    code_of = functools.cache(functools.partial(_speed_code, kmh_per_unit))
+    rows = rows_of(text, layout.separator, name)
+    header = (
+        next((cells for line, cells in rows if line >= layout.header_line), [])
+        if layout.header_line
+        else []
+    )
+    for line, cells in rows:
         try:
-            if columns is None and not _ID.fullmatch(cells[0]):
-                columns = _header(cells)
-                titles.append(line)
-                if columns is None and (
-                    len(titles) > _MOST_TITLE_LINES or sum(map(_is_number, cells)) > 1
-                ):
-                    _node(cells[0])
+            if cells == header:  # files joined end to end
                 continue
-            columns = columns or _columns_of(cells)
-            if "time" not in columns and any(map(_DATE.match, cells)):
-                raise ValueError("it has a time, but the file has no column `time`")
-            if len(cells) <= max(columns.values()):
+            if len(cells) < width:
                 raise ValueError(f"it has {len(cells)} of the columns {', '.join(columns)}")
-            cell: Callable[[str], str] = lambda key: cells[columns[key]]  # noqa: E731, B023
-            time = time_of(cell("time")) if "time" in columns else FOR_NOW
-            covered = pairs.between(_node(cell("from_node")), _node(cell("to_node")))
-            collector.add(covered, code_of(cell("speed_kmh"), time == FOR_NOW), time)
+            if not is_timed:
+                _refuse_times(cells, header, layout)
+            time = time_of(cells) if is_timed else FOR_NOW
+            ends = _node(cells[columns["from_node"]]), _node(cells[columns["to_node"]])
+            collector.add(pairs.between(*ends), code_of(cells[columns["speed"]], is_timed), time)
         except ValueError as cause:
             raise NavdError(f"Line {line} of {name} is not usable: {cause}; correct it.") from cause
-    if columns is None and titles:
-        raise NavdError(
-            f"Line {titles[0]} of {name} is not usable: it is "
-            "not from_node,to_node,speed_kmh; correct it."
-        )
-    return collector.batch()
+    return collector.batch()._replace(reading=f"{layout.describe()}; speeds in {unit}")
 
 
-def _rows(text: str, name: str) -> Iterator[tuple[int, list[str]]]:
-    """The lines that are not empty or comments, with their numbers."""
-    sample = re.sub(r'"[^"\n]*"', "", text[:20_000]).split("\n")
-    separator = max(";\t|, ", key=lambda mark: sum(line.count(mark) >= 2 for line in sample))
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    try:
-        for row in reader:
-            cells = [cell.strip().strip("\ufeff\x1a") for cell in row]
-            if any(cells) and not _REMARK.match(cells[0]):
-                yield reader.line_num, cells
-    except csv.Error as error:
-        raise NavdError(
-            f"Line {reader.line_num} of {name} is not CSV ({error}); correct it."
-        ) from error
+def _layout_with_no_header(text: str, name: str, separator: str) -> Layout:
+    """OSRM's order, after any title. Its own fourth column is a small number."""
+    titles: list[tuple[int, list[str]]] = []
+    first: list[str] = []
+    for line, cells in rows_of(text, separator, name):
+        if _ID.fullmatch(cells[0]) or sum(map(is_number, cells)) > 1:
+            first = cells
+            break
+        titles.append((line, cells))
+        if len(titles) > _MOST_TITLE_LINES:
+            break
+    for line, cells in titles:
+        if not first or (
+            sum(map(bool, cells)) >= len(_OSRM_COLUMNS)
+            and (separator != " " or len(cells) == len(first))
+        ):
+            raise NavdError(f"Line {line} of {name} is not a header that navd knows; {_NEEDED}.")
+    columns = dict(_OSRM_COLUMNS)
+    if len(first) > 4 and _DAY.fullmatch(first[3]):
+        columns |= {"date": 3, "time": 4}
+    elif len(first) > 3 and looks_like_a_time(first[3]):
+        columns["time"] = 3
+    return Layout(separator, columns, {}, titles[-1][0] if titles else 0)
 
 
-def _header(cells: list[str]) -> dict[str, int] | None:
-    names = [re.sub(r"[\W_]+", "_", cell.lower()).strip("_") for cell in cells]
-    names = [_SYNONYMS.get(name, name) for name in names]
-    columns = {name: names.index(name) for name in (*_OSRM_COLUMNS, "time") if name in names}
-    if len(columns) < 2:
-        return None
-    if missing := _OSRM_COLUMNS.keys() - columns.keys():
-        raise ValueError(f"the header has no column `{min(missing)}`")
-    if "time" not in columns and (
-        near := [name for name in names if "time" in name or "date" in name]
-    ):
-        raise ValueError(
-            f"the header has `{near[0]}`, and times are read only from a column `time`"
-        )
-    return columns
-
-
-def _columns_of(cells: list[str]) -> dict[str, int]:
-    """Of a file with no header. OSRM's own fourth column is a number."""
-    return _OSRM_COLUMNS | ({"time": 3} if len(cells) > 3 and _DATE.match(cells[3]) else {})
-
-
-def _is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell))
+def _refuse_times(cells: list[str], header: list[str], layout: Layout) -> None:
+    """Old speeds must not pass for live ones."""
+    for at, cell in enumerate(cells):
+        title = header[at][:40] if at < len(header) else ""
+        is_an_id = cell.isdigit() and re.search("id|way|node", title.lower())
+        if at not in layout.columns.values() and looks_like_a_time(cell) and not is_an_id:
+            where = f"`{title}`" if title else f"column {at + 1}"
+            raise ValueError(f"{where} looks like a time, but the file has no column `time`")
 
 
 def _node(cell: str) -> int:
     if (whole := _ID.fullmatch(cell)) and len(cell) < 19:
         return int(whole[1].replace(whole[2] or " ", ""))
-    if _is_number(cell) and "e" in cell.lower():
+    if is_number(cell) and "e" in cell.lower():
         raise ValueError(
             f"a spreadsheet has rounded the node id {cell}, which must be saved as text"
         )
     raise ValueError(f"{cell[:40]!r} is not an OpenStreetMap node id")
 
 
-def _speed_code(cell: str, zero_closes: bool) -> int:
-    if not _is_number(cell):
-        raise ValueError(f"{cell[:40]!r} is not a speed in km/h")
-    kmh = float(cell.replace(",", "."))
-    return CLOSED if kmh == 0 and zero_closes else code_of_kmh(kmh)
+def _speed_code(kmh_per_unit: float, cell: str, is_measured: bool) -> int:
+    """A 0 with no time closes the road, as in OSRM."""
+    try:
+        kmh = number_in(cell) * kmh_per_unit
+    except ValueError:
+        raise ValueError(f"{cell[:40]!r} is not a speed") from None
+    return CLOSED if kmh == 0 and not is_measured else code_of_kmh(kmh)

@@ -1,6 +1,5 @@
 """What the vendors' APIs have in common: options, keys, an area in boxes, and JSON over HTTP."""
 
-import itertools
 import math
 import os
 from pathlib import Path
@@ -11,6 +10,7 @@ import msgspec
 import numpy as np
 
 from navd.centre.observations import Collector, SourceError
+from navd.core.roads.geo import UNITS_PER_DEGREE
 from navd.support.errors import NavdError
 from navd.support.text import read_text
 from navd.support.web_client import FetchError, WebClient
@@ -68,12 +68,17 @@ class Vendor:
         self._web = WebClient(given.get("url", self.url))
 
     def _boxes(self, tallest: float, widest: float) -> list[Box]:
-        """The area in boxes of at most so many degrees."""
+        """The area in boxes of at most so many degrees. One with no road would only cost money."""
         south, west, north, east = self._area
-        lats = np.linspace(south, north, max(math.ceil((north - south) / tallest), 1) + 1).tolist()
-        lons = np.linspace(west, east, max(math.ceil((east - west) / widest), 1) + 1).tolist()
+        lats = np.linspace(south, north, max(math.ceil((north - south) / tallest), 1) + 1)
+        lons = np.linspace(west, east, max(math.ceil((east - west) / widest), 1) + 1)
+        points = self._collector.map.graph.points / UNITS_PER_DEGREE
+        margin = 1e-6  # degrees, for the roads that make the map's own bounds
+        edges = [np.append(own[:-1] - margin, own[-1] + margin) for own in (lats, lons)]
+        counts = np.histogram2d(points[:, 0], points[:, 1], edges)[0]
         return [
-            (s, w, n, e) for s, n in itertools.pairwise(lats) for w, e in itertools.pairwise(lons)
+            (lats.item(row), lons.item(column), lats.item(row + 1), lons.item(column + 1))
+            for row, column in np.argwhere(counts).tolist()
         ]
 
     def _get(self, path: str, kind: type[T]) -> T:
@@ -86,7 +91,7 @@ class Vendor:
                 f"The key was refused (HTTP {reply.status}); check it.", BAD_KEY_WAIT_S
             )
         if reply.status == 429:
-            wait = reply.headers["Retry-After"] or ""
+            wait = reply.headers.get("Retry-After", "")
             raise SourceError(
                 "The quota is used up (HTTP 429).",
                 min(int(wait), 86_400) if wait.isdecimal() else None,

@@ -114,6 +114,9 @@ def _add_daemons(commands: Any) -> None:
         "--record", type=Path, metavar="DIR", help="record the drive for `navd replay`"
     )
     serve.add_argument(
+        "--wait-for-map", action="store_true", help="keep running until there is a usable map"
+    )
+    serve.add_argument(
         "--share-speeds", action="store_true", help="send measured speeds to the traffic server"
     )
     _command(
@@ -301,7 +304,9 @@ def _add_drives(commands: Any) -> None:
         commands, "replay", "drives.replay", "play a log through the daemon's own core", *shared
     )
     replay.add_argument(
-        "log", metavar="LOG", help="NMEA or GPX (also gzipped), a recording or its folder, or -"
+        "log",
+        metavar="LOG",
+        help="NMEA, GPX, KML, CSV, gpsd's JSON, a recording or its folder, or -",
     )
     replay.add_argument("--to", metavar="PLACE", help="guide a trip there")
     replay.add_argument(

@@ -16,6 +16,7 @@ from navd.config import Config, usual_socket
 from navd.core.gps.calendar import EARLIEST_TIME
 from navd.core.gps.port import Port
 from navd.core.gps.receiver import Cycle, Receiver
+from navd.daemon.mounts import in_memory_warning, is_in_memory
 from navd.daemon.receivers import Sink, read_receiver
 from navd.field.replay.summary import why_no_fix
 from navd.support.display import duration_text
@@ -116,6 +117,8 @@ class _Checks:
                     f"Cannot write in the {name} folder {folder} ({reason(error)}); "
                     "make it writable, or choose another."
                 ) from error
+        if is_in_memory(self._config.state_folder):
+            raise _NoteError(in_memory_warning(self._config.state_folder))
         return f"{self._config.state_folder} and the socket's folder can be written."
 
     def receiver(self) -> str:

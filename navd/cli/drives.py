@@ -5,6 +5,7 @@ import sys
 import time
 from argparse import Namespace
 from collections.abc import Iterable
+from datetime import UTC
 from pathlib import Path
 
 from navd import protocol
@@ -21,7 +22,7 @@ from navd.field.simulation.paths import path_along, with_a_wrong_turn
 from navd.support.errors import NavdError, reason
 from navd.support.rpc import notification, parse_params
 from navd.support.storage import write_atomically
-from navd.tracks.logs import open_log
+from navd.tracks.logs import open_for_replay
 
 _SIMULATED_NOON = "2026-06-01T12:00"  # fixed, so that a seed always gives the same bytes
 _SETTLING_S = 0.3  # a reader empties the port when it opens it
@@ -31,8 +32,9 @@ def replay(arguments: Namespace) -> None:
     _check_flags(arguments)
     if arguments.pty:
         return _act_as_receiver(arguments.log, arguments.speed or 1.0)
-    config, source = config_of(arguments), open_log(arguments.log)
+    config = config_of(arguments)
     prepared = prepared_map_of(config) if config.map else None
+    source = open_for_replay(arguments.log, prepared.map.zone if prepared else UTC)
     trip = (
         parse_params("trip.start", route_params(arguments, to=arguments.to))
         if arguments.to
@@ -118,7 +120,7 @@ def _write(path: Path, chunks: Iterable[bytes]) -> None:
 
 
 def _act_as_receiver(name: str, speed: float) -> None:
-    source = open_log(name)
+    source = open_for_replay(name, UTC)
     with FakeReceiver() as receiver:
         print(receiver.device, flush=True)
         log.info("Waiting for a reader, such as `navd serve --gps %s`.", receiver.device)

@@ -20,7 +20,7 @@ def serve(arguments: Namespace) -> None:
     config = replace(config, share_speeds=config.share_speeds or arguments.share_speeds)
     if config.share_speeds and not config.traffic:
         raise NavdError("There is no server to share speeds with; give --traffic.")
-    service.serve(config)
+    service.serve(config, arguments.wait_for_map)
 
 
 def serve_traffic(arguments: Namespace) -> None:
@@ -63,6 +63,7 @@ def check_source(arguments: Namespace) -> None:
     kmh = 3.6 * speeds_of(codes, road_map.graph.speed[segments], config.congestion)
     timed = times[np.isfinite(times)]
     rows = [
+        *([("Read", batch.reading)] if batch.reading else []),
         ("Placed", f"{batch.placed:,}, on {len(np.unique(segments)):,} segments"),
         ("Unplaced", f"{batch.unplaced:,}"),
     ]

@@ -230,7 +230,7 @@ class Engine:
             itinerary,
             core.blocks(),
             "new_map",
-            core.reception.gps_lead_s,
+            core.clocks.gps_lead_s,
             core.places,
         )
 

@@ -62,7 +62,8 @@ class FeedCache:
         profiles = new & {tile.profiles for tile in wanted.values()}
         if not self._spend_on(tiles, new, profiles):
             return
-        with self._state.writing("traffic"):
+
+        def work() -> None:
             for name in new:
                 save_state(self._folder / name, tiles.files[name], twice=name in profiles)
             self._state.save(_RECEIPT, _Stored(tiles.receipt, boot_id(), tiles.received))
@@ -70,6 +71,8 @@ class FeedCache:
             for path in self._folder.iterdir():
                 if path.name.partition(".")[0] not in kept:
                     path.unlink()
+
+        self._state.write("traffic", work)
 
     def _spend_on(self, tiles: Tiles, new: set[str], profiles: set[str]) -> bool:
         """Whether a save is due and can be afforded. If so, it is paid for."""

@@ -1,10 +1,15 @@
 """Opens the daemon's map from a copy of its own.
 
 A mapped file that is overwritten in place changes under the kernels. With a copy, any tool may
-replace the map at any time, and the last good map is still there after a restart.
+replace the map at any time, and the last good map is still there after a restart. When no
+copy can be made, the map is read into memory.
 """
 
+import contextlib
+import errno
 import functools
+import os
+import shutil
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -34,18 +39,26 @@ class MapStore:
             return open_map(copy, self._speeds)
         except NavdError:
             pass
-        with self._state.writing("map"), self.source.open("rb") as file:
-            self._folder.mkdir(exist_ok=True)
-            write_atomically(copy, iter(functools.partial(file.read, 1 << 20), b""))
-            try:
-                road_map = open_map(copy, self._speeds)
-            except NavdError as error:
-                copy.unlink()
-                raise NavdError(str(error).replace(str(copy), str(self.source))) from error
-            for older in set(self._folder.glob("*.navd")) - {copy}:
+        if not self._state.write("map", functools.partial(self._copy, copy, self.stamp)):
+            return open_map(self.source, self._speeds, is_read_whole=True)
+        try:
+            road_map = open_map(copy, self._speeds)
+        except NavdError as error:
+            copy.unlink(missing_ok=True)
+            raise NavdError(str(error).replace(str(copy), str(self.source))) from error
+        for older in set(self._folder.glob("*.navd")) - {copy}:
+            with contextlib.suppress(OSError):
                 older.unlink()
-            return road_map
-        return open_map(self.source, self._speeds)
+        return road_map
+
+    def _copy(self, copy: Path, stamp: Stamp) -> None:
+        if stamp is None or stamp_of(self.source) != stamp:  # a retry has come too late
+            return
+        self._folder.mkdir(exist_ok=True)
+        if shutil.disk_usage(self._folder).free < stamp[0]:  # spares the card a write in vain
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        with self.source.open("rb") as file:
+            write_atomically(copy, iter(functools.partial(file.read, 1 << 20), b""))
 
     def open_last_good(self) -> RoadMap | None:
         for copy in self._folder.glob(f"{self._prefix}-*.navd"):

@@ -5,6 +5,7 @@ Each is appended with its length and checksum, since a new file costs an SD card
 
 import logging
 import os
+import threading
 import zlib
 
 from navd.daemon.state import StateFolder
@@ -23,6 +24,7 @@ class Outbox:
     def __init__(self, state: StateFolder) -> None:
         self._state, self._path = state, state.path / "outbox"
         self.batches: list[bytes] = []
+        self._lock = threading.RLock()
         self._saved = 0  # how many of them are in the file
         self._is_exact = True  # the file holds those and nothing else
         try:
@@ -33,24 +35,30 @@ class Outbox:
             log.warning("Cannot read %s: %s.", self._path, reason(error))
 
     def add(self, batch: bytes) -> None:
-        self.batches.append(batch)
-        if sum(_HEAD + len(batch) for batch in self.batches) > MOST_BYTES:
-            self.remove(len(self.batches) // 4)
+        with self._lock:
+            self.batches.append(batch)
+            if sum(_HEAD + len(batch) for batch in self.batches) > MOST_BYTES:
+                self.remove(len(self.batches) // 4)
 
     def remove(self, count: int) -> None:
         """The oldest."""
-        del self.batches[:count]
-        self._is_exact, self._saved = self._is_exact and not self._saved, 0
+        with self._lock:
+            del self.batches[:count]
+            self._is_exact, self._saved = self._is_exact and not self._saved, 0
 
     def clear(self) -> None:
         self.remove(len(self.batches))
         self.save()
 
     def save(self) -> None:
-        records = [_record(batch) for batch in self.batches[self._saved :]]
-        if self._is_exact and not records:
-            return
-        with self._state.writing("outbox"):
+        self._state.write("outbox", self._write)
+
+    def _write(self) -> None:
+        """A retry may call it on another thread."""
+        with self._lock:
+            records = [_record(batch) for batch in self.batches[self._saved :]]
+            if self._is_exact and not records:
+                return
             can_append, self._is_exact = self._is_exact and self._saved, False
             if can_append:
                 with self._path.open("ab") as file:

@@ -3,29 +3,24 @@
 import asyncio
 import errno
 import glob
-import itertools
 import os
 import re
-import termios
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
-import serial
-
 from navd.core.gps.port import Port
+from navd.daemon.serial_line import CHECK_S, LISTEN_S, PORT_ERRORS, SerialLine
 from navd.support.errors import NavdError, reason
 
 # On-board UARTs are left out: one may be the console, whose baud rate must not be changed.
 AUTO_PATTERNS = ("/dev/gps*", "/dev/ttyACM*", "/dev/ttyUSB*", "/dev/rfcomm*")
-BAUD_RATES = (9600, 4800, 115200, 38400, 57600, 19200, 230400, 460800, 921600)
-_SENTENCE = re.compile(rb"\$[A-Z]{5},[ -~]{6}")
-_LISTEN_S = 1.3  # at each rate: longer than the gap between two cycles
-_CHECK_S = 5.0
 _RETRY_S = 1.0
-_HEARD_BYTES = 1 << 16
+_LEFT_ALONE_S = 600.0  # a port that is no receiver, unless it is plugged in again
 _GPSD_PORT = 2947
+_GPSD_DEVICES = re.compile(rb'"class":\s?"DEVICES".{0,100}?"devices":\s?\[\s?(\]?)')
+_GPSD_QUIET_S = 2.5
 
 
 class Sink(NamedTuple):
@@ -75,15 +70,28 @@ def _is_search(source: str) -> bool:
 
 async def _read_serial(source: str, baud: int | None, sink: Sink) -> None:
     """Listens to every candidate at once, and stays with the first that speaks NMEA."""
-    ports: dict[str, _SerialLine] = {}
-    wake = asyncio.Event()
+    ports: dict[str, SerialLine] = {}
+    others: dict[str, tuple[object, float, str]] = {}  # no receivers: which plug, until when, why
+    wake, loop = asyncio.Event(), asyncio.get_running_loop()
     try:
         while not (chosen := next((port for port in ports.values() if port.speaks_nmea), None)):
             problems = []
             for device in devices_for(source):
                 try:
-                    ports[device] = ports.get(device) or _SerialLine(device, baud, wake.set)
-                except (OSError, ValueError, termios.error) as error:
+                    plug, until, problem = others.get(device, (None, 0.0, ""))
+                    if loop.time() < until and plug == _plug_of(device):
+                        problems.append(problem)
+                    elif device not in ports:
+                        ports[device] = SerialLine(device, baud, not _is_search(source), wake.set)
+                    elif ports[device].is_no_receiver:
+                        (other := ports.pop(device)).close()
+                        others[device] = (
+                            _plug_of(device),
+                            loop.time() + _LEFT_ALONE_S,
+                            other.problem,
+                        )
+                        problems.append(other.problem)
+                except PORT_ERRORS as error:
                     problems.append(explain(device, error))
             if ports and not _is_search(source):
                 chosen = ports[source]
@@ -105,11 +113,17 @@ async def _read_serial(source: str, baud: int | None, sink: Sink) -> None:
             port.close()
 
 
-async def _stay_with(port: "_SerialLine", wake: asyncio.Event, sink: Sink, may_leave: bool) -> None:
+def _plug_of(device: str) -> object:
+    """It changes when the device is plugged in again."""
+    status = Path(device).stat()
+    return status.st_ino, status.st_ctime_ns
+
+
+async def _stay_with(port: SerialLine, wake: asyncio.Event, sink: Sink, may_leave: bool) -> None:
     sink.on_state(Port(0, "open", port.device, port.baud))
     port.pass_on(sink.on_bytes)
     while True:
-        await _wait(wake, _CHECK_S if port.speaks_nmea else _LISTEN_S)
+        await _wait(wake, CHECK_S if port.speaks_nmea else LISTEN_S)
         if not port.check():
             problem = f"{port.device} has gone; plug the receiver in again."
             return sink.on_state(Port(0, "searching", problem=problem))
@@ -128,75 +142,6 @@ async def _wait(event: asyncio.Event, seconds: float) -> None:
     event.clear()
 
 
-class _SerialLine:
-    def __init__(self, device: str, baud: int | None, wake: Callable[[], None]) -> None:
-        self._rates = itertools.cycle((baud,) if baud else BAUD_RATES)
-        self.device, self.baud, self._wake = device, next(self._rates), wake
-        self.speaks_nmea = self._is_noisy = False
-        self._line = serial.Serial(device, self.baud, timeout=0, exclusive=True)
-        self._loop = asyncio.get_running_loop()
-        self._loop.add_reader(self._line.fileno(), self._read)
-        self._heard, self._since = b"", self._loop.time()
-        self._on_bytes: Callable[[bytes], None] | None = None
-
-    @property
-    def problem(self) -> str:
-        if self._is_noisy:
-            return (
-                f"{self.device} has sent no NMEA at the rates tried; "
-                "set the receiver to NMEA, or use gpsd."
-            )
-        return (
-            f"{self.device} is silent; check that it is a GPS receiver that no other program reads."
-        )
-
-    def pass_on(self, on_bytes: Callable[[bytes], None]) -> None:
-        self._on_bytes = on_bytes
-        if self._heard:
-            on_bytes(self._heard)
-
-    def check(self) -> bool:
-        """Moves on to the next rate after a spell of noise. False once the port has gone."""
-        if self._line.is_open and self._loop.time() - self._since >= (
-            _CHECK_S if self.speaks_nmea else _LISTEN_S
-        ):
-            self.speaks_nmea = bool(_SENTENCE.search(self._heard))
-            self._is_noisy = bool(self._heard) and not self.speaks_nmea
-            self._heard, self._since = b"", self._loop.time()
-            try:
-                if self._is_noisy:
-                    self._line.baudrate = self.baud = next(self._rates)
-            except ValueError:
-                pass  # this adapter lacks that rate
-            except (OSError, termios.error):
-                self.close()
-        return self._line.is_open
-
-    def close(self) -> None:
-        if self._line.is_open:
-            self._loop.remove_reader(self._line.fileno())
-            self._line.close()
-
-    def _read(self) -> None:
-        try:
-            data = os.read(self._line.fileno(), 2048)
-        except BlockingIOError:
-            return None
-        except OSError:
-            data = b""
-        if not data:
-            self.close()
-            return self._wake()
-        if len(self._heard) < _HEARD_BYTES:
-            self._heard += data
-        if not self.speaks_nmea and _SENTENCE.search(self._heard):
-            self.speaks_nmea = True
-            self._wake()
-        if self._on_bytes:
-            self._on_bytes(data)
-        return None
-
-
 def explain(device: str, error: Exception) -> str:
     """Why a port would not open, and the remedy."""
     number = getattr(error, "errno", None)
@@ -212,7 +157,10 @@ def explain(device: str, error: Exception) -> str:
             return (
                 f"{device} is held by ModemManager; install navd's udev rule, or stop ModemManager."
             )
-        return f"{device} is held by another program, such as gpsd or ModemManager; stop it."
+        return (
+            f"{device} is held by another program, such as gpsd or ModemManager; "
+            "stop it, or for gpsd use --gps gpsd://localhost."
+        )
     return (
         f"{device} is not a working serial port; name one, or play a log with `navd replay --pty`."
     )
@@ -230,18 +178,38 @@ def _running_programs() -> set[str]:
 
 async def _read_gpsd(source: str, address: tuple[str, int], sink: Sink) -> None:
     try:
-        reader, writer = await asyncio.wait_for(asyncio.open_connection(*address), _CHECK_S)
+        reader, writer = await asyncio.wait_for(asyncio.open_connection(*address), CHECK_S)
     except (OSError, ValueError) as error:
         cause = reason(error) if isinstance(error, OSError) else "the name is not valid"
         return sink.on_state(
             Port(0, "searching", problem=f"gpsd does not answer at {source} ({cause}); start it.")
         )
     sink.on_state(Port(0, "open", source))
+    lacking = f"gpsd at {source} has no receiver; plug one in, or name it in /etc/default/gpsd."
     try:
         if not writer.is_closing():  # uvloop would raise
             writer.write(b'?WATCH={"enable":true,"nmea":true}\n')  # of binary receivers too
-        while data := await asyncio.wait_for(reader.read(2048), 12 * _CHECK_S):
-            sink.on_bytes(data)
+        quiet_s = 0.0
+        while quiet_s < 12 * CHECK_S:
+            try:
+                data = await asyncio.wait_for(reader.read(2048), _GPSD_QUIET_S)
+            except TimeoutError:  # in NMEA mode, gpsd does not say that a receiver has gone
+                data, quiet_s = b"", quiet_s + _GPSD_QUIET_S
+                if not writer.is_closing():
+                    writer.write(b"?DEVICES;\n")
+                continue
+            if not data:
+                break
+            if listed := _GPSD_DEVICES.findall(data):
+                sink.on_state(
+                    Port(0, "searching", problem=lacking) if listed[-1] else Port(0, "open", source)
+                )
+                quiet_s = 0.0 if listed[-1] else quiet_s
+            if b"$" in data or not listed:
+                quiet_s = 0.0
+                if b"$" in data:
+                    sink.on_state(Port(0, "open", source))
+                sink.on_bytes(data)
     except OSError:
         pass
     finally:

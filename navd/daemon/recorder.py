@@ -1,6 +1,7 @@
 """Writes the core's events to numbered files, and deletes the oldest to stay within a size."""
 
 import contextlib
+import errno
 import logging
 import os
 from io import FileIO
@@ -10,8 +11,10 @@ import msgspec
 
 from navd.core.navigator.events import RECORDING_PATTERN, Event, Tiles
 from navd.support.errors import reason
+from navd.support.storage import keep_private
 
 _FILES = 10
+_RETRY_BYTES = 20_000  # of events that are dropped after a failure: half a minute of a receiver
 
 log = logging.getLogger(__name__)
 
@@ -29,22 +32,28 @@ class Recorder:
         return self._room <= 0
 
     def begin(self, first_events: list[Event]) -> None:
-        """Start a file. After a failure, events are dropped until the next file is due."""
+        """Start a file. After a failure, another is soon due."""
         self.close()
         self._written_files, self._room = set(), self._most_bytes / _FILES
         opening = b"".join(map(self._line, first_events))
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
             older = sorted(self._folder.glob(RECORDING_PATTERN))
+            for path in older:
+                keep_private(path)
             number = int(older[-1].stem.removeprefix("navd-")) + 1 if older else 1
             size = len(opening) + self._room
             for path in reversed(older):
                 if (size := size + path.stat().st_size) > self._most_bytes:
                     path.unlink()
             self._file = FileIO(self._folder / f"navd-{number:08}.jsonl", "x")
-            self._file.write(opening)
+            if self._file.write(opening) < len(opening):
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
             self.problem = None
         except OSError as error:
+            if self._file:  # a torn start is of no use
+                with contextlib.suppress(OSError):
+                    Path(self._file.name).unlink()
             self._fail(error)
 
     def write(self, event: Event) -> None:
@@ -78,8 +87,13 @@ class Recorder:
 
     def _fail(self, error: OSError) -> None:
         self.close()
-        self.problem = (
-            f"Cannot record to {self._folder} ({reason(error)}); "
-            "free some space or choose another folder."
+        self._room = min(self._room, _RETRY_BYTES)
+        before, self.problem = (
+            self.problem,
+            (
+                f"Cannot record to {self._folder} ({reason(error)}); "
+                "free some space or choose another folder."
+            ),
         )
-        log.warning("%s", self.problem)
+        if self.problem != before:
+            log.warning("%s", self.problem)

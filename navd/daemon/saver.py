@@ -38,8 +38,9 @@ class StateSaver:
         self._itinerary = state.load("trip", Itinerary)
         self._blocks = state.load("blocked", tuple[Block, ...]) or ()
         self.places = state.load("places", SavedPlaces) or SavedPlaces()
-        self._blocked: dict[int, float] = {}  # as the core held them when they were last saved
+        self._blocked: object = None  # their stamp when they were last saved
         self._trip_write: Future[None] | None = None
+        self._retry: Future[None] | None = None
         self._position_at = self._stored_at = self._grew_at = -math.inf
         self._waiting, self._profiles_are_stale = 0, False
         self._saves = itertools.count()
@@ -60,7 +61,7 @@ class StateSaver:
         if navigator.places is not self.places:
             self.places = navigator.places
             self._trip_write = self._writer.submit(self._state.save, "places", self.places)
-        if (blocked := navigator.traffic_state.blocked) != self._blocked:
+        if (blocked := navigator.blocked.stamp()) != self._blocked:
             self._blocked, before, self._blocks = blocked, self._blocks, navigator.blocks()
             if self._blocks != before:
                 self._trip_write = self._writer.submit(self._state.save, "blocked", self._blocks)
@@ -75,6 +76,8 @@ class StateSaver:
     def save_what_is_due(self, navigator: Navigator, at: float) -> None:
         """Call every few seconds."""
         self.save_changes(navigator, at)
+        if self._state.has_failed_writes and (self._retry is None or self._retry.done()):
+            self._retry = self._history_writer.submit(self._state.retry)
         waiting = len(navigator.learner.traversals) if navigator.learner else 0
         if waiting > self._waiting:
             self._grew_at = at
@@ -89,8 +92,10 @@ class StateSaver:
             self.update_profiles(navigator)
 
     def update_profiles(self, navigator: Navigator) -> None:
+        now = navigator.clocks.latest_credible(navigator.now)
+
         def work() -> None:
-            if self._learned.update_profiles(navigator.prepared.map):
+            if self._learned.update_profiles(navigator.prepared.map, now):
                 self._deliver(Learned(0, self._learned.profiles()))
 
         self._profiles_are_stale = False
@@ -101,7 +106,7 @@ class StateSaver:
         self._save_position(navigator, self._position_at, 0.0)
         self._store_traversals(navigator)
         for worker in (self._writer, self._history_writer):
-            await asyncio.wrap_future(worker.submit(int))
+            await asyncio.wrap_future(worker.submit(self._state.retry))
 
     async def erase(self, navigator: Navigator) -> None:
         def work() -> None:
@@ -126,4 +131,5 @@ class StateSaver:
         if (learner := navigator.learner) and learner.traversals:
             traversals, learner.traversals = learner.traversals, []
             self._waiting, self._profiles_are_stale = 0, True
-            self._history_writer.submit(self._learned.add, navigator.prepared.map, traversals)
+            now = navigator.clocks.latest_credible(navigator.now)
+            self._history_writer.submit(self._learned.add, navigator.prepared.map, traversals, now)

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import gc
 import logging
+import os
 import signal
 import sys
 import threading
@@ -23,21 +24,24 @@ from navd.daemon.connections import Connections
 from navd.daemon.receivers import Sink, gpsd_address, read_receiver
 from navd.daemon.state import StateFolder
 from navd.support.errors import NavdError, NotReadyError
+from navd.support.storage import stamp_of
 
 if TYPE_CHECKING:
     from navd.daemon.engine import Engine
 
 _PATIENCE_S = 10.0  # how long a request waits for the map
+_MAP_POLL_S = 2.0
 _EARLY_READS = 256  # of the receiver, kept while the map loads
 
 log = logging.getLogger(__name__)
 
 
-def serve(config: Config) -> None:
+def serve(config: Config, waits_for_map: bool = False) -> None:
     if config.map is None:
         raise NavdError("No map is named; give --map, or `map` in the config file.")
     gpsd_address(config.gps)
-    service = _Service(config)
+    service = _Service(config, waits_for_map)
+    os.umask(os.umask(0) | 0o027)  # where the car has been is not for other users
     system.keep_memory_small()
     sys.setswitchinterval(0.001)  # how long a worker's Python may keep the receiver waiting
     with system.listening(config.socket or own_socket()) as listener:
@@ -47,7 +51,9 @@ def serve(config: Config) -> None:
 
 
 class _Service:
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, waits_for_map: bool) -> None:
+        self._waits_for_map = waits_for_map
+        self._map_problem: str | None = None
         self._config, self._settings = config, config.core_settings()
         self.state = StateFolder(config.state_folder)
         self._connections = Connections(self._call, self._present)
@@ -68,18 +74,34 @@ class _Service:
             self._config.gps, self._config.baud, Sink(self._on_port, self._on_bytes)
         )
         with contextlib.suppress(asyncio.CancelledError):
-            await asyncio.gather(receiver, self._navigate())
+            await asyncio.gather(receiver, self._navigate(), self._feed_watchdog())
         system.notify("STOPPING=1")
         server.close()
         if self._engine:
             await self._engine.stop()
 
+    async def _first_engine(self) -> "Engine":
+        assert self._config.map
+        while True:
+            loaded: Future[Engine] = Future()
+            loaded.set_running_or_notify_cancel()
+            stamp = stamp_of(self._config.map)
+            # Not a pool's thread, which would keep the process from ending during a long compile.
+            threading.Thread(target=self._load, args=(loaded,), daemon=True).start()
+            try:
+                return await asyncio.wrap_future(loaded)
+            except NavdError as error:
+                if not self._waits_for_map:
+                    raise
+                self._map_problem = f"{error} The daemon waits for a new map."
+            log.warning("%s", self._map_problem)
+            system.notify("READY=1")
+            while stamp_of(self._config.map) == stamp:
+                await asyncio.sleep(_MAP_POLL_S)
+            self._map_problem = None
+
     async def _navigate(self) -> None:
-        loaded: Future[Engine] = Future()
-        loaded.set_running_or_notify_cancel()
-        # Not a pool's thread, which would keep the process from ending during a long compile.
-        threading.Thread(target=self._load, args=(loaded,), daemon=True).start()
-        engine = await asyncio.wrap_future(loaded)
+        engine = await self._first_engine()
         engine.start(self._port)
         self._engine = engine
         while self._early:
@@ -87,7 +109,7 @@ class _Service:
         self._is_ready.set()
         system.notify("READY=1")
         log.info("Ready, with the map %s.", engine.navigator.prepared.map.info.name)
-        await asyncio.gather(engine.run_periodic_tasks(), self._feed_watchdog(engine))
+        await engine.run_periodic_tasks()
 
     def _load(self, loaded: "Future[Engine]") -> None:
         gc.disable()  # numba makes 200,000 objects that live for ever
@@ -103,10 +125,11 @@ class _Service:
         finally:
             gc.enable()
 
-    async def _feed_watchdog(self, engine: "Engine") -> None:
+    async def _feed_watchdog(self) -> None:
         """The core runs on this loop, so a stuck core stops this too."""
         while seconds := system.watchdog_seconds():
-            await engine.answers()
+            if self._engine:
+                await self._engine.answers()
             system.notify("WATCHDOG=1")
             await asyncio.sleep(seconds / 3)
 
@@ -138,6 +161,8 @@ class _Service:
     async def _call(self, method: str, params: protocol.Params) -> Any:
         if method == "status":
             return self._status()
+        if self._map_problem:
+            raise NotReadyError(self._map_problem)
         if self._engine is None:
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._is_ready.wait(), _PATIENCE_S)
@@ -163,7 +188,7 @@ class _Service:
             position=None,
             time=None,
             units=None,
-            problems=[self.state.problem] if self.state.problem else [],
+            problems=[problem for problem in (self.state.problem, self._map_problem) if problem],
         )
         if self._engine:
             navigator, at = self._engine.navigator, system.uptime()

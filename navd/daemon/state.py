@@ -2,18 +2,29 @@
 
 import contextlib
 import logging
-from collections.abc import Iterator
+import threading
+from collections import defaultdict
+from collections.abc import Callable
 from pathlib import Path
 from typing import Generic, TypeVar
 
 import msgspec
 
-from navd.support.errors import DamagedError, reason
-from navd.support.storage import BLOCK, load_state, lock_folder, remove_drafts, save_state
+from navd.daemon.mounts import in_memory_warning, is_in_memory
+from navd.support.errors import DamagedError, NavdError, reason
+from navd.support.storage import (
+    BLOCK,
+    keep_private,
+    load_state,
+    lock_folder,
+    remove_drafts,
+    save_state,
+)
 from navd.support.versions import Versioned, check_version
 
 T = TypeVar("T")
 VERSION = 1
+_PRIVATE = ("position*", "trip*", "blocked*", "places*", "learned", "outbox", "traffic")
 log = logging.getLogger(__name__)
 
 
@@ -24,40 +35,66 @@ class _Saved(Versioned, Generic[T]):
 class StateFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._faults: dict[str, str] = {}
+        self._faults: dict[str, tuple[str, Callable[[], object]]] = {}  # each cause, and its write
+        self._locks: dict[str, threading.RLock] = defaultdict(threading.RLock)
+        self._is_in_memory = False
+
+    @property
+    def has_failed_writes(self) -> bool:
+        return bool(self._faults)
 
     @property
     def problem(self) -> str | None:
-        cause = next(iter(self._faults.copy().values()), None)
-        return cause and (
-            f"Cannot write to the state folder {self.path} ({cause}), so a power cut will lose "
-            "the trip and what was learned; free some space or make it writable."
-        )
+        for cause, _ in self._faults.copy().values():
+            return (
+                f"Cannot write to the state folder {self.path} ({cause}), so a power cut will lose "
+                "the trip and what was learned; free some space or make it writable."
+            )
+        return in_memory_warning(self.path) if self._is_in_memory else None
 
     def claim(self) -> None:
         """Lock the folder until the process ends."""
-        with self.writing("folder"):
+
+        def work() -> None:
             lock_folder(self.path, "daemon")
             for name in ("", "map", "traffic", "learned"):
                 remove_drafts(self.path / name)
 
-    @contextlib.contextmanager
-    def writing(self, what: str) -> Iterator[None]:
-        """Turns a failed write into `problem`, until the same kind of write works again."""
-        try:
-            yield
-        except OSError as error:
-            is_new, self._faults[what] = not self._faults, reason(error)
-            if is_new:
-                log.warning("%s", self.problem)
-        else:
+        self.write("folder", work)
+        for path in (path for pattern in _PRIVATE for path in self.path.glob(pattern)):
+            keep_private(path)
+        self._is_in_memory = is_in_memory(self.path)
+        if self._is_in_memory:
+            log.warning("%s", in_memory_warning(self.path))
+
+    def write(self, what: str, work: Callable[[], object]) -> bool:
+        """If it fails, it is the `problem` until it, or a later write of its kind, works."""
+        with self._locks[what]:
+            try:
+                work()
+            except OSError as error:
+                is_new, self._faults[what] = not self._faults, (reason(error), work)
+                if is_new:
+                    log.warning("%s", self.problem)
+                return False
+            self._faults.pop(what, None)
+            return True
+
+    def retry(self) -> None:
+        """Safe on any thread."""
+        for what in list(self._faults):
+            with self._locks[what], contextlib.suppress(NavdError):  # another has the folder now
+                if fault := self._faults.get(what):
+                    self.write(what, fault[1])
+
+    def forget(self, what: str) -> None:
+        """That write is no longer wanted."""
+        with self._locks[what]:
             self._faults.pop(what, None)
 
     def save(self, name: str, value: object, twice: bool = True) -> None:
         padded = msgspec.json.encode(_Saved(VERSION, value)).ljust(BLOCK - 4)
-        with self.writing(name):
-            save_state(self.path / name, padded, twice)
-            self._faults.pop("folder", None)
+        self.write(name, lambda: save_state(self.path / name, padded, twice))
 
     def load(self, name: str, kind: type[T]) -> T | None:
         def decode(content: bytes) -> _Saved[T | None]:

@@ -21,6 +21,7 @@ from navd.support.text import read_text
 from navd.support.web_client import FetchError, Reply, WebClient
 
 _TIMEOUT_S, _FILE_TIMEOUT_S = 10.0, 300.0
+_SLOW_S = 12.0  # a poll that has taken this long is named as a problem, and goes on
 _FIRST_RETRY_S, _LAST_RETRY_S = 1.0, 60.0
 _RENEW_S = 60.0  # the core hears at least this often that an unchanged feed still holds
 _CLOCK_SLACK_S = 3600.0
@@ -57,7 +58,7 @@ class FeedServer:
         )
         if not (reply.status == 304 and unless and self._index):
             self._index = feed.decode_index(_body(reply))
-            tag, modified = reply.headers["ETag"], reply.headers["Last-Modified"]
+            tag, modified = reply.headers.get("ETag"), reply.headers.get("Last-Modified")
             unless = (
                 {"If-None-Match": tag}
                 if tag
@@ -67,8 +68,10 @@ class FeedServer:
             )
         self._unless = unless
         try:
-            date = email.utils.parsedate_to_datetime(reply.headers["Date"] or "").timestamp()
-            return self._index, date + int(reply.headers["Age"] or 0)  # a cache keeps the old date
+            date = email.utils.parsedate_to_datetime(reply.headers.get("Date", "")).timestamp()
+            return self._index, date + int(
+                reply.headers.get("Age") or 0
+            )  # a cache keeps the old date
         except (ValueError, OverflowError):
             return self._index, None
 
@@ -134,6 +137,9 @@ class FeedSync:
 
     def poll(self, navigator: Navigator) -> bool:
         is_online, cause = False, None
+        notice = threading.Timer(_SLOW_S, self._tell, (self._link[0], "its download is very slow"))
+        notice.daemon = True
+        notice.start()
         try:
             cause = self._fetch(navigator)
             is_online = True
@@ -144,12 +150,17 @@ class FeedSync:
         except Exception:
             log.exception("Reading the traffic feed failed.")
             cause = "its reply could not be read"
+        notice.cancel()
+        notice.join()
+        self._tell(is_online, cause)
+        return is_online
+
+    def _tell(self, is_online: bool, cause: str | None) -> None:
         problem = cause and f"The traffic server is not giving live traffic: {cause}."
         if (is_online, problem) != self._link:
             self._link = is_online, problem
             log.info("%s", problem or "The traffic server answers.")
             self._deliver(Link(uptime(), self._server.url, is_online, problem))
-        return is_online
 
     def _fetch(self, navigator: Navigator) -> str | None:
         """Returns a doubt about a feed that was taken all the same."""

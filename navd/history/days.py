@@ -98,7 +98,8 @@ class History:
         """
         kept: Counter[tuple[str, bool]] = Counter()
         size = 0
-        for day, tile, path in reversed(self._files()):
+        newest_first = sorted(self._files(), key=lambda file: (file[0] > latest_day, -file[0]))
+        for day, tile, path in newest_first:
             kept[tile, day > latest_day] += 1
             size += path.stat().st_size
             if kept[tile, day > latest_day] > KEPT_DAYS or size > self._most_bytes:

@@ -2,6 +2,7 @@
 
 import logging
 import mmap
+import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -23,9 +24,13 @@ def _quiet(_stage: str) -> None:
 
 
 def open_map(
-    path: Path, class_speeds_kmh: Sequence[float] | None = None, report: Report = _quiet
+    path: Path,
+    class_speeds_kmh: Sequence[float] | None = None,
+    report: Report = _quiet,
+    is_read_whole: bool = False,
 ) -> RoadMap:
-    info, stored = read_map(path, report)
+    """A snapshot is mapped, so its file must not change, unless it `is_read_whole`."""
+    info, stored = _read_snapshot(path, True) if is_read_whole else read_map(path, report)
     try:
         return RoadMap(info, stored, class_speeds_kmh)
     except DamagedError as error:
@@ -116,9 +121,13 @@ def is_snapshot(path: Path) -> bool:
     return bool(start) and snapshot.MAGIC.startswith(start[: len(snapshot.MAGIC)])
 
 
-def _read_snapshot(path: Path) -> tuple[MapInfo, Stored]:
+def _read_snapshot(path: Path, is_read_whole: bool = False) -> tuple[MapInfo, Stored]:
     try:
         with path.open("rb") as file:
+            if is_read_whole:
+                memory = mmap.mmap(-1, os.fstat(file.fileno()).st_size)
+                file.readinto(memory)
+                return snapshot.decode(memoryview(memory))
             # Copy-on-write, though nothing writes: numba would compile every kernel a second
             # time for read-only arrays.
             return snapshot.decode(memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)))

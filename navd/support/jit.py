@@ -99,19 +99,15 @@ class _KernelCache(caching.NullCache):  # type: ignore[misc]
 
     def _paths(self, signature: Any, codegen: Any) -> list[Path]:
         """Beside the code where that is writable, so that all users share one copy."""
-        variant = (
-            str(signature),
-            codegen.magic_tuple(),
-            sys.version_info[:2],
-            numba.config.BOUNDSCHECK,
-        )
+        machine = codegen.magic_tuple(), sys.version_info[:2], numba.config.BOUNDSCHECK
         source = _source_digest(self._module), numba.__version__, np.__version__
-        name = f"{self.name}-{name_for(variant)}-{name_for(source)}"
+        name = f"{self.name}-{name_for(machine)}-{name_for(str(signature))}-{name_for(source)}"
         return [_PACKAGE / "__pycache__" / "kernels" / name, cache_folder() / "kernels" / name]
 
     def has_a_sound_copy(self) -> bool:
         for model in self._paths(None, registry.cpu_target.target_context.codegen()):
-            for path in model.parent.glob(f"{self.name}-*-{model.name.rpartition('-')[2]}"):
+            *_, machine, _, source = model.name.split("-")
+            for path in model.parent.glob(f"{self.name}-{machine}-*-{source}"):
                 with contextlib.suppress(OSError, DamagedError):
                     return bool(read_sealed(path))
         return False

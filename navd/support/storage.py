@@ -1,5 +1,6 @@
 """Files that survive a power cut: written whole or not at all, and checked when read."""
 
+import contextlib
 import fcntl
 import hashlib
 import logging
@@ -56,9 +57,17 @@ def lock_folder(path: Path, owner: str) -> None:
     try:
         fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError as error:
+        os.close(lock)
         raise NavdError(
             f"Another {owner} uses {path}; stop it, or give another --state-dir."
         ) from error
+
+
+def keep_private(path: Path) -> None:
+    """Take away the rights of users outside its owner's group, if that can be done."""
+    with contextlib.suppress(OSError):
+        if (mode := path.stat().st_mode) & 0o007:
+            path.chmod(mode & 0o7770)
 
 
 def remove_drafts(folder: Path) -> None:

@@ -63,6 +63,18 @@ def whole_lines(blocks: Iterator[bytes], size: int) -> Iterator[bytes]:
         yield bytes(held)
 
 
+def lines_of(blocks: Iterator[bytes], longest: int) -> Iterator[bytes | None]:
+    """None stands for a line of over `longest` bytes, which is never held whole."""
+    parts, size = list[bytes](), 0
+    for block in itertools.chain(blocks, (b"\n",)):
+        *ends, rest = block.split(b"\n")
+        for end in ends:
+            yield b"".join((*parts, end)) if size + len(end) <= longest else None
+            parts, size = [], 0
+        size += len(rest)
+        parts += [rest] if size <= longest else []
+
+
 def _peek(blocks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
     """A live receiver's first sentence is enough, since more may be long in coming."""
     start = b""

@@ -2,13 +2,16 @@
 
 import csv
 import fnmatch
+import functools
 import io
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from datetime import UTC, tzinfo
 from typing import NamedTuple
 
 from navd.support.errors import NavdError
+from navd.support.times import time_in_cell
 
 # For each field, the headers that may name it, best first. They are patterns for a header's words
 # in lower case, run together.
@@ -23,9 +26,31 @@ TIME_FIELDS = {
     ),
     "date": ("date", "day", "datum", "fecha", "data", "*date"),
 }  # fmt: skip
+# In km/h. A header that names no unit means km/h.
+_SPEED_UNITS = {
+    "km/h": (1.0, ("kmh", "kph", "kmph", "kmperh", "kmhr")),
+    "mph": (1.609344, ("mph", "mih", "milesperhour")),
+    "m/s": (3.6, ("mps", "ms", "mpers", "msec")),
+    "knots": (1.852, ("knots", "kn", "kt", "kts")),
+}
+_SPEED_WORDS = ("speed", "currentspeed", "avgspeed", "averagespeed", "meanspeed", "velocity", "")
+_UNIT_WORDS = tuple(word for _, words in _SPEED_UNITS.values() for word in words)
+SPEED_FIELD = {
+    "speed": tuple(
+        word + unit + mean
+        for word in _SPEED_WORDS
+        for unit in (*_UNIT_WORDS, "")
+        for mean in ("", "mean")
+        if word or unit in ("kmh", "kph", "mph")
+    )
+}
+# These end as the names of times do, but are spans of time.
+_SPANS = ("travel*time*", "*elapsedtime", "*idletime", "*delay*", "*driv*time", "*waittime")
 
+_CLOCK_ALONE = re.compile(r"\d\d?:\d\d")
 _SEPARATORS = ";\t|, "
 _MOST_TITLE_LINES = 30
+_MOST_COLUMNS = 500
 _SAMPLE = 20_000
 # Words of a header that do not change what it names.
 _ASIDES = {
@@ -54,6 +79,36 @@ class Layout(NamedTuple):
     def says(self, field: str, *words: str) -> bool:
         """Whether a field's header has one of these words, such as a unit."""
         return not set(words).isdisjoint(words_of(self.headers.get(field, "")))
+
+    def time_reader(self, zone: tzinfo, is_day_first: bool | None) -> Callable[[list[str]], float]:
+        """Gives a row's time, from one column or two. It raises ValueError with a clause."""
+        zone = UTC if any(self.says(field, "utc", "gmt") for field in TIME_FIELDS) else zone
+        read = functools.lru_cache(4096)(lambda cell: time_in_cell(cell, zone, is_day_first))
+        date_at, time_at = self.columns.get("date"), self.columns.get("time")
+
+        def time_of(cells: list[str]) -> float:
+            cell = cells[(date_at or 0) if time_at is None else time_at]
+            is_apart = date_at is not None and _CLOCK_ALONE.match(cell)
+            return read(f"{cells[date_at or 0]} {cell}" if is_apart else cell)
+
+        return time_of
+
+
+def speed_unit(header: str) -> tuple[str, float]:
+    """The unit that a speed's header names, and its size in km/h."""
+    name = "".join(words_of(header)).removesuffix("mean")
+    named = [
+        (len(word), unit, kmh)
+        for unit, (kmh, words) in _SPEED_UNITS.items()
+        for word in words
+        if name.endswith(word)
+    ]
+    return max(named, default=(0, "km/h", 1.0))[1:]
+
+
+def fields_among(names: list[str], fields: Fields) -> dict[str, str]:
+    """For each field, the first of the names that stand for it best."""
+    return {field: names[at[0]] for field, at in _columns_named(names, fields).items()}
 
 
 def find_layout(text: str, name: str, fields: Fields) -> Layout:
@@ -119,16 +174,16 @@ def words_of(header: str) -> list[str]:
 def _columns_named(cells: list[str], fields: Fields) -> dict[str, list[int]]:
     """For each field, the columns that name it best. A column names one field at most."""
     claims: dict[str, list[tuple[int, bool, int]]] = {}
-    for at, cell in enumerate(cells):
+    for at, cell in enumerate(cells[:_MOST_COLUMNS]):
         words = words_of(cell)
         forms = "".join(words), "".join(word for word in words if word not in _ASIDES)
         matches = [
             (rank, field)
             for field, patterns in fields.items()
             for rank, pattern in enumerate(patterns)
-            if fnmatch.filter(forms, pattern)
+            if pattern in forms or ("*" in pattern and fnmatch.filter(forms, pattern))
         ]
-        if matches and not is_number(cell):
+        if matches and not is_number(cell) and not any(fnmatch.filter(forms, s) for s in _SPANS):
             rank, field = min(matches, key=lambda match: "*" in fields[match[1]][match[0]])
             claims.setdefault(field, []).append((rank, "utc" not in words, at))
     return {

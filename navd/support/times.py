@@ -17,6 +17,11 @@ _LOOSE = re.compile(
     re.ASCII,
 )
 _YEAR_LAST = re.compile(r"(?<![\d/-])(\d\d?)[-/](\d\d?)[-/](?:\d\d){1,2}(?![\d/-])", re.ASCII)
+_TIME_LIKE = re.compile(
+    r"\d{4}([-/.])\d\d?\1\d|\d\d?([-/.])\d\d?\2(?:\d{4}|\d\d[ T])"
+    r"|(?:1[2-9]|2[0-2])\d{8}(?:\d{3})?(?:[.,]\d+)?$",
+    re.ASCII,
+)
 
 
 class UnknownOrderError(ValueError):
@@ -53,6 +58,11 @@ def time_in_cell(cell: str, zone: tzinfo, is_day_first: bool | None) -> float:
             return round((_SHEET_EPOCH + timedelta(number)).replace(tzinfo=zone).timestamp(), 2)
         cell = f"{cell[:8]}T{cell[8:]}" if len(cell) == len("20270301083000") else cell
     return parse_time(cell, zone, is_day_first)
+
+
+def looks_like_a_time(cell: str) -> bool:
+    """A date, or a count of seconds or their thousandths since 1970 that falls in these decades."""
+    return bool(_TIME_LIKE.match(cell))
 
 
 def shows_day_first(texts: Iterable[str]) -> bool | None:

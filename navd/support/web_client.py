@@ -5,14 +5,20 @@ import http.client
 import socket
 import ssl
 import threading
+import urllib.request
 from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
-from urllib.parse import quote, urlsplit
+from typing import Any, NamedTuple
+from urllib.parse import quote, unquote, urlsplit
 
+import urllib3
+from urllib3 import exceptions
+
+from navd import __version__
 from navd.support.errors import NavdError, reason
 
 _SILENCE_S = 20.0  # for connecting, and between two reads
+_ERRORS = (OSError, ValueError, exceptions.HTTPError, http.client.HTTPException)
 
 
 class FetchError(NavdError):
@@ -21,34 +27,37 @@ class FetchError(NavdError):
 
 class Reply(NamedTuple):
     status: int
-    headers: http.client.HTTPMessage
+    headers: Mapping[str, str]  # by name, in any case
     body: bytes
 
 
 class WebClient:
     """Keeps its connection open, since a TLS handshake costs as much as ten polls.
 
-    It follows no redirect, so a token or key goes to the named server alone.
+    It follows no redirect, so a token or key goes to the named server alone. It obeys
+    `http_proxy`, `https_proxy` and `no_proxy`.
     """
 
     def __init__(self, url: str, ca_file: Path | None = None) -> None:
         try:
             parts = urlsplit(url)
-            host, port = parts.hostname, parts.port
-            if not host or parts.scheme not in ("http", "https") or parts.username or parts.query:
+            if (
+                not parts.hostname
+                or parts.scheme not in ("http", "https")
+                or parts.username
+                or parts.query
+                or parts.port == 0
+            ):
                 raise ValueError
-            self.base_path = quote(parts.path.rstrip("/"), safe="/%~")
-            self._connection = http.client.HTTPConnection(host, port, _SILENCE_S)
-            if parts.scheme == "https":
-                tls = ssl.create_default_context(cafile=ca_file)
-                self._connection = http.client.HTTPSConnection(
-                    host, port, timeout=_SILENCE_S, context=tls
-                )
+            self._base = f"{parts.scheme}://{parts.netloc}" + quote(parts.path.rstrip("/"), "/%~")
+            tls = {"ssl_context": _tls(ca_file)} if parts.scheme == "https" else {}
+            self._manager = _manager(parts.scheme, parts.netloc, tls)
+            self._note_sockets(self._manager.connection_from_url(self._base))
         except OSError as error:
             raise NavdError(
                 f"Cannot use the CA file {ca_file}: {reason(error)}; check it."
             ) from error
-        except (ValueError, http.client.InvalidURL) as error:
+        except ValueError as error:
             raise NavdError(
                 "The server's address is not usable; write it as http://HOST:PORT or "
                 "https://HOST/PATH, with no password or query in it."
@@ -65,60 +74,102 @@ class WebClient:
         body: bytes | None = None,
     ) -> Reply:
         """A GET, or with a body a POST that is safe to repeat."""
-        was_open, self._is_late = self._connection.sock is not None, False
+        before, self._is_late = self._socket, False
         # A socket's own time-out is for one read, which a server that drips bytes never trips.
         alarm = threading.Timer(timeout_s, self._cut_off)
         alarm.daemon = True
         alarm.start()
         try:
-            return self._exchange(f"{self.base_path}/{path}", most_bytes, dict(headers or {}), body)
-        except (OSError, ValueError, http.client.HTTPException, FetchError) as error:
-            self.close()
-            is_late = self._is_late or isinstance(error, TimeoutError)
-            if not (
-                was_open and not is_late and isinstance(error, ConnectionError | ssl.SSLEOFError)
-            ):
+            return self._exchange(path, most_bytes, dict(headers or {}), body)
+        except _ERRORS as error:
+            cause, was_reused = _root_of(error), before is not None and before is self._socket
+            is_late, self._socket = self._is_late or isinstance(cause, TimeoutError), None
+            if is_late or not (was_reused and isinstance(cause, ConnectionError | ssl.SSLEOFError)):
                 raise FetchError(
-                    "it did not answer in time" if is_late else _cause(error)
+                    "it did not answer in time" if is_late else _clause(error, cause)
                 ) from None
         finally:
             alarm.cancel()
         # The server had closed the idle connection.
         return self.request(path, most_bytes, timeout_s, headers, body)
 
-    def close(self) -> None:
-        self._connection.close()
-
     def _exchange(
         self, path: str, most_bytes: int, headers: dict[str, str], sent: bytes | None
     ) -> Reply:
-        self._connection.request("POST" if sent else "GET", path, sent, headers)
-        self._socket = self._connection.sock
-        with self._connection.getresponse() as response:
-            promised = response.length or 0
-            body = b"" if promised > most_bytes else response.read(most_bytes + 1)
-            if max(promised, len(body)) > most_bytes:
+        response = self._manager.urlopen(
+            "POST" if sent else "GET",
+            f"{self._base}/{path}",
+            body=sent,
+            headers={"User-Agent": f"navd/{__version__}", **headers},
+            redirect=False,
+            retries=False,
+            preload_content=False,
+            decode_content=False,
+            timeout=_SILENCE_S,
+        )
+        promised = response.length_remaining or 0
+        body = b"" if promised > most_bytes else response.read(most_bytes + 1)
+        is_too_large = max(promised, len(body)) > most_bytes
+        if is_too_large or len(body) < promised or self._is_late:
+            response.close()
+            response.release_conn()
+            if is_too_large:
                 raise FetchError(f"its reply is over the limit of {most_bytes:,} bytes")
-            if len(body) < promised or self._is_late:
-                raise FetchError("its reply was cut short")
-            return Reply(response.status, response.headers, body)
+            raise http.client.IncompleteRead(b"")
+        response.release_conn()
+        return Reply(response.status, response.headers, body)
+
+    def _note_sockets(self, pool: Any) -> None:
+        """So that the alarm can cut one off at any stage of a request."""
+        client = self
+
+        class Connection(pool.ConnectionCls):  # type: ignore[misc]
+            def connect(self) -> None:
+                super().connect()
+                client._socket = self.sock
+
+        pool.ConnectionCls = Connection
 
     def _cut_off(self) -> None:
         self._is_late = True
-        with contextlib.suppress(OSError):
+        with contextlib.suppress(OSError, AttributeError):  # TLS inside TLS has no shutdown
             if self._socket:
                 self._socket.shutdown(socket.SHUT_RDWR)
 
 
-def _cause(error: Exception) -> str:
-    if isinstance(error, FetchError):
-        return str(error)
-    if isinstance(error, ssl.SSLCertVerificationError):
-        return f"its certificate is not trusted ({error.verify_message})"
-    if isinstance(error, OSError):
-        return f"it cannot be reached ({reason(error)})"
-    return (
-        "its reply was cut short"
-        if isinstance(error, http.client.IncompleteRead)
-        else "its reply is not HTTP"
-    )
+def _tls(ca_file: Path | None) -> ssl.SSLContext:
+    context = ssl.create_default_context(cafile=ca_file)
+    if ca_file:  # Python 3.13 would refuse a CA that was made with openssl's defaults
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+    return context
+
+
+def _manager(scheme: str, host: str, options: dict[str, Any]) -> urllib3.PoolManager:
+    proxy = urllib.request.getproxies().get(scheme)
+    if not proxy or urllib.request.proxy_bypass(host):
+        return urllib3.PoolManager(**options)
+    try:
+        address = urllib3.util.parse_url(proxy if "://" in proxy else f"http://{proxy}")
+        login = urllib3.make_headers(proxy_basic_auth=address.auth and unquote(address.auth))
+        return urllib3.ProxyManager(address._replace(auth=None).url, proxy_headers=login, **options)
+    except ValueError:
+        raise NavdError(f"`{scheme}_proxy` is not usable; write it as http://HOST:PORT.") from None
+
+
+def _root_of(error: BaseException) -> BaseException:
+    """urllib3 wraps the error that says what happened."""
+    while isinstance(error, exceptions.HTTPError) and (
+        inner := error.__cause__ or error.__context__
+    ):
+        error = inner
+    return error
+
+
+def _clause(error: BaseException, cause: BaseException) -> str:
+    if isinstance(cause, ssl.SSLCertVerificationError):
+        return f"its certificate is not trusted ({cause.verify_message})"
+    if isinstance(cause, OSError):
+        who = "the proxy to it" if isinstance(error, exceptions.ProxyError) else "it"
+        return f"{who} cannot be reached ({reason(cause)})"
+    is_short = isinstance(cause, http.client.IncompleteRead | exceptions.InvalidChunkLength)
+    return "its reply was cut short" if is_short else "its reply is not HTTP"

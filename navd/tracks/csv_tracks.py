@@ -14,7 +14,7 @@ from navd.support.errors import NavdError
 from navd.support.jit import Array
 from navd.support.streams import open_stream, whole_lines
 from navd.support.tables import TIME_FIELDS, Layout, find_layout, number_in, rows_of
-from navd.support.times import UnknownOrderError, has_year_last, shows_day_first, time_in_cell
+from navd.support.times import UnknownOrderError, has_year_last, shows_day_first
 
 POINT = np.dtype([("time", "f8"), ("lat", "f8"), ("lon", "f8"), ("vehicle", "u8"), ("track", "u8")])
 NO_TIME = "with no readable time"
@@ -55,7 +55,6 @@ _FIELDS = {
     "trip": tuple(word + ending for word in _TRIPS for ending in _ENDINGS),
 }  # fmt: skip
 _SIDED = re.compile(r"([NSEW]?) ?([^NSEW°]{1,30}?) ?°? ?([NSEW]?)")
-_CLOCK_ALONE = re.compile(r"\d\d?:\d\d")
 
 
 class TrackTable(NamedTuple):
@@ -75,6 +74,7 @@ class TrackTable(NamedTuple):
         owners = [columns[field] for field in ("vehicle", "trip") if field in columns]
         lat_at, lon_at, width = columns["latitude"], columns["longitude"], max(columns.values()) + 1
         unit = 1e-7 if self.layout.says("latitude", "e7") else 1.0
+        time_of = self.layout.time_reader(self.zone, self.is_day_first)
         numbers: dict[tuple[str, ...], int] = {}
         for _, cells in rows_of(text, self.layout.separator, self.name):
             cells += [""] * (width - len(cells))
@@ -82,7 +82,7 @@ class TrackTable(NamedTuple):
             try:
                 lat, lon = _degrees(cells[lat_at], unit, 90), _degrees(cells[lon_at], unit, 180)
                 cause = NO_TIME
-                time = self._time(cells)
+                time = time_of(cells)
             except UnknownOrderError as error:
                 raise NavdError(f"The dates of {self.name} are ambiguous: {error}.") from error
             except ValueError:
@@ -93,13 +93,6 @@ class TrackTable(NamedTuple):
                 numbers[owner] = hash_of(*owner) if owner else 0
             rows.append((time, lat, lon, numbers[owner], numbers[owner]))
         return np.array(rows, POINT), dropped
-
-    def _time(self, cells: list[str]) -> float:
-        columns = self.layout.columns
-        cell = cells[columns.get("time", columns.get("date", 0))]
-        if "date" in columns and _CLOCK_ALONE.match(cell):
-            cell = f"{cells[columns['date']]} {cell}"
-        return time_in_cell(cell, self.zone, self.is_day_first)
 
 
 def open_table(
@@ -113,8 +106,8 @@ def open_table(
     lacking = [field for field in ("latitude", "longitude") if field not in has]
     if lacking := lacking + ["time"] * has.isdisjoint(TIME_FIELDS):
         raise NavdError(
-            f"{path} has no header that names its {' or '.join(lacking)}; give NMEA, GPX, or a "
-            "table with the columns time, lat and lon."
+            f"{path} holds no NMEA, and has no header that names its {' or '.join(lacking)}; "
+            "give NMEA, GPX, KML, or a table with the columns time, lat and lon."
         )
     rest = "".join(re.split(r"\r\n?|\n", first, maxsplit=layout.header_line)[layout.header_line :])
     layout = _without_row_numbers(layout, rest)

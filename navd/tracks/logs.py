@@ -1,9 +1,10 @@
-"""Opens a log of any kind: NMEA or GPX, plain or compressed, in any encoding; or a recording."""
+"""Opens a log of any kind, plain or compressed, in any encoding. Its content tells its kind."""
 
 import itertools
 import logging
 import re
 from collections.abc import Iterator
+from datetime import tzinfo
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,12 +12,16 @@ import msgspec
 
 from navd.core.navigator.events import RECORDING_PATTERN, RECORDING_VERSION, Event, Start, Tiles
 from navd.support.errors import NavdError, NewerFormatError
-from navd.support.streams import open_stream
-from navd.tracks.gpx import nmea_of_gpx
+from navd.support.streams import lines_of, open_stream
+from navd.tracks.points import nmea_of, points_of_gpsd, points_of_table, points_of_xml
 
-_RECORDING_START = b'{"event":"start"'
-_XML_START = re.compile(rb"[^$]{0,400}?(?=<\?xml|<gpx|<!--)")  # after any title
+_EVENT_START = b'{"event":"'
+_HEADER_VERSION = re.compile(rb'\{"event":"start".{0,200}?"version":(\d{1,9}),')
+_LONGEST_EVENT = 256 << 20  # bytes: all the traffic that a car can hold, in base64
+_XML_START = re.compile(rb"[^$]{0,400}?(?=<\?xml|<gpx|<kml|<!--)")  # after any title
+_GPSD_REPORT = re.compile(rb'\{\s*"class"\s*:')
 _SENTENCE = re.compile(rb"\$[A-Z][A-Z0-9]{2,7},")
+_HEAD_BYTES = 1 << 14  # a text with no sentence in this much is no NMEA log
 
 log = logging.getLogger(__name__)
 
@@ -38,40 +43,57 @@ def open_log(name: str) -> Log:
         lines = (itertools.chain(open_stream(path)[1], [b"\n"]) for path in paths)
         return Log(events=_events(itertools.chain.from_iterable(lines), name))
     start, blocks = open_stream(Path(name))
-    if start.startswith(_RECORDING_START):
+    if _EVENT_START in start or (not start.strip(b"\0") and ".jsonl" in Path(name).suffixes):
         return Log(events=_events(blocks, name))
     if xml := _XML_START.match(start):
         blocks = itertools.chain([next(blocks)[xml.end() :]], blocks)
-        return Log(nmea=nmea_of_gpx(blocks, name))
-    is_table = b"\0" not in start and not _SENTENCE.search(start)
-    return Log(table=blocks) if is_table else Log(nmea=blocks)
+        return Log(nmea=nmea_of(points_of_xml(blocks), name))
+    head = start = next(blocks)
+    while len(head) < _HEAD_BYTES and not _SENTENCE.search(head) and (more := next(blocks, b"")):
+        head += more
+    blocks = itertools.chain([head], blocks)
+    if _SENTENCE.search(head) or b"\0" in start or not head.strip():
+        return Log(nmea=blocks)
+    if _GPSD_REPORT.search(head):
+        return Log(nmea=nmea_of(points_of_gpsd(blocks), name))
+    return Log(table=blocks)
+
+
+def open_for_replay(name: str, zone: tzinfo) -> Log:
+    """With a table turned into sentences. `zone` is for its times that name none."""
+    opened = open_log(name)
+    if opened.table:
+        return Log(nmea=nmea_of(points_of_table(Path(name), opened.table, zone), name))
+    return opened
 
 
 def _events(blocks: Iterator[bytes], name: str) -> Iterator[Event]:
-    decoder, rest = msgspec.json.Decoder(Event), b""
+    decoder, damaged = msgspec.json.Decoder(Event), 0
     files: dict[str, bytes] = {}
-    for block in itertools.chain(blocks, (b"\n",)):
-        *lines, rest = (rest + block).split(b"\n")
-        for line in filter(bytes.strip, lines):
-            try:
-                event = decoder.decode(line)
-                if isinstance(event, Tiles):  # each of the feed's files is recorded only once
-                    known = files | event.files
-                    files = {
-                        file: known[file]
-                        for tile in event.receipt.tiles.values()
-                        for file in tile.files()
-                    }
-                    event = msgspec.structs.replace(event, files=files)
-            except (msgspec.DecodeError, UnicodeDecodeError, KeyError) as error:
-                if line.startswith(_RECORDING_START):
-                    raise NavdError(
-                        f"The recording {name} has a damaged or newer header; upgrade navd."
-                    ) from error
+    for line in lines_of(blocks, _LONGEST_EVENT):
+        if line is not None and not line.strip():
+            continue
+        if line and (header := _HEADER_VERSION.match(line)) and int(header[1]) > RECORDING_VERSION:
+            raise _too_new(name, int(header[1]))
+        try:
+            # What a power cut leaves unwritten is zeros, and a whole line may follow them.
+            event = decoder.decode((line or b"").rpartition(b"\0")[2])
+            if isinstance(event, Tiles):  # each of the feed's files is recorded only once
+                known = files | event.files
+                wanted = (file for tile in event.receipt.tiles.values() for file in tile.files())
+                files = {file: known[file] for file in wanted}
+                event = msgspec.structs.replace(event, files=files)
+        except (msgspec.DecodeError, UnicodeDecodeError, KeyError, RecursionError):
+            if not damaged:
                 log.warning("Skipping a damaged line of %s.", name)
-                continue
-            if isinstance(event, Start) and event.version > RECORDING_VERSION:
-                raise NewerFormatError(
-                    f"The recording {name} has format {event.version}; upgrade navd."
-                )
-            yield event
+            damaged += 1
+            continue
+        if isinstance(event, Start) and event.version > RECORDING_VERSION:
+            raise _too_new(name, event.version)
+        yield event
+    if damaged > 1:
+        log.warning("In all, %d lines of %s were damaged.", damaged, name)
+
+
+def _too_new(name: str, version: int) -> NewerFormatError:
+    return NewerFormatError(f"The recording {name} has format {version}; upgrade navd.")

@@ -34,6 +34,8 @@ def elements(blocks: Iterator[bytes], wanted: Set[str]) -> Iterator[tuple[str, d
                 yield name, fields
                 name = ""
         inner = "" if closes else tag
+    if name and not inner:
+        yield name, fields  # the file breaks off here
 
 
 def _tags(blocks: Iterator[bytes]) -> Iterator[tuple[str, str, str, str]]:

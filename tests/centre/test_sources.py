@@ -159,7 +159,7 @@ def test_timed_speeds_with_no_offset_are_local(street, folder):
         ("# speeds\n#N/A,2,30", "Line 2.*not an OpenStreetMap node id"),
         ("1,2,-5", "Line 1.*not from 0 to 250"),
         ("from_node,to_node,speed_kmh,time\n1,2,30,01/02/2027 08:00", "Line 2.*not a time"),
-        ("from_node,to_node,mph\n1,2,30", "Line 1.*no column `speed_kmh`"),
+        ("from_node,to_node,rate\n1,2,30", "no column `speed`"),
         ('{"type": "FeatureCollection", "features": [', "not valid JSON"),
     ],
 )
@@ -296,3 +296,16 @@ def test_a_source_can_be_checked(street, folder):
         "1, on 2 segments"
         in navd("traffic", "check", folder / "a.geojson", "--map", street.save(folder)).stdout
     )
+
+
+def test_baidu_is_asked_again_more_slowly(street):
+    statuses = iter([401, 0, 402, 0])
+    with web_server(lambda _: (200, json.dumps({"status": next(statuses, 0)}).encode())) as url:
+        assert open_source(f"baidu:url={url}", street.map, Congestion()).read(NOW).warning is None
+
+
+def test_here_is_not_asked_about_boxes_with_no_road(street):
+    asked = []
+    with web_server(lambda request: asked.append(request.path) or (200, b'{"results":[]}')) as url:
+        open_source(f"here:url={url}&bbox=25,115,35,125", street.map, Congestion()).read(NOW)
+    assert len(asked) == 1

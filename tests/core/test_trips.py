@@ -438,9 +438,9 @@ def test_a_trip_resumes_through_a_closure_with_no_way_round(reason):
 def test_a_fast_system_clock_ends_no_block(bypass, has_had_a_fix):
     before, ride = Ride(bypass), Ride(bypass)
     before.start("ST")
-    before.core.traffic_state.blocked = {0: before.time}
+    before.core.blocked.made_at = {0: before.core.now}
     ride.tell(Clock(ride.time, ride.time + 7200))
-    lead_s = before.core.reception.gps_lead_s if has_had_a_fix else None
+    lead_s = before.core.clocks.gps_lead_s if has_had_a_fix else None
     ride.tell(Resume(ride.time, None, None, before.core.blocks(), "new_map", lead_s))
     assert ride.core.time_at(ride.time) == ride.time + (0 if has_had_a_fix else 7200)
     ride.stand("S", 3)

@@ -123,7 +123,7 @@ def test_the_report_stands_alone_and_scrubs(drawing, folder):
         page.goto((folder / "report.html").as_uri())
         page.get_by_text("No fix for").click()
         expect(page.locator("#now")).to_contain_text("limit 30 · ABDY")
-        page.get_by_text(f"Turn left onto {HOSTILE}").last.click()
+        page.get_by_text(f"left onto {HOSTILE}").last.click()
         expect(page.locator("#now")).to_contain_text("arrival predicted")
         expect(page.locator("#arrivals")).to_be_visible()
         assert (len(requests), page.evaluate("window.hacked"), page.faults) == (1, None, [])

@@ -13,6 +13,7 @@ from collections import deque
 from pathlib import Path
 
 from navd.client import Client, NavdError
+from navd.daemon.mounts import is_in_memory
 from navd.demo.processes import free_port
 
 NAVD = (sys.executable, "-m", "navd")
@@ -36,7 +37,9 @@ def is_listening(port):
 
 @contextlib.contextmanager
 def scratch():
-    with tempfile.TemporaryDirectory(prefix="navd-") as name:
+    """On a disk, since the daemon objects to a state folder in memory."""
+    parent = "/var/tmp" if is_in_memory(Path(tempfile.gettempdir())) else None
+    with tempfile.TemporaryDirectory(prefix="navd-", dir=parent) as name:
         yield Path(name)
 
 

@@ -6,7 +6,6 @@ next cycle to begin. Until that is learned, or when a sentence is lost, the next
 ends it.
 """
 
-import math
 from collections import Counter, deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -14,17 +13,14 @@ from typing import NamedTuple
 
 from navd.core.gps.calendar import DAY_S, Calendar
 from navd.core.gps.framer import Framer
+from navd.core.gps.motion import Motion
 from navd.core.gps.sentences import LEAST_FIELDS, BadSentenceError, Reading, read_sentence
 from navd.core.gps.sky import Sky
-from navd.core.roads.geo import compass, distance_m, offset_m
+from navd.core.roads.geo import distance_m
 
 _SAME_TIME_S = 0.02
 _STRAGGLER_S = 1.5  # a sentence this much older than the cycle is late, not a step back in time
 _METRES_PER_HDOP = 2.5
-_BASELINE_S = 0.95  # speed is derived over at least this long, whatever the rate
-_LONGEST_BASELINE_S = 30.0
-_COURSE_BASELINE_M = 4.0  # over less, a course is mostly jitter
-_SLOW_BASELINE_S = 3.5  # how far back to look for that distance
 _SAME_PLACE_M = 1.0
 _MOST_VOTES = 8
 _MERGED = ("second", "day", "place", "speed", "course", "hdop", "error_m", "satellites", "quality")
@@ -67,7 +63,7 @@ class Receiver:
         self._cycle = _OpenCycle()
         self._dated: Reading | None = None  # a ZDA, whose time may run ahead of the fixes
         self._usual: deque[set[str]] = deque(maxlen=2)
-        self._trail: deque[tuple[float, float, float]] = deque(maxlen=80)
+        self._motion = Motion()
 
     @property
     def is_holding_a_fix(self) -> bool:
@@ -108,6 +104,7 @@ class Receiver:
         cycles = self.feed(b"\n") + self.flush()
         self._framer, self._cycle = Framer(self.rejected), _OpenCycle()
         self._usual.clear()
+        self._motion = Motion()
         return cycles
 
     def _add(self, address: str, reading: Reading) -> Iterator[Cycle]:
@@ -122,7 +119,7 @@ class Receiver:
             if reading.is_whole_second or said.is_whole_second:
                 lead = 0 if int(reading.second) == int(said.second) else lead
             repeats = self._cycle.places.get(address, reading.place) != reading.place
-            if -_STRAGGLER_S < lead < -_SAME_TIME_S and address not in self._cycle.places:
+            if -_STRAGGLER_S < lead < -_SAME_TIME_S:
                 return
             if abs(lead) > _SAME_TIME_S or repeats:
                 yield from [] if self._cycle.is_sent else self._send()
@@ -172,30 +169,10 @@ class Receiver:
             self.rejected["void fix"] += 1
             return [Cycle(self.seconds, time, None)]
         accuracy = said.error_m or (said.hdop and said.hdop * _METRES_PER_HDOP)
-        speed, course = self._derived_motion(*said.place)
-        fix = Fix(
-            *said.place,
-            speed if said.speed is None else said.speed,
-            course if said.course is None else said.course % 360,
-            accuracy,
-            said.speed is None,
+        speed, course, is_derived = self._motion.of(
+            self.seconds, said.place, said.speed, said.course
         )
-        return [Cycle(self.seconds, time, fix)]
-
-    def _derived_motion(self, lat: float, lon: float) -> tuple[float | None, float | None]:
-        speed = course = None
-        for seconds, *place in reversed(self._trail):
-            elapsed = self.seconds - seconds
-            if not 0 <= elapsed <= (_LONGEST_BASELINE_S if speed is None else _SLOW_BASELINE_S):
-                break
-            if elapsed >= _BASELINE_S:
-                east, north = offset_m(place[0], place[1], lat, lon)
-                speed = math.hypot(east, north) / elapsed if speed is None else speed
-                if math.hypot(east, north) >= _COURSE_BASELINE_M:
-                    course = compass(east, north)
-                    break
-        self._trail.append((self.seconds, lat, lon))
-        return speed, course
+        return [Cycle(self.seconds, time, Fix(*said.place, speed, course, accuracy, is_derived))]
 
 
 def _agreed_place(readings: list[Reading]) -> tuple[float, float] | None:

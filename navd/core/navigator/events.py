@@ -37,6 +37,7 @@ class Block(Struct, frozen=True):
 
     key: Annotated[tuple[_Number, ...], Meta(min_length=KEY_COLUMNS, max_length=KEY_COLUMNS)]
     time: float
+    is_gps_time: bool = True  # or else the system's
 
 
 class Resume(BaseEvent, frozen=True):

@@ -3,19 +3,23 @@
 import contextlib
 import math
 from collections.abc import Callable, Iterable, Iterator
+from datetime import UTC
 
 import msgspec
 import numpy as np
 
 from navd import protocol
 from navd.core.gps.receiver import Cycle
+from navd.core.gps.strays import StrayFilter
 from navd.core.guidance.phrasing import Phrasebook
 from navd.core.guidance.trip import Trip
 from navd.core.matching.learning import Learner
 from navd.core.matching.tracker import Car, parked_car, position_of
 from navd.core.navigator import events
+from navd.core.navigator.blocks import BlockedRoads
 from navd.core.navigator.queries import CAR, PreparedMap, QueryContext
 from navd.core.navigator.reception import Reception
+from navd.core.navigator.timekeeping import STEP_S
 from navd.core.navigator.trip_control import TripControl, conditions
 from navd.core.places import saved
 from navd.core.settings import Settings
@@ -26,9 +30,9 @@ from navd.core.traffic.road_keys import keys_of, locate
 from navd.core.traffic.state import Moment, TrafficState
 from navd.protocol import Message
 from navd.support.errors import NavdError, NoPositionError
+from navd.support.times import parse_time
 
 _REFRESH_S = 30.0  # how often reports are aged
-_CLOCK_STEP_S = 60.0
 _SAME_TIME_S = 0.01
 _CITY_ROADS = 300_000
 _AROUND = 0.25  # degrees
@@ -43,7 +47,7 @@ class PositionReporter:
         self.position: protocol.Position | None = None
         self.now = 0.0
         self.watcher: Callable[[Car], None] | None = None  # told of each position as it is made
-        self._system_lead_s = 0.0
+        self.clocks, self._strays = self.reception.clocks, StrayFilter()
         self._told_gps: tuple[object, ...] = ("off", None, None, None)
 
     @property
@@ -52,7 +56,7 @@ class PositionReporter:
         return min(self.reception.flush_at, self.reception.missed_at)
 
     def time_at(self, at: float) -> float:
-        return self.reception.gps_time(at) or at + self._system_lead_s
+        return self.clocks.time_at(at)
 
     def handle(self, event: events.Event) -> list[Message]:
         """A `Command` that cannot be carried out raises, and changes nothing."""
@@ -62,15 +66,19 @@ class PositionReporter:
     def play(self, data: bytes | None) -> Iterator[Message]:
         """Take a piece of a log, or its end. A log's only clock is the times in it."""
         reception = self.reception
-        for cycle in (
-            reception.receiver.finish() if data is None else reception.receiver.cycles(data)
-        ):
+        heard = reception.receiver.finish() if data is None else reception.receiver.cycles(data)
+        for cycle in self._mended(heard, is_the_end=data is None):
             at = reception.uptime_of(cycle, self.now)
             while (due := reception.missed_at) < at - _SAME_TIME_S:
                 self.now = due
                 yield from self._move(reception.estimate(due, self._route())) + self._news()
-            self.now, self._system_lead_s = at, cycle.seconds - at
+            self.now, self.clocks.system_lead_s = at, cycle.seconds - at
             yield from self._follow([cycle]) + self._news()
+
+    def _mended(self, cycles: Iterable[Cycle], is_the_end: bool) -> Iterator[Cycle]:
+        for cycle in cycles:
+            yield from self._strays.take(cycle)
+        yield from self._strays.finish() if is_the_end else ()
 
     def _on(self, event: events.Event) -> list[Message]:
         reception = self.reception
@@ -85,7 +93,7 @@ class PositionReporter:
                 is_lost = was_open and event.state != "open"
                 return self._follow(reception.receiver.finish()) if is_lost else []
             case events.Clock():
-                self._system_lead_s = event.time - event.at
+                self.clocks.system_lead_s = event.time - event.at
                 reception.receiver.calendar.expect(event.time)
         return []
 
@@ -130,9 +138,11 @@ class Navigator(PositionReporter):
         )
         self._link, self._vehicle = events.Link(0.0, None), settings.vehicle
         self.places = protocol.SavedPlaces()
+        self.blocked = BlockedRoads(self.clocks)
         self._parked: Car | None = None
         self._expected: object = None  # the course that the matcher has been told of
         self._refreshed_at, self._refreshed_lead_s = -math.inf, 0.0
+        self._was_confirmed = False
         self._told_traffic: tuple[object, ...] = ("free_flow", False, None)
 
     @property
@@ -170,7 +180,7 @@ class Navigator(PositionReporter):
         return context._replace(trip=query)
 
     def moment(self, at: float) -> Moment:
-        return Moment(at, self.reception.gps_time(at))
+        return Moment(at, self.clocks.gps_time(at))
 
     def wanted_tiles(self) -> set[str]:
         """All of a city's; and of a larger map, those around the car and along its route."""
@@ -204,9 +214,12 @@ class Navigator(PositionReporter):
 
     def blocks(self) -> tuple[events.Block, ...]:
         """In terms that another map shares."""
-        blocked = self.traffic_state.blocked
+        blocked = self.blocked.dated(self.now)
         keys = keys_of(self.prepared.map, np.array(list(blocked), np.int32)).tolist()
-        return tuple(map(events.Block, map(tuple, keys), blocked.values()))
+        return tuple(
+            events.Block(tuple(key), *when)
+            for key, when in zip(keys, blocked.values(), strict=True)
+        )
 
     def present(self, at: float) -> list[Message]:
         """The state of each topic that has one."""
@@ -241,16 +254,16 @@ class Navigator(PositionReporter):
 
     def _is_stale(self) -> bool:
         lead_s = self.time_at(self.now) - self.now
-        has_stepped = abs(lead_s - self._refreshed_lead_s) > _CLOCK_STEP_S
-        is_unaged = (
-            self.traffic_state.lacks_a_clock and self.reception.gps_time(self.now) is not None
-        )
-        return has_stepped or is_unaged or self.now >= self._refreshed_at + _REFRESH_S
+        has_stepped = abs(lead_s - self._refreshed_lead_s) > STEP_S
+        is_unaged = self.traffic_state.lacks_a_clock and self.clocks.gps_time(self.now) is not None
+        is_surer = self.clocks.is_confirmed and not self._was_confirmed
+        return has_stepped or is_unaged or is_surer or self.now >= self._refreshed_at + _REFRESH_S
 
     def _refresh(self) -> None:
         time = self.time_at(self.now)
         self._refreshed_at, self._refreshed_lead_s = self.now, time - self.now
-        self.traffic_state.refresh(self.moment(self.now), time)
+        self._was_confirmed = self.clocks.is_confirmed
+        self.traffic_state.refresh(self.moment(self.now), time, self.blocked.in_force(self.now))
 
     def _review(self) -> list[Message]:
         before = self.traffic_state.forecast.speeds
@@ -271,7 +284,7 @@ class Navigator(PositionReporter):
     def _move(self, car: Car | None) -> list[Message]:
         messages = super()._move(car)
         if car and self.learner:
-            self.learner.observe(car)
+            self.learner.observe(car._replace(time=None) if self.clocks.doubts_last_fix else car)
         if car and self.trip:
             if self._is_stale():
                 self._refresh()
@@ -284,11 +297,16 @@ class Navigator(PositionReporter):
         return super()._news() + ([] if told == state else [self.traffic(self.now)])
 
     def _resume(self, event: events.Resume) -> list[Message]:
-        self.reception.gps_lead_s, self.places = event.gps_lead_s, event.places
+        self.places = event.places
+        self.clocks.take_over(event.gps_lead_s)
+        if event.position and event.position.time:
+            with contextlib.suppress(ValueError):
+                self.clocks.remembered = parse_time(event.position.time, UTC)
         if event.blocks:
             found = locate(self.prepared.map, np.array([block.key for block in event.blocks]))
-            times = (event.blocks[row].time for row in found.rows.tolist())
-            self.traffic_state.blocked = dict(zip(found.segments.tolist(), times, strict=True))
+            pairs = zip(found.segments.tolist(), found.rows.tolist(), strict=True)
+            blocks = ((segment, event.blocks[row]) for segment, row in pairs)
+            self.blocked.restore(((s, own.time, own.is_gps_time) for s, own in blocks), self.now)
         self._refresh()
         if event.position:
             self._parked = parked_car(self.prepared.map, event.position)
@@ -332,12 +350,12 @@ class Navigator(PositionReporter):
     @contextlib.contextmanager
     def _closing(self, segments: list[int]) -> Iterator[None]:
         """They stay closed, unless the driver's command fails."""
-        before = self.traffic_state.blocked
-        self.traffic_state.blocked = before | dict.fromkeys(segments, self.time_at(self.now))
+        before = self.blocked.made_at
+        self.blocked.made_at = before | dict.fromkeys(segments, self.now)
         self._refresh()
         try:
             yield
         except NavdError:
-            self.traffic_state.blocked = before
+            self.blocked.made_at = before
             self._refresh()
             raise

@@ -7,6 +7,7 @@ from navd import protocol
 from navd.core.gps.receiver import Cycle, Receiver
 from navd.core.matching.tracker import Car, Tracker
 from navd.core.navigator.events import Port
+from navd.core.navigator.timekeeping import TimeAccount
 from navd.core.roads.roadmap import RoadMap
 
 _ROUNDING_S = 0.001
@@ -21,7 +22,7 @@ class Reception:
         self._tracking: protocol.GpsState = "no_fix"
         self._heard_at = 0.0
         self._lead_s: float | None = None  # of the receiver's time line over uptime
-        self.gps_lead_s: float | None = None  # of the time since 1970, likewise
+        self.clocks = TimeAccount()
 
     @property
     def state(self) -> protocol.GpsState:
@@ -53,9 +54,6 @@ class Reception:
     def open_log(self) -> None:
         self.port = Port(0.0, "open")
 
-    def gps_time(self, at: float) -> float | None:
-        return None if self.gps_lead_s is None else at + self.gps_lead_s
-
     def uptime_of(self, cycle: Cycle, at: float) -> float:
         """For a log, which has no clock but the receiver's. It is `at` or later."""
         return at if self._lead_s is None else max(cycle.seconds - self._lead_s, at)
@@ -85,7 +83,7 @@ class Reception:
             )
             return self._estimate(cycle.seconds, route) if is_due else None
         if cycle.time is not None:
-            self.gps_lead_s = cycle.time - at
+            self.clocks.hear(cycle.time, at)
         self._tracking = "fix"
         return self.tracker.follow(cycle.fix, cycle.seconds, cycle.time, route)
 

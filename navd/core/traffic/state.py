@@ -1,6 +1,7 @@
 """What the car believes about traffic now: fresh reports, then profiles, then free flow."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -52,7 +53,6 @@ class TrafficState:
         self._map, self._congestion = road_map, congestion
         self.feed, self.received = NO_FEED, Moment(None, None)
         self.learned = NO_PROFILES
-        self.blocked: dict[int, float] = {}  # segments that the driver reported, and when
         self.fresh_count = 0
         self.lacks_a_clock = False  # it holds reports from before this boot, of unknown age
         self._reports = NO_REPORTS
@@ -82,13 +82,13 @@ class TrafficState:
         ]
         return max(*spans, 0.0) if spans and max(spans) > -_CLOCK_SLACK_S else math.inf
 
-    def refresh(self, now: Moment, time: float) -> None:
+    def refresh(self, now: Moment, time: float, blocked: Sequence[int] = ()) -> None:
         """`forecast.speeds` stays the same object for as long as it holds the same."""
         if None not in (now.gps_time, self.received.uptime) and self.received.gps_time is None:
             self.received = self.received._replace(
                 gps_time=(now.gps_time or 0) - min(self.age_s(now), FADE_S)
             )
-        reports, usual = self._fresh_reports(now, time), self._usual
+        reports, usual = self._fresh_reports(now, time, blocked), self._usual
         self.lacks_a_clock = self.received.uptime is None and now.gps_time is None
         self.lacks_a_clock &= len(self.feed.reports.segments) > 0
         if not len(reports.segments):
@@ -100,16 +100,13 @@ class TrafficState:
             speeds = with_reports(self._map.graph, usual, clock, reports, self._congestion)
         self.forecast = Forecast(speeds, "live" if self.fresh_count else _usual_mode(usual), usual)
 
-    def _fresh_reports(self, now: Moment, time: float) -> Reports:
+    def _fresh_reports(self, now: Moment, time: float, blocked: Sequence[int]) -> Reports:
         age, (segments, codes, times) = self.age_s(now), self.feed.reports
         fresh = times > age - FRESH_S
         reports = Reports(segments[fresh], codes[fresh], times[fresh] + (time - age))
         self.fresh_count = len(reports.segments)
-        holding = {s: at for s, at in self.blocked.items() if time - at < FADE_S}
-        if now.gps_time is not None:  # the system's clock is not trusted to end one for good
-            self.blocked = holding
-        count = len(holding)
-        closed = np.array(list(holding), np.int32), np.full(count, CLOSED, np.uint8)
+        count = len(blocked)
+        closed = np.array(blocked, np.int32), np.full(count, CLOSED, np.uint8)
         return joined_reports([reports, Reports(*closed, np.full(count, time))])
 
 

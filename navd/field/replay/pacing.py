@@ -1,5 +1,6 @@
 """A log's bytes with the times at which a receiver would have sent them."""
 
+import re
 from collections.abc import Iterator
 
 from navd.core.gps.calendar import DAY_S
@@ -8,6 +9,9 @@ from navd.core.navigator.events import Bytes
 from navd.tracks.logs import Log
 
 _LONGEST_PAUSE_S = 600.0  # a longer one is two logs end to end
+_BEFORE_SENTENCE = re.compile(rb"(?=\$)")
+_LONGEST_PIECE = 4096  # bytes
+_LATE_S = 1.5  # a sentence this much older than the last one takes no time
 
 
 def paced(source: Log) -> Iterator[tuple[float, bytes]]:
@@ -15,6 +19,8 @@ def paced(source: Log) -> Iterator[tuple[float, bytes]]:
     last: float | None = None
     for seconds, data in _timed(source):
         pause = (seconds - last) % DAY_S if last is not None and seconds is not None else 0.0
+        if pause > DAY_S - _LATE_S:
+            pause, seconds = 0.0, None
         last = last if seconds is None else seconds
         yield (pause if pause <= _LONGEST_PAUSE_S else 1.0), data
 
@@ -24,16 +30,12 @@ def _timed(source: Log) -> Iterator[tuple[float | None, bytes]]:
         if isinstance(event, Bytes):
             yield event.at, event.data.encode("latin-1")
     receiver, rest = Receiver(), b""
-    for block in source.nmea or source.table or ():
-        *pieces, rest = _sentences(rest + block)
+    for block in source.nmea or ():
+        *pieces, rest = _BEFORE_SENTENCE.split(rest + block)
+        if len(rest) > _LONGEST_PIECE:
+            pieces, rest = [*pieces, rest], b""
         for piece in pieces:
             receiver.feed(piece)
             yield receiver.open_second, piece
     receiver.feed(rest)
     yield receiver.open_second, rest
-
-
-def _sentences(data: bytes) -> list[bytes]:
-    """Cut before each `$`. The last piece may be unfinished."""
-    first, *others = data.split(b"$")
-    return [first, *([b"$" + piece for piece in others] or [b""])]

@@ -43,7 +43,7 @@ class Player:
             return
         self.core.reception.open_log()
         yield from self._start_trip()
-        for block in source.nmea or source.table or ():
+        for block in source.nmea or ():
             yield from self.core.play(block)
         yield from self.core.play(None)
 

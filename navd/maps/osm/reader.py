@@ -14,6 +14,7 @@ import osmium
 from navd.core.roads.geo import UNITS_PER_DEGREE, distance_m
 from navd.core.roads.model import TOLL, UNITS_PER_MPS, Kind
 from navd.maps.osm.access import Tags
+from navd.maps.osm.edits import deleted_objects
 from navd.maps.osm.extract import Extract, Node, Relation, is_placed
 from navd.maps.osm.labels import label_of
 from navd.maps.osm.nodes import NODE_KEYS, RoadNode, charges_cars, node_of
@@ -41,21 +42,34 @@ def extract_format(start: bytes) -> str | None:
 def read_extract(path: Path, file_format: str, report: Callable[[str], None]) -> Extract:
     file = osmium.io.File(str(path.resolve()), file_format)  # osmium would fetch a URL-like name
     try:
-        return _Reader(file, report).read()
+        return _Reader(file, deleted_objects(path, file_format), report).read()
+    except _HistoryError:
+        raise NavdError(
+            f"{path} is a history file, with several versions of its objects; "
+            "make an extract of it with `osmium time-filter`."
+        ) from None
     except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
         raise NavdError(
             f"{path} is not a whole OpenStreetMap file ({error}); download or export it again."
         ) from error
 
 
+class _HistoryError(Exception):
+    pass
+
+
 class _Reader:
-    def __init__(self, file: Any, report: Callable[[str], None]) -> None:
-        self._file, self._report = file, report
+    def __init__(
+        self, file: Any, deleted: set[tuple[str, int]], report: Callable[[str], None]
+    ) -> None:
+        self._file, self._deleted, self._report = file, deleted, report
         self._extract = Extract()
         self._locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
         self._locations.ignore_errors()
         self._unsaved_nodes: dict[int, Node] | None = None
         self._seen_ways: set[int] = set()
+        self._last_way = 0
+        self._last_version: int | None = None
         self._toll_booths: set[int] = set()
         self._unread_at: dict[int, int] = {}  # counted once a road is seen to pass the node
         self._ferry_tags: dict[int, Tags] = {}  # by way's id, from its relation
@@ -78,14 +92,19 @@ class _Reader:
             for way in self._objects("outlines", osmium.osm.WAY, wanted_ids, self._locations):
                 self._sites.read_wanted_way(way.id, self._nodes_of(way))
         self._sites.finish()
+        if self._deleted:
+            self._extract.dropped["objects that are marked as deleted"] = len(self._deleted)
         return self._extract
 
     def _objects(self, noun: str, entities: Any, *handlers: Any) -> Iterator[Any]:
         with osmium.io.Reader(self._file, entities) as reader:
+            if reader.header().has_multiple_object_versions:
+                raise _HistoryError
             for count, item in enumerate(osmium.OsmFileIterator(reader, *handlers)):
                 if count % _REPORT_EVERY == 0:
                     self._report(f"Reading {noun}: {count:,}")
-                if not getattr(item, "deleted", False):
+                is_marked = self._deleted and (item.type_str(), item.id) in self._deleted
+                if not (is_marked or getattr(item, "deleted", False)):
                     yield item
 
     def _read_node(self, node: Any) -> None:
@@ -147,9 +166,15 @@ class _Reader:
         if meaning is None:
             self._sites.read_way(way_id, tags, lambda: self._nodes_of(way))
         elif way_id in self._seen_ways:
+            if (
+                self._last_version not in (None, getattr(way, "version", None))
+                and self._last_way == way_id
+            ):
+                raise _HistoryError
             self._extract.dropped["second copies of a way"] += 1
         else:
             self._seen_ways.add(way_id)
+            self._last_way, self._last_version = way_id, getattr(way, "version", None)
             self._add_road(way_id, tags, meaning, self._nodes_of(way))
 
     def _nodes_of(self, way: Any) -> list[Node]:
