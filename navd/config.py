@@ -10,7 +10,7 @@ from typing import Annotated, Any, TypeVar
 import msgspec
 from msgspec import Meta, Struct, field
 
-from navd.core.settings import ClassSpeeds, Congestion, Language, Settings, Units
+from navd.core.settings import Alerts, ClassSpeeds, Congestion, Language, Settings, Units
 from navd.protocol import Vehicle
 from navd.support.errors import NavdError
 from navd.support.schema_errors import explain
@@ -24,7 +24,7 @@ TOKEN_VARIABLE = "NAVD_TRAFFIC_TOKEN"
 _LANGUAGES = Path(__file__).parent / "core" / "guidance" / "languages"
 _LATER_PHRASES = {
     *("fork_middle", "change_ferry", "destination_ahead_side", "stop_ahead_side", "new_route"),
-    "private_road",
+    *("private_road", "speeding", "camera"),
 }
 
 
@@ -41,6 +41,11 @@ class FeedConfig(_Table, frozen=True):
 class RecordingConfig(_Table, frozen=True):
     folder: Path | None = None
     megabytes: Annotated[float, Meta(ge=0.01)] = 100.0
+
+
+class VoiceConfig(_Table, frozen=True):
+    command: tuple[str, ...] = ("espeak-ng", "-v", "{language}", "--stdin")
+    player: tuple[str, ...] = ()  # it is given the command's output
 
 
 class ServerConfig(_Table, frozen=True):
@@ -65,6 +70,8 @@ class Config(_Table, frozen=True):
     class_speeds_kmh: ClassSpeeds | None = None
     congestion: Congestion = field(default_factory=Congestion)
     vehicle: Vehicle = field(default_factory=Vehicle)
+    alerts: Alerts = field(default_factory=Alerts)
+    voice: VoiceConfig = field(default_factory=VoiceConfig)
     feed: FeedConfig = field(default_factory=FeedConfig)
     recording: RecordingConfig = field(default_factory=RecordingConfig)
     server: ServerConfig = field(default_factory=ServerConfig)
@@ -78,6 +85,7 @@ class Config(_Table, frozen=True):
             self.congestion,
             self.learning,
             self.vehicle,
+            self.alerts,
         )
 
     @property
@@ -134,22 +142,29 @@ def load_language(name: str) -> Language:
         code = re.split("[-_]", name.lower())[0]
         if code not in known:
             raise NavdError(
-                f"There is no language {name!r}; use {' or '.join(known)}, or a .toml file's path."
+                f"There is no language {name!r}; use {', '.join(known)} or a .toml file's path."
             )
         path = _LANGUAGES / f"{code}.toml"
     language = _read_toml(path, Language)
-    for table in ("directions", "phrases"):
-        own = getattr(language, table)
-        for key, model in getattr(english, table).items():
-            if key not in own and key in _optional_phrases(own):
-                continue
-            if key not in own:
-                raise NavdError(f"{path} has no `{key}` in [{table}]; add it.")
-            if not _blanks(own[key]) <= (allowed := _blanks(model)):
+    language = msgspec.structs.replace(language, screen=english.screen | language.screen)
+    for table in ("directions", "phrases", "screen"):
+        own, models = getattr(language, table), getattr(english, table)
+        for key in models.keys() - own.keys() - _optional_phrases(own):
+            raise NavdError(f"{path} has no `{key}` in [{table}]; add it.")
+        for key, text in own.items():
+            model = models.get(key, models.get(key.rpartition("_")[0]))  # or a plural of it
+            if model is not None and not _blanks(text) <= (allowed := _blanks(model)):
                 raise NavdError(
                     f"`{key}` in {path} has a blank that navd cannot fill; "
                     f"use only {', '.join(sorted(allowed)) or 'plain words'}."
                 )
+    for form, pattern in language.plurals.items():
+        try:
+            re.compile(pattern)
+        except re.error as error:
+            raise NavdError(
+                f"The plural `{form}` in {path} is no pattern ({error}); correct it."
+            ) from error
     return language
 
 

@@ -13,7 +13,7 @@ MOST_STOPS = 25
 
 Algorithm = Literal["layered", "rna", "astar", "dijkstra"]
 Avoidable = Literal["toll", "motorway", "ferry", "unpaved", "tolls", "motorways", "ferries"]
-Topic = Literal["position", "trip", "progress", "prompt", "traffic", "gps"]
+Topic = Literal["position", "trip", "progress", "prompt", "traffic", "gps", "alert", "voice"]
 Match = Literal["exact", "doubtful", "poor"]
 Precision = Literal["place", "house", "interpolated", "street", "town"]
 TrafficMode = Literal["live", "historical", "free_flow"]
@@ -63,6 +63,9 @@ class RouteParams(Params, frozen=True, rename={"origin": "from"}):
     geometries: Literal["polyline6", "polyline", "geojson"] = "polyline6"
     algorithm: Algorithm = "layered"
     vehicle: Vehicle | None = None
+    annotations: bool = False
+    continue_straight: bool = False
+    strict_headings: bool = False
 
 
 class SubscribeParams(Params, frozen=True):
@@ -101,6 +104,17 @@ class ChooseParams(Params, frozen=True):
 class RoadsParams(Params, frozen=True):
     bounds: tuple[Latitude, Longitude, Latitude, Longitude]  # south, west, north, east
     detail: Annotated[float, Meta(ge=0, le=100_000)] = 1.0
+    features: bool = False
+
+
+class NearestParams(Params, frozen=True):
+    place: Place
+    limit: Annotated[int, Meta(ge=1, le=100)] = 1
+    spread: Annotated[float, Meta(ge=0, le=180)] = 90.0  # degrees on each side of a heading
+
+
+class MuteParams(Params, frozen=True):
+    muted: bool
 
 
 # Routes, as OSRM gives them
@@ -150,12 +164,24 @@ class Step(Struct, omit_defaults=True, gc=False):
     major: bool = False
 
 
-class RouteLeg(Struct, gc=False):
+class Annotation(Struct, gc=False):
+    """`nodes` has one for each point of a leg, and the others one for each two neighbours."""
+
+    distance: list[float]
+    duration: list[float]
+    weight: list[float]
+    congestion: list[str]
+    speed_limit: list[float | None]  # 0 where the law sets none
+    nodes: list[int]
+
+
+class RouteLeg(Struct, omit_defaults=True, gc=False):
     distance: float
     duration: float
     weight: float
     summary: str
     steps: list[Step]
+    annotation: Annotation | None = None
 
 
 class Jam(Struct, gc=False):
@@ -244,6 +270,7 @@ class Progress(Struct):
     jams: list[Jam]
     speed_limits: list[LimitChange]
     problem: str | None
+    ref: str = ""
 
 
 class Trip(Struct):
@@ -271,6 +298,18 @@ class TripEvent(Struct):
 class Prompt(Struct):
     text: str
     language: str
+
+
+class Alert(Struct):
+    kind: Literal["speeding", "camera"]
+    text: str
+    language: str
+    speed_limit: float | None
+    distance: float | None = None
+
+
+class Voice(Struct, frozen=True):
+    muted: bool = False
 
 
 class Traffic(Struct, frozen=True):
@@ -307,7 +346,7 @@ class Gps(Struct, frozen=True):
     rejected: dict[str, int] = {}
 
 
-Message = Position | TripEvent | Progress | Prompt | Traffic | Gps
+Message = Position | TripEvent | Progress | Prompt | Traffic | Gps | Alert | Voice
 TOPICS: dict[type[Message], Topic] = {
     Position: "position",
     TripEvent: "trip",
@@ -315,7 +354,10 @@ TOPICS: dict[type[Message], Topic] = {
     Prompt: "prompt",
     Traffic: "traffic",
     Gps: "gps",
+    Alert: "alert",
+    Voice: "voice",
 }
+NAMED_TOPICS = ("alert", "voice")  # sent only to a connection that names them
 
 
 # Other results
@@ -376,15 +418,36 @@ class Drawn(Struct, gc=False):
     oneway: bool
     level: int
     geometry: str
+    ref: str = ""
+
+
+class Feature(Struct, gc=False):
+    kind: str
+    lines: list[str]  # polylines of five decimals: one line, or an area's outline and its holes
+
+
+class NearRoad(Struct, gc=False):
+    name: str
+    location: Location
+    distance: float
+    heading: float
+    oneway: bool
+    nodes: tuple[int, int]
+
+
+class NearRoads(Struct):
+    roads: list[NearRoad]
 
 
 class Roads(Struct):
     roads: list[Drawn]
     towns: list[Found]
+    features: list[Feature] = []
 
 
 TRIP_COMMANDS = (
     *("trip.start", "trip.stop", "trip.add_stop", "trip.skip_stop", "trip.choose", "trip.blocked"),
+    "trip.undo",
 )
 PLACE_COMMANDS = ("places.save", "places.remove", "places.erase")
 
@@ -401,11 +464,15 @@ METHODS: dict[str, tuple[type[Params], Any]] = {
     "trip.skip_stop": (Params, Trip),
     "trip.choose": (ChooseParams, Trip),
     "trip.blocked": (Params, Trip),
+    "trip.undo": (Params, Trip),
     "places.save": (SaveParams, SavedPlace),
     "places.list": (Params, SavedPlaces),
     "places.remove": (RemoveParams, SavedPlaces),
     "places.erase": (EraseParams, SavedPlaces),
     "map.roads": (RoadsParams, Roads),
+    "map.nearest": (NearestParams, NearRoads),
+    "voice.mute": (MuteParams, Voice),
+    "language.get": (Params, dict[str, Any]),
     "map.reload": (Params, Status),
     "learning.erase": (Params, None),
 }

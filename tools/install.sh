@@ -44,6 +44,8 @@ sync
 ln -sfn "$(basename "$release")" "$root/opt/navd/next"
 mv -T "$root/opt/navd/next" "$root/opt/navd/current"
 trap - EXIT
+install -d "$root/usr/local/share/bash-completion/completions"
+"$release/bin/navd" completion bash >"$root/usr/local/share/bash-completion/completions/navd"
 ln -sf "$root/opt/navd/current/bin/navd" "$root/usr/local/bin/navd"
 
 if [ -z "$root" ]; then
@@ -54,7 +56,7 @@ if [ -z "$root" ]; then
     if [ -d /run/systemd/system ]; then
         udevadm control --reload || true
         systemctl daemon-reload
-        systemctl try-restart navd-traffic.service
+        systemctl try-restart navd-traffic.service navd-screen.service navd-speak.service
         systemctl restart navd.service
     fi
 fi

@@ -8,7 +8,7 @@ import numpy as np
 from navd.centre.observations import FOR_NOW, Batch, Collector, code_of_kmh
 from navd.core.roads.geo import distance_m
 from navd.core.roads.graph import tail_points
-from navd.core.roads.packing import unpack_node_ids
+from navd.core.roads.packing import node_ids_at
 from navd.core.roads.roadmap import RoadMap
 from navd.core.traffic.codes import CLOSED
 from navd.support.errors import NavdError
@@ -43,7 +43,7 @@ class NodePairs:
 
     def __init__(self, road_map: RoadMap) -> None:
         self._graph = road_map.graph
-        self._ids = unpack_node_ids(road_map.stored.node_ids, len(self._graph.points))
+        self._ids = node_ids_at(road_map.stored, np.arange(len(self._graph.points)))
         self._order = np.argsort(self._ids, kind="stable")
         self._sorted, self._tails = self._ids[self._order], tail_points(self._graph)
         self.between = functools.lru_cache(maxsize=1 << 18)(self._between)

@@ -2,13 +2,13 @@
 
 import argparse
 import math
-import re
 import typing
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 from navd import __version__
+from navd.cli.parsing import Parser
 from navd.protocol import Algorithm
 
 _PLACE = "LAT,LON or a name"
@@ -16,18 +16,8 @@ _SIZES = ("--height", "--width", "--length", "--weight-kg")
 _MAP = "a snapshot, or an OpenStreetMap extract"
 
 
-class _Parser(argparse.ArgumentParser):
-    def __init__(self, **kwargs: Any) -> None:
-        # An abbreviation that works today would break when a flag is added.
-        super().__init__(allow_abbrev=False, **kwargs)
-        self._negative_number_matcher = re.compile(r"-\.?\d")  # -33.9,18.4 is a place, not a flag
-
-    def error(self, message: str) -> NoReturn:
-        self.exit(2, f"{self.prog}: {message}; see `{self.prog} --help`.\n")
-
-
-def parser() -> argparse.ArgumentParser:
-    top = _Parser(prog="navd", description="A navigation daemon, and its tools.")
+def parser() -> Parser:
+    top = Parser(prog="navd", description="A navigation daemon, and its tools.")
     top.add_argument("--version", action="version", version=f"navd {__version__}")
     commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
     _add_daemons(commands)
@@ -53,7 +43,9 @@ def _command(
         "--state-dir": {"type": Path, "metavar": "DIR", "help": "where state is kept"},
         "--gps": {"metavar": "SOURCE", "help": "auto, none, a serial device or gpsd://HOST:PORT"},
         "--traffic": {"metavar": "URL", "help": "the traffic server"},
-        "--language": {"help": "of instructions: en, zh, or a language file"},
+        "--language": {
+            "help": "of instructions: en, de, es, fr, it, pt, ru, zh, or a language file"
+        },
         "--json": {"action": "store_true", "help": "print JSON"},
         "--via": {
             "action": "append",
@@ -73,7 +65,7 @@ def _command(
         },
         "--depart-at": {
             "metavar": "TIME",
-            "help": "ISO 8601; with no offset, the map's local time",
+            "help": "08:15, or ISO 8601; with no offset, the map's local time",
         },
         "--alternatives": {
             "action": "store_const",
@@ -125,7 +117,25 @@ def _add_daemons(commands: Any) -> None:
         "doctor.doctor",
         "check a set-up, and give the remedy for each fault",
         *daemon_flags,
+        "--json",
     )
+    completion = _command(
+        commands,
+        "completion",
+        "shell.completion",
+        "print the script that lets a shell complete commands",
+    )
+    completion.add_argument("shell", choices=("bash", "zsh", "fish"))
+    speak = _command(
+        commands,
+        "speak",
+        "servers.speak",
+        "say the daemon's prompts and alerts",
+        "--config",
+        "--socket",
+    )
+    speak.add_argument("--command", help="one that says its standard input; default: espeak-ng")
+    speak.add_argument("--player", metavar="COMMAND", help="one that plays the first one's output")
     _command(
         commands, "compile", "servers.compile_kernels", "compile every kernel now, not on first use"
     )
@@ -224,7 +234,7 @@ def _add_clients(commands: Any) -> None:
         "--along-route", action="store_true", help="ahead on the trip, with detours"
     )
     search.add_argument("--limit", type=int, default=10, metavar="N")
-    _command(
+    status = _command(
         commands,
         "status",
         "asking.status",
@@ -233,6 +243,7 @@ def _add_clients(commands: Any) -> None:
         "--socket",
         "--json",
     )
+    status.add_argument("--check", action="store_true", help="fail if there is a problem")
     _command(
         commands,
         "monitor",
@@ -242,15 +253,24 @@ def _add_clients(commands: Any) -> None:
         "--socket",
     )
     screen = _command(
-        commands, "screen", "servers.screen", "serve the head-unit page", "--config", "--socket"
+        commands,
+        "screen",
+        "servers.screen",
+        "serve the head-unit page, OSRM's API and vector tiles",
+        "--config",
+        "--socket",
+        "--language",
     )
     screen.add_argument("--port", type=int, default=8470, help="on 127.0.0.1; default 8470")
+    screen.add_argument(
+        "--listen", metavar="HOST:PORT", help="serve routes and tiles to other machines too"
+    )
     screen.add_argument(
         "--allow-origin",
         action="append",
         default=[],
         metavar="URL",
-        help="let your own page use the WebSocket",
+        help="let a page from there use the WebSocket, routes and tiles",
     )
     learning = _group(commands, "learning", "what the car has learned")
     _command(
@@ -268,7 +288,9 @@ def _add_trips(commands: Any) -> None:
     trip = _command(
         commands, "trip", "trips.trip", "start, show or change the daemon's trip", *shared
     )
-    actions = "[start] PLACE, show (the default), follow, stop, add PLACE, skip, choose N, blocked"
+    actions = (
+        "[start] PLACE, show (the default), follow, stop, add PLACE, skip, choose N, blocked, undo"
+    )
     trip.add_argument("words", nargs="*", metavar="ACTION", help=actions)
     trip.add_argument("--from", dest="origin", metavar="PLACE", help="default: the car")
     trip.add_argument(
@@ -308,6 +330,10 @@ def _add_drives(commands: Any) -> None:
         metavar="LOG",
         help="NMEA, GPX, KML, CSV, gpsd's JSON, a recording or its folder, or -",
     )
+    replay.add_argument(
+        "--summary", action="store_true", help="with --json: print only the summary"
+    )
+    replay.add_argument("--alerts", action="store_true", help="with --json: print alerts too")
     replay.add_argument("--to", metavar="PLACE", help="guide a trip there")
     replay.add_argument(
         "--report", type=Path, metavar="FILE.html", help="write a report of the drive"

@@ -8,7 +8,7 @@ import msgspec
 
 from navd import protocol
 from navd.cli.common import config_of, log, prepared_map_of, print_json, print_rows, route_params
-from navd.client import Client
+from navd.cli.connecting import connect
 from navd.config import Config, load_language
 from navd.core.guidance.phrasing import Phrasebook, capitalised
 from navd.core.places.coordinates import parse_coordinates
@@ -82,15 +82,15 @@ def search(arguments: Namespace) -> int:
     return 0
 
 
-def status(arguments: Namespace) -> None:
-    with Client(config_of(arguments).socket) as client:
+def status(arguments: Namespace) -> int:
+    with connect(config_of(arguments), needs_map=False) as client:
         state = client.status()
-    if arguments.json:
-        return print_json(state)
     name = state.map["name"] if state.map else "still loading"
     rows = [("Map", name), ("Time", state.time or "unknown"), ("GPS", gps_text(state.gps))]
     rows += [("Position", position_text(state)), ("Traffic", traffic_text(state.traffic))]
-    return print_rows([*rows, *(("Problem", problem) for problem in problems_of(state))])
+    rows += [("Problem", problem) for problem in problems_of(state)]
+    print_json(state) if arguments.json else print_rows(rows)
+    return int(arguments.check and (not state.ready or bool(problems_of(state))))
 
 
 def monitor(arguments: Namespace) -> None:
@@ -100,7 +100,7 @@ def monitor(arguments: Namespace) -> None:
 
 
 def erase_learning(arguments: Namespace) -> None:
-    with Client(config_of(arguments).socket) as client:
+    with connect(config_of(arguments)) as client:
         client.call("learning.erase")
     print("What the car had learned is erased.")
 
@@ -115,7 +115,7 @@ def _ask(
     if arguments.map:
         context = prepared_map_of(config).context(time.time())._replace(vehicle=config.vehicle)
         return getattr(context, method)(checked), msgspec.to_builtins(context.prepared.map.info)
-    with Client(config.socket) as client:
+    with connect(config) as client:
         answer = msgspec.convert(client.call(method, params), protocol.METHODS[method][1])
         state = client.status()
     return answer, {**(state.map or {}), "units": state.units}

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 _OVERRIDES = ("map", "socket", "state_dir", "gps", "traffic", "language")
 _SIZES = ("height", "width", "length", "weight_kg")
-_BUILD_STEPS = 8
+_BUILD_STEPS = 9
 
 log = logging.getLogger(__name__)
 

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from datetime import datetime
 
 from navd import protocol
-from navd.cli.common import config_of, map_of
+from navd.cli.common import config_of, map_of, print_json
 from navd.client import Client
 from navd.config import Config, usual_socket
 from navd.core.gps.calendar import EARLIEST_TIME
@@ -33,27 +33,27 @@ class _NoteError(NavdError):
 
 def doctor(arguments: Namespace) -> int:
     checks = _Checks(arguments)
-    if not _report("config", checks.config):
-        return 1
     others = (
-        checks.daemon,
-        checks.kernels,
-        checks.map,
-        checks.permissions,
-        checks.receiver,
-        checks.clock,
-        checks.traffic,
+        *(checks.daemon, checks.kernels, checks.map, checks.permissions),
+        *(checks.receiver, checks.clock, checks.traffic),
     )
-    return 0 if all([_report(check.__name__, check) for check in others]) else 1  # noqa: C419 (all must run)
+    findings = [_finding(checks.config, arguments.json)]
+    if findings[0]["result"] != "fault":
+        findings += [_finding(check, arguments.json) for check in others]
+    is_sound = all(finding["result"] != "fault" for finding in findings)
+    if arguments.json:
+        print_json({"ok": is_sound, "checks": findings})
+    return int(not is_sound)
 
 
-def _report(name: str, check: Callable[[], str]) -> bool:
+def _finding(check: Callable[[], str], is_quiet: bool) -> dict[str, str]:
     try:
         verdict, text = "ok", check()
     except NavdError as error:
         verdict, text = "note" if isinstance(error, _NoteError) else "FAULT", str(error)
-    print(printable(f"{verdict:<6}{name:<13}{text}"), flush=True)
-    return verdict != "FAULT"
+    if not is_quiet:
+        print(printable(f"{verdict:<6}{check.__name__:<13}{text}"), flush=True)
+    return {"name": check.__name__, "result": verdict.lower(), "text": text}
 
 
 class _Checks:

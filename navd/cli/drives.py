@@ -9,7 +9,7 @@ from datetime import UTC
 from pathlib import Path
 
 from navd import protocol
-from navd.cli.common import config_of, log, prepared_map_of, print_rows, route_params
+from navd.cli.common import config_of, log, prepared_map_of, print_json, print_rows, route_params
 from navd.core.navigator.navigator import Navigator
 from navd.field.replay.pacing import paced
 from navd.field.replay.player import Player
@@ -25,6 +25,7 @@ from navd.support.storage import write_atomically
 from navd.tracks.logs import open_for_replay
 
 _SIMULATED_NOON = "2026-06-01T12:00"  # fixed, so that a seed always gives the same bytes
+_SIMULATED_DAY = 1_780_272_000.0  # that day's start in UTC, for a time with no date
 _SETTLING_S = 0.3  # a reader empties the port when it opens it
 
 
@@ -43,20 +44,25 @@ def replay(arguments: Namespace) -> None:
     assert isinstance(trip, protocol.RouteParams | None)
     player, summary = Player(prepared, config.core_settings(), trip), Summary()
     track = Track(prepared.map if prepared else None)
-    report = Report(track) if arguments.report else None
+    units = config.units or (prepared.map.info.units if prepared else "metric")
+    report = Report(track, units) if arguments.report else None
     player.watchers += [summary.watch, *([track.watch] if report or arguments.export else [])]
     for message in player.play(source):
         summary.hear(message)
         if report:
             report.hear(message)
-        if arguments.json:
+        if (
+            arguments.json
+            and not arguments.summary
+            and (arguments.alerts or not isinstance(message, protocol.Alert))
+        ):
             sys.stdout.buffer.write(notification(message))
             if arguments.log == "-":
                 sys.stdout.flush()
     name = "Standard input" if arguments.log == "-" else arguments.log
     if not summary.fixes:
         raise NavdError(f"{name} has no fix: {why_no_fix(player.receivers)}.")
-    rows = summary.rows(player.receivers, prepared is not None)
+    rows = summary.rows(player.receivers, prepared is not None, units)
     if isinstance(core := player.core, Navigator) and core.trip and core.trip.problem:
         log.warning("The trip could not be planned: %s", core.trip.problem)
     if arguments.export:
@@ -66,6 +72,8 @@ def replay(arguments: Namespace) -> None:
         )
     if report:
         _write(arguments.report, [report.page(Path(name).name, rows)])
+    if arguments.json and arguments.summary:
+        print_json(summary.figures(player.receivers))
     return None if arguments.json else print_rows(rows)
 
 
@@ -78,7 +86,7 @@ def simulate(arguments: Namespace) -> None:
     }
     params = parse_params("route", route_params(arguments, **ends))
     assert isinstance(params, protocol.RouteParams)
-    query = prepared.context(0.0).query(params)
+    query = prepared.context(_SIMULATED_DAY).query(params)
     legs = prepared.router.plan(query, prepared.router.free_flow).routes[0]
     if arguments.wrong_turn:
         astray, onward, _ = with_a_wrong_turn(prepared.router, query, legs[-1], chance)

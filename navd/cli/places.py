@@ -5,7 +5,7 @@ from argparse import Namespace
 import msgspec
 
 from navd.cli.common import config_of, log, print_json, print_rows
-from navd.client import Client
+from navd.cli.connecting import connect
 from navd.protocol import SavedPlace, SavedPlaces
 from navd.support.storage import write_atomically
 from navd.tracks.waypoints import gpx_of_places, places_in_gpx
@@ -16,7 +16,7 @@ def show(arguments: Namespace) -> None:
 
 
 def save(arguments: Namespace) -> None:
-    with Client(config_of(arguments).socket) as client:
+    with connect(config_of(arguments)) as client:
         params = {"name": arguments.name, "place": " ".join(arguments.place)}
         saved = msgspec.convert(client.call("places.save", params), SavedPlace)
     if saved.warning:
@@ -40,7 +40,7 @@ def export(arguments: Namespace) -> None:
 
 def bring_in(arguments: Namespace) -> None:
     places = places_in_gpx(arguments.file)
-    with Client(config_of(arguments).socket) as client:
+    with connect(config_of(arguments)) as client:
         for own in places:
             place = {"lat": own.lat, "lon": own.lon, "name": own.address}
             client.call("places.save", {"name": own.name, "place": place})
@@ -48,7 +48,7 @@ def bring_in(arguments: Namespace) -> None:
 
 
 def _call(arguments: Namespace, method: str, **params: object) -> SavedPlaces:
-    with Client(config_of(arguments).socket) as client:
+    with connect(config_of(arguments)) as client:
         return msgspec.convert(client.call(method, params), SavedPlaces)
 
 

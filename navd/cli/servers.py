@@ -1,5 +1,6 @@
 """The commands that run until they are stopped, and those that get them ready."""
 
+import shlex
 import socket
 import time
 from argparse import Namespace
@@ -7,7 +8,7 @@ from argparse import Namespace
 from msgspec.structs import replace
 
 from navd.cli.common import build_progress, config_of, map_of, print_rows
-from navd.config import usual_socket
+from navd.config import load_language, usual_socket
 from navd.support.errors import NavdError, reason
 
 
@@ -85,10 +86,35 @@ def check_source(arguments: Namespace) -> None:
 def screen(arguments: Namespace) -> None:
     from navd.screen import bridge
 
-    listener = _bound(f"127.0.0.1:{arguments.port}")
-    print(f"http://127.0.0.1:{listener.getsockname()[1]}/", flush=True)
+    config = config_of(arguments)
+    language = (
+        None
+        if config.language == "en" and not arguments.language
+        else load_language(config.language)
+    )
+    listener = _bound(arguments.listen or f"127.0.0.1:{arguments.port}")
+    host, port = listener.getsockname()[:2]
+    host = {"0.0.0.0": "127.0.0.1", "::": "[::1]"}.get(host, f"[{host}]" if ":" in host else host)
     listener.listen()
-    bridge.serve(listener, config_of(arguments).socket or usual_socket(), arguments.allow_origin)
+    print(f"http://{host}:{port}/", flush=True)
+    bridge.serve(listener, config.socket or usual_socket(), arguments.allow_origin, language)
+
+
+def speak(arguments: Namespace) -> None:
+    from navd.screen import voice
+
+    config = config_of(arguments)
+    try:
+        given = {
+            key: tuple(shlex.split(text))
+            for key in ("command", "player")
+            if (text := getattr(arguments, key))
+        }
+    except ValueError as error:
+        raise NavdError(
+            f"The command cannot be split into words ({error}); check its quotes."
+        ) from error
+    voice.speak(config.socket, replace(config.voice, **given))
 
 
 def demo(arguments: Namespace) -> None:

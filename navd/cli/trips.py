@@ -10,6 +10,7 @@ from rapidfuzz.distance import OSA
 
 from navd import protocol
 from navd.cli.common import config_of, print_json, print_rows, route_params
+from navd.cli.connecting import connect
 from navd.client import Client
 from navd.support.display import distance_text, duration_text, event_text, route_text
 from navd.support.errors import NavdError
@@ -19,7 +20,12 @@ from navd.support.text import printable
 _PLAIN_ACTIONS = {
     **{"show": "trip.get", "get": "trip.get", "follow": "trip.get", "status": "trip.get"},
     **{"cancel": "trip.stop", "end": "trip.stop"},
-    **{"stop": "trip.stop", "skip": "trip.skip_stop", "blocked": "trip.blocked"},
+    **{
+        "stop": "trip.stop",
+        "skip": "trip.skip_stop",
+        "blocked": "trip.blocked",
+        "undo": "trip.undo",
+    },
 }
 
 _OTHER_WORDS = {
@@ -34,7 +40,7 @@ _OTHER_WORDS = {
 def trip(arguments: Namespace) -> None:
     config = config_of(arguments)
     method, params = _request(arguments)
-    with Client(config.socket) as client, Client(config.socket) as listener:
+    with connect(config) as client, Client(config.socket) as listener:
         is_following = arguments.follow or arguments.words == ["follow"]
         if is_following:  # first, so that the opening prompt is not missed
             listener.subscribe(["trip", "prompt"])

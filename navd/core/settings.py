@@ -26,12 +26,21 @@ class Congestion(Struct, frozen=True, forbid_unknown_fields=True):
     heavy_jam: Share = 0.08
 
 
+class Alerts(Struct, frozen=True, forbid_unknown_fields=True):
+    speeding: bool = True
+    tolerance_kmh: Annotated[float, Meta(ge=0, le=100)] = 5.0
+    cameras: bool = False  # some countries forbid the warning
+
+
 class Language(Struct, frozen=True, forbid_unknown_fields=True):
     code: str
     ordinals: list[str]
     directions: dict[str, str]
     phrases: dict[str, str]
     counts: list[str] = []  # from one, as they are said of lanes
+    decimal_mark: str = "."
+    plurals: dict[str, str] = {}  # each form's pattern for a number such as 21 or 1.5, in order
+    screen: dict[str, str] = {}
 
 
 class Settings(Struct, frozen=True):
@@ -41,3 +50,4 @@ class Settings(Struct, frozen=True):
     congestion: Congestion = msgspec.field(default_factory=Congestion)
     learning: bool = True
     vehicle: Vehicle = msgspec.field(default_factory=Vehicle)
+    alerts: Alerts = msgspec.field(default_factory=Alerts)

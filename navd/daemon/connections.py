@@ -7,7 +7,7 @@ import socket
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from navd.protocol import TOPICS, Message, Params, SubscribeParams, Subscription
+from navd.protocol import NAMED_TOPICS, TOPICS, Message, Params, SubscribeParams, Subscription
 from navd.support import rpc
 
 MOST_CONNECTIONS = 64
@@ -71,7 +71,9 @@ class Connections:
         async def call(method: str, params: Params) -> Any:
             if not isinstance(params, SubscribeParams):
                 return await self._call(method, params)
-            topics = [t for t in TOPICS.values() if params.topics is None or t in params.topics]
+            usual = set(TOPICS.values()) - set(NAMED_TOPICS)
+            wanted = usual if params.topics is None else params.topics
+            topics = [topic for topic in TOPICS.values() if topic in wanted]
             client.next_topics = frozenset(topics)
             return Subscription(topics)
 

@@ -67,6 +67,7 @@ class Engine:
         self._recorder = Recorder(folder, megabytes * 1e6) if folder else None
         # Slow searches have a lane of their own, so that a flood of them holds up no others.
         self._quick, self._slow = ThreadPoolExecutor(2), ThreadPoolExecutor(1)
+        self._drawing = ThreadPoolExecutor(1)  # likewise, so that no route waits for a tile
         self._alarm: asyncio.TimerHandle | None = None
         self._reloading = asyncio.Lock()
 
@@ -170,10 +171,10 @@ class Engine:
             "route": context.route,
             "search": context.search,
             "map.roads": context.roads,
+            "map.nearest": context.nearest,
         }
-        return await self._loop.run_in_executor(
-            self._slow if is_slow else self._quick, questions[method], params
-        )
+        lane = self._drawing if method == "map.roads" else self._slow if is_slow else self._quick
+        return await self._loop.run_in_executor(lane, questions[method], params)
 
     async def answers(self) -> None:
         """Returns once the threads that answer routes have shown that they are alive."""
@@ -276,4 +277,6 @@ class Engine:
 
 def _is_plain(params: protocol.RouteParams) -> bool:
     has_names = isinstance(params.to, str) or isinstance(params.origin, str)
-    return params.algorithm == "layered" and not (has_names or params.via or params.alternatives)
+    return params.algorithm == "layered" and not (
+        has_names or params.via or params.alternatives or params.annotations
+    )

@@ -57,6 +57,7 @@ class _Service:
         self._config, self._settings = config, config.core_settings()
         self.state = StateFolder(config.state_folder)
         self._connections = Connections(self._call, self._present)
+        self._voice = self.state.load("voice", protocol.Voice) or protocol.Voice()
         self._engine: Engine | None = None
         self._is_ready = asyncio.Event()
         self._port = Port(0, "off" if config.gps == "none" else "searching")
@@ -154,13 +155,20 @@ class _Service:
 
     def _present(self) -> list[protocol.Message]:
         if self._engine:
-            return self._engine.navigator.present(system.uptime())
+            return [*self._engine.navigator.present(system.uptime()), self._voice]
         status = self._status()
-        return [status.gps, status.traffic]
+        return [status.gps, status.traffic, self._voice]
 
     async def _call(self, method: str, params: protocol.Params) -> Any:
         if method == "status":
             return self._status()
+        if method == "language.get":
+            return self._settings.language
+        if isinstance(params, protocol.MuteParams):
+            self._voice = protocol.Voice(params.muted)
+            self._connections.publish([self._voice])
+            await asyncio.to_thread(lambda: self.state.save("voice", self._voice))
+            return self._voice
         if self._map_problem:
             raise NotReadyError(self._map_problem)
         if self._engine is None:

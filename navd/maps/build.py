@@ -22,6 +22,8 @@ from navd.core.roads.reach import reach_marks
 from navd.core.roads.schedules import Locality
 from navd.core.roads.snapshot import VERSION
 from navd.core.roads.turns import derive_turns
+from navd.maps.cameras import camera_rows
+from navd.maps.features import feature_arrays
 from navd.maps.osm.extract import Extract
 from navd.maps.osm.locale import country_names, locale_at
 from navd.maps.osm.sites import postcode_sites
@@ -30,7 +32,13 @@ from navd.maps.road_rules import with_road_rules
 from navd.support.errors import NavdError
 from navd.support.jit import Array
 
-STAGES = ("Finding junctions", "Ordering layers", "Applying turn restrictions", "Indexing places")
+STAGES = (
+    "Finding junctions",
+    "Ordering layers",
+    "Applying turn restrictions",
+    "Indexing places",
+    "Drawing water and land",
+)
 
 
 def build_map(
@@ -76,6 +84,10 @@ def build_map(
         text_bytes=np.frombuffer(bytearray(b"".join(texts)), np.uint8),
         **places._asdict(),
     )
+    report(STAGES[4])
+    features, lines = feature_arrays(extract, graph, sum(array.nbytes for array in stored))
+    cameras = camera_rows(extract, graph)
+    stored = stored._replace(features=features, feature_lines=lines, cameras=cameras)
     corners = np.append(stored.points.min(axis=0), stored.points.max(axis=0)) / UNITS_PER_DEGREE
     return MapInfo(
         name=name,
@@ -96,6 +108,7 @@ def build_map(
 
 def _road_arrays(extract: Extract, topology: Topology, rank: Array) -> Stored:
     """The arrays that a graph is derived from. The others are left empty."""
+    node_ids, blocks = pack_node_ids(topology.point_nodes)
     return Stored(*[np.zeros(0, np.int32)] * len(Stored._fields))._replace(
         way_ids=np.array(extract.way_ids, np.int64)[topology.way_order],
         way_style=np.array(extract.way_style, np.int32)[topology.way_order],
@@ -108,7 +121,8 @@ def _road_arrays(extract: Extract, topology: Topology, rank: Array) -> Stored:
         marks=topology.marks,
         first_point=topology.first_point,
         points=topology.points,
-        node_ids=pack_node_ids(topology.point_nodes),
+        node_ids=node_ids,
+        node_id_blocks=blocks,
     )
 
 

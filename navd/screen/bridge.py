@@ -1,60 +1,116 @@
-"""Serves the page, and passes JSON-RPC between its WebSocket and the daemon's socket."""
+"""`navd screen`'s HTTP server: the page, its WebSocket to the daemon, routes and tiles."""
 
 import asyncio
 import contextlib
+import ipaddress
 import socket
 from collections.abc import Awaitable, Callable, Sequence
 from pathlib import Path
+from urllib.parse import urlsplit
 
+import msgspec
 from aiohttp import WSCloseCode, WSMsgType, web
+from aiohttp.typedefs import Middleware
 
+from navd.core.settings import Language
+from navd.screen.daemon_link import LONGEST_REPLY, UNAVAILABLE, DaemonLink, RefusalError
+from navd.screen.osrm.service import OsrmService
+from navd.screen.tiles.service import TileService
 from navd.support.rpc import LONGEST_LINE
 
 _PAGE = Path(__file__).parent / "page"
-_LONGEST_REPLY = 64 << 20
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-cache",
 }
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
+_STATUSES = {UNAVAILABLE: 503, "NotReady": 503, "TooManyConnections": 503, "InternalError": 500}
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 
-def serve(listener: socket.socket, daemon: Path, other_origins: Sequence[str]) -> None:
-    port = listener.getsockname()[1]
-    hosts = {f"{host}:{port}".removesuffix(":80") for host in ("127.0.0.1", "localhost")}
-    origins = {f"http://{host}" for host in hosts} | {
-        origin.rstrip("/") for origin in other_origins
-    }
+def serve(
+    listener: socket.socket, daemon: Path, other_origins: Sequence[str], language: Language | None
+) -> None:
+    """With no `language`, the daemon's is used."""
     files = {path.name: path for path in _PAGE.iterdir() if path.suffix in _TYPES}
+    link = DaemonLink(daemon, 4)
 
-    @web.middleware
-    async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
-        """Any site can make a browser ask loopback, by its address or by a name of its own."""
-        origin = request.headers.get("Origin")
-        if request.headers.get("Host") not in hosts or (
-            origin is not None and origin not in origins
-        ):
-            raise web.HTTPForbidden(text="This page is only for this machine's own browser.\n")
-        return await handler(request)
+    async def own_language() -> Language:
+        return language or msgspec.convert(await link.call("language.get"), Language)
+
+    async def words(_request: web.Request) -> web.Response:
+        own = await own_language()
+        return web.json_response({"code": own.code, "words": own.screen})
 
     async def page(request: web.Request) -> web.Response:
         if (path := files.get(request.match_info["name"] or "index.html")) is None:
             raise web.HTTPNotFound
         return web.Response(
-            body=path.read_bytes(),
-            content_type=_TYPES[path.suffix],
-            charset="utf-8",
-            headers=_HEADERS,
+            body=path.read_bytes(), content_type=_TYPES[path.suffix], charset="utf-8"
         )
 
     async def bridge(request: web.Request) -> web.WebSocketResponse:
+        if not _is_loopback(request.remote) and request.remote != listener.getsockname()[0]:
+            raise web.HTTPForbidden(text="Only this machine may control the trip.\n")
         return await _bridge(request, daemon)
 
-    app = web.Application(middlewares=[guard])
-    app.add_routes([web.get("/ws", bridge), web.get("/{name:[^/]*}", page)])
+    tiles = TileService(DaemonLink(daemon, 2))
+    app = web.Application(middlewares=[_guard(listener, other_origins)])
+    app.add_routes(
+        [
+            web.get("/ws", bridge),
+            web.get("/words.json", words),
+            web.get("/{name:style(-day|-night)?}.json", tiles.style),
+            web.get("/tiles/{z}/{x}/{y}.mvt", tiles.tile),
+            web.get("/{name:[^/]*}", page),
+            web.get("/{path:.*}", OsrmService(link, own_language).answer),
+        ]
+    )
     web.run_app(app, sock=listener, print=None, access_log=None, shutdown_timeout=0.2)
+
+
+def _guard(listener: socket.socket, other_origins: Sequence[str]) -> Middleware:
+    """Any site can make a browser ask this server, by its address or by a name of its own."""
+    named = {origin.rstrip("/") for origin in other_origins}
+    own_name = socket.gethostname().lower()
+    names = {"localhost"} | (
+        set() if _is_loopback(listener.getsockname()[0]) else {own_name, f"{own_name}.local"}
+    )
+
+    def is_own_host(host: str) -> bool:
+        name = None
+        with contextlib.suppress(ValueError):
+            name = urlsplit(f"//{host}").hostname
+            return bool(ipaddress.ip_address(name or ""))
+        return name in names
+
+    @web.middleware
+    async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
+        host, origin = request.headers.get("Host", ""), request.headers.get("Origin")
+        if not is_own_host(host) or origin not in (None, f"http://{host}", *named):
+            raise web.HTTPForbidden(text="Name this page's origin with --allow-origin.\n")
+        headers = {**_HEADERS, "Vary": "Origin"}
+        if origin in named:
+            headers |= {
+                "Access-Control-Allow-Origin": origin,
+                "Access-Control-Allow-Methods": "GET",
+            }
+            headers["Access-Control-Allow-Headers"] = "Content-Type, X-Requested-With"
+        try:
+            is_preflight = request.method == "OPTIONS"
+            response = web.Response(status=204) if is_preflight else await handler(request)
+        except RefusalError as error:
+            body = {"code": error.code, "message": str(error)}
+            response = web.json_response(body, status=_STATUSES.get(error.code, 400))
+        response.headers.update(headers)
+        return response
+
+    return guard
+
+
+def _is_loopback(address: str | None) -> bool:
+    return ipaddress.ip_address((address or "0.0.0.0").removeprefix("::ffff:")).is_loopback
 
 
 async def _bridge(request: web.Request, daemon: Path) -> web.WebSocketResponse:
@@ -62,7 +118,7 @@ async def _bridge(request: web.Request, daemon: Path) -> web.WebSocketResponse:
     browser = web.WebSocketResponse(max_msg_size=2 * LONGEST_LINE, compress=False)
     await browser.prepare(request)
     try:
-        reader, writer = await asyncio.open_unix_connection(daemon, limit=_LONGEST_REPLY)
+        reader, writer = await asyncio.open_unix_connection(daemon, limit=LONGEST_REPLY)
     except OSError:
         await browser.close(code=WSCloseCode.TRY_AGAIN_LATER, message=b"No daemon answers.")
         return browser

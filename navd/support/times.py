@@ -17,6 +17,7 @@ _LOOSE = re.compile(
     re.ASCII,
 )
 _YEAR_LAST = re.compile(r"(?<![\d/-])(\d\d?)[-/](\d\d?)[-/](?:\d\d){1,2}(?![\d/-])", re.ASCII)
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d(?::\d\d)? ?(?:[AP]M)?", re.ASCII)
 _TIME_LIKE = re.compile(
     r"\d{4}([-/.])\d\d?\1\d|\d\d?([-/.])\d\d?\2(?:\d{4}|\d\d[ T])"
     r"|(?:1[2-9]|2[0-2])\d{8}(?:\d{3})?(?:[.,]\d+)?$",
@@ -43,6 +44,18 @@ def parse_time(text: str, zone: tzinfo, is_day_first: bool | None = None) -> flo
     if when is None or when.year not in _YEARS or len(plain) <= len("2027-03-01"):
         raise ValueError(f"{text[:40]!r} is not a time such as 2027-03-01T08:30:00+01:00")
     return (when if when.tzinfo else when.replace(tzinfo=zone)).timestamp()
+
+
+def next_time_of_day(text: str, zone: tzinfo, now: float) -> float | None:
+    """When a clock next shows a time such as 08:15 or 8:15 pm. None for any other text."""
+    if not _TIME_OF_DAY.fullmatch(text.strip().upper()):
+        return None
+    today = datetime.fromtimestamp(now, zone).date()
+    try:
+        times = [parse_time(f"{today + timedelta(days)} {text}", zone) for days in (0, 1)]
+    except ValueError:
+        return None
+    return times[times[0] < now - 60]  # the present minute still counts
 
 
 def time_in_cell(cell: str, zone: tzinfo, is_day_first: bool | None) -> float:

@@ -5,7 +5,8 @@ import itertools
 import pytest
 
 from navd.protocol import Progress, Vehicle
-from navd.support.errors import NoRouteError
+from navd.support.errors import NavdError, NoRouteError
+from tests.core.test_trips import BYPASS
 from tests.drawing import ONEWAY, PRIMARY, Drawing, Ride
 from tests.maps.test_rules import bypass
 
@@ -196,3 +197,14 @@ def test_a_ferry_on_a_relation_and_a_change_of_ferries():
         ("ferry", "CD"),
         ("driving", "DE"),
     ]
+
+
+def test_a_block_can_be_undone_once():
+    ride = Ride(Drawing(BYPASS, dict.fromkeys(("SA", "AXB", "BT", "ACDB"), PRIMARY), metres=60))
+    ride.start("ST")
+    ride.drive("SA1")
+    ride.command("trip.blocked")
+    ride.command("trip.undo")
+    assert ride.routes[-2:] == ["ACDBT", "XBT"] and not ride.core.blocks()
+    with pytest.raises(NavdError, match="nothing to undo"):
+        ride.command("trip.undo")

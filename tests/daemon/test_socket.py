@@ -119,13 +119,17 @@ def test_every_message_fits_the_published_schema(town_file, folder):
     calls = {
         "subscribe": {},
         "search": {"query": "fuel"},
-        "route": {**TRIP, "geometries": "geojson"},
+        "route": {**TRIP, "geometries": "geojson", "annotations": True},
         "trip.start": {"to": HOSPITAL, "alternatives": 2},
         "trip.choose": {"alternative": 0},
         "trip.add_stop": {"place": "fuel"},
         "trip.skip_stop": {},
         "trip.blocked": {},
+        "trip.undo": {},
         "trip.get": {},
+        "map.nearest": {"place": {"lat": 52.36, "lon": 5.09}},
+        "voice.mute": {"muted": True},
+        "language.get": {},
         "map.roads": {"bounds": [52, 5, 53, 6]},
         "map.reload": {},
         "trip.stop": {},
@@ -150,7 +154,9 @@ def test_every_message_fits_the_published_schema(town_file, folder):
     heard = list(map(json.loads, wire.notifications))
     for message in heard:
         check(message["params"], published["notifications"][message["method"]])
-    assert {message["method"] for message in heard} == set(protocol.TOPICS.values())
+    assert {message["method"] for message in heard} == set(protocol.TOPICS.values()) - set(
+        protocol.NAMED_TOPICS
+    )
 
 
 def test_a_newcomer_gets_the_whole_state_of_its_topics(daemon):

@@ -88,6 +88,34 @@ def test_search_start_drive_reroute_reconnect_and_arrive(drawing, dashboard):
         assert (page.evaluate("window.hacked"), page.faults) == (None, [])
 
 
+@needs("chromium")
+def test_a_trip_is_set_changed_and_ended_by_touch_alone(drawing, dashboard):
+    with browser_page(has_touch=True) as page, dashboard.daemon.client() as client:
+        page.goto(dashboard.url)
+        expect(page.locator("#limit")).to_have_text("30")
+        page.tap("#query")
+        for letter in "mocx⌫ha":
+            page.locator("#keyboard").get_by_text(letter, exact=True).tap()
+        expect(page.locator("#query")).to_have_value("mocha")
+        page.get_by_text(f"Mocha {HOSTILE}").tap()
+        expect(page.locator("#choices button").first).to_contain_text("min")
+        for button in ("set-home", "start", "mute"):
+            page.tap(f"#{button}")
+        expect(page.locator("#mute")).to_have_attribute("aria-pressed", "true")
+        page.touchscreen.tap(520, 220)
+        page.tap("#open-search")
+        expect(page.locator("#results")).to_contain_text("Home")
+        banner, finder = (page.locator(own).bounding_box() for own in ("#banner", "#finder"))
+        assert banner["x"] + banner["width"] < finder["x"]
+        page.tap("#close-search")
+        before = client.trip().route.geometry
+        page.tap("#stop")
+        expect(page.locator("#banner")).to_be_hidden()
+        page.tap("#undo")
+        expect(page.locator("#banner")).to_be_visible()
+        assert (client.trip().route.geometry, page.faults) == (before, [])
+
+
 def test_the_bridge_passes_json_rpc_and_refuses_other_sites(dashboard):
     async def visit():
         async with aiohttp.ClientSession() as session:
@@ -123,7 +151,7 @@ def test_the_report_stands_alone_and_scrubs(drawing, folder):
         page.goto((folder / "report.html").as_uri())
         page.get_by_text("No fix for").click()
         expect(page.locator("#now")).to_contain_text("limit 30 · ABDY")
-        page.get_by_text(f"left onto {HOSTILE}").last.click()
+        page.get_by_text("left onto <script>window.hacked=1<").last.click()
         expect(page.locator("#now")).to_contain_text("arrival predicted")
         expect(page.locator("#arrivals")).to_be_visible()
         assert (len(requests), page.evaluate("window.hacked"), page.faults) == (1, None, [])

@@ -12,7 +12,7 @@ import osmium
 
 from navd.core.roads.graph import tail_points
 from navd.core.roads.model import CAN_ARRIVE, CAN_LEAVE, LINK, Kind
-from navd.core.roads.packing import unpack_node_ids
+from navd.core.roads.packing import node_ids_at
 from tools.support import workloads
 from tools.support.harness import NAVD, Daemon, Wire, request, scratch, table, timed
 
@@ -24,7 +24,7 @@ _JOINS = 3  # motorways between two neighbours
 def gates(road_map):
     """For each axis, pairs of nodes on main roads near the low and the high edge."""
     graph = road_map.graph
-    ids, tails = unpack_node_ids(road_map.stored.node_ids, len(graph.points)), tail_points(graph)
+    ids, tails = node_ids_at(road_map.stored, np.arange(len(graph.points))), tail_points(graph)
     is_main = np.repeat((graph.kind <= Kind.SECONDARY) & (graph.flags & LINK == 0), 2) & (
         graph.speed > 0
     )

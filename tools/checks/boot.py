@@ -29,7 +29,8 @@ HOSPITAL = "Meridale Hospital"
 PORTABLE = {"NUMBA_CPU_NAME": "generic"}  # so that nothing compiles under emulation
 SHELL_UNIT = """[Service]
 ExecStart=/bin/sh -c 'stty -echo -icanon; echo booted; exec sh -c "cat | sh"'
-Environment=NUMBA_CPU_NAME=generic PIP_NO_INDEX=1 PIP_FIND_LINKS=/root/wheels
+Environment=NUMBA_CPU_NAME=generic XDG_CACHE_HOME=/var/cache
+Environment=PIP_NO_INDEX=1 PIP_FIND_LINKS=/root/wheels
 StandardInput=tty
 TTYPath=/dev/ttyS1
 [Install]
@@ -64,7 +65,8 @@ def build_image(work):
     script = """systemctl enable shell.service
         /root/release/tools/install.sh && navd map town -o /root/town.navd
         cp -a /opt/navd /root/released && cp /etc/systemd/system/navd.service /root/released.service
-        /root/checkout/tools/install.sh && navd map town -o /root/new.navd"""
+        /root/checkout/tools/install.sh && navd map town -o /root/new.navd
+        cp -a /opt/navd/current/lib/*/site-packages/navd/__pycache__/kernels /var/cache/navd"""
     run("mount", "-t", "proc", "proc", root / "proc")
     try:
         run(
@@ -145,18 +147,19 @@ def checks(work):
         yield "A read-only root"
     with Machine(work) as car, car.receiver():
         car.shell(
-            "systemctl stop navd; rm -r /opt/navd /var/lib/navd/trip* /var/lib/navd/places*; "
-            "cp -a /root/released /opt/navd; "
+            "systemctl stop navd; mv /opt/navd /root/newer; "
+            "rm /var/lib/navd/trip* /var/lib/navd/places*; "
+            "mv /root/released /opt/navd; "
             "cp /root/released.service /etc/systemd/system/navd.service; "
             "systemctl daemon-reload; systemctl start navd"
         )
         until(car, lambda now: now["gps"].get("state") == "fix")
-        assert "invalid choice" in car.shell("navd places list")
+        assert "navd --help" in car.shell("navd places list")
         car.shell(f"navd trip '{HOSPITAL}'")
         assert "navd is installed" in (
             said := car.shell("/root/checkout/tools/install.sh", 3600)
         ), said
-        assert has_its_trip(car) and "invalid" not in car.shell("navd places list")
+        assert has_its_trip(car) and "navd --help" not in car.shell("navd places list")
         car.shell("cp /root/new.navd /var/lib/navd/map.navd; sync")
         yield f"An upgrade from {RELEASE} in mid-trip"
     chance, place = random.Random(0), HOSPITAL

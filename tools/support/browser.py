@@ -18,14 +18,16 @@ _FLAGS = [
     "--disable-background-networking",
     "--disable-component-update",
 ]
+_SOFTWARE_GL = "--use-angle=swiftshader", "--enable-unsafe-swiftshader"
 
 
 @contextlib.contextmanager
-def browser_page(width=800, height=480):
+def browser_page(width=800, height=480, has_webgl=False, **options):
     """Its `faults` lists what the page threw or logged as an error."""
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=_FLAGS)
-        page = browser.new_page(viewport={"width": width, "height": height})
+        flags = [*_FLAGS[1:], *_SOFTWARE_GL] if has_webgl else _FLAGS
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+        page = browser.new_page(viewport={"width": width, "height": height}, **options)
         page.faults = []
         page.on("pageerror", lambda error: page.faults.append(str(error)))
         page.on(
@@ -38,7 +40,7 @@ def browser_page(width=800, height=480):
 class Dashboard(contextlib.ExitStack):
     """A daemon, a screen, and a car that stands at a place until it is told to follow the trip."""
 
-    def __init__(self, folder, map_path, place, time, *flags):
+    def __init__(self, folder, map_path, place, time, *flags, origin="http://localhost"):
         super().__init__()
         self.receiver, self.driver = (
             self.enter_context(FakeReceiver()),
@@ -48,7 +50,16 @@ class Dashboard(contextlib.ExitStack):
         self.start_daemon()
         self.port = free_port()
         screen = self.enter_context(
-            Process(*NAVD, "screen", "--socket", self.daemon.socket, "--port", self.port)
+            Process(
+                *NAVD,
+                "screen",
+                "--socket",
+                self.daemon.socket,
+                "--port",
+                self.port,
+                "--allow-origin",
+                origin,
+            )
         )
         screen.wait_until(lambda: is_listening(self.port))
         self.url = f"http://127.0.0.1:{self.port}/"

@@ -12,7 +12,7 @@ from navd.core.matching.reckoning import spot_at
 from navd.core.navigator.queries import PreparedMap
 from navd.core.roads.graph import tail_points
 from navd.core.roads.model import CAN_ARRIVE, CAN_LEAVE, FERRY, RESTRICTED, Kind
-from navd.core.roads.packing import unpack_node_ids
+from navd.core.roads.packing import node_ids_at
 from navd.core.routing.router import Query
 from navd.core.routing.snapping import Place
 from navd.core.traffic.codes import FIRST_LEVEL, code_of
@@ -107,7 +107,7 @@ def speeds_of(road_map, time, profiles=NO_PROFILES, reports=NO_REPORTS):
 def write_speed_csv(path, road_map, segments, mps):
     """OSRM's segment speeds, for each step of the segments."""
     graph = road_map.graph
-    ids, tails = unpack_node_ids(road_map.stored.node_ids, len(graph.points)), tail_points(graph)
+    ids, tails = node_ids_at(road_map.stored, np.arange(len(graph.points))), tail_points(graph)
     lines = []
     for segment, speed in zip(segments.tolist(), mps.tolist(), strict=True):
         step = -1 if segment & 1 else 1

@@ -13,7 +13,7 @@ _MOVING_MPS = 4.0  # positions that move faster are not just drifting
 _WILD_MPS = 90.0
 _SPEED_RATIO = 1.75  # under that of knots to m/s, which some receivers mix up
 _COURSE_DEGREES = 60.0
-_FIRST_CREDIT_S, _MOST_CREDIT_S = 0.5, 5.0
+_FIRST_CREDIT_S, _MOST_CREDIT_S = 1.5, 5.0
 
 
 class _Credit:
@@ -28,9 +28,10 @@ class _Credit:
         return self._seconds >= 0
 
     def judge(self, stated: float, agrees: bool, elapsed: float) -> None:
-        # A value that is stuck is sometimes right by chance, so it earns nothing.
+        # A value that is stuck is sometimes right by chance, so it earns nothing. Many receivers
+        # write 0 for what they do not know, so a 0 is doubted sooner.
         is_stuck = stated == self._last and not (stated and self.is_believed)
-        gain = elapsed * (not is_stuck) if agrees else -elapsed
+        gain = elapsed * (not is_stuck) if agrees else -elapsed * (1 if stated else 2)
         self._seconds = min(max(self._seconds + gain, -_MOST_CREDIT_S), _MOST_CREDIT_S)
         self._last = stated
 

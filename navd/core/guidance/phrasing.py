@@ -156,8 +156,17 @@ class Phrasebook:
             return action
         return self.say("stay_on" if stays else "onto", action=action, road=road)
 
+    def limit(self, mps: float) -> int:
+        """The number on the sign."""
+        return round(mps * 3600 / (1000 if self._is_metric else _MILE))
+
     def _counted(self, unit: str, number: float) -> str:
-        return self.say(unit if number == 1 else f"{unit}s", number=f"{number:g}")
+        """`unit` is the phrase for exactly one. A plural's own phrase is `UNITs_FORM`."""
+        digits, forms = f"{number:g}", self.language.plurals
+        form = next((form for form in forms if re.search(forms[form], digits)), "")
+        choices = (*([unit] if number == 1 else []), f"{unit}s_{form}")
+        phrase = next(filter(self.has, choices), f"{unit}s")
+        return self.say(phrase, number=digits.replace(".", self.language.decimal_mark))
 
     def _roundabout(self, number: int | None) -> str:
         if number is None:

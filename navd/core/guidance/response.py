@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from navd.core.guidance.annotations import LEVEL_SHARES, annotate
 from navd.core.guidance.steps import describe_leg, lines
 from navd.core.guidance.warnings import warnings_of
 from navd.core.roads.geo import compass, offset_m, turn_angle
@@ -23,7 +24,6 @@ from navd.protocol import (
 )
 from navd.support.jit import Array, kernel
 
-_LEVEL_SHARES = (0.78, 0.45, 0.14)  # of free flow: below these, general, jam and heavy jam
 _CLOSED_LEVEL = LEVELS.index("closed")
 _BESIDE_M, _BESIDE_DEGREES = 4.0, 25.0  # a place nearer to the road or its line is on neither side
 
@@ -64,6 +64,9 @@ def describe_route(router: Router, legs: list[Leg], query: Query, geometries: st
         )
         for leg, (steps, *_) in zip(legs, described, strict=True)
     ]
+    for own, leg, shape in zip(route_legs, legs, described, strict=True):
+        if query.is_annotated:
+            own.annotation = annotate(router.map, leg, *shape[1:3], query.departure)
     return Route(
         distance=round(sum(leg.distance for leg in route_legs), 2),
         duration=round(sum(leg.duration for leg in route_legs), 2),
@@ -118,7 +121,7 @@ def _find_jams(free: Array, segments: Array, totals: Array, offset: float, jams:
         metres = totals[piece + 1, METRES] - totals[piece, METRES]
         seconds = totals[piece + 1, MOVING_SECONDS] - totals[piece, MOVING_SECONDS]
         usual, level = metres / free[segments[piece]], 0
-        for share in _LEVEL_SHARES:
+        for share in LEVEL_SHARES:
             level += metres > 0 and usual < share * seconds
         level = _CLOSED_LEVEL if totals[piece + 1, IS_CLOSED] else level
         if level and level != previous:

@@ -266,6 +266,7 @@ class Trip:
             jams=course.jams_ahead(),
             speed_limits=course.limits_ahead(),
             problem=route.problem,
+            ref=cue.step.ref * (cue.step.maneuver.type != "arrive"),
         )
         must_turn = cue.number == 1 and course.legs[cue.leg].turns_round
         if car is None or not (route.deviation.is_on_route or must_turn):

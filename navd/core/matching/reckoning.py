@@ -27,7 +27,7 @@ def roll(
     passed, length = [start.segment], road_map.graph.length
     metres += start.share * length.item(start.segment >> 1)
     while metres > length.item(passed[-1] >> 1):
-        onward = _straight_on(road_map, passed[-1]) if planned is None else next(planned, None)
+        onward = likeliest_after(road_map, passed[-1]) if planned is None else next(planned, None)
         if onward is None:
             break
         metres -= length.item(passed[-1] >> 1)
@@ -36,7 +36,7 @@ def roll(
     return spot_at(road_map, passed[-1], share), passed
 
 
-def _straight_on(road_map: RoadMap, segment: int) -> int | None:
+def likeliest_after(road_map: RoadMap, segment: int) -> int | None:
     graph, turns = road_map.graph, road_map.turns
     onward = turns.segment[turns.next_state[turns.first[segment] : turns.first[segment + 1]]]
     options = [other for other in onward.tolist() if other != segment ^ 1]

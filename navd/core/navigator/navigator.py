@@ -11,11 +11,13 @@ import numpy as np
 from navd import protocol
 from navd.core.gps.receiver import Cycle
 from navd.core.gps.strays import StrayFilter
+from navd.core.guidance.itinerary import Itinerary
 from navd.core.guidance.phrasing import Phrasebook
 from navd.core.guidance.trip import Trip
 from navd.core.matching.learning import Learner
 from navd.core.matching.tracker import Car, parked_car, position_of
 from navd.core.navigator import events
+from navd.core.navigator.alerts import Alerter
 from navd.core.navigator.blocks import BlockedRoads
 from navd.core.navigator.queries import CAR, PreparedMap, QueryContext
 from navd.core.navigator.reception import Reception
@@ -29,7 +31,7 @@ from navd.core.traffic.reader import FeedReader, read_profiles
 from navd.core.traffic.road_keys import keys_of, locate
 from navd.core.traffic.state import Moment, TrafficState
 from navd.protocol import Message
-from navd.support.errors import NavdError, NoPositionError
+from navd.support.errors import NavdError, NoPositionError, NoTripError
 from navd.support.times import parse_time
 
 _REFRESH_S = 30.0  # how often reports are aged
@@ -128,9 +130,10 @@ class Navigator(PositionReporter):
         super().__init__(prepared)
         info = prepared.map.info
         self.prepared, self.units = prepared, settings.units or info.units
-        self.trip_control = TripControl(
-            Phrasebook(settings.language, self.units == "metric", info.country)
-        )
+        book = Phrasebook(settings.language, self.units == "metric", info.country)
+        self.trip_control = TripControl(book)
+        self._alerter = Alerter(prepared.map, settings.alerts, book)
+        self._undoable: tuple[Itinerary, dict[int, float]] | None = None  # the trip and the blocks
         self.feed_reader = FeedReader(prepared.map)
         self.learner = Learner(prepared.map) if settings.learning else None
         self.traffic_state = TrafficState(
@@ -289,6 +292,8 @@ class Navigator(PositionReporter):
             if self._is_stale():
                 self._refresh()
             messages += self.trip_control.follow(car, self.context(self.now))
+        if car:
+            messages += self._alerter.follow(car, self.trip.segments_ahead() if self.trip else None)
         return messages
 
     def _news(self) -> list[Message]:
@@ -323,13 +328,32 @@ class Navigator(PositionReporter):
         if command.method in protocol.PLACE_COMMANDS:
             self.places = self._places_after(params)
             return []
-        if command.method != "trip.blocked":
+        if command.method == "trip.undo":
+            return self._undo()
+        before = (self.trip.itinerary, self.blocked.made_at) if self.trip else None
+        is_block = command.method == "trip.blocked"
+        with (
+            self._closing(self.trip_control.road_ahead()) if is_block else contextlib.nullcontext()
+        ):
             messages = self.trip_control.run_command(command.method, params, self.context(self.now))
-            if command.method == "trip.start" and self.trip:
-                self.places = saved.with_recent(self.places, self.trip.itinerary.to)
-            return messages
-        with self._closing(self.trip_control.road_ahead()):
-            return self.trip_control.run_command(command.method, params, self.context(self.now))
+        if command.method == "trip.start" and self.trip:
+            self.places = saved.with_recent(self.places, self.trip.itinerary.to)
+        if before or self.trip:
+            self._undoable = before if is_block or command.method == "trip.stop" else None
+        return messages
+
+    def _undo(self) -> list[Message]:
+        """A block is undone for the trip as it stands, since a stop may have been reached."""
+        if self._undoable is None or (
+            self.trip is None and self._undoable[1] != self.blocked.made_at
+        ):
+            raise NoTripError("There is nothing to undo; only ending a trip or a block can be.")
+        (itinerary, self.blocked.made_at), self._undoable = self._undoable, None
+        self._refresh()
+        itinerary, reason = (
+            (self.trip.itinerary, "undone") if self.trip else (itinerary, "restored")
+        )
+        return self.trip_control.resume(itinerary, self.context(self.now), reason)
 
     def _places_after(self, params: protocol.Params) -> protocol.SavedPlaces:
         match params:

@@ -9,14 +9,15 @@ from navd.core.guidance.response import route_response
 from navd.core.matching.tracker import Car
 from navd.core.navigator.detours import with_detours
 from navd.core.navigator.finding import Finder, place_of
-from navd.core.places.drawing import roads_within
+from navd.core.places.drawing import features_within, roads_within
 from navd.core.places.search import Gazetteer
 from navd.core.roads.roadmap import RoadMap
+from navd.core.routing.nearest import nearest_roads
 from navd.core.routing.router import Query, Router
 from navd.core.routing.snapping import Place, Snap
 from navd.core.traffic.state import Forecast
 from navd.support.errors import InvalidValueError, NoPositionError, NoTripError
-from navd.support.times import parse_time
+from navd.support.times import next_time_of_day, parse_time
 
 CAR = "car"  # as a start, or a place to search near
 _MOST_OF_A_KIND = 400  # that are weighed for a stop
@@ -95,13 +96,19 @@ class QueryContext(NamedTuple):
                 "The car's position is not known yet; wait for a fix, or name the start."
             )
         return Query(
-            (start, *map(stop_at, stops)),
+            (start, *(stop_at(stop, params.strict_headings) for stop in stops)),
             self.departure(params.depart_at),
             avoided(params),
             alternatives_wanted(params),
             params.algorithm,
             vehicle=size_of(params.vehicle, self.vehicle),
+            is_annotated=params.annotations,
+            goes_straight_on=params.continue_straight,
+            has_strict_headings=params.strict_headings,
         )
+
+    def nearest(self, params: protocol.NearestParams) -> protocol.NearRoads:
+        return protocol.NearRoads(nearest_roads(self.prepared.map, params))
 
     def search(self, params: protocol.SearchParams) -> protocol.SearchResults:
         near = self.near
@@ -127,7 +134,12 @@ class QueryContext(NamedTuple):
         if south > north or west > east:
             raise InvalidValueError("`bounds` is inside out; give south, west, north, east.")
         roads = roads_within(self.prepared.map, params.bounds, params.detail)
-        return protocol.Roads(roads, self.prepared.gazetteer.towns_within(params.bounds))
+        towns = self.prepared.gazetteer.towns_within(params.bounds)
+        if not params.features:
+            return protocol.Roads(roads, towns)
+        return protocol.Roads(
+            roads, towns, features_within(self.prepared.map, params.bounds, params.detail)
+        )
 
     def places(
         self, params: protocol.RouteParams
@@ -160,7 +172,8 @@ class QueryContext(NamedTuple):
         if text is None:
             return self.time
         try:
-            return parse_time(text, self.prepared.map.zone)
+            zone = self.prepared.map.zone
+            return next_time_of_day(text, zone, self.time) or parse_time(text, zone)
         except ValueError as error:
             raise InvalidValueError(f"{error}; give the date and time to depart at.") from error
 

@@ -1,12 +1,26 @@
-"""The roads in a box, for a display to draw."""
+"""The roads, water and green areas in a box, for a display to draw."""
+
+import bisect
 
 import numpy as np
 
 from navd.core.roads.geo import METRES_PER_UNIT, UNITS_PER_DEGREE
-from navd.core.roads.model import BACKWARD, BRIDGE, FORWARD, TUNNEL, Kind
+from navd.core.roads.model import (
+    BACKWARD,
+    BRIDGE,
+    FEATURE_BOUNDS,
+    FEATURE_END,
+    FEATURE_KINDS,
+    FEATURE_LEVELS_M,
+    FEATURE_SORT,
+    FORWARD,
+    TUNNEL,
+    Kind,
+)
 from navd.core.roads.roadmap import RoadMap
 from navd.core.roads.shapes import polylines
-from navd.protocol import Drawn
+from navd.core.roads.spatial import roads_in_box
+from navd.protocol import Drawn, Feature
 from navd.support.jit import Array, kernel
 
 MOST_WAYS = 6_000  # in one reply; the most important are kept
@@ -24,10 +38,7 @@ def roads_within(
     """Whole ways, drawn in the direction of travel if they have one."""
     graph, stored = road_map.graph, road_map.stored
     south, west, north, east = (degrees * UNITS_PER_DEGREE for degrees in bounds)
-    low_y, low_x, high_y, high_x = road_map.boxes.corners[: len(graph.length)].T
-    roads = np.flatnonzero(
-        (low_y <= north) & (high_y >= south) & (low_x <= east) & (high_x >= west)
-    )
+    roads = roads_in_box(road_map.boxes, south, west, north, east)
     roads = roads[graph.kind[roads] <= smallest]
     ways = np.unique(road_map.road_way[roads[_COARSEST[graph.kind[roads]] >= detail_m]])
     ways = ways[np.argsort(graph.kind[stored.way_first_road[ways]], kind="stable")[:MOST_WAYS]]
@@ -46,10 +57,35 @@ def roads_within(
             flag & (FORWARD | BACKWARD) != FORWARD | BACKWARD,
             bool(flag & BRIDGE) - bool(flag & TUNNEL),
             line,
+            label.ref,
         )
         for road, flag, line in zip(
             first_roads.tolist(), flags.tolist(), polylines(points, spans), strict=True
         )
+    ]
+
+
+def features_within(
+    road_map: RoadMap, bounds: tuple[float, float, float, float], detail_m: float
+) -> list[Feature]:
+    """Whole pieces, in the order in which to draw them."""
+    table, lines = road_map.stored.features, road_map.stored.feature_lines
+    level = bisect.bisect_right(FEATURE_LEVELS_M, detail_m) - 1
+    first, beyond = (
+        bisect.bisect_left(table[:, FEATURE_SORT], 256 * own) for own in (level, level + 1)
+    )
+    south, west, north, east = (degrees * UNITS_PER_DEGREE for degrees in bounds)
+    low_y, low_x, high_y, high_x = table[first:beyond, FEATURE_BOUNDS:].T
+    rows = np.flatnonzero((low_y <= north) & (high_y >= south) & (low_x <= east) & (high_x >= west))
+    spans = (
+        high_y[rows].astype(np.int64) - low_y[rows] + high_x[rows] - low_x[rows]
+    ) * METRES_PER_UNIT
+    largest = np.argsort(-spans)[: min(np.count_nonzero(spans > 3 * detail_m), MOST_WAYS)]
+    rows = first + np.sort(rows[largest])
+    starts = np.where(rows > 0, table[rows - 1, FEATURE_END], 0).tolist()
+    return [
+        Feature(FEATURE_KINDS[sort % 256], lines[start:end].tobytes().decode("latin-1").split(" "))
+        for start, (sort, end) in zip(starts, table[rows, :FEATURE_BOUNDS].tolist(), strict=True)
     ]
 
 

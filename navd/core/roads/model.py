@@ -94,6 +94,15 @@ HOUSE_STREET, HOUSE_NUMBER, HOUSE_WORD, HOUSE_LAT, HOUSE_LON = range(5)
 HOUSE_COLUMNS = 5
 HOUSE_TOWN, HOUSE_POSTCODE, HOUSE_IS_INTERPOLATED = range(3)  # of `house_details`; two are texts
 
+# What is drawn beside the roads, from the bottom up. The last two are lines, and the others areas.
+FEATURE_KINDS = ("green", "wood", "sea", "water", "river", "railway")
+FIRST_LINE_KIND = FEATURE_KINDS.index("river")
+# Each feature is stored at up to three levels, for details from these metres a pixel upwards.
+FEATURE_LEVELS_M = (0.0, 24.0, 250.0)
+# Columns of `features`. The sort is the level times 256, plus the kind. Four bounds follow.
+FEATURE_SORT, FEATURE_END, FEATURE_BOUNDS = range(3)
+FEATURE_COLUMNS = 6
+
 
 class Stored(NamedTuple):
     """The arrays of a snapshot. docs/formats.md gives their types and shapes."""
@@ -131,6 +140,10 @@ class Stored(NamedTuple):
     border_names: Array = np.zeros(0, np.int32)  # texts, joined by semicolons
     border_first: Array = np.zeros(1, np.int32)
     border_edges: Array = np.zeros((0, 4), np.int32)  # the latitude and longitude of each end
+    node_id_blocks: Array = np.zeros(0, np.int32)  # where each block of `node_ids` ends
+    cameras: Array = np.zeros((0, 2), np.int32)  # (segment, metres along it), sorted
+    features: Array = np.zeros((0, FEATURE_COLUMNS), np.int32)  # sorted by level
+    feature_lines: Array = np.zeros(0, np.uint8)  # polylines, with a space between two of a feature
 
 
 class MapInfo(msgspec.Struct, frozen=True):

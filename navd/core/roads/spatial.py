@@ -4,6 +4,7 @@ A map stores neighbouring ways together, so a tree of boxes over runs of consecu
 good R-tree, and one pass over the points builds it.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -39,6 +40,17 @@ def derive_boxes(graph: Graph) -> Boxes:
         low, high = np.minimum.reduceat(low, runs), np.maximum.reduceat(high, runs)
         levels.append(np.hstack((low, high)))
     return Boxes(np.cumsum([0, *map(len, levels)]), np.concatenate(levels))
+
+
+def roads_in_box(boxes: Boxes, south: float, west: float, north: float, east: float) -> Array:
+    """Those whose own boxes touch it, found level by level from the top."""
+    found, firsts = np.zeros(1, np.int64), boxes.first_of_level.tolist()
+    for first, beyond in reversed(list(itertools.pairwise(firsts))):
+        found = (_FAN_OUT * found[:, None] + np.arange(_FAN_OUT)).reshape(-1)
+        found = found[found < beyond - first]
+        low_y, low_x, high_y, high_x = boxes.corners[first + found].T
+        found = found[(low_y <= north) & (high_y >= south) & (low_x <= east) & (high_x >= west)]
+    return found
 
 
 @kernel

@@ -7,6 +7,8 @@ import numpy as np
 from navd.core.roads.geo import UNITS_PER_DEGREE
 from navd.core.roads.model import (
     BACKWARD,
+    FEATURE_KINDS,
+    FEATURE_SORT,
     FORBIDDEN,
     FORWARD,
     HOUSE_COLUMNS,
@@ -48,7 +50,7 @@ _WIDTHS = {
     "places": PLACE_COLUMNS,
     "houses": HOUSE_COLUMNS,
 }
-_BYTE_ARRAYS = ("text_bytes", "delay", "marks", "schedules", "node_ids", "words")
+_BYTE_ARRAYS = ("text_bytes", "delay", "marks", "schedules", "node_ids", "words", "feature_lines")
 _TYPES = {"way_ids": "i8", **dict.fromkeys(_BYTE_ARRAYS, "u1")}
 
 
@@ -133,6 +135,8 @@ def _validate_places(stored: Stored) -> None:
     _require(len(details) in (0, len(houses)) and _within(details[:, :2], 0, texts), "houses")
     _require(_within(stored.border_names, 0, texts), "borders")
     _require(_cuts(stored.border_first, borders, len(stored.border_edges), 0), "borders")
+    _require(_within(stored.cameras[:, 0], 0, len(stored.tail)), "cameras")
+    _require(_within(stored.features[:, FEATURE_SORT] % 256, 0, len(FEATURE_KINDS)), "features")
     _require(_within(stored.regions, 0, texts), "regions")
 
 

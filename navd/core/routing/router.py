@@ -43,6 +43,9 @@ class Query:
     u_turn_penalty_s: float = 0.0
     preferred_ways: tuple[int, ...] = ()  # OpenStreetMap's ids
     vehicle: Vehicle = Vehicle()  # noqa: RUF009 (it is a tuple)
+    is_annotated: bool = False
+    goes_straight_on: bool = False  # at a stop
+    has_strict_headings: bool = False  # the car leaves and arrives facing each place's heading
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,6 +86,8 @@ class Router:
             speeds, query.departure, query.avoid, query.u_turn_penalty_s, query.vehicle
         )
         snaps = [p if isinstance(p, Snap) else snap(self.map, p) for p in query.places]
+        if query.has_strict_headings:
+            snaps = [_facing_its_heading(point) for point in snaps]
         legs = self._legs(query, costs, snaps, effort)
         if legs is None:
             snaps = self._on_connected_roads(query, snaps)
@@ -136,7 +141,7 @@ class Router:
                 return None
             legs.append(leg)
             if number < len(snaps):
-                starts = self.onward(leg.last_state, leg.end_share)
+                starts = self.onward(leg.last_state, leg.end_share)[: 2 - query.goes_straight_on]
                 costs = costs._replace(departure=costs.departure + leg.duration)
         return legs
 
@@ -233,6 +238,11 @@ def _is_just_passed(leg: Leg, targets: list[Anchor], apart_m: float) -> bool:
     last = leg.segments.item(-1)
     is_ahead = any(anchor.state == last and anchor.share >= leg.end_share for anchor in targets)
     return not is_ahead and any(anchor.state in leg.segments[-3:] for anchor in targets)
+
+
+def _facing_its_heading(point: Snap) -> Snap:
+    facing = [anchor for anchor in point.anchors if not anchor.turns_round]
+    return point._replace(anchors=facing or point.anchors)
 
 
 def _starts(point: Snap, asked: Place | Snap) -> list[Anchor]:

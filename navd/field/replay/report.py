@@ -31,8 +31,8 @@ _WIDEST_GAP_S = 120.0  # on the time line, so that a night between two drives le
 
 
 class Report:
-    def __init__(self, track: Track) -> None:
-        self._track, self._units = track, track.map.info.units if track.map else "metric"
+    def __init__(self, track: Track, units: str) -> None:
+        self._track, self._units = track, units
         self._zone = track.map.info.time_zone if track.map else "UTC"
         self._said: list[tuple[int, str, str]] = []  # the position's row, the kind and the words
         self._left_s: dict[int, float] = {}

@@ -8,7 +8,7 @@ from navd.core.matching.tracker import TUNNEL_S, Car
 from navd.core.navigator.navigator import PositionReporter
 from navd.core.roads.geo import distance_m
 from navd.protocol import Message, Prompt, TripEvent
-from navd.support.display import duration_text
+from navd.support.display import duration_text, speed_text
 from navd.support.text import printable
 from navd.support.times import iso_time
 
@@ -61,7 +61,31 @@ class Summary:
         elif isinstance(message, TripEvent):
             self.events[message.event] += 1
 
-    def rows(self, receivers: list[Receiver], has_map: bool) -> list[tuple[str, str]]:
+    def figures(self, receivers: list[Receiver]) -> dict[str, object]:
+        """In metres and seconds."""
+        trip = {
+            "arrived": self.events["arrived"] > 0,
+            "reroutes": self.events["rerouted"],
+            "prompts": self.events["prompts"],
+        }
+        return {
+            "start": iso_time(self.first_time) if self.first_time else None,
+            "duration": round(self.seconds, 2),
+            "fixes": self.fixes,
+            "estimates": self.estimates,
+            "matched": self.matched,
+            "gaps": self.gaps,
+            "longest_gap": round(self.longest_gap_s, 2),
+            "sentences": sum(receiver.sentences for receiver in receivers),
+            "rejected": dict(sum((receiver.rejected for receiver in receivers), Counter[str]())),
+            "distance": round(self.metres, 1),
+            "top_speed": round(self.top_speed, 2),
+            "roads": {name: round(metres, 1) for name, metres in self.roads.items()},
+            "trip": trip if self.events["started"] else None,
+        }
+
+    def rows(self, receivers: list[Receiver], has_map: bool, units: str) -> list[tuple[str, str]]:
+        unit, size_m = ("mi", 1609.344) if units == "imperial" else ("km", 1000)
         minutes, seconds = divmod(round(self.seconds), 60)
         gap_s = self.longest_gap_s
         longest = duration_text(gap_s) if gap_s > TUNNEL_S else f"{gap_s:.0f} s"
@@ -77,12 +101,15 @@ class Summary:
             ("Gaps", gaps),
             ("Sentences", f"{sum(receiver.sentences for receiver in receivers):,}"),
             ("Rejected", rejections(receivers) or "none"),
-            ("Distance", f"{self.metres / 1000:.2f} km, at up to {3.6 * self.top_speed:.0f} km/h"),
+            (
+                "Distance",
+                f"{self.metres / size_m:.2f} {unit}, at up to {speed_text(self.top_speed, units)}",
+            ),
         ]
         if has_map:
             main = sorted(self.roads, key=self.roads.__getitem__)[-_MOST_ROADS:]
             roads = [
-                f"{printable(name)} ({metres / 1000:.1f} km)"
+                f"{printable(name)} ({metres / size_m:.1f} {unit})"
                 for name, metres in self.roads.items()
                 if name in main
             ]

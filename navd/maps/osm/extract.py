@@ -13,6 +13,7 @@ from navd.maps.osm.ways import Meaning, Style
 
 T = TypeVar("T", bound=Hashable)
 NOWHERE = 2**31 - 1  # the coordinate of a node that the file does not hold
+COAST = "coast"  # as a feature's kind
 
 Node = tuple[int, int, int]  # id, lat, lon
 
@@ -61,4 +62,7 @@ class Extract:
     sites: list[Site] = field(default_factory=list)
     regions: set[str] = field(default_factory=set)  # names of countries and states
     borders: list[tuple[str, list[tuple[int, int, int, int]]]] = field(default_factory=list)
+    # Each one's kind, whether it is drawn only close up, and its lines.
+    features: list[tuple[str, bool, list["array[int]"]]] = field(default_factory=list)
+    cameras: dict[Node, dict[str, str]] = field(default_factory=dict)  # with their tags
     dropped: Counter[str] = field(default_factory=Counter)

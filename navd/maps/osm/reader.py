@@ -16,6 +16,7 @@ from navd.core.roads.model import TOLL, UNITS_PER_MPS, Kind
 from navd.maps.osm.access import Tags
 from navd.maps.osm.edits import deleted_objects
 from navd.maps.osm.extract import Extract, Node, Relation, is_placed
+from navd.maps.osm.feature_reader import FEATURE_KEYS, FeatureReader
 from navd.maps.osm.labels import label_of
 from navd.maps.osm.nodes import NODE_KEYS, RoadNode, charges_cars, node_of
 from navd.maps.osm.site_reader import SiteReader
@@ -73,7 +74,7 @@ class _Reader:
         self._toll_booths: set[int] = set()
         self._unread_at: dict[int, int] = {}  # counted once a road is seen to pass the node
         self._ferry_tags: dict[int, Tags] = {}  # by way's id, from its relation
-        self._sites = SiteReader(self._extract)
+        self._sites, self._features = SiteReader(self._extract), FeatureReader(self._extract)
 
     def read(self) -> Extract:
         wanted = osmium.filter.KeyFilter(*NODE_KEYS, *SITE_KEYS)
@@ -81,16 +82,20 @@ class _Reader:
             self._read_node(node)
         for relation in self._objects("relations", osmium.osm.RELATION):
             self._read_relation(relation)
-        wanted = osmium.filter.KeyFilter("highway", "route", *SITE_KEYS)
+        wanted = osmium.filter.KeyFilter("highway", "route", *SITE_KEYS, *FEATURE_KEYS)
         for way in self._objects("ways", osmium.osm.WAY, wanted, self._locations):
             if way.id not in self._ferry_tags or "highway" in way.tags:
                 self._read_way(way.id, _tags_of(way), way)
         if self._ferry_tags:
             self._read_ferries()
-        if wanted_ways := self._sites.wanted_ways:
+        site_ways = self._sites.wanted_ways
+        if wanted_ways := site_ways | self._features.wanted_ways:
             wanted_ids = osmium.filter.IdFilter(wanted_ways)
             for way in self._objects("outlines", osmium.osm.WAY, wanted_ids, self._locations):
-                self._sites.read_wanted_way(way.id, self._nodes_of(way))
+                self._features.read_wanted_way(way.id, nodes := self._nodes_of(way))
+                if way.id in site_ways:
+                    self._sites.read_wanted_way(way.id, nodes)
+        self._features.finish()
         self._sites.finish()
         if self._deleted:
             self._extract.dropped["objects that are marked as deleted"] = len(self._deleted)
@@ -118,7 +123,9 @@ class _Reader:
             if unread:
                 self._unread_at[node.id] = len(unread)
         if node.location.valid():
-            self._sites.read_node((node.id, node.location.y, node.location.x), tags)
+            self._sites.read_node(placed := (node.id, node.location.y, node.location.x), tags)
+            if tags.get("highway") == "speed_camera":
+                self._extract.cameras[placed] = tags
 
     def _read_relation(self, relation: Any) -> None:
         kind = relation.tags.get("type", "")
@@ -138,7 +145,9 @@ class _Reader:
                     self._ferry_tags[member.ref] = tags
         elif kind in ("multipolygon", "boundary", "associatedStreet", "street"):
             members = [(member.type, member.ref, member.role) for member in relation.members]
-            self._sites.read_relation(_tags_of(relation), members)
+            self._sites.read_relation(tags := _tags_of(relation), members)
+            if kind == "multipolygon":
+                self._features.read_relation(tags, [ref for own, ref, _ in members if own == "w"])
 
     def _read_ferries(self) -> None:
         """A way's own tags count over its relation's, whose duration is shared by length."""
@@ -158,6 +167,7 @@ class _Reader:
 
     def _read_way(self, way_id: int, tags: Tags, way: Any) -> None:
         """`way` is osmium's, or its nodes."""
+        self._features.read_way(way_id, tags, lambda: self._nodes_of(way))
         try:
             meaning = meaning_of(tags) if "highway" in tags or "route" in tags else None
         except UnusableWayError as cause:

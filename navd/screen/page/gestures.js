@@ -3,15 +3,16 @@
 import { between, gap } from "./geometry.js";
 
 const PRESS_PIXELS = 8;
+const LONG_PRESS_MS = 700;
 
 export function listenForGestures(canvas, camera, { onMove, onPress }) {
   const fingers = new Map();
-  let travelled = 0;
+  let [travelled, pressedAt] = [0, 0];
   const pixelOf = (event) => [event.offsetX, event.offsetY];
 
   canvas.addEventListener("pointerdown", (event) => {
     canvas.setPointerCapture(event.pointerId);
-    travelled = fingers.size ? Infinity : 0;
+    [travelled, pressedAt] = [fingers.size ? Infinity : 0, event.timeStamp];
     fingers.set(event.pointerId, pixelOf(event));
   });
   canvas.addEventListener("pointermove", (event) => {
@@ -29,7 +30,7 @@ export function listenForGestures(canvas, camera, { onMove, onPress }) {
   });
   canvas.addEventListener("pointerup", (event) => {
     if (fingers.delete(event.pointerId) && travelled < PRESS_PIXELS)
-      onPress(camera.toPlane(pixelOf(event)));
+      onPress(camera.toPlane(pixelOf(event)), event.timeStamp - pressedAt > LONG_PRESS_MS);
   });
   canvas.addEventListener("pointercancel", (event) => fingers.delete(event.pointerId));
   canvas.addEventListener(

@@ -16,6 +16,7 @@ import { JAM_COLOURS, Painter, THEMES } from "./painter.js";
 import { Tiles } from "./tiles.js";
 
 const JUMP_M = 300; // the car is not slid across a longer gap
+const [ARROW_PIXELS, ARROW_MOST_M] = [34, 300]; // on each side of the next turn
 const EASING_MS = 350;
 
 export class MovingMap {
@@ -33,7 +34,7 @@ export class MovingMap {
     Object.assign(this, { room, covered, onFollow, painter: new Painter(canvas, this.camera) });
     listenForGestures(canvas, this.camera, {
       onMove: () => this.follow(false),
-      onPress: (point) => this.plane && onPress(this.plane.place(point)),
+      onPress: (point, isLong) => this.plane && onPress(this.plane.place(point), isLong),
     });
     addEventListener("resize", () => this.redraw());
   }
@@ -117,9 +118,11 @@ export class MovingMap {
     this.redraw();
   }
 
-  showProgress({ distance_remaining: left, jams }) {
+  showProgress({ distance_remaining: left, distance_to_maneuver: ahead, maneuver, jams }) {
     const [route] = this.#routes;
-    if (route) Object.assign(route, { driven: route.distance - left, jams });
+    if (!route) return;
+    const driven = route.distance - left;
+    Object.assign(route, { driven, jams, turnAt: maneuver.type === "arrive" ? null : driven + ahead });
   }
 
   overview() {
@@ -143,7 +146,8 @@ export class MovingMap {
     this.#drawnAt = now;
     painter.clear();
     if (!this.tiles) return;
-    const { roads, towns } = this.tiles.within(painter.view, camera.metresPerPixel);
+    const { roads, towns, features } = this.tiles.within(painter.view, camera.metresPerPixel);
+    painter.features(features);
     painter.roads(roads);
     for (const route of this.#routes.slice(1))
       this.#drawRoute(route, painter.theme.other, painter.theme.otherEdge);
@@ -203,6 +207,11 @@ export class MovingMap {
         JAM_COLOURS[level],
         this.#routeWidth(),
       );
+    }
+    const reach = ARROW_PIXELS * this.camera.metresPerPixel;
+    if (route.turnAt && reach < ARROW_MOST_M) {
+      const from = Math.max(route.turnAt - reach, route.driven - behind);
+      this.painter.arrow(slice(route, from, route.turnAt + reach), this.#routeWidth() - 3);
     }
   }
 

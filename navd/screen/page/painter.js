@@ -5,6 +5,8 @@ import { RADIANS, boundsOf, gap, lengthsAlong, overlap, pointAlong } from "./geo
 export const THEMES = {
   day: {
     land: "#ecebe4",
+    areas: { green: "#d3e6c0", wood: "#bcd9a9", sea: "#a8cdee", water: "#a8cdee" },
+    railway: "#a9aeb5",
     text: "#3a4450",
     halo: "#ffffff",
     town: "#566270",
@@ -19,6 +21,8 @@ export const THEMES = {
   },
   night: {
     land: "#141b24",
+    areas: { green: "#172620", wood: "#152a1f", sea: "#0f2c4a", water: "#0f2c4a" },
+    railway: "#4b5563",
     text: "#b9c5d2",
     halo: "#141b24",
     town: "#d3dce6",
@@ -53,15 +57,18 @@ const RANKS = {
 };
 const NAMED_BELOW = [14, 9, 5, 2.6, 0]; // metres a pixel
 const FONT = 'system-ui, "Noto Sans", "Noto Sans CJK SC", sans-serif';
-const MOST_NAMES = 22;
+const [MOST_NAMES, MOST_SHIELDS] = [22, 8];
+const SHIELDS = ["#1b5bb5", "#1f7a4d", "#5d6875"]; // by rank
+const SHIELDED_BELOW = [400, 60, 12]; // metres a pixel
 
 // A road as `map.roads` gives it, made ready to draw.
-export function prepareRoad(plane, { kind, name, oneway, level, geometry }) {
+export function prepareRoad(plane, { kind, name, ref, oneway, level, geometry }) {
   const points = plane.line(geometry);
   const rank = RANKS[kind] ?? 3;
   return {
     kind,
-    name,
+    name: name === ref ? "" : name,
+    number: ref?.split(";")[0],
     oneway,
     level,
     rank,
@@ -69,6 +76,11 @@ export function prepareRoad(plane, { kind, name, oneway, level, geometry }) {
     box: boundsOf(points),
     lengths: lengthsAlong(points),
   };
+}
+
+export function prepareFeature(plane, { kind, lines }) {
+  const rings = lines.map((line) => plane.line(line, 1e5));
+  return { kind, rings, box: boundsOf(rings[0]) };
 }
 
 export class Painter {
@@ -90,6 +102,33 @@ export class Painter {
     context.fillRect(0, 0, ...camera.size);
     this.view = camera.view();
     this.taken = [];
+  }
+
+  features(all) {
+    const { context, theme } = this;
+    const seen = all.filter((feature) => overlap(feature.box, this.view));
+    const ringsOf = (kind) => seen.flatMap((own) => (own.kind === kind ? own.rings : []));
+    this.#usePlane();
+    // One path for each kind, or seams would show between the pieces of a large area.
+    for (const [kind, colour] of Object.entries(theme.areas)) {
+      context.beginPath();
+      for (const ring of ringsOf(kind)) ring.forEach(([x, y], at) => (at ? context.lineTo(x, y) : context.moveTo(x, y)));
+      context.fillStyle = colour;
+      context.fill();
+    }
+    this.#stroke(ringsOf("river"), theme.areas.water, Math.max(this.#width(4), 1.2));
+    this.#stroke(ringsOf("railway"), theme.railway, Math.max(this.#width(4) / 2, 1));
+  }
+
+  // The next turn, along the route.
+  arrow(points, pixels) {
+    const [tip, edge] = [points.at(-1), "#17212b"];
+    const before = points.findLast((point) => gap(point, tip) > this.camera.metresPerPixel);
+    if (!before) return;
+    const bearing = Math.atan2(tip[0] - before[0], before[1] - tip[1]) / RADIANS;
+    this.line(points, edge, pixels + 4);
+    this.at(tip, bearing, () => this.shape("M0-15 11 2H-11z", "#fff", edge, 4));
+    this.line(points, "#fff", pixels);
   }
 
   roads(all) {
@@ -143,6 +182,7 @@ export class Painter {
         );
       }
     }
+    this.#shields();
     const named = this.seen.filter(
       (road) => road.name && camera.metresPerPixel < NAMED_BELOW[road.rank],
     );
@@ -255,6 +295,20 @@ export class Painter {
     this.#stroke(heads, this.theme.arrow, 1.5);
   }
 
+  #shields() {
+    const { camera } = this;
+    const numbered = this.seen.filter((road) => road.number && camera.metresPerPixel < SHIELDED_BELOW[road.rank]);
+    numbered.sort((a, b) => a.rank - b.rank || b.lengths.at(-1) - a.lengths.at(-1));
+    const drawn = new Set();
+    for (const { number, rank, points, lengths } of numbered) {
+      for (const part of [0.3, 0.7]) {
+        if (drawn.has(number) || drawn.size === MOST_SHIELDS) break;
+        const pixel = camera.toScreen(pointAlong(points, lengths, part * lengths.at(-1)));
+        if (this.#label(number.slice(0, 9), pixel, 0, "#fff", 12, 6, SHIELDS[rank])) drawn.add(number);
+      }
+    }
+  }
+
   // Places are fixed along the road, so that a name does not slide as the map moves.
   #nameRoad({ name, points, lengths }) {
     const { camera } = this;
@@ -275,10 +329,10 @@ export class Painter {
     return false;
   }
 
-  #label(text, [x, y], angle, colour, size, margin) {
+  #label(text, [x, y], angle, colour, size, margin, shield) {
     const [screenWidth, screenHeight] = this.camera.size;
     if (x < 20 || y < 12 || x > screenWidth - 20 || y > screenHeight - 12) return false;
-    const { image, width, height } = this.#stamp(text, colour, size);
+    const { image, width, height } = this.#stamp(text, colour, size, shield);
     const boxes = [];
     for (let along = -width / 2; along <= width / 2; along += height / 1.5) {
       const [cx, cy, reach] = [
@@ -298,13 +352,14 @@ export class Painter {
   }
 
   // Outlined text is slow to draw, so each name is drawn once and then copied.
-  #stamp(text, colour, size) {
-    const key = `${colour} ${size} ${text}`;
+  #stamp(text, colour, size, shield) {
+    const key = `${colour} ${size} ${shield} ${text}`;
+    const padding = shield ? 6 : 3;
     if (!this.#stamps.has(key)) {
       if (this.#stamps.size > 600) this.#stamps.clear();
       const font = (this.context.font = `600 ${size}px ${FONT}`);
       const [width, height] = [
-        Math.min(Math.ceil(this.context.measureText(text).width), 400) + 6,
+        Math.min(Math.ceil(this.context.measureText(text).width), 400) + 2 * padding,
         Math.ceil(size) + 8,
       ];
       const sharpness = 1.5 * devicePixelRatio; // turning it would blur it otherwise
@@ -316,8 +371,14 @@ export class Painter {
       context.scale(sharpness, sharpness);
       Object.assign(context, { font, textBaseline: "middle", lineJoin: "round", lineWidth: 3.5 });
       Object.assign(context, { strokeStyle: this.theme.halo, fillStyle: colour });
-      context.strokeText(text, 3, height / 2, 400);
-      context.fillText(text, 3, height / 2, 400);
+      if (shield) {
+        Object.assign(context, { fillStyle: shield, strokeStyle: colour, lineWidth: 1.2 });
+        context.roundRect(1, 1, width - 2, height - 2, 4);
+        context.fill();
+        context.stroke();
+        context.fillStyle = colour;
+      } else context.strokeText(text, padding, height / 2, 400);
+      context.fillText(text, padding, height / 2 + 0.5, 400);
       this.#stamps.set(key, { image, width, height });
     }
     return this.#stamps.get(key);

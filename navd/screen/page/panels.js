@@ -5,17 +5,10 @@ import { laneArrow, maneuverArrow } from "./arrows.js";
 export const element = (id) => document.getElementById(id);
 const LATE_S = 120;
 const TOAST_MS = 5000;
-const GPS = {
-  fix: ["GPS", "good"],
-  estimating: ["Estimating", "warn"],
-  no_fix: ["No fix", "bad"],
-  searching: ["No receiver", "bad"],
-  off: ["GPS off", ""],
-};
-const TRAFFIC = {
-  live: ["Live traffic", "good"],
-  historical: ["Usual traffic", "warn"],
-  free_flow: ["No traffic data", ""],
+const UNDO_MS = 12000;
+const LEVELS = {
+  ...{ fix: "good", estimating: "warn", no_fix: "bad", searching: "bad" },
+  ...{ live: "good", historical: "warn" },
 };
 let toastTimer;
 
@@ -34,8 +27,14 @@ function chip(id, [words, level]) {
   element(id).dataset.level = level;
 }
 
-export const showGps = ({ state }) => chip("gps", GPS[state] ?? [state, ""]);
-export const showTraffic = ({ mode }) => chip("traffic", TRAFFIC[mode] ?? [mode, ""]);
+export const showGps = ({ state }, words) => chip("gps", [words.say(`gps_${state}`), LEVELS[state] ?? ""]);
+export const showTraffic = ({ mode }, words) => chip("traffic", [words.say(`traffic_${mode}`), LEVELS[mode] ?? ""]);
+
+export function showWords(words) {
+  document.documentElement.lang = words.code;
+  for (const [key, property] of Object.entries({ text: "textContent", label: "ariaLabel", placeholder: "placeholder" }))
+    for (const own of document.querySelectorAll(`[data-${key}]`)) own[property] = words.say(own.dataset[key]);
+}
 
 export function showWaiting(words) {
   chip("gps", [words, "bad"]);
@@ -43,10 +42,13 @@ export function showWaiting(words) {
   element("speed").textContent = "–";
 }
 
-export function toast(words) {
-  Object.assign(element("toast"), { textContent: words, hidden: false });
+// With `undo`, it has a button with that label, which calls that action.
+export function toast(words, undo = null) {
+  element("news").textContent = words;
+  element("toast").hidden = !words;
+  Object.assign(element("undo"), { hidden: !undo, textContent: undo?.label, onclick: undo?.action });
   clearTimeout(toastTimer);
-  toastTimer = setTimeout(() => (element("toast").hidden = true), TOAST_MS);
+  toastTimer = setTimeout(() => (element("toast").hidden = true), undo ? UNDO_MS : TOAST_MS);
 }
 
 export function showPosition({ lat, lon, speed, road }, words, [south, west, north, east]) {
@@ -59,7 +61,7 @@ export function showPosition({ lat, lon, speed, road }, words, [south, west, nor
   element("speedometer").classList.toggle("over", Boolean(limit) && shown > limit + 2);
   Object.assign(element("limit"), { textContent: limit, hidden: !limit });
   const isOutside = !road && (lat < south || lat > north || lon < west || lon > east);
-  const name = isOutside ? "Outside the map" : road?.name || road?.ref;
+  const name = isOutside ? words.say("outside_the_map") : road?.name || road?.ref;
   Object.assign(element("here"), { textContent: name, hidden: !name });
 }
 
@@ -67,10 +69,12 @@ export function showProgress(progress, words, drivesOnLeft) {
   const { maneuver, lanes, then, jams } = progress;
   element("arrow").replaceChildren(maneuverArrow(maneuver, drivesOnLeft));
   element("distance").textContent = words.distance(progress.distance_to_maneuver);
-  element("road").textContent =
-    (maneuver.type !== "arrive" && progress.road) || progress.instruction;
+  const road = (maneuver.type !== "arrive" && progress.road) || progress.instruction;
+  const numbers = progress.ref ? progress.ref.split(";").slice(0, 2) : [];
+  const shields = numbers.map((number) => Object.assign(text("span", number.trim()), { className: "shield" }));
+  element("road").replaceChildren(...shields, road === progress.ref ? "" : road);
   element("lanes").replaceChildren(...lanes.map((lane) => laneArrow(lane, drivesOnLeft)));
-  element("then").replaceChildren(...(then ? ["Then", maneuverArrow(then, drivesOnLeft)] : []));
+  element("then").replaceChildren(...(then ? [words.say("then"), maneuverArrow(then, drivesOnLeft)] : []));
   element("arrival").textContent = words.clock(progress.arrival_time);
   element("arrival").classList.toggle(
     "late",
@@ -80,25 +84,39 @@ export function showProgress(progress, words, drivesOnLeft) {
     `${words.duration(progress.duration_remaining)} · ${words.distance(progress.distance_remaining)}`;
 }
 
-export function showNoProgress() {
+export function showNoProgress(words) {
   for (const id of ["arrow", "distance", "lanes", "then", "arrival", "left"])
     element(id).replaceChildren();
-  element("road").textContent = "Waiting for a position";
+  element("road").textContent = words.say("waiting_for_position");
 }
 
 export function showResults(results, words, onChoose) {
   const rows = results.map((found) => {
-    const detail = [found.kind.replaceAll("_", " "), found.address].filter(Boolean).join(" · ");
-    const away = found.distance === null ? "" : words.distance(found.distance);
-    return row(found.name, away, detail[0].toUpperCase() + detail.slice(1), () => onChoose(found));
+    const detail = [words.kind(found.kind), found.address].filter(Boolean).join(" · ");
+    const detour = found.detour !== null && words.say("detour", { duration: words.duration(found.detour) });
+    const away = [found.distance !== null && words.distance(found.distance), detour].filter(Boolean);
+    const title = found.match === "exact" ? found.name : `${found.name} ?`;
+    return row(title, away.join(" · "), detail.charAt(0).toUpperCase() + detail.slice(1), () => onChoose(found));
   });
-  element("results").replaceChildren(...(rows.length ? rows : [text("p", "Nothing found")]));
+  element("results").replaceChildren(...(rows.length ? rows : [text("p", words.say("nothing_found"))]));
+}
+
+// Home and work come first, then the other saved places, and then the recent ones.
+export function showPlaces({ saved, recent }, words, onChoose) {
+  const rank = ({ name }) => ["work", "home"].indexOf(name.toLowerCase());
+  const isNew = (place) => !saved.some(({ lat, lon }) => lat === place.lat && lon === place.lon);
+  const places = [...[...saved].sort((a, b) => rank(b) - rank(a)), ...recent.filter(isNew)];
+  const rows = places.map((place) => {
+    const name = rank(place) < 0 ? place.name : words.say(place.name.toLowerCase());
+    return row(name, saved.includes(place) ? "★" : "", place.address, () => onChoose({ ...place, name }));
+  });
+  element("results").replaceChildren(...rows);
 }
 
 export function showChoices(routes, chosen, words, onChoose) {
   const rows = routes.map((route, at) => {
     const delay = route.jams.reduce((sum, jam) => sum + jam.delay, 0);
-    const detail = [delay > 60 && `${words.duration(delay)} in traffic`, route.legs[0].summary]
+    const detail = [delay > 60 && words.say("in_traffic", { duration: words.duration(delay) }), route.legs[0].summary]
       .filter(Boolean)
       .join(" · ");
     const button = row(words.duration(route.duration), words.distance(route.distance), detail, () =>

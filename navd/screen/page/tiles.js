@@ -1,13 +1,13 @@
 // The roads in view, fetched from the daemon in squares whose size follows the zoom.
 
-import { prepareRoad } from "./painter.js";
+import { prepareFeature, prepareRoad } from "./painter.js";
 
 const TILE_PIXELS = 512;
 const MOST_KEPT = 80;
 
 export class Tiles {
   #kept = new Map();
-  #shown = { keys: "", roads: [], towns: [] };
+  #shown = { keys: "", roads: [], towns: [], features: [] };
   #isFetching = false;
 
   constructor(daemon, plane, onLoad) {
@@ -34,6 +34,7 @@ export class Tiles {
         keys: held.join(),
         detail,
         roads: [...roads.values()],
+        features: [...new Map(tiles.flatMap((tile) => tile.features)).values()],
         towns: tiles.flatMap((tile) => tile.towns),
       };
     }
@@ -49,12 +50,14 @@ export class Tiles {
       [x + 1, y],
     ].map((corner) => this.plane.place(corner.map((n) => n * detail * TILE_PIXELS)));
     try {
-      const { roads, towns } = await this.daemon.call("map.roads", {
+      const { roads, towns, features } = await this.daemon.call("map.roads", {
         bounds: [low.lat, low.lon, high.lat, high.lon],
         detail,
+        features: true,
       });
       this.#kept.set(key, {
         roads: roads.map((road) => [road.geometry, prepareRoad(this.plane, road)]),
+        features: features.map((own) => [own.kind + own.lines[0], prepareFeature(this.plane, own)]),
         towns: towns.map((town) => ({ ...town, point: this.plane.point(town.lat, town.lon) })),
       });
       for (const old of this.#kept.keys())

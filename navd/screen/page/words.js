@@ -1,30 +1,45 @@
-// Distances, speeds and times as a driver reads them.
+// The page's words in the driver's language, and distances, speeds and times as a driver reads them.
 
 const [FOOT, YARD, MILE] = [0.3048, 0.9144, 1609.344];
 const rounded = (count) =>
   count < 300 ? Math.round(count / 10) * 10 : Math.round(count / 50) * 50;
-const decimal = (count) => count.toFixed(count < 9.95 ? 1 : 0);
 
 export class Words {
-  constructor(units, { country, time_zone: timeZone }) {
+  constructor({ code, words }) {
+    this.table = words;
+    try {
+      [this.code] = Intl.getCanonicalLocales(code);
+    } catch {
+      this.code = "en"; // a user's own file may have any code
+    }
+    this.setPlace("metric", {});
+  }
+
+  setPlace(units, { country, time_zone: timeZone }) {
     this.isMetric = units === "metric";
-    this.short = ["GB", "IM", "JE", "GG"].includes(country) ? [YARD, "yd"] : [FOOT, "ft"];
-    this.speedUnit = this.isMetric ? "km/h" : "mph";
+    this.short = ["GB", "IM", "JE", "GG"].includes(country) ? [YARD, "unit_yd"] : [FOOT, "unit_ft"];
+    this.speedUnit = this.say(this.isMetric ? "unit_kmh" : "unit_mph");
     const hourCycle = country === "US" ? "h12" : "h23";
-    this.clockFormat = new Intl.DateTimeFormat("en", {
-      timeZone,
-      hour: "numeric",
-      minute: "2-digit",
-      hourCycle,
-    });
+    const parts = { timeZone, hour: "numeric", minute: "2-digit", hourCycle };
+    this.clockFormat = new Intl.DateTimeFormat(this.code, parts);
+  }
+
+  say(key, blanks = {}) {
+    return (this.table[key] ?? key).replace(/\{(\w+)\}/g, (_, name) => blanks[name]);
+  }
+
+  // OpenStreetMap's word for a kind of place is English, so other languages go without.
+  kind(kind) {
+    return this.code.startsWith("en") ? kind.replaceAll("_", " ") : "";
   }
 
   distance(metres) {
-    if (this.isMetric)
-      return metres < 975 ? `${rounded(metres)} m` : `${decimal(metres / 1000)} km`;
-    return metres < 0.19 * MILE
-      ? `${rounded(metres / this.short[0])} ${this.short[1]}`
-      : `${decimal(metres / MILE)} mi`;
+    const [long, short] = this.isMetric ? [[1000, "unit_km"], [1, "unit_m"]] : [[MILE, "unit_mi"], this.short];
+    if (metres < (this.isMetric ? 975 : 0.19 * MILE))
+      return `${rounded(metres / short[0])} ${this.say(short[1])}`;
+    const digits = metres / long[0] < 9.95 ? 1 : 0;
+    const style = { minimumFractionDigits: digits, maximumFractionDigits: digits };
+    return `${(metres / long[0]).toLocaleString(this.code, style)} ${this.say(long[1])}`;
   }
 
   speed(metresPerSecond) {
@@ -33,7 +48,8 @@ export class Words {
 
   duration(seconds) {
     const minutes = Math.max(Math.round(seconds / 60), 1);
-    return minutes < 60 ? `${minutes} min` : `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
+    const hours = minutes < 60 ? "" : `${Math.floor(minutes / 60)} ${this.say("unit_h")} `;
+    return `${hours}${minutes % 60} ${this.say("unit_min")}`;
   }
 
   clock(time) {

@@ -1,0 +1,177 @@
+"""Reads an OSRM URL, with OSRM's defaults and its codes for errors."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from navd.protocol import MOST_STOPS
+from navd.screen.daemon_link import RefusalError
+from navd.support.polyline import decode_lines
+
+USUAL_ANNOTATIONS = ("duration", "distance", "speed", "weight", "nodes", "datasources")
+_ANNOTATIONS = (*USUAL_ANNOTATIONS, "congestion", "congestion_numeric", "maxspeed")
+_PATH = re.compile(
+    r"/(\w+)/v(\d+)/[\w.-]+(?:/driving(?:-traffic)?)?/(.+?)(?:\.json)?", re.ASCII | re.DOTALL
+)
+_PAIR = re.compile(r"([-+]?\d*\.?\d+(?:[eE]-?\d)?),([-+]?\d*\.?\d+(?:[eE]-?\d)?)", re.ASCII)
+_POLYLINE = re.compile(r"polyline(6?)\((.*)\)", re.DOTALL)
+_MOST_NEAREST = 100
+_AVOIDABLE = ("toll", "motorway", "ferry", "unpaved")
+
+
+@dataclass
+class Request:
+    service: str
+    places: list[tuple[float, float]]  # latitude first
+    options: dict[str, Any] = field(default_factory=dict)
+
+    def __getitem__(self, name: str) -> Any:
+        return self.options.get(name, _OPTIONS[name][1])
+
+    def of_place(self, name: str, at: int) -> Any:
+        return self[name][at] if self[name] else None
+
+
+def _one_of(*words: str) -> Callable[[str], str]:
+    return lambda text: words[words.index(text)]
+
+
+def _flag(text: str) -> bool:
+    return _one_of("true", "false")(text) == "true"
+
+
+def _each(read: Callable[[str], Any]) -> Callable[[str], list[Any]]:
+    return lambda text: [read(part) if part else None for part in text.split(";")] if text else []
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal():
+        raise ValueError
+    return int(text)
+
+
+def _bearing(text: str) -> tuple[int, int]:
+    value, spread = map(int, text.split(","))
+    return value, spread
+
+
+def _annotations(text: str) -> tuple[str, ...]:
+    if text in ("true", "false"):
+        return USUAL_ANNOTATIONS * _flag(text)
+    return tuple(map(_one_of(*_ANNOTATIONS), text.split(",")))
+
+
+# Each option's reader, its default, and the one service that has it, if only one does.
+_OPTIONS: dict[str, tuple[Callable[[str], Any], Any, str | None]] = {
+    "bearings": (_each(_bearing), [], None),
+    "radiuses": (_each(lambda text: float("inf" if text == "unlimited" else text)), [], None),
+    "hints": (_each(str), [], None),
+    "approaches": (_each(_one_of("unrestricted", "curb", "opposite")), [], None),
+    "generate_hints": (_flag, True, None),
+    "skip_waypoints": (_flag, False, None),
+    "snapping": (_one_of("default", "any"), "default", None),
+    "exclude": (lambda text: text.split(","), [], None),
+    "access_token": (str, "", None),  # clients that were made for Mapbox send one
+    "number": (_count, 1, "nearest"),
+    "alternatives": (
+        lambda text: _count(text) if text.isdecimal() else int(_flag(text)),
+        0,
+        "route",
+    ),
+    "steps": (_flag, False, "route"),
+    "annotations": (_annotations, (), "route"),
+    "geometries": (_one_of("polyline", "polyline6", "geojson"), "polyline", "route"),
+    "overview": (_one_of("simplified", "full", "false"), "simplified", "route"),
+    "continue_straight": (lambda text: text == "default" or _flag(text), True, "route"),
+    "waypoints": (lambda text: list(map(_count, text.split(";"))), [], "route"),
+    "banner_instructions": (_flag, False, "route"),
+    "voice_instructions": (_flag, False, "route"),
+    "roundabout_exits": (_flag, False, "route"),
+    "voice_units": (_one_of("metric", "imperial"), None, "route"),
+    "language": (str, None, "route"),
+    "depart_at": (str, None, "route"),
+}
+
+
+def read_request(path: str, query: Iterable[tuple[str, str]]) -> Request:
+    if not (parts := _PATH.fullmatch(path)):
+        raise RefusalError("InvalidUrl", "Write the URL as /route/v1/driving/LON,LAT;LON,LAT.")
+    if parts[1] not in ("route", "nearest"):
+        raise RefusalError("InvalidService", "navd has only the services route and nearest.")
+    if parts[2] != "1":
+        raise RefusalError("InvalidVersion", "navd has only version 1 of each service.")
+    request = Request(parts[1], _places(parts[3]))
+    for name, text in (pair for pair in query if any(pair)):
+        if name not in _OPTIONS or _OPTIONS[name][2] not in (None, request.service):
+            raise RefusalError("InvalidQuery", f"The service has no option {name[:40]!r}.")
+        try:
+            request.options[name] = _OPTIONS[name][0](text)
+        except ValueError:
+            raise RefusalError("InvalidQuery", f"{text[:40]!r} is no value of {name}.") from None
+    _check(request)
+    return request
+
+
+def _places(text: str) -> list[tuple[float, float]]:
+    try:
+        if line := _POLYLINE.fullmatch(text):
+            return [
+                (lat, lon) for lat, lon in decode_lines([line[2]], int(line[1] or 5))[0].tolist()
+            ]
+        pairs = [_PAIR.fullmatch(part) for part in text.split(";")]
+        if all(pairs):
+            return [(float(pair[2]), float(pair[1])) for pair in pairs if pair]
+    except ValueError:
+        pass
+    raise RefusalError("InvalidQuery", "Write the coordinates as LON,LAT;LON,LAT.")
+
+
+def _check(request: Request) -> None:
+    count, kept = len(request.places), request["waypoints"]
+    bearings = [own for own in request["bearings"] if own]
+    is_route = request.service == "route"
+    faults = (
+        ("InvalidOptions", is_route and count < 2, "A route needs at least two coordinates."),
+        ("InvalidOptions", not is_route and count > 1, "The service takes one coordinate."),
+        *(
+            (
+                "InvalidOptions",
+                len(request[name]) not in (0, count),
+                f"Give one of {name} for each coordinate.",
+            )
+            for name in ("bearings", "radiuses", "hints", "approaches")
+        ),
+        (
+            "InvalidOptions",
+            any(not (0 <= value <= 360 and 0 <= spread <= 180) for value, spread in bearings),
+            "A bearing is from 0 to 360, and its range from 0 to 180.",
+        ),
+        (
+            "InvalidOptions",
+            any(own is not None and not own >= 0 for own in request["radiuses"]),
+            "A radius is 0 or more.",
+        ),
+        ("InvalidOptions", request["number"] < 1, "`number` is 1 or more."),
+        (
+            "InvalidValue",
+            any(abs(lat) > 90 or abs(lon) > 180 for lat, lon in request.places),
+            "A coordinate is not on Earth; longitude comes first.",
+        ),
+        (
+            "InvalidValue",
+            not set(request["exclude"]) <= set(_AVOIDABLE),
+            f"Only {', '.join(_AVOIDABLE)} can be excluded.",
+        ),
+        (
+            "InvalidValue",
+            kept and (kept != sorted(set(kept)) or (kept[0], kept[-1]) != (0, count - 1)),
+            "`waypoints` runs in order from the first coordinate to the last.",
+        ),
+        ("TooBig", count > MOST_STOPS + 2, f"A route has at most {MOST_STOPS + 2} coordinates."),
+        ("TooBig", request["alternatives"] > 3, "A route has at most 3 alternatives."),
+        ("TooBig", request["number"] > _MOST_NEAREST, f"`number` is at most {_MOST_NEAREST}."),
+    )
+    for code, holds, message in faults:
+        if holds:
+            raise RefusalError(code, message)

@@ -1,0 +1,1 @@
+"""Vector tiles and their style, from what the daemon gives to draw."""

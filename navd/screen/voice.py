@@ -1,0 +1,145 @@
+"""`navd speak`: gives each prompt and alert to a speech command, on its standard input."""
+
+import asyncio
+import contextlib
+import logging
+import os
+import re
+import shutil
+import signal
+import time
+from asyncio.subprocess import DEVNULL, PIPE, Process
+from collections import deque
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import msgspec
+
+from navd.config import VoiceConfig, usual_socket
+from navd.screen.daemon_link import LONGEST_REPLY
+from navd.support.errors import NavdError, reason
+
+_TOPICS = ("prompt", "alert", "trip", "voice")
+_TOGETHER_S = 0.3  # prompts this close belong together; a later one outdates those that wait
+_STALE_S = 5.0
+_LONGEST_SPEECH_S = 30.0
+_RETRY_S = 0.3
+_ESPEAK_NAMES = {"zh-CN": "cmn"}
+
+log = logging.getLogger(__name__)
+
+
+class _Saying(NamedTuple):
+    text: str
+    language: str
+    at: float
+
+
+def speak(daemon: Path | None, config: VoiceConfig) -> None:
+    for words in (config.command or ("",), config.player):
+        if words and not shutil.which(words[0]):
+            raise NavdError(f"There is no program {words[0]!r}; install it, or give --command.")
+    with contextlib.suppress(asyncio.CancelledError):
+        asyncio.run(_Speaker(config).run(daemon))
+
+
+class _Speaker:
+    def __init__(self, config: VoiceConfig) -> None:
+        self._config, self._is_muted = config, False
+        self._prompts: deque[_Saying] = deque(maxlen=2)
+        self._alerts: deque[_Saying] = deque(maxlen=1)  # they wait for prompts
+        self._news = asyncio.Event()
+        self._running: list[Process] = []
+
+    async def run(self, daemon: Path | None) -> None:
+        both = asyncio.gather(self._listen(daemon), self._say_all())
+        asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, both.cancel)
+        try:
+            await both
+        finally:
+            self._fall_silent()
+
+    async def _listen(self, daemon: Path | None) -> None:
+        request = {"jsonrpc": "2.0", "id": 1, "method": "subscribe", "params": {"topics": _TOPICS}}
+        told = ""
+        while True:
+            path = daemon or usual_socket()
+            try:
+                reader, writer = await asyncio.open_unix_connection(path, limit=LONGEST_REPLY)
+                with contextlib.closing(writer):
+                    writer.write(msgspec.json.encode(request) + b"\n")
+                    await reader.readuntil()
+                    log.info(told := "Speaking the daemon's prompts.")
+                    while True:
+                        message = msgspec.json.decode(await reader.readuntil())
+                        self._hear(message.get("method"), message.get("params"))
+            except (OSError, EOFError, msgspec.DecodeError) as error:
+                cause = reason(error) if isinstance(error, OSError) else "it has gone"
+                if not told.startswith("Waiting"):
+                    log.info("%s", told := f"Waiting for the daemon at {path} ({cause}).")
+            await asyncio.sleep(_RETRY_S)
+
+    def _hear(self, topic: str | None, params: Any) -> None:
+        now = time.monotonic()
+        if topic == "voice":
+            self._is_muted = params["muted"]
+        if self._is_muted or (topic == "trip" and params["event"] == "stopped"):
+            self._fall_silent()
+        elif topic == "trip" and params["event"] in ("started", "rerouted"):
+            self._prompts.clear()
+        elif topic in ("prompt", "alert") and params["text"]:
+            queue = self._prompts if topic == "prompt" else self._alerts
+            while queue and now - queue[0].at > _TOGETHER_S:
+                queue.popleft()
+            queue.append(_Saying(params["text"], params["language"], now))
+            self._news.set()
+
+    async def _say_all(self) -> None:
+        while await self._news.wait():
+            self._news.clear()
+            while queue := self._prompts or self._alerts:
+                saying = queue.popleft()
+                if time.monotonic() - saying.at > _STALE_S:
+                    continue
+                try:
+                    await asyncio.wait_for(self._say(saying), _LONGEST_SPEECH_S)
+                except OSError as error:
+                    log.warning("The speech command failed: %s.", reason(error) or "it hung")
+                self._stop_commands()
+
+    async def _say(self, saying: _Saying) -> None:
+        command, player = self._config.command, self._config.player
+        code = re.sub(r"[^\w-]", "", saying.language).lstrip("-")
+        code = _ESPEAK_NAMES.get(code, code) if "espeak" in Path(command[0]).name else code
+        words = [word.replace("{language}", code) for word in command]
+        sound, into = os.pipe() if player else (DEVNULL, None)
+        try:
+            engine = await self._start(words, PIPE, into)
+            if player:
+                await self._start(list(player), sound, None)
+        finally:
+            for end in (sound, into) if into is not None else ():
+                os.close(end)
+        await engine.communicate(f"{saying.text}\n".encode())
+        for process in list(self._running):
+            if await process.wait() > 0:
+                log.warning("The speech command ended with status %d.", process.returncode)
+
+    async def _start(self, words: list[str], stdin: int, stdout: int | None) -> Process:
+        process = await asyncio.create_subprocess_exec(
+            *words, stdin=stdin, stdout=stdout, start_new_session=True
+        )
+        self._running.append(process)
+        return process
+
+    def _fall_silent(self) -> None:
+        self._prompts.clear()
+        self._alerts.clear()
+        self._stop_commands()
+
+    def _stop_commands(self) -> None:
+        running, self._running = self._running, []
+        for process in running:
+            with contextlib.suppress(OSError):
+                if process.returncode is None:
+                    os.killpg(process.pid, signal.SIGKILL)
