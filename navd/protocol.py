@@ -222,6 +222,7 @@ class RouteResponse(Struct):
     search: Search
     traffic: TrafficMode
     warnings: list[str]
+    units: str | None = None  # of the signs where it starts
 
 
 # Notifications
@@ -374,6 +375,7 @@ class Status(Struct):
     time: str | None
     units: str | None
     problems: list[str]
+    locale: dict[str, Any] | None = None
 
 
 class Subscription(Struct):

@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import re
+import shlex
 import signal
 import subprocess
 import sys
@@ -69,7 +70,9 @@ def test_commands_print_what_the_page_shows(page, folder):
 
 def test_commands_that_need_a_network_or_a_car_at_least_parse():
     lines = [line for page in PAGES for block in blocks(page, "sh") for line in block.splitlines()]
-    commands = [re.split("[&#]", line)[0].split()[1:] for line in lines if line.startswith("navd ")]
+    commands = [
+        shlex.split(re.split("[&#]", line)[0])[1:] for line in lines if line.startswith("navd ")
+    ]
     assert commands
     assert all(parser().parse_args(words).run for words in commands)
 

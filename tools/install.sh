@@ -15,6 +15,7 @@ fail() { echo "install: $1" >&2; exit 1; }
 "$python" -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))' ||
     fail "navd needs Python 3.11 to 3.13; set PYTHON to one."
 "$python" -c 'import ensurepip' 2>/dev/null || { apt-get update && apt-get install -y python3-venv; }
+command -v ld >/dev/null || { apt-get update && apt-get install -y binutils; } # links the kernels
 
 # A new environment takes over only once it is whole, so a failed upgrade leaves the old one.
 umask 022

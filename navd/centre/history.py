@@ -12,7 +12,7 @@ from navd.core.traffic.codes import code_of, speeds_of
 from navd.core.traffic.profiles import joined
 from navd.core.traffic.reader import read_profiles
 from navd.core.traffic.speeds import NO_REPORTS, Reports, Speeds, joined_reports, speeds_from
-from navd.core.traffic.week import SLOT_S, local_clock
+from navd.core.traffic.week import SLOT_S
 from navd.history.days import History
 from navd.history.tallies import FILE_NAME, Origin, TallyStore
 from navd.support.errors import NavdError, reason
@@ -30,7 +30,7 @@ class ServerHistory:
         self._history = History(folder, road_map)
         self.profiles: dict[str, bytes] = {}
         self.problem: str | None = None
-        self._usual = self.profiles, speeds_from(road_map.graph, local_clock(road_map.zone, 0))
+        self._usual = self.profiles, speeds_from(road_map)
         self._recent = NO_REPORTS  # a slot is stored whole, so its earlier reports are kept at hand
         self._outdated = self._history.tiles()
         self._stands_until: dict[str, float] = {}
@@ -81,7 +81,7 @@ class ServerHistory:
             profiles = joined([read_profiles(self._map, file)[0] for file in files.values()])
             self._usual = (
                 files,
-                speeds_from(self._map.graph, local_clock(self._map.zone, 0), profiles),
+                speeds_from(self._map, profiles),
             )
         return self._usual[1]
 

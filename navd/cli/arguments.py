@@ -187,13 +187,17 @@ def _add_daemons(commands: Any) -> None:
 def _add_maps(commands: Any) -> None:
     maps = _group(commands, "map", "build, fetch and inspect maps")
     build = _command(
-        maps, "build", "maps.build", "make a snapshot of an OpenStreetMap extract", "--config"
+        maps, "build", "maps.build", "make one snapshot of OpenStreetMap extracts", "--config"
     )
     build.add_argument(
-        "source", type=Path, metavar="SOURCE", help=".osm.pbf, .osm, .osm.gz or .osm.bz2"
+        "source", type=Path, nargs="+", metavar="SOURCE", help=".osm.pbf, .osm, .osm.gz or .osm.bz2"
     )
-    fetch = _command(maps, "fetch", "maps.fetch", "download an extract and build it", "--config")
-    fetch.add_argument("region", metavar="REGION|URL", help="such as malta or europe/portugal")
+    fetch = _command(
+        maps, "fetch", "maps.fetch", "download extracts and build one snapshot", "--config"
+    )
+    fetch.add_argument(
+        "region", nargs="+", metavar="REGION|URL", help="such as malta or europe/portugal"
+    )
     town = _command(maps, "town", "maps.town", "build the demo's made-up town", "--config")
     for command in (build, fetch, town):
         command.add_argument(

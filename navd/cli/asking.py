@@ -43,7 +43,11 @@ def route(arguments: Namespace) -> None:
         return print_json(response)
     for warning in response.warnings:
         log.warning("%s", warning)
-    units, (best, *others) = config.units or info["units"], response.routes
+    has_one_set = not info.get("locales")  # or else a daemon's are those where the car is
+    units, (best, *others) = (
+        config.units or (info["units"] if has_one_set else response.units),
+        response.routes,
+    )
     book = Phrasebook(load_language(config.language), units == "metric", info["country"])
     print(printable(f"{route_text(best, units)} (traffic: {response.traffic.replace('_', ' ')})"))
     names = [f" ({point.place})" if point.place else "" for point in response.waypoints]

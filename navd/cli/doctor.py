@@ -81,12 +81,12 @@ class _Checks:
 
     def kernels(self) -> str:
         from navd.daemon import engine  # noqa: F401 (importing it declares the daemon's kernels)
-        from navd.support.jit import uncompiled
+        from navd.support.jit import KERNELS
+        from navd.support.kernels.machine_code import why_lacking
 
-        if missing := uncompiled():
+        if cause := why_lacking(kernel.name for kernel in KERNELS):
             raise _NoteError(
-                f"{len(missing)} are not compiled or are damaged, "
-                "so the next start will be slow; run `navd compile`."
+                f"{cause}, so the daemon needs numba, and more time and memory; run `navd compile`."
             )
         return "All are compiled, and their checksums hold."
 

@@ -1,8 +1,10 @@
 """`navd map`."""
 
+import functools
 import tempfile
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 from navd.cli.common import build_progress, config_of, log, print_json, print_rows, progress_bar
 from navd.core.roads.model import MapInfo
@@ -20,16 +22,17 @@ def fetch(arguments: Namespace) -> None:
     from navd.maps.fetch import download, url_of
 
     config_of(arguments)  # a fault in it should not wait for the download
-    url = url_of(arguments.region)
-    log.info("Downloading %s.", url)
-    with progress_bar(DownloadColumn()) as bar:
-        task = bar.add_task("", total=None)
-        extract = download(
-            url,
-            cache_folder() / "downloads",
-            lambda size, total: bar.update(task, completed=size, total=total),
-        )
-    _build(extract, arguments)
+    extracts = []
+    for url in [url_of(region) for region in arguments.region]:
+        log.info("Downloading %s.", url)
+        with progress_bar(DownloadColumn()) as bar:
+            show = functools.partial(_show_download, bar, bar.add_task("", total=None))
+            extracts.append(download(url, cache_folder() / "downloads", show))
+    _build(extracts, arguments)
+
+
+def _show_download(bar: Any, task: Any, size: int, total: int | None) -> None:
+    bar.update(task, completed=size, total=total)
 
 
 def town(arguments: Namespace) -> None:
@@ -37,7 +40,7 @@ def town(arguments: Namespace) -> None:
 
     with tempfile.TemporaryDirectory() as folder:
         write_town(Path(folder, "town.osm"))
-        _build(Path(folder, "town.osm"), arguments)
+        _build([Path(folder, "town.osm")], arguments)
 
 
 def info(arguments: Namespace) -> None:
@@ -49,7 +52,7 @@ def info(arguments: Namespace) -> None:
         print_rows(_rows(held))
 
 
-def _build(source: Path, arguments: Namespace) -> None:
+def _build(source: list[Path], arguments: Namespace) -> None:
     output = arguments.output or Path(f"{map_name(source)}.navd")
     speeds = config_of(arguments).class_speeds_kmh
     with build_progress() as report:
@@ -62,7 +65,13 @@ def _rows(held: MapInfo) -> list[tuple[str, str]]:
     return [
         ("Map", held.name),
         ("Bounds", "{:.4f},{:.4f} to {:.4f},{:.4f}".format(*held.bounds)),
-        ("Locale", f"{held.time_zone}, drives on the {held.driving_side}, {held.units}"),
+        (
+            "Locale",
+            "\n".join(
+                f"{at.time_zone}, drives on the {at.driving_side}, {at.units}"
+                for at in held.all_locales
+            ),
+        ),
         ("Roads", f"{held.roads:,}, between {held.junctions:,} junctions"),
         ("Restrictions", f"{held.turn_restrictions:,}"),
         ("Places", f"{held.places:,}, and {held.addresses:,} addresses"),

@@ -7,7 +7,7 @@ from argparse import Namespace
 
 from msgspec.structs import replace
 
-from navd.cli.common import build_progress, config_of, map_of, print_rows
+from navd.cli.common import build_progress, config_of, log, map_of, print_rows
 from navd.config import load_language, usual_socket
 from navd.support.errors import NavdError, reason
 
@@ -125,9 +125,13 @@ def demo(arguments: Namespace) -> None:
 
 def compile_kernels(_arguments: Namespace) -> None:
     from navd.demo.exercise import exercise_kernels
+    from navd.support.kernels import compiler, machine_code
 
+    compiler.repairs_machine_code = True
     exercise_kernels()
     print("Every kernel is compiled.")
+    if machine_code.linker() is None:
+        log.warning("With no linker the daemon needs numba; install binutils, and run this again.")
 
 
 def _bound(address: str) -> socket.socket:

@@ -9,7 +9,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 
@@ -17,21 +17,20 @@ from navd import protocol
 from navd.config import Config
 from navd.core.navigator import events
 from navd.core.navigator.navigator import Navigator
-from navd.core.navigator.queries import PreparedMap
-from navd.core.roads.roadmap import RoadMap
 from navd.core.routing.estimates import SlowQueryError
 from navd.core.settings import Settings
 from navd.daemon.feed_cache import FeedCache
-from navd.daemon.map_store import MapStore
+from navd.daemon.map_store import MapStore, OpenMap
 from navd.daemon.recorder import Recorder
 from navd.daemon.saver import StateSaver
 from navd.daemon.state import StateFolder
-from navd.daemon.sync import FeedServer, FeedSync
 from navd.daemon.system import uptime
-from navd.daemon.uplink import Uplink
-from navd.daemon.warmup import warm_up
-from navd.support.errors import NavdError
+from navd.support.errors import DamagedError, NavdError, NotReadyError
 from navd.support.storage import stamp_of
+
+if TYPE_CHECKING:
+    from navd.daemon.sync import FeedSync
+    from navd.daemon.uplink import Uplink
 
 _PERIODIC_S = 5.0
 _CLOCK_STEP_S = 2.0
@@ -48,21 +47,28 @@ class Engine:
         self, config: Config, settings: Settings, state: StateFolder, publish: Publish
     ) -> None:
         assert config.map
-        self._config, self._settings, self._state, self._publish = config, settings, state, publish
-        server = FeedServer(config.traffic, config.feed) if config.traffic else None
+        self._config, self._settings, self._state, self._send = config, settings, state, publish
         self._maps = MapStore(config.map, state, settings.class_speeds_kmh)
         self._map_problem: str | None = None
         self._saver, cache = StateSaver(state, settings.learning, self._deliver), FeedCache(state)
         held = cache.load()
-        self._sync = server and FeedSync(server, cache, held, self._deliver)
+        self._sync: FeedSync | None = None
         self._uplink: Uplink | None = None
-        if config.share_speeds and config.traffic:
-            self._uplink = Uplink(FeedServer(config.traffic, config.feed), state)
+        if config.traffic:  # HTTP and TLS take 8 MB, which a car with no server need not pay
+            from navd.daemon import sync, uplink
+
+            self._sync = sync.FeedSync(
+                sync.FeedServer(config.traffic, config.feed), cache, held, self._deliver
+            )
+            if config.share_speeds:
+                self._uplink = uplink.Uplink(sync.FeedServer(config.traffic, config.feed), state)
         # The latest event of each kind that a new core, or a new recording file, must be told.
         self._latest: dict[type, events.Event] = {}
         for event in (events.Link(0, config.traffic), self._saver.learned(), held):
             self._latest |= {type(event): event} if event else {}
-        self.navigator = self._new_navigator(self._first_map())
+        self._opened = self._first_map()
+        self.navigator = self._new_navigator(self._opened)
+        self._repair: asyncio.Task[None] | None = None
         folder, megabytes = config.recording.folder, config.recording.megabytes
         self._recorder = Recorder(folder, megabytes * 1e6) if folder else None
         # Slow searches have a lane of their own, so that a flood of them holds up no others.
@@ -84,6 +90,7 @@ class Engine:
             events.Resume(0, *self._saver.restore(), "restored", places=self._saver.places)
         )
         self._saver.update_profiles(self.navigator)
+        self._finish_opening()
         if self._sync:
             polling = (lambda: self.navigator), self._config.feed.poll_seconds
             threading.Thread(target=self._sync.run, args=polling, daemon=True).start()
@@ -112,6 +119,8 @@ class Engine:
         if self._sync:
             self._sync.stopping.set()
         await self._save_all()
+        if not self._opened.files:  # the derived file may be on its way
+            await asyncio.to_thread(self._finishing.join)
 
     async def _save_all(self) -> None:
         await self._saver.save_all(self.navigator)
@@ -143,6 +152,22 @@ class Engine:
         self._set_alarm()
 
     async def call(self, method: str, params: Any) -> Any:
+        opened = self._opened
+        try:
+            result = await self._answer(method, params)
+        except Exception:
+            if self._is_sound(opened):
+                raise
+        else:
+            if self._is_sound(opened):
+                return result
+        raise NotReadyError("The daemon found its map damaged, and is making it again; ask again.")
+
+    def _publish(self, messages: list[protocol.Message]) -> None:
+        if messages and self._is_sound(self._opened):
+            self._send(messages)
+
+    async def _answer(self, method: str, params: Any) -> Any:
         if method in protocol.TRIP_COMMANDS + protocol.PLACE_COMMANDS:
             self.handle(events.Command(uptime(), method, msgspec.to_builtins(params)))
         if method.startswith("trip."):
@@ -180,25 +205,53 @@ class Engine:
         """Returns once the threads that answer routes have shown that they are alive."""
         await self._loop.run_in_executor(self._quick, int)
 
-    async def reload_map(self, quietly: bool = False) -> None:
+    async def reload_map(
+        self, quietly: bool = False, open_map: Callable[[], OpenMap] | None = None
+    ) -> None:
         async with self._reloading:
             try:
-                navigator = await asyncio.to_thread(
-                    lambda: self._new_navigator(self._maps.open_newest())
-                )
+                opened = await asyncio.to_thread(open_map or self._maps.open_newest)
+                navigator = await asyncio.to_thread(self._new_navigator, opened)
             except NavdError as error:
                 self._note_bad_map(error)
                 if quietly:
                     return
                 raise
             await self._save_all()
-            resume, self.navigator, self._map_problem = self._resumption(), navigator, None
+            resume, self.navigator, self._opened = self._resumption(), navigator, opened
+            self._map_problem = self._map_problem if open_map else None
             self._initialise_core(resume)
             self._saver.update_profiles(navigator)
+            self._finish_opening()
             log.info("The new map %s is in service.", navigator.prepared.map.info.name)
             gc.collect()  # the old map is held by cycles
 
-    def _first_map(self) -> RoadMap:
+    def _finish_opening(self) -> None:
+        def work(opened: OpenMap) -> None:
+            try:
+                self._maps.finish_opening(opened)
+            except DamagedError:
+                self._loop.call_soon_threadsafe(self._replace_damaged, opened)
+
+        self._finishing = threading.Thread(target=work, args=(self._opened,), daemon=True)
+        self._finishing.start()
+
+    def _is_sound(self, opened: OpenMap) -> bool:
+        """Whether all that has been read of a map is right. If not, it is being replaced."""
+        try:
+            opened.check_touched()
+        except DamagedError:
+            self._replace_damaged(opened)
+            return False
+        return True
+
+    def _replace_damaged(self, opened: OpenMap) -> None:
+        if opened is self._opened and (self._repair is None or self._repair.done()):
+            log.warning("The daemon's copy of its map is damaged, so it is made again.")
+            self._maps.distrust()
+            self._repair = self._loop.create_task(self.reload_map(True, self._first_map))
+
+    def _first_map(self) -> OpenMap:
         try:
             return self._maps.open_newest()
         except NavdError as error:
@@ -211,9 +264,8 @@ class Engine:
         self._map_problem = f"{error} The last good map stays in service."
         log.warning("%s", self._map_problem)
 
-    def _new_navigator(self, road_map: RoadMap) -> Navigator:
-        navigator = Navigator(PreparedMap(road_map), self._settings)
-        warm_up(navigator.prepared)
+    def _new_navigator(self, opened: OpenMap) -> Navigator:
+        navigator = Navigator(opened.prepared, self._settings)
         if isinstance(tiles := self._latest.get(events.Tiles), events.Tiles):
             try:
                 navigator.feed_reader.read(tiles.receipt, tiles.files)

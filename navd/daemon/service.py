@@ -52,7 +52,7 @@ def serve(config: Config, waits_for_map: bool = False) -> None:
 
 class _Service:
     def __init__(self, config: Config, waits_for_map: bool) -> None:
-        self._waits_for_map = waits_for_map
+        self._waits_for_map, self._has_waited = waits_for_map, False
         self._map_problem: str | None = None
         self._config, self._settings = config, config.core_settings()
         self.state = StateFolder(config.state_folder)
@@ -96,6 +96,7 @@ class _Service:
                     raise
                 self._map_problem = f"{error} The daemon waits for a new map."
             log.warning("%s", self._map_problem)
+            self._has_waited = True
             system.notify("READY=1")
             while stamp_of(self._config.map) == stamp:
                 await asyncio.sleep(_MAP_POLL_S)
@@ -113,7 +114,7 @@ class _Service:
         await engine.run_periodic_tasks()
 
     def _load(self, loaded: "Future[Engine]") -> None:
-        gc.disable()  # numba makes 200,000 objects that live for ever
+        gc.disable()  # imports make many objects that live for ever
         try:
             from navd.daemon.engine import Engine
 
@@ -131,7 +132,8 @@ class _Service:
         while seconds := system.watchdog_seconds():
             if self._engine:
                 await self._engine.answers()
-            system.notify("WATCHDOG=1")
+            if self._engine or self._has_waited:  # systemd watches from READY on
+                system.notify("WATCHDOG=1")
             await asyncio.sleep(seconds / 3)
 
     def _reload(self) -> None:
@@ -200,7 +202,11 @@ class _Service:
         )
         if self._engine:
             navigator, at = self._engine.navigator, system.uptime()
-            local_time = datetime.fromtimestamp(navigator.time_at(at), navigator.prepared.map.zone)
+            road_map = navigator.prepared.map
+            local_time = datetime.fromtimestamp(
+                navigator.time_at(at), road_map.zones[navigator.locale]
+            )
+            status.locale = msgspec.to_builtins(road_map.locales[navigator.locale])
             status.map = msgspec.to_builtins(navigator.prepared.map.info)
             status.gps, status.traffic = navigator.reception.describe(), navigator.traffic(at)
             status.position, status.units = navigator.position, navigator.units

@@ -1,4 +1,7 @@
-"""Calls each kernel that the daemon can need, so that none compiles once it is ready."""
+"""Calls each kernel that the daemon can need, so that none compiles once it is ready.
+
+That also works out every derived array.
+"""
 
 import numpy as np
 
@@ -6,6 +9,7 @@ from navd import protocol
 from navd.core.evidence.days import estimate_profiles, with_observations
 from navd.core.gps.receiver import Fix
 from navd.core.layers.communities import Network
+from navd.core.matching.ferries import Crossing
 from navd.core.matching.matcher import Matcher
 from navd.core.matching.reckoning import spot_at
 from navd.core.navigator.queries import PreparedMap
@@ -13,14 +17,14 @@ from navd.core.roads.spatial import hits_among
 from navd.core.routing import rna
 from navd.core.settings import Congestion
 from navd.core.traffic.road_keys import keys_of, locate
-from navd.core.traffic.speeds import NO_REPORTS, fastest_speeds, with_reports
+from navd.core.traffic.speeds import NO_REPORTS, speeds_at, with_reports
 from navd.core.traffic.week import local_clock
 
 
 def warm_up(prepared: PreparedMap) -> None:
     """With the smallest inputs that reach them, since this delays the first route."""
     road_map, free_flow = prepared.map, prepared.router.free_flow
-    segment = int(road_map.graph.speed.argmax())
+    segment = int(road_map.graph.speed[:2].argmax())
     start = spot_at(road_map, segment, 0.5)
     context = prepared.context(0.0)
     here = protocol.Place(start.lat, start.lon)
@@ -30,8 +34,11 @@ def warm_up(prepared: PreparedMap) -> None:
     hits_among(
         road_map.graph, road_map.boxes, np.zeros(0, np.int32), 0.0, 0.0, 0.0, np.zeros((0, 0))
     )
-    fastest_speeds(road_map.graph, free_flow, local_clock(road_map.zone, 0), 0, 0)
-    with_reports(road_map.graph, free_flow, local_clock(road_map.zone, 0), NO_REPORTS, Congestion())
+    with_reports(road_map.graph, free_flow, local_clock(road_map, 0), NO_REPORTS, Congestion())
+    costs = prepared.router.costs(free_flow, 0.0)
+    prepared.router.finder.estimator.warm_up(costs)
+    speeds_at(road_map.graph._replace(speed=road_map.graph.speed[:0]), free_flow, costs.clock, 0)
+    Crossing(road_map)
     pair = np.arange(2, dtype=np.int32)
     layers = rna.layers_over(Network(2, pair, pair[::-1], np.ones(2)), np.zeros((2, 2)))
     rna.descend(layers, pair[:1], pair[1:])

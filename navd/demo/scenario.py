@@ -16,8 +16,9 @@ from navd.core.roads.model import LINK, MOTORWAY, TUNNEL, Kind
 from navd.core.routing.legs import METRES, Leg
 from navd.core.routing.router import Query
 from navd.core.routing.snapping import Place
+from navd.core.settings import Congestion
 from navd.core.traffic.codes import FIRST_LEVEL, LEVELS
-from navd.core.traffic.speeds import Reports, speeds_from
+from navd.core.traffic.speeds import Reports, with_reports
 from navd.core.traffic.week import local_clock
 from navd.demo.town import END, START
 from navd.field.simulation.paths import Vertex, lengths_along
@@ -74,11 +75,11 @@ def find_scenario(prepared: PreparedMap, is_town: bool) -> Scenario:
             first, beyond = _middle(leg)
             jammed = leg.segments[first:beyond]
             codes = np.full(len(jammed), FIRST_LEVEL + LEVELS.index("heavy_jam"), np.uint8)
-            speeds = speeds_from(
-                graph,
-                local_clock(prepared.map.zone, 0),
-                reports=Reports(jammed, codes, np.zeros(len(jammed))),
+            reports, clock = (
+                Reports(jammed, codes, np.zeros(len(jammed))),
+                local_clock(prepared.map, 0),
             )
+            speeds = with_reports(graph, router.free_flow, clock, reports, Congestion())
             detour = router.plan(query, speeds).routes[0][0]
         except NavdError:
             continue

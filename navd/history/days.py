@@ -34,7 +34,7 @@ class History:
 
     def add(self, segments: Array, times: Array, codes: Array, now: float) -> set[str]:
         """Returns the tiles that changed."""
-        days, slots = local_slots(self._map.zone, times)
+        days, slots = local_slots(self._map, segments, times)
         changed = set()
         for tile, rows in feed.split_segments(self._map, segments).items():
             for day in np.unique(days[rows])[-KEPT_DAYS:].tolist():

@@ -98,7 +98,7 @@ class TallyStore:
         """All or nothing is stored. Receipts with no end are kept for ever."""
         lots = [
             (tile, period, origin, self._lot_of(Tallies(*(column[rows] for column in tallies))))
-            for period, tallies in tallies_by_period(self._map.zone, traversals).items()
+            for period, tallies in tallies_by_period(self._map, traversals).items()
             for tile, rows in feed.split_segments(self._map, tallies.segments).items()
         ]
         with self._errors(), self._db:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from zoneinfo import ZoneInfo
 
+import msgspec
 import numpy as np
 
 from navd.core.layers.order import contraction_ranks
@@ -25,7 +26,7 @@ from navd.core.roads.turns import derive_turns
 from navd.maps.cameras import camera_rows
 from navd.maps.features import feature_arrays
 from navd.maps.osm.extract import Extract
-from navd.maps.osm.locale import country_names, locale_at
+from navd.maps.osm.locale import country_names, locale_at, way_locales
 from navd.maps.osm.sites import postcode_sites
 from navd.maps.osm.topology import Topology, cut_into_roads
 from navd.maps.road_rules import with_road_rules
@@ -55,20 +56,31 @@ def build_map(
     report(STAGES[1])
     rank, arcs = contraction_ranks(topology.junctions, topology.tail.reshape(-1, 2))
     stored = _road_arrays(extract, topology, rank)
-    graph = derive_graph(stored, topology.junctions, class_speeds_kmh)
+    topology = topology._replace(point_nodes=rank[:0])  # packed now, and large
+    middle = (stored.points[len(stored.points) // 2] / UNITS_PER_DEGREE).tolist()
+    locale, spans = locale_at(*middle), stored.first_point[stored.way_first_road]
+    locales, way_locale = way_locales(stored.points[(spans[:-1] + spans[1:]) // 2], locale)
+    stored = stored._replace(way_locale=way_locale)
+    graph = derive_graph(stored, topology.junctions, class_speeds_kmh, locales or (locale,))
 
     report(STAGES[2])
-    road_way = np.repeat(np.arange(len(stored.way_ids)), np.diff(stored.way_first_road))
-    middle = (stored.points[len(stored.points) // 2] / UNITS_PER_DEGREE).tolist()
-    locale = locale_at(*middle)
+    road_way = np.repeat(
+        np.arange(len(stored.way_ids), dtype=np.int32), np.diff(stored.way_first_road)
+    )
     locality = Locality(ZoneInfo(locale.time_zone), locale.country, tuple(middle))
     stored, restrictions = with_road_rules(extract, stored, graph, topology.tail_nodes, locality)
-    marks = reach_marks(graph, derive_turns(graph, stored, locale.driving_side == "left"))
+    marks = reach_marks(graph, derive_turns(graph, stored))
 
     report(STAGES[3])
     exits = _exit_numbers(extract, stored, graph, topology.tail_nodes)
+    del topology, rank
     places = _places(extract, stored, road_way, locale.country)
-    regions = sorted({*extract.regions, *country_names(locale.country)})
+    regions = sorted(
+        {
+            *extract.regions,
+            *(name for own in (locale, *locales) for name in country_names(own.country)),
+        }
+    )
     region_texts = np.array([extract.texts(name) for name in regions], np.int32)
     border_names = np.array([extract.texts(names) for names, _ in extract.borders], np.int32)
     edges = [edges for _, edges in extract.borders]
@@ -91,10 +103,11 @@ def build_map(
     corners = np.append(stored.points.min(axis=0), stored.points.max(axis=0)) / UNITS_PER_DEGREE
     return MapInfo(
         name=name,
-        **locale._asdict(),
+        **msgspec.structs.asdict(locale),
+        locales=locales,
         class_speeds_kmh=tuple(map(float, class_speeds_kmh)),  # type: ignore[arg-type]
         bounds=tuple(corners.tolist()),
-        junctions=topology.junctions,
+        junctions=len(graph.first_out) - 1,
         roads=len(graph.length),
         arcs=arcs,
         turn_restrictions=restrictions,
@@ -141,16 +154,21 @@ def _exit_numbers(extract: Extract, stored: Stored, graph: Graph, tail_nodes: Ar
 
 def _places(extract: Extract, stored: Stored, road_way: Array, country: str | None) -> PlaceArrays:
     """A road is found by its name, and by its number if that has a letter, as A1 does."""
-    labels, texts = stored.labels[stored.way_label[road_way]], list(extract.texts.numbers)
+    labels, texts = (
+        stored.labels[:, : LABEL_REF + 1][stored.way_label[road_way]],
+        list(extract.texts.numbers),
+    )
     refs = labels[:, LABEL_REF]
     is_lettered = np.array([not text.isdigit() for text in texts])
     others = np.array([extract.other_names.get(way, 0) for way in stored.way_ids.tolist()])
-    points = (
-        _along(stored, labels[:, LABEL_NAME], others[road_way]),
-        _along(stored, refs * is_lettered[refs], np.zeros_like(refs)),
+    points = np.vstack(
+        (
+            _along(stored, labels[:, LABEL_NAME], others.astype(np.int32)[road_way]),
+            _along(stored, refs * is_lettered[refs], np.zeros_like(refs)),
+        )
     )
     sites = extract.sites + postcode_sites(extract.postcodes)
-    return index_places(sites, np.vstack(points), texts, extract.texts, country)
+    return index_places(sites, points, texts, extract.texts, country)
 
 
 def _along(stored: Stored, road_text: Array, road_other_names: Array) -> Array:
@@ -159,5 +177,6 @@ def _along(stored: Stored, road_text: Array, road_other_names: Array) -> Array:
     is_named[stored.first_point[1:] - 1] = False
     # Between two points, not on one: at a junction, a street would be mistaken for another.
     step = np.flatnonzero(is_named)
-    between = (stored.points[step].astype(np.int64) + stored.points[step + 1]) // 2
+    start, end = stored.points[step], stored.points[step + 1]
+    between = (start >> 1) + (end >> 1) + (start & end & 1)  # their mean, within 32 bits
     return np.column_stack((between, road_text[road[step]], road_other_names[road[step]]))

@@ -10,12 +10,14 @@ from navd import __version__
 from navd.core.roads import snapshot
 from navd.core.roads.model import MapInfo, Stored
 from navd.core.roads.roadmap import RoadMap
+from navd.maps.mapped import map_file
 from navd.support.errors import DamagedError, NavdError, NewerFormatError, reason
 from navd.support.storage import cache_folder, name_for, write_atomically
 
 log = logging.getLogger(__name__)
 Report = Callable[[str], None]
 _START_BYTES = 4096
+_MOST_NAMED = 4  # extracts in a map's name
 _SUFFIXES = (".gz", ".bz2", ".pbf", ".xml", ".osm", "-latest")
 
 
@@ -44,7 +46,7 @@ def read_map(path: Path, report: Report = _quiet) -> tuple[MapInfo, Stored]:
     try:
         return _read_snapshot(cached)
     except NavdError:
-        info, stored = _build(path, None, report)
+        info, stored = _build([path], None, report)
     try:
         cached.parent.mkdir(parents=True, exist_ok=True)
         for older in cached.parent.glob(cached.name.partition("-")[0] + "-*"):
@@ -65,18 +67,21 @@ def snapshot_of(path: Path, report: Report = _quiet) -> Path:
 
 
 def build_snapshot(
-    source: Path,
+    source: Path | Sequence[Path],
     output: Path,
     class_speeds_kmh: Sequence[float] | None = None,
     report: Report = _quiet,
 ) -> MapInfo:
-    if is_snapshot(source):
-        raise NavdError(f"{source} is a snapshot already; give an OpenStreetMap extract.")
-    if output.exists() and output.samefile(source):
-        raise NavdError(f"The snapshot would overwrite the extract {source}; name another file.")
+    """Several extracts, which may overlap, are joined."""
+    sources = [source] if isinstance(source, Path) else source
+    for own in sources:
+        if is_snapshot(own):
+            raise NavdError(f"{own} is a snapshot already; give an OpenStreetMap extract.")
+        if output.exists() and output.samefile(own):
+            raise NavdError(f"The snapshot would overwrite the extract {own}; name another file.")
     if output.is_dir() or not output.parent.is_dir():
         raise NavdError(f"Cannot write {output}; name a file in a folder that exists.")
-    info, stored = _build(source, class_speeds_kmh, report)
+    info, stored = _build(sources, class_speeds_kmh, report)
     try:
         write_atomically(output, snapshot.encode(info, stored))
     except OSError as error:
@@ -84,28 +89,29 @@ def build_snapshot(
     return info
 
 
-def map_name(path: Path) -> str:
-    name = path.name.encode(errors="replace").decode()
+def map_name(paths: Sequence[Path]) -> str:
+    names = [path.name.encode(errors="replace").decode() for path in paths]
     for suffix in _SUFFIXES:
-        name = name.removesuffix(suffix)
-    return name
+        names = [name.removesuffix(suffix) for name in names]
+    return "+".join(names[:_MOST_NAMED]) + "+more" * (len(names) > _MOST_NAMED)
 
 
 def _build(
-    source: Path, class_speeds_kmh: Sequence[float] | None, report: Report
+    sources: Sequence[Path], class_speeds_kmh: Sequence[float] | None, report: Report
 ) -> tuple[MapInfo, Stored]:
     # A daemon that is given a snapshot never pays for loading osmium.
     from navd.maps.build import build_map
     from navd.maps.osm.reader import extract_format, read_extract
 
-    file_format = extract_format(_start_of(source))
-    if file_format is None:
-        raise NavdError(
-            f"{source} is not a map; give a navd snapshot or an OpenStreetMap extract "
-            "(.osm.pbf, .osm, .osm.gz or .osm.bz2)."
-        )
-    extract = read_extract(source, file_format, report)
-    return build_map(extract, map_name(source), class_speeds_kmh, report)
+    formats = {}
+    for source in sources:
+        if (file_format := extract_format(_start_of(source))) is None:
+            raise NavdError(
+                f"{source} is not a map; give a navd snapshot or an OpenStreetMap extract "
+                "(.osm.pbf, .osm, .osm.gz or .osm.bz2)."
+            )
+        formats[source] = file_format
+    return build_map(read_extract(formats, report), map_name(sources), class_speeds_kmh, report)
 
 
 def _start_of(path: Path) -> bytes:
@@ -128,9 +134,7 @@ def _read_snapshot(path: Path, is_read_whole: bool = False) -> tuple[MapInfo, St
                 memory = mmap.mmap(-1, os.fstat(file.fileno()).st_size)
                 file.readinto(memory)
                 return snapshot.decode(memoryview(memory))
-            # Copy-on-write, though nothing writes: numba would compile every kernel a second
-            # time for read-only arrays.
-            return snapshot.decode(memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)))
+        return snapshot.decode(memoryview(map_file(path)))
     except (OSError, ValueError) as error:
         raise NavdError(f"Cannot map {path} into memory ({error}); check the file.") from error
     except NewerFormatError as error:
@@ -143,13 +147,20 @@ def _damaged(path: Path, cause: Exception) -> DamagedError:
     return DamagedError(f"The map {path} is damaged: {cause}; build or copy it again.")
 
 
+def code_stamp(*parts: str) -> str:
+    """It changes with any source file or table in those parts of navd."""
+    package, stamps = Path(__file__).parents[1], []
+    for part in parts:
+        for folder, folders, names in os.walk(package / part):
+            folders[:] = [name for name in folders if name != "__pycache__"]
+            statuses = ((name, Path(folder, name).stat()) for name in names)
+            stamps += [(name, own.st_size, own.st_mtime_ns) for name, own in statuses]
+    return name_for((sorted(stamps), __version__))
+
+
 def cached_snapshot(extract: Path) -> Path:
     """One file for each extract, renamed whenever the extract or the importer changes."""
-    package = Path(__file__).parents[1]
-    folders = ("maps", "maps/osm", "core/roads", "core/roads/speeds", "core/layers", "core/places")
-    sources = [extract, *sorted(file for name in folders for file in (package / name).glob("*.py"))]
-    sources += sorted(package.glob("core/places/languages/*"))
-    stamps = [(status.st_size, status.st_mtime_ns) for status in map(Path.stat, sources)]
-    keys = (extract.resolve(), (stamps, __version__))
+    status = extract.stat()
+    keys = (extract.resolve(), (status.st_size, status.st_mtime_ns, code_stamp("maps", "core")))
     name = "-".join(map(name_for, keys))
     return cache_folder() / "maps" / f"{name}.navd"

@@ -112,7 +112,7 @@ def test_a_failure_is_one_sentence(town_file, folder, words, cause):
         ("map = 3", "`map`"),
         ("units = 'miles'", "use imperial, metric"),
         ("map = a", "line 1"),
-        ("language = 'xx'", "use en or zh"),
+        ("language = 'xx'", "use de, en, es"),
     ],
 )
 def test_a_wrong_config_is_named(folder, text, cause):

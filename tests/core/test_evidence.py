@@ -116,7 +116,7 @@ def speeds_from_file(streets, file):
 
     def kmh(road, when):
         time = streets.time(f"2027-03-{when}")
-        at = speeds_at(streets.map.graph, speeds, local_clock(streets.map.zone, time), time)
+        at = speeds_at(streets.map.graph, speeds, local_clock(streets.map, time), time)
         return 3.6 * at[streets.segments(road)[0]]
 
     return kmh
@@ -163,9 +163,7 @@ def passes(streets, road, kmh, when="2027-02-23T08:05"):
 
 
 def timed(streets, *periods, is_shared=False):
-    tallies = by_recency(
-        t for p in periods for t in tallies_by_period(streets.map.zone, p).values()
-    )
+    tallies = by_recency(t for p in periods for t in tallies_by_period(streets.map, p).values())
     (tile,) = feed.split_segments(streets.map, tallies.segments)
     profiles = tile_profiles(
         streets.map, tile, {}, vouched_for(streets.map, tallies) if is_shared else tallies

@@ -185,7 +185,7 @@ def use_everything(prepared):
     context.roads(parse_params("map.roads", {"bounds": [52, 5, 53, 6], "detail": 3}))
     speeds = context.forecast.speeds
     prepared.router.finder.estimator.lasting(
-        prepared.router.costs(speeds, noon), 1e6, is_hurried=False
+        prepared.router.costs(speeds, noon), 1e6, 0, is_hurried=False
     )
 
 

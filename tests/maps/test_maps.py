@@ -85,7 +85,13 @@ def test_unsorted_clipped_and_deleted_objects(folder):
     ]
     (folder / "odd.osm").write_text("\n".join([head, osm, *reversed(objects), end]))
     info = build_snapshot(folder / "odd.osm", folder / "odd.navd")
-    assert (info.roads, info.dropped) == (2, {"parts of ways whose nodes are not in the file": 1})
+    assert (info.roads, info.dropped) == (
+        2,
+        {
+            "objects that are marked as deleted": 1,
+            "parts of ways whose nodes are not in the file": 1,
+        },
+    )
 
 
 def test_class_speeds_can_be_changed(town_file):

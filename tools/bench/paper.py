@@ -8,10 +8,12 @@ from pathlib import Path
 import numba
 import numpy as np
 
-from navd.core.layers import hierarchy
-from navd.core.layers.hierarchy import UNREACHABLE, new_distances, reweight
+from navd.core.layers import distances
+from navd.core.layers.hierarchy import UNREACHABLE
+from navd.core.layers.weights import base_weights, unchanged
 from navd.core.roads.geo import distance_m
 from navd.core.roads.graph import heads, junction_places
+from navd.core.routing.estimates import NO_ESTIMATE
 from navd.core.routing.router import Query
 from navd.core.routing.snapping import snap
 from navd.protocol import Algorithm
@@ -30,12 +32,12 @@ _PAPER_PAIRS_M = (5251, 6780, 3740)
 
 
 @numba.njit
-def exact_distance(layers, weights, room, query, start, target):
+def exact_distance(layers, weights, columns, room, query, start, target):
     """Junction to junction with no turns or times, and the junctions visited from both ends."""
-    hierarchy.add_target(room, target, 0)
-    visited = hierarchy.spread_targets(layers, weights, room, np.array([target], np.int32))
-    distance, more = hierarchy.distance_from(layers, weights, room, query, start)
-    hierarchy.forget_target(layers, room, target)
+    distances.add_target(room, target, 0)
+    visited = distances.spread_targets(layers, weights, columns, room, np.array([target], np.int32))
+    distance, more = distances.distance_from(layers, weights, columns, room, query, start)
+    distances.forget_target(layers, room, target)
     return distance, visited + more
 
 
@@ -62,15 +64,23 @@ def fixed_weight_rows(prepared, bands):
     )
     peer = CCH(compute_order_inertial(len(places), *ends, *places.T.tolist()), *ends, False)
     peer_s, metric = timed(lambda: CCHMetric(peer, weights[usable].tolist()))
-    reweight(layers, graph, weights)
-    own_s, arcs = timed(lambda: reweight(layers, graph, weights))
-    room, query, numbers, visited = new_distances(layers), CCHQuery(metric), itertools.count(1), []
+    base_weights(layers, graph, weights)
+    own_s, arcs = timed(lambda: base_weights(layers, graph, weights))
+    room, query, numbers, visited = (
+        distances.new_distances(layers),
+        CCHQuery(metric),
+        itertools.count(1),
+        [],
+    )
     for pairs in bands:
         junctions = [
             [graph.tail.item(snap(prepared.map, place).anchors[0].state) for place in pair]
             for pair in pairs
         ]
-        answers = [exact_distance(layers, arcs, room, next(numbers), *pair) for pair in junctions]
+        answers = [
+            exact_distance(layers, unchanged(arcs), NO_ESTIMATE.columns, room, next(numbers), *pair)
+            for pair in junctions
+        ]
         assert [distance for distance, _ in answers] == [
             query.run(*pair).distance for pair in junctions
         ]

@@ -1,133 +1,212 @@
-"""Build time, memory and route time on a city tiled 1, 4 and 16 times and joined by motorways."""
+"""Cost against the map's size, on a real city that is tiled and joined by motorways.
+
+    python -m tools.bench.scale EXTRACT              the city against 16 of it
+    python -m tools.bench.scale EXTRACT --country DIR   156 of it, served under a memory limit
+
+The limit needs root, and a cgroup with the memory controller.
+"""
 
 import argparse
-import itertools
-import math
+import contextlib
 import os
+import re
+import shutil
 import subprocess
+import time
 from pathlib import Path
 
 import numpy as np
-import osmium
 
-from navd.core.roads.graph import tail_points
-from navd.core.roads.model import CAN_ARRIVE, CAN_LEAVE, LINK, Kind
-from navd.core.roads.packing import node_ids_at
+from navd.core.gps.receiver import Fix
+from navd.core.gps.writer import rmc
+from navd.core.guidance.response import route_response
+from navd.core.routing.router import Query
+from navd.field.replay.terminal import FakeReceiver
 from tools.support import workloads
-from tools.support.harness import NAVD, Daemon, Wire, request, scratch, table, timed
+from tools.support.feeds import ServedFeed
+from tools.support.harness import NAVD, Daemon, Wire, request, scratch, table, timed, wait_for
+from tools.support.tiling import write_tiled
 
-_ID_STRIDE = 20_000_000_000
-_GAP = 1.15  # tiles are this much further apart than they are wide
-_JOINS = 3  # motorways between two neighbours
-
-
-def gates(road_map):
-    """For each axis, pairs of nodes on main roads near the low and the high edge."""
-    graph = road_map.graph
-    ids, tails = node_ids_at(road_map.stored, np.arange(len(graph.points))), tail_points(graph)
-    is_main = np.repeat((graph.kind <= Kind.SECONDARY) & (graph.flags & LINK == 0), 2) & (
-        graph.speed > 0
-    )
-    segments = np.flatnonzero(
-        is_main & (road_map.stored.marks & (CAN_LEAVE | CAN_ARRIVE) == CAN_LEAVE | CAN_ARRIVE)
-    )
-    places = graph.points[tails[segments]]
-    for axis in (0, 1):
-        bands = np.array_split(np.argsort(places[:, 1 - axis]), _JOINS)
-        yield [
-            [
-                ids[tails[segments[band[pick(places[band, axis])]]]].item()
-                for pick in (np.argmin, np.argmax)
-            ]
-            for band in bands
-        ]
+_COUNTRY = 12, 13
+_LIMIT_BYTES = 1_000_000_000
 
 
-def write_tiled(extract, road_map, side, path):
-    south, west, north, east = road_map.info.bounds
-    tiles = list(enumerate(itertools.product(range(side), repeat=2)))
-    with osmium.SimpleWriter(str(path)) as writer:
-        for number, (row, column) in tiles:
-            lat, lon = _GAP * row * (north - south), _GAP * column * (east - west)
-            for node in osmium.FileProcessor(str(extract), osmium.osm.NODE):
-                writer.add_node(
-                    node.replace(
-                        id=node.id + number * _ID_STRIDE, location=(node.lon + lon, node.lat + lat)
-                    )
-                )
-        for number, _ in tiles:
-            shift = number * _ID_STRIDE
-            for way in osmium.FileProcessor(str(extract), osmium.osm.WAY):
-                writer.add_way(
-                    way.replace(id=way.id + shift, nodes=[node.ref + shift for node in way.nodes])
-                )
-        ids = itertools.count(len(tiles) * _ID_STRIDE)
-        for (number, at), (axis, pairs) in itertools.product(tiles, enumerate(gates(road_map))):
-            for low, high in pairs if at[axis] + 1 < side else ():
-                nodes = [
-                    high + number * _ID_STRIDE,
-                    low + (number + (1 if axis else side)) * _ID_STRIDE,
-                ]
-                writer.add_way(
-                    osmium.osm.mutable.Way(
-                        id=next(ids), nodes=nodes, tags={"highway": "motorway", "oneway": "no"}
-                    )
-                )
-        for number, _ in tiles:
-            shift = number * _ID_STRIDE
-            for relation in osmium.FileProcessor(str(extract), osmium.osm.RELATION):
-                members = [
-                    (member.type, member.ref + shift, member.role) for member in relation.members
-                ]
-                writer.add_relation(relation.replace(id=relation.id + shift, members=members))
-
-
-def measure(extract, folder):
-    snapshot = folder / "tiled.navd"
-    builder = subprocess.Popen(
-        [*NAVD, "map", "build", extract, "-o", snapshot],
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-    )
-    build_s, (_, status, usage) = timed(lambda: os.wait4(builder.pid, 0))
+def build(extract, snapshot):
+    """Seconds, and GB at its peak."""
+    command = [*NAVD, "map", "build", extract, "-o", snapshot]
+    builder = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+    seconds, (_, status, usage) = timed(lambda: os.wait4(builder.pid, 0))
     assert status == 0
-    road_map = workloads.open_prepared(snapshot).map
-    lines = [
-        request("route", workloads.route_params(*pair))
-        for pair in workloads.random_pairs(road_map, 300)
-    ]
-    with Daemon(folder, snapshot) as daemon, Wire(daemon.socket) as wire:
-        seconds, replies = zip(
-            *(timed(lambda line=line: wire.exchange(line)) for line in lines), strict=True
-        )
-        served_mb = daemon.figure("status", "VmHWM") / 1000
-    assert all(b'"code":"Ok"' in reply for reply in replies)
-    size = f"{snapshot.stat().st_size / 1e6:.0f} MB"
-    return (
-        f"{road_map.info.junctions:,}",
-        size,
-        f"{build_s:.0f} s",
-        f"{usage.ru_maxrss / 1e6:.2f} GB",
-        f"{served_mb:.0f} MB",
-        f"{1000 * np.median(seconds):.1f} ms",
+    return seconds, usage.ru_maxrss * 1024 / 1e9
+
+
+def first_route_s(folder, snapshot, line):
+    with Daemon(folder, snapshot, wait=False) as daemon:
+        daemon.wait_until(daemon.status, pause_s=0.003)
+        with Wire(daemon.socket) as wire:
+            while b'"code":"Ok"' not in wire.exchange(line):
+                pass
+        seconds = time.perf_counter() - daemon.began
+        daemon.stop()
+    return seconds
+
+
+def city_costs(folder, snapshot, city):
+    """A second start, private MB, and the CPU for new traffic, with all of it in the first city."""
+    pairs = workloads.random_pairs(city, 200)
+    lines = [request("route", workloads.route_params(*pair)) for pair in pairs]
+    start_s = np.median([first_route_s(folder, snapshot, line) for line in lines[:8]][1:])
+    with ServedFeed(city) as served, _parked(folder, snapshot, served, city, pairs[0][0]) as daemon:
+        cpu_s = []
+        with Wire(daemon.socket) as wire:
+            for seed in range(9):
+                reports = workloads.live_jams(city, time.time(), seed)
+                before, used = daemon.status().traffic.live_segments, daemon.cpu_seconds()
+                served.publish(reports)
+                wait_for(
+                    lambda old=before: daemon.status().traffic.live_segments != old, pause_s=0.2
+                )
+                assert b'"traffic":"live"' in wire.exchange(lines[0])
+                cpu_s.append(daemon.cpu_seconds() - used)
+            assert all(b'"code":"Ok"' in wire.exchange(line) for line in lines)
+        return start_s, daemon.figure("status", "RssAnon") / 1000, np.median(cpu_s[1:])
+
+
+@contextlib.contextmanager
+def _parked(folder, snapshot, served, city, place):
+    """A daemon on a large map takes the traffic around its car."""
+    served.publish(workloads.live_jams(city, time.time(), 99))
+    with FakeReceiver() as receiver:
+        flags, config = ("--traffic", served.url), "[feed]\npoll_seconds = 0.5"
+        with Daemon(folder, snapshot, *flags, gps=receiver.device, config=config) as daemon:
+            receiver.send(rmc(time.time(), Fix(place.lat, place.lon, 0.0, None, None)))
+            wait_for(lambda: (own := daemon.status()).position and own.traffic.live_segments)
+            time.sleep(3)
+            yield daemon
+
+
+def compare(extract):
+    city, figures = workloads.open_prepared(extract).map, []
+    for side in (1, 4):
+        with scratch() as folder:
+            write_tiled(extract, city, side, side, folder / "tiled.osm.pbf")
+            build(folder / "tiled.osm.pbf", folder / "tiled.navd")
+            figures.append(city_costs(folder, folder / "tiled.navd", city))
+    (start_s, memory, cpu_s), (large_s, large_memory, large_cpu_s) = figures
+    rows = (
+        (
+            "A second start, to the first route",
+            f"{start_s:.2f} s",
+            f"{large_s:.2f} s",
+            f"{large_s / start_s:.2f}×",
+        ),
+        (
+            "Private memory",
+            f"{memory:.0f} MB",
+            f"{large_memory:.0f} MB",
+            f"{large_memory - memory:+.0f} MB",
+        ),
+        (
+            "CPU for that city's new traffic",
+            f"{cpu_s:.3f} s",
+            f"{large_cpu_s:.3f} s",
+            f"{large_cpu_s / cpu_s:.2f}×",
+        ),
     )
+    table(city.info.name, ("Figure", "The city", "16 of it", "Against the city"), rows)
+
+
+@contextlib.contextmanager
+def memory_limit():
+    """Yields a function that puts the process which calls it under the limit, in a child cgroup."""
+    is_v1 = Path("/sys/fs/cgroup/memory").is_dir()
+    own = re.search(
+        r"^\d+:memory:/(.*)" if is_v1 else r"^0::/(.*)",
+        Path("/proc/self/cgroup").read_text(),
+        re.MULTILINE,
+    )
+    group = Path("/sys/fs/cgroup", "memory" * is_v1, own[1], f"navd-bench-{os.getpid()}")
+    group.mkdir()
+    try:
+        (group / ("memory.limit_in_bytes" if is_v1 else "memory.max")).write_text(str(_LIMIT_BYTES))
+        yield lambda: (group / "cgroup.procs").write_text(str(os.getpid()))
+    finally:
+        group.rmdir()
+
+
+def served(folder, snapshot, pairs):
+    lines = [request("route", workloads.route_params(*pair)) for pair in pairs]
+    shutil.rmtree(folder, ignore_errors=True)
+    with memory_limit() as enter:
+        for start in ("first", "second"):
+            with Daemon(folder, snapshot, wait=False, preexec_fn=enter) as daemon:
+                daemon.wait_until(lambda: (status := daemon.status()) and status.ready, 3600)
+                yield (
+                    f"The {start} start, under 1 GB",
+                    f"{time.perf_counter() - daemon.began:.1f} s",
+                )
+                with Wire(daemon.socket) as wire:
+                    seconds, replies = zip(
+                        *(timed(lambda own=own: wire.exchange(own)) for own in lines), strict=True
+                    )
+                assert all(b'"code":"Ok"' in reply for reply in replies)
+                private_mb = daemon.figure("status", "RssAnon") / 1000
+                daemon.stop()
+    yield (
+        "Route across it: median, p95",
+        "{:.0f} ms, {:.0f} ms".format(*1000 * np.percentile(seconds, (50, 95))),
+    )
+    yield "Private memory after those routes", f"{private_mb:.0f} MB"
+
+
+def with_jams(prepared, pairs):
+    """In one process. A car asks from one place, so each start's estimate is made beforehand."""
+    router, now = prepared.router, workloads.tuesday(prepared.map)
+    jams = workloads.speeds_of(prepared.map, now, reports=workloads.live_jams(prepared.map, now))
+    firsts, seconds = [], []
+    for pair in pairs:
+        query = Query(pair, now)
+        firsts.append(timed(lambda query=query: router.plan(query, jams))[0])
+        seconds.append(
+            [
+                timed(
+                    lambda own=own, query=query: route_response(
+                        router, router.plan(query, own), [None] * 2, "polyline6", "live"
+                    )
+                )[0]
+                for own in (router.free_flow, router.free_flow, jams)
+            ][1:]
+        )
+    free_s, jammed_s = np.percentile(seconds, 95, axis=0)
+    yield "Jams in every city, p95", f"{1000 * jammed_s:.0f} ms, {jammed_s / free_s:.1f}× free flow"
+    yield "The first route from a place after new traffic, median", f"{np.median(firsts):.2f} s"
+
+
+def country(extract, folder):
+    """It keeps the tiled extract and the snapshot in the folder, and uses those that are there."""
+    tiled, snapshot = folder / "country.osm.pbf", folder / "country.navd"
+    folder.mkdir(exist_ok=True)
+    if not tiled.exists():
+        write_tiled(extract, workloads.open_prepared(extract).map, *_COUNTRY, tiled)
+    if not snapshot.exists():
+        yield "Build", "{:.0f} s, in {:.1f} GB".format(*build(tiled, snapshot))
+    prepared = workloads.open_prepared(snapshot)
+    yield "Junctions", f"{prepared.map.info.junctions:,}"
+    yield "Snapshot", f"{snapshot.stat().st_size / 1e6:,.0f} MB"
+    pairs = workloads.random_pairs(prepared.map, 200)
+    yield from served(folder / "car", snapshot, pairs)
+    yield from with_jams(prepared, pairs[:60])
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("extract", type=Path)
-    parser.add_argument("--tiles", type=int, nargs="+", default=(1, 4, 16), help="square numbers")
+    parser.add_argument("--country", type=Path, metavar="DIR")
     arguments = parser.parse_args()
-    road_map, rows = workloads.open_prepared(arguments.extract).map, []
-    for count in arguments.tiles:
-        with scratch() as folder:
-            write_tiled(arguments.extract, road_map, math.isqrt(count), folder / "tiled.osm.pbf")
-            rows.append((f"{count}×", *measure(folder / "tiled.osm.pbf", folder)))
-    table(
-        road_map.info.name,
-        ("Tiles", "Junctions", "Snapshot", "Build", "Build memory", "Served in", "Route, median"),
-        rows,
-    )
+    if arguments.country:
+        table("A tiled country", ("Figure", "navd"), country(arguments.extract, arguments.country))
+    else:
+        compare(arguments.extract)
 
 
 if __name__ == "__main__":

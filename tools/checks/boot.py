@@ -23,7 +23,7 @@ from tools.support.harness import NAVD, table, wait_for
 RELEASE = "c64de74"
 CHECKOUT = Path(__file__).parents[2]
 PACKAGES = (
-    "systemd,systemd-sysv,udev,dbus,kmod,linux-image-amd64,python3-venv,ca-certificates,procps"
+    "systemd,systemd-sysv,udev,dbus,kmod,linux-image-amd64,python3-venv,ca-certificates,binutils"
 )
 HOSPITAL = "Meridale Hospital"
 PORTABLE = {"NUMBA_CPU_NAME": "generic"}  # so that nothing compiles under emulation

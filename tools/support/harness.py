@@ -90,7 +90,9 @@ class Process:
 
 
 class Daemon(Process):
-    def __init__(self, folder, map_path, *flags, gps="none", config="", env=None, wait=True):
+    def __init__(
+        self, folder, map_path, *flags, gps="none", config="", env=None, wait=True, **options
+    ):
         folder.mkdir(parents=True, exist_ok=True)
         self.socket, self.state = folder / "sock", folder / "state"
         (folder / "navd.toml").write_text(
@@ -114,6 +116,7 @@ class Daemon(Process):
             *places,
             *flags,
             env={**os.environ, **(env or {})},
+            **options,
         )
         if wait:
             self.wait_until(lambda: (status := self.status()) and status.ready)

@@ -15,9 +15,10 @@ from navd.core.roads.model import CAN_ARRIVE, CAN_LEAVE, FERRY, RESTRICTED, Kind
 from navd.core.roads.packing import node_ids_at
 from navd.core.routing.router import Query
 from navd.core.routing.snapping import Place
+from navd.core.settings import Congestion
 from navd.core.traffic.codes import FIRST_LEVEL, code_of
 from navd.core.traffic.profiles import NO_PROFILES, profiles_from_table
-from navd.core.traffic.speeds import NO_REPORTS, Reports, speeds_from
+from navd.core.traffic.speeds import NO_REPORTS, Reports, speeds_from, with_reports
 from navd.core.traffic.week import SLOTS_PER_DAY, local_clock
 from navd.field.simulation.driver import Driver
 from navd.field.simulation.paths import path_along
@@ -101,7 +102,12 @@ def live_jams(road_map, time, seed=0, share=0.1):
 
 
 def speeds_of(road_map, time, profiles=NO_PROFILES, reports=NO_REPORTS):
-    return speeds_from(road_map.graph, local_clock(road_map.zone, time), profiles, reports)
+    usual, clock = speeds_from(road_map, profiles), local_clock(road_map, time)
+    return (
+        with_reports(road_map.graph, usual, clock, reports, Congestion())
+        if len(reports.codes)
+        else usual
+    )
 
 
 def write_speed_csv(path, road_map, segments, mps):

@@ -28,7 +28,7 @@ def latest_passes(passes: Traversals, now: float) -> Traversals:
 
 def agreed_reports(road_map: RoadMap, usual: Speeds, latest: Traversals, now: float) -> Reports:
     """`latest` is from `latest_passes`."""
-    graph, clock = road_map.graph, local_clock(road_map.zone, now)
+    graph, clock = road_map.graph, local_clock(road_map, now)
     segments, first, cars = np.unique(latest.segments, return_index=True, return_counts=True)
     metres, times = graph.length[segments >> 1], latest.times[first]
     usual_s = metres / usual_speeds(graph, usual, clock, segments, times)

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from navd.core.roads.roadmap import RoadMap
 from navd.core.traffic.week import SLOTS_PER_DAY, local_slots, weekday_of
 from navd.support.jit import Array
 
@@ -40,9 +40,9 @@ def joined_traversals(parts: Iterable[Traversals]) -> Traversals:
     return Traversals(*map(np.concatenate, zip(NO_TRAVERSALS, *parts, strict=True)))
 
 
-def tallies_by_period(zone: ZoneInfo, traversals: Traversals) -> dict[int, Tallies]:
+def tallies_by_period(road_map: RoadMap, traversals: Traversals) -> dict[int, Tallies]:
     """A *period* is four weeks, counted from 1970."""
-    days, slots = local_slots(zone, traversals.times)
+    days, slots = local_slots(road_map, traversals.segments, traversals.times)
     bins, periods = weekday_of(days) * BINS_PER_DAY + slots // SLOTS_PER_BIN, days // PERIOD_DAYS
     columns = traversals.segments, bins, traversals.shares, traversals.seconds
     return {

@@ -53,7 +53,7 @@ class Signs(NamedTuple):
     labels: Array
     lane_facts: Array  # by `label_number`
     marks: Array
-    kerb_side: float  # 1 on the right, -1 on the left
+    exits: Array
 
 
 class Junction(NamedTuple):

@@ -27,7 +27,7 @@ from navd.core.guidance.maneuver_kinds import (
     TURN,
     UTURN,
 )
-from navd.core.roads.graph import Graph
+from navd.core.roads.graph import Graph, kerb_side_of
 from navd.core.roads.model import LABEL_NAME, LINK, MINI_ROUNDABOUT, MOTORWAY, ROUNDABOUT, Kind
 from navd.core.roads.turns import place_on_ring
 from navd.support.jit import Array, inlined
@@ -89,7 +89,7 @@ def _maneuver_at(
     if not graph.flags[before >> 1] & ROUNDABOUT:
         if (
             graph.flags[after >> 1] & ROUNDABOUT
-            or place_on_ring(graph, after, signs.kerb_side) >= 0
+            or place_on_ring(graph, after, kerb_side_of(graph, after)) >= 0
         ):
             named, exit_number = _way_out(graph, signs, segments, piece)
         elif signs.marks[after] & MINI_ROUNDABOUT:
@@ -179,16 +179,19 @@ def _as_one_junction(
 @inlined
 def _way_out(graph: Graph, signs: Signs, segments: Array, piece: int) -> tuple[int, int]:
     """The first piece after a roundabout, and its exit's number; 0 if the route ends on it."""
-    exits, entered_at = 1, place_on_ring(graph, segments[piece - 1] ^ 1, signs.kerb_side)
+    exits, entered_at = (
+        1,
+        place_on_ring(graph, segments[piece - 1] ^ 1, kerb_side_of(graph, segments[piece])),
+    )
     for later in range(piece, len(segments)):
         onto, junction = segments[later], graph.tail[segments[later]]
         leaves = not graph.flags[onto >> 1] & ROUNDABOUT
-        left_at = place_on_ring(graph, onto, signs.kerb_side) if leaves else 360.0
+        left_at = place_on_ring(graph, onto, kerb_side_of(graph, onto)) if leaves else 360.0
         for other in graph.out[graph.first_out[junction] : graph.first_out[junction + 1]]:
             is_road_out = graph.speed[other] > 0 and not graph.flags[other >> 1] & ROUNDABOUT
             # A car park's own way in looks like any other exit.
             if is_road_out and (is_one_way(graph, other) or not is_driveway(graph, other)):
-                at = place_on_ring(graph, other, signs.kerb_side)
+                at = place_on_ring(graph, other, kerb_side_of(graph, other))
                 exits += (
                     later > piece
                     or (at > entered_at and graph.kind[other >> 1] < Kind.SERVICE.value)
@@ -202,10 +205,16 @@ def _way_out(graph: Graph, signs: Signs, segments: Array, piece: int) -> tuple[i
 def _exit_of_mini(graph: Graph, signs: Signs, before: int, after: int) -> int:
     """-1 for one with no side road, where there is nothing to say."""
     junction, exits, arms = graph.tail[after], 1, 0
-    left_at = (graph.bearing[before ^ 1] - graph.bearing[after]) * signs.kerb_side % 360.0
+    left_at = (
+        (graph.bearing[before ^ 1] - graph.bearing[after]) * kerb_side_of(graph, before) % 360.0
+    )
     for other in graph.out[graph.first_out[junction] : graph.first_out[junction + 1]]:
         if other == after or other == before ^ 1 or not is_driveway(graph, other):
-            at = (graph.bearing[before ^ 1] - graph.bearing[other]) * signs.kerb_side % 360.0
+            at = (
+                (graph.bearing[before ^ 1] - graph.bearing[other])
+                * kerb_side_of(graph, before)
+                % 360.0
+            )
             is_earlier = at > 0 and (at < left_at or after == before ^ 1)
             arms, exits = arms + 1, exits + (is_earlier and graph.speed[other] > 0)
     return exits if arms > 2 or after == before ^ 1 else -1

@@ -29,9 +29,20 @@ _UNSPEAKABLE = tuple(
 
 class Phrasebook:
     def __init__(self, language: Language, is_metric: bool, country: str | None) -> None:
-        self.language, self._is_metric = language, is_metric
-        self._has_yards = country in _YARD_COUNTRIES
+        self.language = language
         self._text: Callable[[str], str] = str
+        self._measures: set[str] = set()  # shared with its copy for speech
+        self.set_units(is_metric, country)
+
+    def set_units(self, is_metric: bool, country: str | None) -> None:
+        self._measures.clear()
+        self._measures.add(
+            "metres" if is_metric else "yards" if country in _YARD_COUNTRIES else "feet"
+        )
+
+    @property
+    def _is_metric(self) -> bool:
+        return "metres" in self._measures
 
     def for_speech(self) -> "Phrasebook":
         """One that leaves out of the map's texts what a speech engine cannot say."""
@@ -123,7 +134,7 @@ class Phrasebook:
         miles, quarters = metres / _MILE, round(4 * metres / _MILE)
         if 0 < quarters < 4 and abs(quarters / 4 - miles) < _NEAR_ENOUGH * miles:
             return self.say(("quarter_mile", "half_mile", "three_quarter_mile")[quarters - 1])
-        if self._has_yards and miles < 0.5:
+        if "yards" in self._measures and miles < 0.5:
             return self.say("yards", number=_rounded(metres / _YARD))
         if miles < 0.28:
             return self.say("feet", number=_rounded(metres / _FOOT))

@@ -43,7 +43,8 @@ def route_response(
     warnings = warnings_of(router.map, plan, routes[0])
     widened = plan.effort.fence_widenings > 0 if query.algorithm == "rna" else None
     search = Search(query.algorithm, plan.effort.nodes, widened)
-    return RouteResponse("Ok", waypoints, routes, search, mode, warnings)
+    units = router.map.locales[router.map.locale_of(plan.routes[0][0].segments.item(0))].units
+    return RouteResponse("Ok", waypoints, routes, search, mode, warnings, units)
 
 
 def describe_route(router: Router, legs: list[Leg], query: Query, geometries: str) -> Route:

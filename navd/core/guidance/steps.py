@@ -1,7 +1,6 @@
 """A leg as OSRM's steps. A kernel works out every figure, since this is half of a reply's time."""
 
 import itertools
-import weakref
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +26,7 @@ from navd.core.guidance.maneuvers import (
     find_maneuvers,
 )
 from navd.core.roads.graph import Graph
-from navd.core.roads.model import FERRY, LABEL_LANES, Kind
+from navd.core.roads.model import FERRY, LABEL_LANES, LEFT_HAND, Kind
 from navd.core.roads.roadmap import RoadMap
 from navd.core.roads.shapes import place_along, polylines, room_for_shape, trace
 from navd.core.roads.turns import Turns
@@ -40,13 +39,11 @@ _STRAIGHT_DEGREES = 45.0
 _LANE_CHANGE_M = 200.0  # a manoeuvre this soon after another bears on its lanes
 # Rows of `facts`. `_IN` and `_OUT` are arms, or -1.
 (
-    _KIND, _MODIFIER, _EXIT, _PIECE, _NAMED, _LABEL, _LANES, _IS_FERRY, _IS_MAJOR,
+    _KIND, _MODIFIER, _EXIT, _PIECE, _EXIT_TEXT, _LABEL, _LANES, _FLAGS, _IS_MAJOR,
     _EXITS_LEFT, _EXITS, _HAS_STRAIGHT,
     _FIRST_ARM, _BEYOND_ARM, _IN, _OUT, _BEFORE, _AFTER,
 ) = range(18)  # fmt: skip
 _TURNS = (*MODIFIERS, None)  # so that -1 is no modifier
-
-_signs: "weakref.WeakKeyDictionary[RoadMap, Signs]" = weakref.WeakKeyDictionary()
 
 
 class DescribedLeg(NamedTuple):
@@ -102,15 +99,16 @@ def describe_leg(road_map: RoadMap, leg: Leg, geometries: str = "polyline6") -> 
     *geometry, whole = lines(points, sheet.spans[: count + 1], geometries)
 
     bearings, entries = sheet.bearings[:arms].tolist(), sheet.entries[:arms].tolist()
-    side, label, has_lanes = road_map.info.driving_side, road_map.label_numbered, False
+    label, has_lanes = road_map.label_numbered, False
     steps: list[Step] = []
     columns = *sheet.facts[:, :count].tolist(), *sheet.figures[:, :count].tolist(), geometry
     for (
-        kind, modifier, exit_number, piece, named, own_label, lanes, is_ferry, is_major,
+        kind, modifier, exit_number, piece, exit_text, own_label, lanes, flags, is_major,
         exits_left, exits, has_straight,
         first_arm, beyond_arm, entered_by, out, before, after,
         metres, seconds, weight, lon, lat, line,
     ) in zip(*columns, strict=True):  # fmt: skip
+        side = "left" if flags & LEFT_HAND else "right"
         at = Intersection(
             (lon, lat),
             bearings[first_arm:beyond_arm],
@@ -135,7 +133,7 @@ def describe_leg(road_map: RoadMap, leg: Leg, geometries: str = "polyline6") -> 
             seconds,
             weight,
             name,
-            "ferry" if is_ferry else "driving",
+            "ferry" if flags & FERRY else "driving",
             side,
             line,
             maneuver,
@@ -144,7 +142,7 @@ def describe_leg(road_map: RoadMap, leg: Leg, geometries: str = "polyline6") -> 
         )
         if kind != ARRIVE:
             step.major = bool(is_major)
-            step.destinations, step.exits = sign, road_map.exit_numbers.get(named, "")
+            step.destinations, step.exits = sign, road_map.text(exit_text) if exit_text else ""
         if kind == ENTER_ROUNDABOUT:
             own_name = road_map.label(segments.item(piece)).name
             if own_name and own_name not in (name, road_map.label(segments.item(piece - 1)).name):
@@ -163,18 +161,28 @@ def _look_ahead_in_lanes(steps: list[Step]) -> None:
 
 
 def _signs_of(road_map: RoadMap) -> Signs:
-    if road_map not in _signs:
-        labels = road_map.stored.labels
-        texts, which = np.unique(labels[:, LABEL_LANES : LABEL_LANES + 2], return_inverse=True)
-        facts = np.array(
-            [text and lane_facts(road_map.text(text)) for text in texts.tolist()], np.uint8
-        )
-        kerb_side = -1.0 if road_map.info.driving_side == "left" else 1.0
-        roads = road_map.road_way, road_map.road_label
-        _signs[road_map] = Signs(
-            *roads, labels, facts[which.reshape(-1)], road_map.stored.marks, kerb_side
-        )
-    return _signs[road_map]
+    stored = road_map.stored
+
+    def read_lanes() -> Array:
+        lanes = stored.labels[:, LABEL_LANES : LABEL_LANES + 2]
+        texts, which = np.unique(lanes, return_inverse=True)
+        facts = [text and lane_facts(road_map.text(text)) for text in texts.tolist()]
+        return np.array(facts, np.uint8)[which.reshape(-1)]
+
+    facts = road_map.derived.array("lane_facts", read_lanes)
+    return Signs(
+        road_map.road_way, road_map.road_label, stored.labels, facts, stored.marks, stored.exits
+    )
+
+
+@inlined
+def _exit_text(exits: Array, segment: int) -> int:
+    """The number of the text with a ramp's exit number, or 0."""
+    low, high = 0, len(exits)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if exits[middle, 0] < segment else (low, middle)
+    return exits[low, 1] if low < len(exits) and exits[low, 0] == segment else 0
 
 
 @kernel
@@ -206,9 +214,10 @@ def _fill(
             sheet.figures[4 - axis, step] = np.rint(1e6 * sheet.points[first[piece], axis]) / 1e6
         facts[_KIND], facts[_MODIFIER] = table[step, TYPE], table[step, MODIFIER]
         facts[_EXIT], facts[_PIECE], facts[_FIRST_ARM] = table[step, EXIT], piece, arms
-        named = facts[_NAMED] = segments[table[step, NAMED_PIECE]]
+        named = segments[table[step, NAMED_PIECE]]
+        facts[_EXIT_TEXT] = _exit_text(signs.exits, named)
         facts[_LABEL], facts[_LANES] = label_number(signs, named), -1
-        facts[_IS_FERRY] = graph.flags[named >> 1] & FERRY
+        facts[_FLAGS] = graph.flags[named >> 1]
         facts[_IS_MAJOR] = graph.kind[named >> 1] <= Kind.TRUNK.value
         if 0 < piece < len(segments):
             before = segments[piece - 1]

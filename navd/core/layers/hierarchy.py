@@ -9,14 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from navd.core.roads.graph import Graph
+from navd.core.roads.graph import Graph, group_by
 from navd.support.errors import DamagedError
 from navd.support.jit import Array, inlined, kernel
 
 UNREACHABLE = (1 << 30) - 1  # two of these still add up inside 32 bits
 UP, DOWN = 0, 1
 NO_PARENT = -1
-MOST_TARGETS = 32
 
 
 class Hierarchy(NamedTuple):
@@ -26,15 +25,9 @@ class Hierarchy(NamedTuple):
     is_dead_end: (
         Array  # by junction: one road leads to it from its parent, and only more dead ends on
     )
-
-
-class Distances(NamedTuple):
-    """Room for the distances to one set of targets, worked out as they are asked for."""
-
-    down: Array  # by junction: going only downwards. UNREACHABLE between queries
-    stamp: Array  # by junction: the number of the query that `known` is for
-    known: Array
-    stack: Array
+    first_down: Array  # by junction, into the two arrays that follow
+    down_arc: Array  # the arcs that lead up to each junction
+    down_tail: Array  # and the junctions that those come from
 
 
 def derive_hierarchy(graph: Graph, arcs: int) -> Hierarchy:
@@ -44,28 +37,14 @@ def derive_hierarchy(graph: Graph, arcs: int) -> Hierarchy:
         np.empty(arcs, np.int32),
         np.full(junctions, NO_PARENT, np.int32),
         np.zeros(junctions, np.bool_),
+        *[np.zeros(0, np.int32)] * 3,
     )
     child, sibling, seen = np.full((3, junctions), -1, np.int32)
     if not _contract(graph, layers, child, sibling, seen):
         raise DamagedError("its junctions are not in the order that it was built with")
-    return layers
-
-
-def reweight(layers: Hierarchy, graph: Graph, segment_weights: Array) -> Array:
-    """A row of the arcs' weights UP and one DOWN, from whole-number weights of the segments."""
-    weights = np.full((len(layers.head), 2), UNREACHABLE, np.int32)
-    _reweight(layers, graph.tail, segment_weights, weights)
-    return np.ascontiguousarray(weights.T)  # re-weighting reads both ways at once, and a query one
-
-
-def new_distances(layers: Hierarchy) -> Distances:
-    junctions = len(layers.parent)
-    return Distances(
-        np.full(junctions, UNREACHABLE, np.int32),
-        np.zeros(junctions, np.int32),
-        np.empty(junctions, np.int32),
-        np.empty(junctions + MOST_TARGETS, np.int32),
-    )
+    first_down, down_arc = group_by(layers.head, junctions)
+    tails = np.repeat(np.arange(junctions, dtype=np.int32), np.diff(layers.first_up))
+    return layers._replace(first_down=first_down, down_arc=down_arc, down_tail=tails[down_arc])
 
 
 @kernel
@@ -117,82 +96,7 @@ def _add_arc(heads: Array, start: int, end: int, head: int, junction: int, seen:
     return end + 1
 
 
-@kernel
-def _reweight(layers: Hierarchy, tail: Array, segment_weights: Array, weights: Array) -> None:
-    for segment in range(len(tail)):
-        start, end = tail[segment], tail[segment ^ 1]
-        if start != end:
-            arc = layers.first_up[min(start, end)]
-            while layers.head[arc] != max(start, end):
-                arc += 1
-            way = UP if start < end else DOWN
-            weights[arc, way] = min(weights[arc, way], segment_weights[segment])
-    # Every two arcs out of a junction are a way round for the arc that joins their heads.
-    for junction in range(len(layers.parent)):
-        beyond = layers.first_up[junction + 1]
-        for low in range(layers.first_up[junction], beyond):
-            up, down = weights[low, UP], weights[low, DOWN]
-            across = np.uint32(layers.first_up[layers.head[low]])
-            for high in range(np.uint32(low + 1), np.uint32(beyond)):
-                while layers.head[across] != layers.head[high]:
-                    across += np.uint32(1)
-                weights[across, UP] = min(weights[across, UP], down + weights[high, UP])
-                weights[across, DOWN] = min(weights[across, DOWN], weights[high, DOWN] + up)
-                across += np.uint32(1)
-
-
 @inlined
-def add_target(room: Distances, junction: int, distance: int) -> None:
-    room.down[junction] = min(room.down[junction], distance)
-
-
-@inlined
-def spread_targets(layers: Hierarchy, weights: Array, room: Distances, climbers: Array) -> int:
-    """Carry distances up from the targets' junctions, `climbers`, through each ancestor once."""
-    visited = 0
-    while True:
-        junction = NO_PARENT
-        for climber in climbers:
-            if climber != NO_PARENT and (junction == NO_PARENT or climber < junction):
-                junction = climber
-        if junction == NO_PARENT:
-            return visited
-        here, visited = room.down[junction], visited + 1
-        if here < UNREACHABLE:
-            for arc in _arcs_up(layers, junction):
-                head = np.uint32(layers.head[arc])
-                room.down[head] = min(room.down[head], here + weights[DOWN, arc])
-        for slot in range(len(climbers)):
-            if climbers[slot] == junction:
-                climbers[slot] = layers.parent[junction]
-
-
-@inlined
-def _arcs_up(layers: Hierarchy, junction: int) -> range:
+def arcs_up(layers: Hierarchy, junction: int) -> range:
     # Unsigned, since numba otherwise tests every index for counting from the end.
     return range(np.uint32(layers.first_up[junction]), np.uint32(layers.first_up[junction + 1]))
-
-
-@inlined
-def forget_target(layers: Hierarchy, room: Distances, junction: int) -> None:
-    while junction != NO_PARENT:
-        room.down[junction] = UNREACHABLE
-        junction = layers.parent[junction]
-
-
-@inlined
-def distance_from(
-    layers: Hierarchy, weights: Array, room: Distances, query: int, start: int
-) -> tuple[int, int]:
-    """The exact distance to the targets, and how many junctions it took to work that out."""
-    depth, junction = 0, start
-    while junction != NO_PARENT and room.stamp[junction] != query:
-        room.stack[depth] = junction
-        junction, depth = layers.parent[junction], depth + 1
-    for slot in range(depth - 1, -1, -1):
-        junction = room.stack[slot]
-        best = room.down[junction]  # kept to 32 bits, so that the loop takes twice as many at once
-        for arc in _arcs_up(layers, junction):
-            best = min(best, np.int32(weights[UP, arc] + room.known[np.uint32(layers.head[arc])]))
-        room.stamp[junction], room.known[junction] = query, best
-    return room.known[start], depth

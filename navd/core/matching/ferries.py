@@ -23,7 +23,9 @@ _OTHER_LINE_M = 100.0  # how much nearer another ferry's line must be
 class Crossing:
     def __init__(self, road_map: RoadMap) -> None:
         self._map = road_map
-        self._roads = np.flatnonzero(road_map.graph.flags & FERRY).astype(np.int32)
+        self._roads = road_map.derived.array(
+            "ferries", lambda: np.flatnonzero(road_map.graph.flags & FERRY).astype(np.int32)
+        )
         self._aboard: Spot | None = None
         self._fixes_ashore = 0
 

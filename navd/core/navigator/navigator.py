@@ -24,7 +24,7 @@ from navd.core.navigator.reception import Reception
 from navd.core.navigator.timekeeping import STEP_S
 from navd.core.navigator.trip_control import TripControl, conditions
 from navd.core.places import saved
-from navd.core.settings import Settings
+from navd.core.settings import Settings, Units
 from navd.core.traffic import feed
 from navd.core.traffic.profiles import joined
 from navd.core.traffic.reader import FeedReader, read_profiles
@@ -129,8 +129,8 @@ class Navigator(PositionReporter):
     def __init__(self, prepared: PreparedMap, settings: Settings) -> None:
         super().__init__(prepared)
         info = prepared.map.info
-        self.prepared, self.units = prepared, settings.units or info.units
-        book = Phrasebook(settings.language, self.units == "metric", info.country)
+        self.prepared, self._chosen_units, self.locale = prepared, settings.units, 0
+        book = self._book = Phrasebook(settings.language, self.units == "metric", info.country)
         self.trip_control = TripControl(book)
         self._alerter = Alerter(prepared.map, settings.alerts, book)
         self._undoable: tuple[Itinerary, dict[int, float]] | None = None  # the trip and the blocks
@@ -147,6 +147,10 @@ class Navigator(PositionReporter):
         self._refreshed_at, self._refreshed_lead_s = -math.inf, 0.0
         self._was_confirmed = False
         self._told_traffic: tuple[object, ...] = ("free_flow", False, None)
+
+    @property
+    def units(self) -> Units:
+        return self._chosen_units or self.prepared.map.locales[self.locale].units
 
     @property
     def trip(self) -> Trip | None:
@@ -286,6 +290,7 @@ class Navigator(PositionReporter):
 
     def _move(self, car: Car | None) -> list[Message]:
         messages = super()._move(car)
+        self._note_locale(car)
         if car and self.learner:
             self.learner.observe(car._replace(time=None) if self.clocks.doubts_last_fix else car)
         if car and self.trip:
@@ -295,6 +300,12 @@ class Navigator(PositionReporter):
         if car:
             messages += self._alerter.follow(car, self.trip.segments_ahead() if self.trip else None)
         return messages
+
+    def _note_locale(self, car: Car | None) -> None:
+        road_map = self.prepared.map
+        if car and car.match.spot and road_map.locale_of(car.match.spot.segment) != self.locale:
+            self.locale = road_map.locale_of(car.match.spot.segment)
+            self._book.set_units(self.units == "metric", road_map.locales[self.locale].country)
 
     def _news(self) -> list[Message]:
         state = self.traffic_state.forecast.mode, self._link.online, self._link.problem
@@ -315,6 +326,7 @@ class Navigator(PositionReporter):
         self._refresh()
         if event.position:
             self._parked = parked_car(self.prepared.map, event.position)
+            self._note_locale(self._parked)
             position = position_of(self.prepared.map, self._parked)
             self.position = msgspec.structs.replace(position, time=event.position.time)
         if event.itinerary is None:

@@ -97,7 +97,7 @@ class QueryContext(NamedTuple):
             )
         return Query(
             (start, *(stop_at(stop, params.strict_headings) for stop in stops)),
-            self.departure(params.depart_at),
+            self.departure(params.depart_at, (start.lat, start.lon)),
             avoided(params),
             alternatives_wanted(params),
             params.algorithm,
@@ -168,11 +168,11 @@ class QueryContext(NamedTuple):
         best = with_detours(self.prepared.router, last_leg, self.forecast.speeds, found, False)
         return place_of(best[0]) if best else None
 
-    def departure(self, text: str | None) -> float:
+    def departure(self, text: str | None, start: tuple[float, float] | None) -> float:
         if text is None:
             return self.time
         try:
-            zone = self.prepared.map.zone
+            zone = self.prepared.map.zones[self.prepared.map.locale_near(start)]
             return next_time_of_day(text, zone, self.time) or parse_time(text, zone)
         except ValueError as error:
             raise InvalidValueError(f"{error}; give the date and time to depart at.") from error

@@ -95,7 +95,8 @@ class TripControl:
             vehicle=params.vehicle,
         )
         trip, now = Trip(context.prepared.router, self._book, itinerary), conditions(context)
-        car, departure = None if origin else context.car, context.departure(params.depart_at)
+        car, start = (None, (origin.lat, origin.lon)) if origin else (context.car, context.near)
+        departure = context.departure(params.depart_at, start)
         if car or origin:
             then = now._replace(
                 time=departure, speeds=context.forecast.for_departure(departure - context.time)[0]

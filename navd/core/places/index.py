@@ -68,8 +68,8 @@ def index_places(
     scale = METRES_PER_UNIT * np.array([1.0, math.cos(latitude)])
     numbered = [site for site in sites if site.number and site.street]
     addresses = _distinct(numbered, scale, lambda site: (*site[4:6], site.is_interpolated))
-    doors = np.array([(a.lat, a.lon, number_text(a.street), 0) for a in addresses], np.int64)
-    points = np.vstack((street_points, doors.reshape(-1, 4)))
+    doors = np.array([(a.lat, a.lon, number_text(a.street), 0) for a in addresses], np.int32)
+    points = np.vstack((street_points, doors.reshape(-1, 4))) if addresses else street_points
     street_of, middles = _streets(points, len(street_points), scale)
     names = dict(enumerate(texts)) | {number_text(a.street): a.street for a in addresses}
     others = _other_names(street_of, points[:, 3], texts)
@@ -167,12 +167,14 @@ def _streets(points: Array, on_roads: int, scale: Array) -> tuple[Array, Array]:
     """The street of each point, and each street's most central point, on a road if it has one."""
     if not len(points):
         return np.zeros(0, int), np.zeros(0, int)
-    metres = points[:, :2] * scale
-    cell = (metres // _CELL_M).astype(np.int64) + (1 << 16)
-    keys, which = np.unique(points[:, 2] << 36 | cell[:, 0] << 18 | cell[:, 1], return_inverse=True)
+    cells = points[:, 2].astype(np.int64)
+    for axis in (0, 1):  # one at a time, since a country has tens of millions of points
+        cells <<= 18
+        cells += (points[:, axis] * scale[axis] // _CELL_M).astype(np.int32) + (1 << 16)
+    keys = np.unique(cells)
     unvisited = {key: number for number, key in enumerate(keys.tolist())}
     around = [(dy << 18) + dx for dy in (-1, 0, 1) for dx in (-1, 0, 1)]
-    cell_street, streets = np.empty(len(keys), np.int64), 0
+    cell_street, streets = np.empty(len(keys), np.int32), 0
     for key in keys.tolist():
         found = key in unvisited
         stack = [key]
@@ -181,11 +183,12 @@ def _streets(points: Array, on_roads: int, scale: Array) -> tuple[Array, Array]:
                 cell_street[unvisited.pop(key)] = streets
                 stack += [key + step for step in around]
         streets += found
-    street = cell_street[which]
-    sums = [np.bincount(street, metres[:, axis]) for axis in (0, 1)]
-    centre = np.column_stack(sums) / np.bincount(street)[:, None]
-    is_door = np.arange(len(points)) >= on_roads
-    order = np.lexsort((np.hypot(*(metres - centre[street]).T), is_door, street))
+    street, gaps = cell_street[np.searchsorted(keys, cells)], np.zeros(len(points), np.float32)
+    del cells
+    for axis in (0, 1):
+        centres = np.bincount(street, points[:, axis]) / np.bincount(street)
+        gaps += ((points[:, axis] - centres[street]) * scale[axis]) ** 2
+    order = np.lexsort((gaps, np.arange(len(points)) >= on_roads, street))
     return street, order[np.searchsorted(street[order], np.arange(streets))]
 
 
@@ -197,10 +200,12 @@ def _towns(places: list[Site], scale: Array) -> list[int]:
     metres = np.array([place[:2] for place in places]) * scale
     reach = np.array([TOWN_REACH[places[town].kind] for town in towns])
     cells, which = np.unique(metres // (_CELL_M / 2), axis=0, return_inverse=True)
-    nearest = []
+    nearest, spots = [], metres[towns]
     for start in range(0, len(cells), _CELLS_AT_ONCE):
         centres = (cells[start : start + _CELLS_AT_ONCE, None] + 0.5) * (_CELL_M / 2)
-        remoteness = np.linalg.norm(centres - metres[towns], axis=2) / reach
-        nearest.append(np.where(remoteness.min(1) < 2, towns[remoteness.argmin(1)], -1))
+        outside = np.maximum(centres.min(axis=0) - spots, spots - centres.max(axis=0)).max(axis=1)
+        near = np.append(np.flatnonzero(outside < 2 * reach), 0)
+        remoteness = np.linalg.norm(centres - spots[near], axis=2) / reach[near]
+        nearest.append(np.where(remoteness.min(1) < 2, towns[near][remoteness.argmin(1)], -1))
     town = np.concatenate(nearest)[which.reshape(-1)]
     return np.where(town == np.arange(len(places)), -1, town).tolist()

@@ -7,7 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from navd.core.roads.geo import UNITS_PER_DEGREE, jit_compass, jit_offset_m
-from navd.core.roads.model import FAST, STYLE_FLAGS, STYLE_KIND, STYLE_LIMIT, Kind, Stored
+from navd.core.roads.model import (
+    FAST,
+    LEFT_HAND,
+    STYLE_FLAGS,
+    STYLE_KIND,
+    STYLE_LIMIT,
+    Kind,
+    Locale,
+    Stored,
+)
 from navd.core.roads.speeds.by_class import class_speeds
 from navd.support.jit import Array, inlined, kernel
 
@@ -29,7 +38,9 @@ class Graph(NamedTuple):
     points: Array  # (lat, lon), both ends of each road included
 
 
-def derive_graph(stored: Stored, junctions: int, class_speeds_kmh: Sequence[float]) -> Graph:
+def derive_graph(
+    stored: Stored, junctions: int, class_speeds_kmh: Sequence[float], locales: Sequence[Locale]
+) -> Graph:
     style = np.repeat(stored.way_style, np.diff(stored.way_first_road))
     first_out, out = group_by(stored.tail, junctions)
     limit = stored.styles[:, STYLE_LIMIT]
@@ -49,8 +60,22 @@ def derive_graph(stored: Stored, junctions: int, class_speeds_kmh: Sequence[floa
         first_point=stored.first_point,
         points=stored.points,
     )
+    sides = np.array([LEFT_HAND * (own.driving_side == "left") for own in locales], np.uint16)
+    graph.flags[:] |= sides[road_locales(stored)] if len(stored.way_locale) else sides[0]
     _measure_roads(graph)
     return graph
+
+
+def road_locales(stored: Stored) -> Array:
+    """Empty if the map has only one."""
+    roads = np.diff(stored.way_first_road) if len(stored.way_locale) else 0
+    return np.repeat(stored.way_locale, roads)
+
+
+@inlined
+def kerb_side_of(graph: Graph, segment: int) -> float:
+    """1 where cars keep to the right, and -1 where they keep to the left."""
+    return -1.0 if graph.flags[segment >> 1] & LEFT_HAND else 1.0
 
 
 def group_by(keys: Array, groups: int) -> tuple[Array, Array]:
@@ -58,6 +83,13 @@ def group_by(keys: Array, groups: int) -> tuple[Array, Array]:
     first, members = np.zeros(groups + 2, np.int32), np.empty(len(keys), np.int32)
     _counting_sort(np.ascontiguousarray(keys, np.int32), first, members)
     return first[:-1], members
+
+
+def runs(start: Array, size: Array) -> Array:
+    """The ranges of each size from each start, end to end."""
+    numbers = np.arange(size.sum())
+    numbers += np.repeat(start - (np.cumsum(size) - size), size)
+    return numbers
 
 
 def heads(graph: Graph) -> Array:

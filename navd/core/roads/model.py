@@ -49,6 +49,7 @@ PRIVATE_BACKWARD = 1 << 11
 MOTORWAY = 1 << 12
 FERRY = 1 << 13
 FAST = 1 << 14  # a trunk road, a motorway, or a limit of 80 km/h or more; derived, not stored
+LEFT_HAND = 1 << 15  # cars keep to the left; derived, not stored
 RESTRICTED = DESTINATION_FORWARD | DESTINATION_BACKWARD | PRIVATE_FORWARD | PRIVATE_BACKWARD
 
 SIGNAL_S, GATE_S = 6, 15  # what each adds to a segment's `delay`
@@ -144,6 +145,14 @@ class Stored(NamedTuple):
     cameras: Array = np.zeros((0, 2), np.int32)  # (segment, metres along it), sorted
     features: Array = np.zeros((0, FEATURE_COLUMNS), np.int32)  # sorted by level
     feature_lines: Array = np.zeros(0, np.uint8)  # polylines, with a space between two of a feature
+    way_locale: Array = np.zeros(0, np.uint8)  # if the map has several: a row of its `locales`
+
+
+class Locale(msgspec.Struct, frozen=True):
+    time_zone: str
+    country: str | None
+    driving_side: Literal["left", "right"]
+    units: Literal["metric", "imperial"]
 
 
 class MapInfo(msgspec.Struct, frozen=True):
@@ -163,6 +172,12 @@ class MapInfo(msgspec.Struct, frozen=True):
     dropped: dict[str, int]  # what the build left out, by cause
     format: int = 1
     has_own_speeds: bool = False  # it was built with the user's class speeds
+    locales: tuple[Locale, ...] = ()  # if it has several. The first is that of the fields above
+
+    @property
+    def all_locales(self) -> tuple[Locale, ...]:
+        own = Locale(self.time_zone, self.country, self.driving_side, self.units)
+        return self.locales or (own,)
 
     @property
     def own_speeds_kmh(self) -> tuple[float, ...] | None:

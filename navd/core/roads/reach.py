@@ -16,17 +16,19 @@ def road_islands(graph: Graph) -> Array:
     """A number for each road, the same for all roads of an island."""
     leader = np.arange(len(graph.first_out) - 1, dtype=np.int32)
     _unite(graph.tail, leader)
-    return leader[graph.tail[::2]]
+    numbers = np.cumsum(leader == np.arange(len(leader), dtype=np.int32), dtype=np.int32) - 1
+    return numbers[leader[graph.tail[::2]]]
 
 
 def reach_marks(graph: Graph, turns: Turns) -> Array:
     """CAN_LEAVE and CAN_ARRIVE for each segment, by turns that are open at all times."""
     states, segments = len(turns.segment), len(graph.tail)
     own_state = np.repeat(np.arange(states, dtype=np.int32), np.diff(turns.first))
-    is_timed = turns.terms[turns.terms_row[: len(own_state)], TERMS_SHUT] > 0
-    next_state = np.where(is_timed, own_state, turns.next_state[: len(own_state)])
-    first_back, turns_back = group_by(next_state, states)
-    previous_state = own_state[turns_back]
+    is_timed = (turns.terms[:, TERMS_SHUT] > 0)[turns.terms_row]
+    next_state = np.where(is_timed, own_state, turns.next_state)
+    first_back, previous_state = group_by(next_state, states)
+    previous_state = own_state[previous_state]
+    del own_state, is_timed
 
     # Kosaraju: flooding backwards, in falling order of finishing, gives the components.
     finished, stack = np.empty(states, np.int32), np.empty(states, np.int32)

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from navd.core.roads.derived import Derived
 from navd.core.roads.geo import UNITS_PER_DEGREE
-from navd.core.roads.graph import derive_graph
+from navd.core.roads.graph import Graph, derive_graph, road_locales
 from navd.core.roads.model import (
     LABEL_LANES,
     LABEL_NAME,
@@ -23,10 +24,12 @@ from navd.core.roads.model import (
 )
 from navd.core.roads.reach import road_islands
 from navd.core.roads.schedules import Calendar, Locality
-from navd.core.roads.spatial import HIT_COLUMNS, derive_boxes, roads_near
+from navd.core.roads.spatial import HIT_COLUMNS, Boxes, derive_boxes, roads_near
 from navd.core.roads.speeds.by_place import local_speeds
-from navd.core.roads.turns import derive_turns
+from navd.core.roads.turns import Turns, derive_turns
 from navd.support.jit import Array
+
+_LOCALE_RADII_M = (100.0, 3000.0)
 
 
 class Label(NamedTuple):
@@ -36,25 +39,33 @@ class Label(NamedTuple):
     lanes: str  # as in `turn:lanes`
 
 
+class _WayOrder(NamedTuple):
+    ways: Array
+    ids: Array
+
+
 class RoadMap:
     def __init__(
-        self, info: MapInfo, stored: Stored, class_speeds_kmh: Sequence[float] | None = None
+        self,
+        info: MapInfo,
+        stored: Stored,
+        class_speeds_kmh: Sequence[float] | None = None,
+        derived: dict[str, Array] | None = None,
     ) -> None:
-        self.info = info
-        self.stored = stored
-        self.zone = zoneinfo.ZoneInfo(info.time_zone)
+        """`derived` is the `derived.arrays` of this very map, as it was opened before."""
+        self.info, self.stored = info, stored
+        self.derived = kept = Derived(stored, derived or {})
+        self.locales = info.all_locales
+        self.zones = tuple(zoneinfo.ZoneInfo(locale.time_zone) for locale in self.locales)
+        self.zone = self.zones[0]
         self.own_speeds_kmh = class_speeds_kmh or info.own_speeds_kmh
-        graph = derive_graph(stored, info.junctions, self.own_speeds_kmh or info.class_speeds_kmh)
-        if not self.own_speeds_kmh:
-            graph = graph._replace(speed=local_speeds(graph, stored, info.country))
-        self.graph = graph
-        self.turns = derive_turns(self.graph, stored, info.driving_side == "left")
-        self.boxes = derive_boxes(self.graph)
-        self.island = road_islands(self.graph)
-        ways = np.arange(len(stored.way_ids), dtype=np.int32)
-        self.road_way = np.repeat(ways, np.diff(stored.way_first_road))
-        self.road_label = stored.way_label[self.road_way]
-        self.exit_numbers = {segment: self.text(text) for segment, text in stored.exits.tolist()}
+        self.graph = graph = kept.group(Graph, self._derive_graph)
+        self.turns = kept.group(Turns, lambda: derive_turns(graph, stored))
+        self.boxes = kept.group(Boxes, lambda: derive_boxes(graph))
+        self.island = kept.array("island", lambda: road_islands(graph))
+        self.road_way = kept.array("road_way", self._derive_road_ways)
+        self.road_label = kept.array("road_label", lambda: stored.way_label[self.road_way])
+        self.road_locale = kept.array("road_locale", lambda: road_locales(stored))
         dated = {row: self.text(text) for row, text in stored.dated_schedules.tolist()}
         middle = stored.points[len(stored.points) // 2] / UNITS_PER_DEGREE
         locality = Locality(self.zone, info.country, tuple(middle.tolist()))
@@ -71,8 +82,38 @@ class RoadMap:
     @functools.cached_property
     def ways_by_id(self) -> tuple[Array, Array]:
         """The ways in order of OpenStreetMap's ids, and those ids."""
-        ways = np.argsort(self.stored.way_ids, kind="stable").astype(np.int32)
-        return ways, self.stored.way_ids[ways]
+
+        def work_out() -> _WayOrder:
+            ways = np.argsort(self.stored.way_ids, kind="stable").astype(np.int32)
+            return _WayOrder(ways, self.stored.way_ids[ways])
+
+        return self.derived.group(_WayOrder, work_out)
+
+    @functools.cached_property
+    def exit_numbers(self) -> dict[int, str]:
+        return {segment: self.text(text) for segment, text in self.stored.exits.tolist()}
+
+    def locale_of(self, segment: int) -> int:
+        """A number in `locales` and `zones`."""
+        return self.road_locale.item(segment >> 1) if len(self.road_locale) else 0
+
+    def locale_near(self, place: tuple[float, float] | None) -> int:
+        for radius_m in _LOCALE_RADII_M if place and len(self.road_locale) else ():
+            if place and len(hits := self.near(*place, radius_m, 1)):
+                return self.road_locale.item(int(hits[0, 0]))
+        return 0
+
+    def _derive_graph(self) -> Graph:
+        info, speeds = self.info, self.own_speeds_kmh or self.info.class_speeds_kmh
+        graph = derive_graph(self.stored, info.junctions, speeds, self.locales)
+        if self.own_speeds_kmh:
+            return graph
+        countries = [locale.country for locale in self.locales]
+        return graph._replace(speed=local_speeds(graph, self.stored, countries))
+
+    def _derive_road_ways(self) -> Array:
+        roads = np.diff(self.stored.way_first_road)
+        return np.repeat(np.arange(len(roads), dtype=np.int32), roads)
 
     def text(self, number: int) -> str:
         start, end = self.stored.text_first[number : number + 2]
@@ -96,7 +137,10 @@ class RoadMap:
         way = self.road_way.item(segment >> 1)
         limit = self.stored.styles.item(self.stored.way_style[way], STYLE_LIMIT + (segment & 1))
         for schedule, timed in self._timed_limits.get((way, segment & 1), ()):
-            limit = timed if time is not None and self.calendar.holds(schedule, time) else limit
+            zone = self.zones[self.locale_of(segment)]
+            limit = (
+                timed if time is not None and self.calendar.holds(schedule, time, zone) else limit
+            )
         return math.inf if limit == LIMIT_NONE else limit / UNITS_PER_MPS or None
 
     def near(self, lat: float, lon: float, radius_m: float, most: int = 64) -> Array:

@@ -86,8 +86,8 @@ class Calendar:
             return self._weekly
         return self._from_day(datetime.fromtimestamp(when, self._locality.zone).date())
 
-    def holds(self, row: int, when: float) -> bool:
-        local = datetime.fromtimestamp(when, self._locality.zone)
+    def holds(self, row: int, when: float, zone: ZoneInfo) -> bool:
+        local = datetime.fromtimestamp(when, zone)
         minute = _minute_of_week(local)
         return bool(self.week_from(when).item(row, minute >> 3) >> (minute & 7) & 1)
 

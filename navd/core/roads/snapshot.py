@@ -25,7 +25,7 @@ VERSION = 2
 MAGIC = b"\x85" + msgpack.packb("format") + msgpack.packb("navd-map")
 _ALIGNMENT = 64
 _BIN8, _BIN32, _UINT32, _MAP16 = b"\xc4", b"\xc6", b"\xce", b"\xde"
-_LARGEST_VALUE = 1 << 16  # bytes, for anything but array data
+_USUAL_VALUE, _LARGEST_VALUE = 256, 1 << 16  # bytes, for anything but array data
 
 
 def encode(info: MapInfo, stored: Stored) -> Iterator[bytes | memoryview]:
@@ -50,13 +50,17 @@ def encode(info: MapInfo, stored: Stored) -> Iterator[bytes | memoryview]:
     yield head + _UINT32 + zlib.crc32(head, checksum).to_bytes(4, "big")
 
 
-def decode(buffer: memoryview) -> tuple[MapInfo, Stored]:
-    """Views into the buffer, checked so that no kernel can read outside them."""
+def decode(buffer: memoryview, checks_arrays: bool = True) -> tuple[MapInfo, Stored]:
+    """Views into the buffer, checked so that no kernel can read outside them.
+
+    Only a file that has passed the checks before may go without.
+    """
     try:
-        info, stored = _read(_Cursor(buffer))
+        info, stored = _read(_Cursor(buffer, checks_arrays))
     except (ValueError, TypeError, OverflowError, msgpack.UnpackException) as error:
         raise DamagedError("its structure is broken or cut short") from error
-    validate(info, stored)
+    if checks_arrays:
+        validate(info, stored)
     return info, stored
 
 
@@ -84,8 +88,8 @@ def _read(cursor: "_Cursor") -> tuple[MapInfo, Stored]:
 class _Cursor:
     """Walks the document, since msgpack's own reader would copy the arrays."""
 
-    def __init__(self, buffer: memoryview) -> None:
-        self._rest = buffer
+    def __init__(self, buffer: memoryview, checks_arrays: bool) -> None:
+        self._rest, self._checks_arrays = buffer, checks_arrays
         self.checksum = 0
 
     def at_end(self) -> bool:
@@ -108,8 +112,12 @@ class _Cursor:
 
     def value(self) -> Any:
         unpacker = msgpack.Unpacker(max_buffer_size=_LARGEST_VALUE)
-        unpacker.feed(self._rest[:_LARGEST_VALUE])
-        value = unpacker.unpack()
+        unpacker.feed(self._rest[:_USUAL_VALUE])
+        try:
+            value = unpacker.unpack()
+        except msgpack.OutOfData:
+            unpacker.feed(self._rest[_USUAL_VALUE:_LARGEST_VALUE])
+            value = unpacker.unpack()
         self._take_summed(unpacker.tell())
         return value
 
@@ -122,7 +130,7 @@ class _Cursor:
         dtype, shape, checksum, _padding = (self.value() for _ in range(4))
         self.expect(_BIN32)
         data = self._take(self.number(4))
-        if zlib.crc32(data) != checksum:
+        if self._checks_arrays and zlib.crc32(data) != checksum:
             raise DamagedError(f"the checksum of `{name}` is wrong")
         if dtype not in ("|u1", "<i4", "<i8") or math.prod(shape) < 0:
             raise DamagedError(f"`{name}` has an unknown type")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from navd.core.roads.geo import jit_turn_angle
-from navd.core.roads.graph import Graph, arrival_bearing
+from navd.core.roads.graph import Graph, arrival_bearing, kerb_side_of
 from navd.core.roads.model import (
     FAST,
     FERRY,
@@ -53,7 +53,7 @@ class Turns(NamedTuple):
     is_free: Array  # by state: every road out may be taken, for no more than a U-turn costs
 
 
-def derive_turns(graph: Graph, stored: Stored, drives_on_left: bool) -> Turns:
+def derive_turns(graph: Graph, stored: Stored) -> Turns:
     segment = np.concatenate((np.arange(len(graph.tail), dtype=np.int32), stored.ghost_segment))
     most = int(np.diff(graph.first_out)[graph.tail[segment ^ 1]].sum(dtype=np.int64))
     if most > _MOST_TURNS_PER_STATE * len(segment):
@@ -71,8 +71,13 @@ def derive_turns(graph: Graph, stored: Stored, drives_on_left: bool) -> Turns:
         wait=stored.delay.astype(np.float32),
         is_free=np.zeros(len(segment), np.bool_),
     )
-    _list_turns(graph, stored.rules, -1.0 if drives_on_left else 1.0, turns)
-    return turns
+    _list_turns(graph, stored.rules, turns)
+    count = turns.first[-1]
+    return turns._replace(
+        next_state=turns.next_state[:count],
+        ticks=turns.ticks[:count],
+        terms_row=turns.terms_row[:count],
+    )
 
 
 def turn_seconds(turns: Turns, segment: int, onto: int) -> float:
@@ -83,7 +88,7 @@ def turn_seconds(turns: Turns, segment: int, onto: int) -> float:
 
 
 @kernel
-def _list_turns(graph: Graph, rules: Array, kerb_side: float, turns: Turns) -> None:
+def _list_turns(graph: Graph, rules: Array, turns: Turns) -> None:
     count = rule = 0
     for state in range(len(turns.segment)):
         first_rule = rule
@@ -91,7 +96,7 @@ def _list_turns(graph: Graph, rules: Array, kerb_side: float, turns: Turns) -> N
             rule += 1
         segment = turns.segment[state]
         if graph.speed[segment] > 0:
-            own = rules[first_rule:rule]
+            own, kerb_side = rules[first_rule:rule], kerb_side_of(graph, segment)
             count = _add_turns(graph, segment, state != segment, own, kerb_side, turns, count)
             is_whole = count - turns.first[state] == _roads_out(graph, graph.tail[segment ^ 1])
             for ticks in turns.ticks[turns.first[state] : count]:

@@ -50,7 +50,16 @@ _WIDTHS = {
     "places": PLACE_COLUMNS,
     "houses": HOUSE_COLUMNS,
 }
-_BYTE_ARRAYS = ("text_bytes", "delay", "marks", "schedules", "node_ids", "words", "feature_lines")
+_BYTE_ARRAYS = (
+    "text_bytes",
+    "delay",
+    "marks",
+    "schedules",
+    "node_ids",
+    "words",
+    "feature_lines",
+    "way_locale",
+)
 _TYPES = {"way_ids": "i8", **dict.fromkeys(_BYTE_ARRAYS, "u1")}
 
 
@@ -69,10 +78,11 @@ def _validate_info(info: MapInfo) -> None:
     _require(0 < info.junctions <= 2 * info.roads, "junctions")
     _require(0 <= info.arcs <= _MOST_ARCS_PER_ROAD * info.roads, "arcs")
     _require(all(1 <= speed <= 300 for speed in info.class_speeds_kmh), "class_speeds_kmh")
-    try:
-        zoneinfo.ZoneInfo(info.time_zone)
-    except (KeyError, ValueError, OSError) as error:
-        raise DamagedError(f"its time zone {info.time_zone!r} is unknown here") from error
+    for name in (info.time_zone, *(locale.time_zone for locale in info.locales)):
+        try:
+            zoneinfo.ZoneInfo(name)
+        except (KeyError, ValueError, OSError) as error:
+            raise DamagedError(f"its time zone {name!r} is unknown here") from error
 
 
 def _validate_roads(info: MapInfo, stored: Stored) -> None:
@@ -82,6 +92,8 @@ def _validate_roads(info: MapInfo, stored: Stored) -> None:
     _require(_cuts(stored.way_first_road, ways, info.roads, 1), "way_first_road")
     _require(_cuts(stored.first_point, info.roads, len(stored.points), 2), "first_point")
     _require(texts > 0 and _cuts(stored.text_first, texts, len(stored.text_bytes), 0), "texts")
+    _require(len(stored.way_locale) == (ways if info.locales else 0), "way_locale")
+    _require(_within(stored.way_locale, 0, len(info.locales)), "way_locale")
     _require(_within(stored.way_style, 0, len(stored.styles)), "way_style")
     _require(_within(stored.way_label, 0, len(stored.labels)), "way_label")
     _require(_within(stored.styles[:, STYLE_KIND], 0, len(Kind)), "styles")
@@ -90,6 +102,7 @@ def _validate_roads(info: MapInfo, stored: Stored) -> None:
     _require(_within(stored.labels, 0, texts), "labels")
     _require(_within(stored.tail, 0, info.junctions), "tail")
     _require(_within(stored.exits[:, 0], 0, segments), "exits")
+    _require(bool((np.diff(stored.exits[:, 0]) > 0).all()), "exits")
     _require(_within(stored.exits[:, 1], 0, texts), "exits")
     for column, degrees in enumerate((90, 180)):
         most = degrees * UNITS_PER_DEGREE

@@ -162,7 +162,7 @@ def turn_cost(
     seconds = turns.ticks[turn] / TICKS_PER_SECOND
     weight = seconds
     if len(turns.terms) > 1 and turns.terms_row[turn]:
-        minute = week_second(costs.clock, costs.departure + elapsed) // 60
+        minute = week_second(costs.clock, segment, costs.departure + elapsed) // 60
         terms = turns.terms[turns.terms_row[turn]]
         if _holds(costs.schedules[terms[TERMS_SHUT]], minute):
             return seconds, np.inf
@@ -180,6 +180,3 @@ def _holds(schedule: Array, week_minute: int) -> bool:
 def penalties_in(weight: float) -> float:
     """The part of a weight that comes from entering restricted roads."""
     return weight // RESTRICTED_ENTRY_S * RESTRICTED_ENTRY_S
-
-
-jit_penalties_in = inlined(penalties_in)

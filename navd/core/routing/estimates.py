@@ -1,7 +1,7 @@
 """Lower bounds on the weight to the destination, for the layered search.
 
-An estimate weights the layers with each road's fastest speed in a window of time. The shorter
-the window, the tighter the estimate, and it is valid only for a trip that ends inside it.
+In free flow the layers' weights are exact but for turns. Under traffic, the arcs above the roads
+that it touches are weighted again, with each road's fastest speed in several windows of time.
 """
 
 import math
@@ -10,20 +10,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from navd.core.layers.hierarchy import UNREACHABLE, Hierarchy, reweight
+from navd.core.layers.distances import Columns
+from navd.core.layers.hierarchy import DOWN, UNREACHABLE, UP, Hierarchy
+from navd.core.layers.weights import (
+    Weights,
+    base_weights,
+    note_places,
+    room_above,
+    unchanged,
+    weigh_ways_round,
+)
+from navd.core.roads.geo import UNITS_PER_DEGREE
 from navd.core.roads.graph import Graph
 from navd.core.roads.roadmap import RoadMap
-from navd.core.routing.costs import Costs, entry_penalty, weight_factor
-from navd.core.traffic.speeds import Speeds, fastest_speeds, is_closed
-from navd.core.traffic.week import SLOT_S
-from navd.support.jit import Array, kernel
+from navd.core.routing.costs import RESTRICTED_ENTRY_S, Costs, entry_penalty, weight_factor
+from navd.core.traffic.speeds import Speeds, Windows, find_fastest, is_closed, windows_for
+from navd.support.jit import LANES, Array, inlined, kernel
 
 UNITS_PER_SECOND = 100
+_PENALTY_UNITS = int(RESTRICTED_ENTRY_S * UNITS_PER_SECOND)
 _ALIGNMENT_S = 300  # departures this close together share an estimate
-# Windows end with a slot, since a moment more would admit the whole of the next slot's speed.
-# A large map has fewer, since each costs memory and a re-weighting.
-_WINDOWS, _FEW_WINDOWS = (2, 3, 4, 5, 6, 8, 16), (3, 16)
-_MOST_ARCS_FOR_ALL = 500_000
+# The windows' ends in minutes, for trips in a town and for longer ones.
+_SHORT_TRIPS = np.array((10, 20, 30, 45, 60, 75, 90, 120), np.float64)
+_LONG_TRIPS = np.array((15, 30, 60, 90, 150, 240, 480, math.inf))
+_MOST_KEPT, _MOST_KEPT_BYTES = 4, 48 << 20
+# With traffic on more segments than this, slow roads count only in the cells around the start.
+_MOST_SEGMENTS, _CELL = 200_000, UNITS_PER_DEGREE // 5
 
 
 class SlowQueryError(Exception):
@@ -31,56 +43,165 @@ class SlowQueryError(Exception):
 
 
 class Estimate(NamedTuple):
-    weights: Array  # of the layers' arcs
-    fastest: Array  # by segment: m/s
+    weights: Weights
+    windows: Windows
+    columns: Columns
 
 
 class Estimator:
     def __init__(self, road_map: RoadMap, layers: Hierarchy) -> None:
-        self._map, self._layers = road_map, layers
-        self._kept: dict[tuple[object, ...], tuple[Speeds, Estimate]] = {}
-        self._lock = threading.Lock()
-        self._windows = _WINDOWS if len(layers.head) <= _MOST_ARCS_FOR_ALL else _FEW_WINDOWS
+        self._map, self._layers, self._lock = road_map, layers, threading.Lock()
+        self._kept: dict[tuple[object, ...], tuple[Speeds, Weights, Windows]] = {}
+        self._bases: dict[tuple[object, ...], Array] = {}
 
-    def lasting(self, costs: Costs, least_s: float, is_hurried: bool) -> tuple[Estimate, float]:
-        """The tightest estimate for a trip that long, and the longest that it holds for."""
-        start = costs.departure // _ALIGNMENT_S * _ALIGNMENT_S
-        varies = costs.speeds.has_profiles or len(costs.speeds.live)
-        ends = ((start // SLOT_S + slots) * SLOT_S - 1e-3 for slots in self._windows if varies)
-        end = next((end for end in ends if end - costs.departure >= least_s), math.inf)
-        return self._estimate(costs, start, end, is_hurried), end - costs.departure
-
-    def _estimate(self, costs: Costs, start: float, end: float, is_hurried: bool) -> Estimate:
-        speeds = costs.speeds
-        is_timeless = end == math.inf and not len(speeds.live)
-        key = (id(speeds), costs.avoid, costs.vehicle, None if is_timeless else (start, end))
+    def lasting(self, costs: Costs, most_s: float, start: int, is_hurried: bool) -> Estimate:
+        """It holds for the routes from a segment that weigh at most so much, penalties aside."""
+        speeds, first = costs.speeds, costs.departure // _ALIGNMENT_S * _ALIGNMENT_S
+        count = len(speeds.profiled) + len(speeds.reported) + len(speeds.in_areas)
+        if not count:
+            return Estimate(unchanged(self._base(costs, is_hurried)), _NO_WINDOWS, _ANY_COLUMN)
+        is_short = costs.departure + most_s <= first + 60 * _SHORT_TRIPS[-1]
+        place = self._map.graph.points[self._map.graph.first_point[start >> 1]]
+        cell = tuple((place // _CELL).tolist()) if count > _MOST_SEGMENTS else None
+        key = (id(speeds), costs.avoid, costs.vehicle, first, is_short, cell)
         with self._lock:
             if kept := self._kept.pop(key, None):
                 self._kept[key] = kept
-                return kept[1]
-        if is_hurried:
-            raise SlowQueryError
-        graph = self._map.graph
-        fastest = fastest_speeds(graph, speeds, costs.clock, start, end)
-        weights = np.empty(len(fastest), np.int32)
-        # Only a closure that holds for every departure that shares this estimate may count.
-        latest = costs._replace(departure=start + _ALIGNMENT_S)
-        _least_weights(graph, self._map.turns.wait, latest, fastest, weights)
-        estimate = Estimate(reweight(self._layers, graph, weights), fastest.astype(np.float32))
-        with self._lock:
+        if kept is None:
+            if is_hurried:
+                raise SlowQueryError
+            ends = first + 60 * (_SHORT_TRIPS if is_short else _LONG_TRIPS)
+            windows = windows_for(speeds, first, ends)
+            self._make_room(speeds)
             # Holding the speeds keeps their id from being used again.
-            kept_now = [item for item in self._kept.items() if item[1][0] is speeds]
-            self._kept = dict([*kept_now[-len(self._windows) :], (key, (speeds, estimate))])
-        return estimate
+            kept = speeds, self._weigh(costs, windows, cell), windows
+            with self._lock:
+                self._kept[key] = kept
+        left_s = (costs.departure + min(most_s, 1e7) - kept[2].ends).clip(-1, 1e7)
+        return Estimate(*kept[1:], Columns(left_s * UNITS_PER_SECOND, _PENALTY_UNITS))
+
+    def warm_up(self, costs: Costs) -> None:
+        """Call the kernels that traffic needs, with none."""
+        self._weigh(costs, _NO_WINDOWS, (0, 0))
+
+    def _make_room(self, speeds: Speeds) -> None:
+        with self._lock:
+            kept = [item for item in self._kept.items() if item[1][0] is speeds][1 - _MOST_KEPT :]
+            while (
+                len(kept) > 1 and sum(own[1].own.nbytes for _, own in kept) > _MOST_KEPT_BYTES / 2
+            ):
+                del kept[0]
+            self._kept = dict(kept)
+
+    def _base(self, costs: Costs, is_hurried: bool) -> Array:
+        """In free flow. The latest two with roads to avoid, or with a vehicle, are kept."""
+
+        def work_out() -> Array:
+            graph = self._map.graph
+            weights = np.empty(len(graph.tail), np.int32)
+            _find_free_weights(graph, self._map.turns.wait, costs, weights)
+            return base_weights(self._layers, graph, weights)
+
+        if not (costs.avoid or len(costs.sizes)):
+            return self._map.derived.array("base_weights", work_out)
+        if (base := self._bases.get(key := (costs.avoid, costs.vehicle))) is None:
+            if is_hurried:
+                raise SlowQueryError
+            self._bases = {
+                own: kept
+                for own, kept in list(self._bases.items())[-1:]
+                if kept.nbytes < _MOST_KEPT_BYTES
+            }
+            base = self._bases[key] = work_out()
+        return base
+
+    def _weigh(self, costs: Costs, windows: Windows, cell: tuple[int, ...] | None) -> Weights:
+        graph, speeds, room = self._map.graph, costs.speeds, np.empty(LANES)
+        # Only a closure that holds for every departure that shares this estimate may count.
+        costs = costs._replace(departure=windows.start + _ALIGNMENT_S)
+        segments = np.concatenate((speeds.profiled, speeds.reported, speeds.in_areas))
+        if cell:
+            box = np.array([(own + shift) * _CELL for shift in (-1, 2) for own in cell])
+            segments = segments[
+                : _keep_those_that_matter(graph, costs, windows, box, room, segments)
+            ]
+        weights, junctions = room_above(self._layers, graph, self._base(costs, False), segments)
+        places = np.empty(len(self._layers.parent), np.int32)
+        _weigh_junctions(
+            self._layers,
+            graph,
+            self._map.turns.wait,
+            costs,
+            windows,
+            junctions,
+            places,
+            room,
+            weights,
+        )
+        return weights
+
+
+_NO_WINDOWS = Windows(0.0, _SHORT_TRIPS, np.zeros(0, np.int64), np.zeros(0))
+_ANY_COLUMN = Columns(np.zeros(LANES), _PENALTY_UNITS)
+NO_ESTIMATE = Estimate(unchanged(np.zeros((0, 0), np.int32)), _NO_WINDOWS, _ANY_COLUMN)
+
+
+@inlined
+def _least_weight(graph: Graph, wait: Array, costs: Costs, segment: int, mps: float) -> int:
+    weight = graph.length[segment >> 1] / mps * weight_factor(graph, costs, segment) + wait[segment]
+    weight += entry_penalty(costs, segment)
+    return (
+        int(min(weight * UNITS_PER_SECOND, UNREACHABLE // 16)) if weight < math.inf else UNREACHABLE
+    )
 
 
 @kernel
-def _least_weights(graph: Graph, wait: Array, costs: Costs, fastest: Array, weights: Array) -> None:
+def _find_free_weights(graph: Graph, wait: Array, costs: Costs, weights: Array) -> None:
     for segment in range(len(weights)):
-        weights[segment] = UNREACHABLE
-        if fastest[segment] > 0 and not is_closed(costs.speeds, segment, costs.departure):
-            seconds = graph.length[segment >> 1] / fastest[segment]
-            weight = seconds * weight_factor(graph, costs, segment) + wait[segment]
-            weight += entry_penalty(costs, segment)
-            if weight < math.inf:
-                weights[segment] = min(weight * UNITS_PER_SECOND, UNREACHABLE // 16)
+        weights[segment] = _least_weight(graph, wait, costs, segment, graph.speed[segment])
+
+
+@kernel
+def _keep_those_that_matter(
+    graph: Graph, costs: Costs, windows: Windows, box: Array, fastest: Array, segments: Array
+) -> int:
+    """Move to the front those in a box, and those that are closed or may beat free flow."""
+    count = 0
+    for segment in segments:
+        point, free = graph.points[graph.first_point[segment >> 1]], graph.speed[segment]
+        matters = box[0] <= point[0] < box[2] and box[1] <= point[1] < box[3]
+        if not matters:
+            find_fastest(costs.speeds, costs.clock, windows, segment, free, fastest)
+            matters = fastest[-1] > free or is_closed(costs.speeds, segment, costs.departure)
+        segments[count], count = segment, count + matters
+    return count
+
+
+@kernel
+def _weigh_junctions(
+    layers: Hierarchy,
+    graph: Graph,
+    wait: Array,
+    costs: Costs,
+    windows: Windows,
+    junctions: Array,
+    place_of: Array,
+    fastest: Array,
+    weights: Weights,
+) -> None:
+    for junction in junctions:
+        note_places(layers, weights, junction, place_of)
+        for leaving in graph.out[graph.first_out[junction] : graph.first_out[junction + 1]]:
+            other = graph.tail[leaving ^ 1]
+            for way in range(2 if other > junction else 0):
+                segment, row = leaving ^ way, weights.own[DOWN if way else UP]
+                free = graph.speed[segment]
+                if free == 0 or is_closed(costs.speeds, segment, costs.departure):
+                    continue
+                find_fastest(costs.speeds, costs.clock, windows, segment, free, fastest)
+                weight = 0
+                for lane in range(LANES):
+                    if lane == 0 or fastest[lane] != fastest[lane - 1]:
+                        weight = _least_weight(graph, wait, costs, segment, fastest[lane])
+                    row[place_of[other] + lane] = min(row[place_of[other] + lane], weight)
+        weigh_ways_round(layers, weights, junction, place_of)

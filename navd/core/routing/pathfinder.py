@@ -7,13 +7,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from navd.core.layers.hierarchy import derive_hierarchy
+from navd.core.layers.hierarchy import Hierarchy, derive_hierarchy
 from navd.core.roads.roadmap import RoadMap
 from navd.core.routing import rna
 from navd.core.routing.costs import RESTRICTED_ENTRY_S, Costs, penalties_in
-from navd.core.routing.estimates import Estimate, Estimator, SlowQueryError
+from navd.core.routing.estimates import NO_ESTIMATE, Estimator, SlowQueryError
 from navd.core.routing.legs import Leg, timed_leg
 from navd.core.routing.search import (
+    ELAPSED,
     END_PENALTY,
     END_SECONDS,
     END_SHARE,
@@ -21,7 +22,6 @@ from navd.core.routing.search import (
     MOST_QUERIES,
     Found,
     Guide,
-    Limits,
     Workspace,
     new_workspace,
     search,
@@ -34,9 +34,8 @@ from navd.protocol import Algorithm
 from navd.support.jit import Array
 
 _HURRIED_STATES = 6_000.0
-# A window that the trip will outlast wastes a search, and a re-weighting after new traffic.
-_TOWN_MPS, _TOWN_TRIP_S = 5.5, 1800.0  # as the crow flies; and the longest trip that is so slow
-_FADED = 1 / 3  # a trip's time over its estimate, which counts jams as faded, if all roads have one
+_MOST_REUSED_NODES = 1_000_000  # a large map's buffers are then dropped, to give their memory back
+_LARGE_MAP_STATES = 1_000_000
 
 _Ends = tuple[Array, Array]  # tables of the starts and of the targets
 
@@ -55,6 +54,7 @@ class _SearchBuffers:
     work: Workspace
     path: Array
     query: int = 0
+    nodes: int = 0
     found: Found = field(init=False)
 
 
@@ -63,13 +63,14 @@ class Pathfinder:
 
     def __init__(self, road_map: RoadMap) -> None:
         self.map = road_map
-        self.layers = derive_hierarchy(road_map.graph, road_map.info.arcs)
+        self.layers = road_map.derived.group(
+            Hierarchy, lambda: derive_hierarchy(road_map.graph, road_map.info.arcs)
+        )
         self.estimator = Estimator(road_map, self.layers)
-        nothing = Estimate(np.zeros((0, 0), np.int32), np.zeros(0, np.float32))
         no_cells, no_surcharge = np.zeros(0, np.int32), np.zeros(0, np.float32)
-        self._unguided = Guide(self.layers, nothing, 0.0, no_cells, np.zeros(0, bool), no_surcharge)
-        self._top_speed = float(road_map.graph.speed.max())
-        self._drivable = int(np.count_nonzero(road_map.graph.speed))
+        self._unguided = Guide(
+            self.layers, NO_ESTIMATE, 0.0, no_cells, np.zeros(0, bool), no_surcharge
+        )
         self._idle: list[_SearchBuffers] = []
         self._clustered: tuple[Speeds, float, list[rna.Layer]] | None = None
 
@@ -81,7 +82,6 @@ class Pathfinder:
         targets: list[Anchor],
         effort: Effort,
         surcharge: Array | None = None,
-        apart_m: float = 0.0,
     ) -> Leg | None:
         ends = table_of(starts, costs.u_turn_penalty_s), table_of(targets)
         guide = (
@@ -89,8 +89,7 @@ class Pathfinder:
         )
         with self._borrow_buffers() as buffers:
             if algorithm == "layered":
-                likely_s = min(apart_m / _TOWN_MPS, _TOWN_TRIP_S)
-                self._layered(buffers, costs, guide, ends, effort, likely_s)
+                self._layered(buffers, costs, guide, ends, effort)
             elif algorithm == "rna":
                 self._fenced(buffers, costs, guide._replace(pace=self._pace(costs)), ends, effort)
             else:
@@ -121,11 +120,12 @@ class Pathfinder:
                 new_workspace(turns, self.layers), np.empty(len(turns.segment) + 1, np.int32)
             )
         yield buffers
-        if buffers.query < MOST_QUERIES:
+        is_bloated = buffers.nodes > _MOST_REUSED_NODES and len(buffers.path) > _LARGE_MAP_STATES
+        if buffers.query < MOST_QUERIES and not is_bloated:
             self._idle.append(buffers)
 
     def _pace(self, costs: Costs) -> float:
-        return 1 / top_speed(self._top_speed, costs.speeds)
+        return 1 / top_speed(float(self.map.graph.speed.max()), costs.speeds)
 
     def _search(
         self,
@@ -134,43 +134,58 @@ class Pathfinder:
         guide: Guide,
         ends: _Ends,
         effort: Effort,
-        window_s: float = math.inf,
+        is_a_look: bool = False,
     ) -> Found:
+        """A look settles nothing, and gives only the guide's promise."""
         buffers.query += 1
         graph, turns = self.map.graph, self.map.turns
-        limits = Limits(window_s, _HURRIED_STATES if effort.is_hurried else math.inf)
-        buffers.found = Found(
-            *search(graph, turns, costs, guide, buffers.work, buffers.query, *ends, limits)
+        most = -1.0 if is_a_look else _HURRIED_STATES if effort.is_hurried else math.inf
+        found = buffers.found = Found(
+            *search(graph, turns, costs, guide, buffers.work, buffers.query, *ends, most)
         )
-        if buffers.found.settled > limits.most_settled:
+        if found.settled > most and not is_a_look:
             raise SlowQueryError
-        effort.nodes += buffers.found.settled + buffers.found.layer_nodes
-        return buffers.found
+        effort.nodes += found.settled + found.layer_nodes
+        buffers.nodes += found.settled + found.layer_nodes
+        return found
 
     def _layered(
-        self,
-        buffers: _SearchBuffers,
-        costs: Costs,
-        guide: Guide,
-        ends: _Ends,
-        effort: Effort,
-        window_s: float = 0.0,
+        self, buffers: _SearchBuffers, costs: Costs, guide: Guide, ends: _Ends, effort: Effort
     ) -> None:
-        """`window_s` is the shortest window to try. Any gives the best route."""
-        while True:
-            estimate, window_s = self.estimator.lasting(costs, window_s, effort.is_hurried)
-            found = self._search(
-                buffers, costs, guide._replace(estimate=estimate), ends, effort, window_s
+        """A route that weighs no more than its estimate holds for is the best."""
+        start = self.map.turns.segment.item(int(ends[0][0, END_STATE]))
+
+        def attempt(most_s: float, is_a_look: bool = False) -> Found:
+            estimate = self.estimator.lasting(costs, most_s, start, effort.is_hurried)
+            return self._search(
+                buffers, costs, guide._replace(estimate=estimate), ends, effort, is_a_look
             )
-            if math.inf in (found.least_weight, window_s):
-                return
-            # A route that outlasts the window weighs more than the window and the penalties that
-            # no route escapes, so one that weighs less is the best.
-            least_s = found.least_weight - penalties_in(found.least_weight)
-            if found.weight - found.least_weight + least_s <= window_s:
-                return
-            reported = min(len(costs.speeds.live) / self._drivable, 1.0)
-            window_s = max(least_s * (1 + _FADED * reported), window_s + 1)
+
+        if not (costs.speeds.has_profiles or len(costs.speeds.live)):
+            attempt(math.inf)
+            return
+        least = attempt(0.0, is_a_look=True).least_weight
+        if least < math.inf:
+            # The first guess is the weight at the speeds of the first minutes. If that is too low,
+            # the search is quick, and the route that it finds gives a true bound.
+            most_s = least - penalties_in(least)
+            for _ in range(2):
+                found = attempt(most_s)
+                if found.weight == math.inf or penalties_in(found.weight) != penalties_in(
+                    found.least_weight
+                ):
+                    break
+                if found.weight - penalties_in(found.weight) <= most_s:
+                    if not self._takes_a_day(buffers):
+                        return
+                    break
+                most_s = found.weight - penalties_in(found.weight) + 1
+        attempt(math.inf)
+
+    def _takes_a_day(self, buffers: _SearchBuffers) -> bool:
+        """Then a part of its time has passed for a penalty."""
+        state = buffers.found.last_state
+        return state >= 0 and buffers.work.labels.item(state, ELAPSED) > RESTRICTED_ENTRY_S / 2
 
     def _fenced(
         self, buffers: _SearchBuffers, costs: Costs, guide: Guide, ends: _Ends, effort: Effort

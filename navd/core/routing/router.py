@@ -1,7 +1,6 @@
 """Routes between places: snapping, legs and alternatives."""
 
 import contextlib
-import functools
 import itertools
 from dataclasses import dataclass
 
@@ -63,8 +62,14 @@ class Router:
     def __init__(self, road_map: RoadMap) -> None:
         self.map = road_map
         self.finder = Pathfinder(road_map)
-        self.free_flow = speeds_from(road_map.graph, local_clock(road_map.zone, 0))
-        self._entries = find_entries(road_map.graph, road_map.stored.marks, road_map.stored.sizes)
+        self.free_flow = speeds_from(road_map)
+        graph, stored, derived = road_map.graph, road_map.stored, road_map.derived
+        self._entries = derived.array(
+            "entries", lambda: find_entries(graph, stored.marks, stored.sizes)
+        )
+        self._island_metres = derived.array(
+            "island_metres", lambda: np.bincount(road_map.island, graph.length)
+        )
 
     def costs(
         self,
@@ -75,7 +80,7 @@ class Router:
         vehicle: Vehicle = Vehicle(),  # noqa: B008
     ) -> Costs:
         flags = sum(AVOIDABLE[name] for name in set(avoid))
-        clock = local_clock(self.map.zone, departure)
+        clock = local_clock(self.map, departure)
         sizes = self.map.stored.sizes if any(vehicle) else self.map.stored.sizes[:0]
         rules = self.map.calendar.week_from(departure), sizes, vehicle
         return Costs(speeds, clock, float(departure), self._entries, flags, float(u_turn_s), *rules)
@@ -134,9 +139,7 @@ class Router:
                 targets = [a for a in targets if marks[a.state] & CAN_LEAVE] or targets
             if legs and _is_just_passed(legs[-1], targets, apart_m):
                 targets = [Anchor(legs[-1].segments.item(-1), legs[-1].end_share)]
-            leg = self.finder.leg(
-                query.algorithm, costs, starts, targets, effort, surcharge, apart_m
-            )
+            leg = self.finder.leg(query.algorithm, costs, starts, targets, effort, surcharge)
             if leg is None:
                 return None
             legs.append(leg)
@@ -188,10 +191,6 @@ class Router:
 
     def _island_of(self, point: Snap) -> int:
         return self.map.island.item(self.map.turns.segment.item(point.anchors[0].state) >> 1)
-
-    @functools.cached_property
-    def _island_metres(self) -> Array:
-        return np.bincount(self.map.island, self.map.graph.length)
 
     def _on_connected_roads(self, query: Query, snaps: list[Snap]) -> list[Snap]:
         """Move places off car parks and stubs that the map does not join to the rest."""

@@ -13,17 +13,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from navd.core.layers.hierarchy import (
+from navd.core.layers.distances import (
     MOST_TARGETS,
-    UNREACHABLE,
     Distances,
-    Hierarchy,
     add_target,
     distance_from,
     forget_target,
     new_distances,
     spread_targets,
 )
+from navd.core.layers.hierarchy import UNREACHABLE, Hierarchy
 from navd.core.roads.geo import jit_offset_m
 from navd.core.roads.graph import Graph, place_of, point_span
 from navd.core.roads.heap import Heap, new_heap, pop, push
@@ -32,14 +31,13 @@ from navd.core.routing.costs import (
     Costs,
     end_piece_cost,
     entry_penalty,
-    jit_penalties_in,
     segment_seconds,
     turn_cost,
     weight_factor,
 )
 from navd.core.routing.estimates import UNITS_PER_SECOND, Estimate
-from navd.core.traffic.speeds import is_closed
-from navd.support.jit import Array, inlined, kernel
+from navd.core.traffic.speeds import find_fastest, is_closed
+from navd.support.jit import LANES, Array, inlined, kernel
 
 # Columns of a table of starts or targets. A start is a state, and a target a segment.
 END_STATE, END_SHARE, END_SECONDS, END_PENALTY = range(4)
@@ -54,7 +52,7 @@ _PLANE_ERROR = 0.98  # keeps straight lines on a flat Earth below those along ro
 
 
 class Guide(NamedTuple):
-    """With neither `weights` nor a `pace`, the search is Dijkstra's."""
+    """With neither weights nor a `pace`, the search is Dijkstra's."""
 
     layers: Hierarchy
     estimate: Estimate
@@ -62,11 +60,6 @@ class Guide(NamedTuple):
     cell: Array  # by junction, if there is a fence
     is_open: Array  # by cell
     surcharge: Array  # by road, if any are to be shunned: a factor on time
-
-
-class Limits(NamedTuple):
-    window_s: float = math.inf  # the longest trip that the estimate holds for
-    most_settled: float = math.inf
 
 
 class Workspace(NamedTuple):
@@ -77,6 +70,7 @@ class Workspace(NamedTuple):
     labels: Array
     heap: Heap
     distances: Distances
+    fastest: Array  # by window
 
 
 class Found(NamedTuple):
@@ -124,8 +118,9 @@ def new_workspace(turns: Turns, layers: Hierarchy) -> Workspace:
         np.zeros(len(labels), np.uint16),
         labels.view(np.int32),
         labels,
-        new_heap(len(turns.next_state) + MOST_ENDS + 1),
+        new_heap(2 * len(turns.next_state) + MOST_ENDS + 1),
         new_distances(layers),
+        np.empty(LANES),
     )
 
 
@@ -139,9 +134,9 @@ def search(
     query: int,
     starts: Array,
     targets: Array,
-    limits: Limits,
+    most_settled: float,
 ) -> tuple[float, int, int, int, int, float]:
-    """The fields of `Found`. At either limit it gives up, with no weight."""
+    """The fields of `Found`. At its limit, or with a full heap, it gives up, with no weight."""
     task = _Task(graph, turns, costs, guide, work, query, targets)
     layer_nodes = _add_targets(graph, costs, guide, work, targets)
     best = _along_one_segment(graph, turns, costs, starts, targets)
@@ -149,12 +144,12 @@ def search(
     for start in range(len(starts)):
         waiting, bound, visited = _add_start(task, starts, start, waiting)
         layer_nodes, least = layer_nodes + visited, min(least, bound)
-    horizon = limits.window_s + jit_penalties_in(least) if least < math.inf else math.inf
     while waiting:
         key, state, waiting = pop(work.heap, waiting)
         if key >= best.weight:
             break
-        if key > horizon or settled > limits.most_settled:
+        is_full = waiting + turns.first[state + 1] - turns.first[state] > len(work.heap.keys)
+        if settled > most_settled or is_full:
             best = _Best(math.inf, best.last_state, best.target)
             break
         if work.stamps[state] == 2 * query:  # else the entry is outdated
@@ -217,8 +212,10 @@ def _relax(task: _Task, entry: _Entry, to_beat: float, waiting: int) -> tuple[in
     """Drive a segment, and queue its end if that is new or better than before."""
     graph, turns, costs, guide, work, query, targets = task
     parent, state, segment, elapsed, weight = entry
-    is_queued = work.stamps[state] == 2 * query
-    if work.stamps[state] == 2 * query + 1 or not _is_passable(graph, costs, guide, segment):
+    is_queued = work.stamps[state] >> 1 == query
+    # An estimate with several windows is not consistent, so a settled state may yet be bettered.
+    is_final = work.stamps[state] == 2 * query + 1 and not len(guide.estimate.weights.own_first)
+    if is_final or not _is_passable(graph, costs, guide, segment):
         return waiting, 0
     if is_queued and weight >= work.labels[state, ENTRY_WEIGHT]:
         return waiting, 0  # entering later never leaves earlier
@@ -245,7 +242,7 @@ def _forget_targets(graph: Graph, guide: Guide, work: Workspace, targets: Array)
 
 @inlined
 def _is_layered(guide: Guide) -> bool:
-    return len(guide.estimate.weights) > 0
+    return len(guide.estimate.weights.base) > 0
 
 
 @inlined
@@ -292,7 +289,7 @@ def _is_blind_alley(graph: Graph, guide: Guide, work: Workspace, segment: int) -
     """It leads into dead ends, with no target among them."""
     junction = graph.tail[segment ^ 1]
     is_inwards = guide.layers.is_dead_end[junction] and junction < graph.tail[segment]
-    return is_inwards and work.distances.down[junction] == UNREACHABLE
+    return is_inwards and work.distances.nearness[junction] == 0
 
 
 @inlined
@@ -303,7 +300,9 @@ def _add_targets(graph: Graph, costs: Costs, guide: Guide, work: Workspace, targ
     junctions = work.distances.stack[: len(targets)]
     for target in range(len(targets)):
         segment, share = int(targets[target, END_STATE]), targets[target, END_SHARE]
-        seconds = share * graph.length[segment >> 1] / guide.estimate.fastest[segment]
+        free, fastest = graph.speed[segment], work.fastest
+        find_fastest(costs.speeds, costs.clock, guide.estimate.windows, segment, free, fastest)
+        seconds = share * graph.length[segment >> 1] / fastest[-1]
         weight = _ROUNDING * seconds * weight_factor(graph, costs, segment)
         weight += entry_penalty(costs, segment) if share > 0 else 0.0
         junctions[target] = graph.tail[segment]
@@ -312,7 +311,8 @@ def _add_targets(graph: Graph, costs: Costs, guide: Guide, work: Workspace, targ
             junctions[target],
             int(min(weight * UNITS_PER_SECOND, UNREACHABLE // 16)),
         )
-    return spread_targets(guide.layers, guide.estimate.weights, work.distances, junctions)
+    weights, _, columns = guide.estimate
+    return spread_targets(guide.layers, weights, columns, work.distances, junctions)
 
 
 @inlined
@@ -321,8 +321,10 @@ def _rest(
 ) -> tuple[float, int]:
     """No more than the weight from a segment's end to a target; and the junctions visited."""
     if _is_layered(guide):
-        junction, weights = graph.tail[segment ^ 1], guide.estimate.weights
-        units, visited = distance_from(guide.layers, weights, work.distances, query, junction)
+        junction, (weights, _, columns) = graph.tail[segment ^ 1], guide.estimate
+        units, visited = distance_from(
+            guide.layers, weights, columns, work.distances, query, junction
+        )
         units += _U_TURN_UNITS * _is_blind_alley(graph, guide, work, segment)
         return units / UNITS_PER_SECOND if units < UNREACHABLE else math.inf, visited
     if guide.pace == 0:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from navd.core.roads.geo import METRES_PER_UNIT, UNITS_PER_DEGREE, jit_turn_angle
-from navd.core.roads.graph import Graph, point_span
+from navd.core.roads.graph import Graph, point_span, runs
 from navd.core.roads.roadmap import RoadMap
 from navd.core.roads.spatial import ANY_WAY, nearest_on_road
 from navd.support.jit import Array, inlined, kernel
@@ -48,11 +48,14 @@ def keys_of(road_map: RoadMap, segments: Array) -> Array:
 def locate(road_map: RoadMap, keys: Array) -> Located:
     ways, way_ids = road_map.ways_by_id
     low, high = (np.searchsorted(way_ids, keys[:, KEY_WAY], side) for side in ("left", "right"))
-    row_of, fits = np.full(road_map.segments, -1, np.int32), np.zeros(len(keys), np.bool_)
+    row_of, fits = np.zeros(road_map.segments, np.int32), np.zeros(len(keys), np.bool_)
     first_road = road_map.stored.way_first_road
     _locate(road_map.graph, first_road, ways, np.ascontiguousarray(keys), low, high, row_of, fits)
-    segments = np.flatnonzero(row_of >= 0).astype(np.int32)
-    return Located(segments, row_of[segments], len(keys) - int(fits.sum()))
+    # Only the ways that were named are looked through, since the rest of the map may be large.
+    named = np.unique(ways[runs(low, high - low)])
+    segments = runs(2 * first_road[named], 2 * (first_road[named + 1] - first_road[named]))
+    segments = segments[row_of[segments] > 0].astype(np.int32)
+    return Located(segments, row_of[segments] - 1, len(keys) - int(fits.sum()))
 
 
 def segments_of_rows(located: Located, key_numbers: Array) -> tuple[Array, Array]:
@@ -102,7 +105,7 @@ def _mark_same_segments(
             and _length_fits(key, graph.length[segment >> 1])
             and graph.speed[segment] > 0
         ):
-            row_of[segment], found = row, True
+            row_of[segment], found = row + 1, True
     return found
 
 
@@ -155,6 +158,6 @@ def _cover_stretch(
         segment, length = 2 * road + (end < start), graph.length[road]
         overlap = min(along + length, max(start, end)) - max(along, min(start, end))
         if overlap >= _LEAST_SHARE * length and graph.speed[segment] > 0:
-            row_of[segment], covers = row, True
+            row_of[segment], covers = row + 1, True
         along += length
     return covers

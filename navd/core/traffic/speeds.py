@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from navd.core.roads.graph import Graph
+from navd.core.roads.roadmap import RoadMap
 from navd.core.settings import Congestion
-from navd.core.traffic.areas import FACTORS, UNCHANGED, area_numbers, rows_in
+from navd.core.traffic.areas import FACTORS, UNCHANGED, roads_in_areas
 from navd.core.traffic.codes import CODE_MPS, speeds_of
 from navd.core.traffic.profiles import NO_PROFILES, Profiles
 from navd.core.traffic.week import DAY_S, SLOT_S, WEEK_S, LocalClock, week_second
@@ -50,39 +51,45 @@ class Speeds(NamedTuple):
     week: Array
     curves: Array
     live: Array  # minute since 1970; m/s, 0 if closed; log of that over the profile's speed
-    area_of: Array  # by road, if there are any areas: its row of `area_week`, or -1
+    area_of: Array  # by road, if there are any areas: its row of `area_week`, from 1, or 0
     area_week: Array
     area_curves: Array
+    profiled: Array  # the segment of each row of `week`
+    reported: Array  # and of `live`
+    in_areas: Array  # the segments that have an area
 
     @property
     def has_profiles(self) -> bool:
         return len(self.week) + len(self.area_week) > 0
 
 
-def speeds_from(
-    graph: Graph,
-    clock: LocalClock,
-    profiles: Profiles = NO_PROFILES,
-    reports: Reports = NO_REPORTS,
-) -> Speeds:
-    rows, areas = np.zeros((len(graph.tail), 2), np.int32), profiles.areas
-    rows[profiles.segments, PROFILE] = np.arange(1, len(profiles.segments) + 1)
-    area_of = rows_in(areas.numbers, area_numbers(graph)) if len(areas.numbers) else np.zeros(0)
-    tables = profiles.week, profiles.curves, np.zeros((0, 3))
-    usual = Speeds(rows, *tables, area_of.astype(np.int32), areas.week, areas.curves)
-    return with_reports(graph, usual, clock, reports, Congestion()) if len(reports.codes) else usual
+def speeds_from(road_map: RoadMap, profiles: Profiles = NO_PROFILES) -> Speeds:
+    """Arrays by segment start as zeros, so only the pages that hold something take memory."""
+    areas, profiled = profiles.areas, profiles.segments.astype(np.int32)
+    area_of = np.zeros(len(road_map.graph.length) if len(areas.numbers) else 0, np.int32)
+    roads, rows = roads_in_areas(road_map, areas.numbers)
+    area_of[roads] = rows + 1
+    in_areas = np.append(2 * roads, 2 * roads + 1).astype(np.int32)
+    tables = profiles.week, profiles.curves, np.zeros((0, 3)), area_of, areas.week, areas.curves
+    return Speeds(_rows(road_map.graph, profiled), *tables, profiled, NO_REPORTS.segments, in_areas)
 
 
 def with_reports(
     graph: Graph, usual: Speeds, clock: LocalClock, reports: Reports, congestion: Congestion
 ) -> Speeds:
-    rows, live = usual.rows.copy(), np.zeros((len(reports.segments), 3))
+    rows, live = _rows(graph, usual.profiled), np.zeros((len(reports.segments), 3))
     rows[reports.segments, LIVE] = np.arange(1, len(reports.segments) + 1)
     live[:, LIVE_MINUTE] = reports.times // 60
     live[:, LIVE_MPS] = speeds_of(reports.codes, graph.speed[reports.segments], congestion)
-    speeds = usual._replace(rows=rows, live=live)
-    _find_anomalies(graph.speed, speeds, clock, reports.segments)
+    speeds = usual._replace(rows=rows, live=live, reported=reports.segments.astype(np.int32))
+    _find_anomalies(graph.speed, speeds, clock, speeds.reported)
     return speeds
+
+
+def _rows(graph: Graph, profiled: Array) -> Array:
+    rows = np.zeros((len(graph.tail), 2), np.int32)
+    rows[profiled, PROFILE] = np.arange(1, len(profiled) + 1)
+    return rows
 
 
 def usual_speeds(
@@ -101,22 +108,51 @@ def top_speed(free_mps: float, speeds: Speeds) -> float:
     return float(max(by_area, usual, speeds.live[:, LIVE_MPS].max(initial=0)))
 
 
-def fastest_speeds(
-    graph: Graph, speeds: Speeds, clock: LocalClock, start: float, end: float
-) -> Array:
-    """Each segment's highest speed between two times."""
-    fastest = graph.speed.astype(np.float64)
-    if end - start > DAY_S:
-        top = np.where(speeds.curves.all(axis=1), 0, 1 << 8) | speeds.curves.max(axis=1, initial=0)
-        area_top = FACTORS[speeds.area_curves.max(axis=1)[speeds.area_week].max(axis=1)]
-        _raise_to_weekly_top(speeds, top, area_top, fastest)
-    else:
-        _find_fastest(speeds, clock, float(start), float(end), fastest)
-    return fastest
-
-
 def speeds_at(graph: Graph, speeds: Speeds, clock: LocalClock, time: float) -> Array:
-    return fastest_speeds(graph, speeds, clock, time, time)
+    found = graph.speed.astype(np.float64)
+    _find_speeds(speeds, clock, float(time), found)
+    return found
+
+
+class Windows(NamedTuple):
+    """Spans of time that start together. Only the last may be endless."""
+
+    start: float
+    ends: Array  # ascending
+    curve_top: Array  # for an endless one: each curve's highest code, with bit 8 if it has a gap
+    area_top: Array  # and each area's highest factor
+
+
+def windows_for(speeds: Speeds, start: float, ends: Array) -> Windows:
+    curves, areas = speeds.curves, speeds.area_week
+    if ends[-1] < math.inf:
+        curves, areas = curves[:0], areas[:0]
+    top = np.where(curves.all(axis=1), 0, 1 << 8) | curves.max(axis=1, initial=0)
+    area_top = FACTORS[speeds.area_curves.max(axis=1)[areas].max(axis=1)]
+    return Windows(float(start), ends, top, area_top)
+
+
+@inlined
+def find_fastest(
+    speeds: Speeds, clock: LocalClock, windows: Windows, segment: int, free: float, best: Array
+) -> None:
+    """Fill `best` with a segment's highest speed in each window.
+
+    Within a slot a report only fades, so one end of the slot is the fastest.
+    """
+    live = speeds.rows[segment, LIVE] - 1
+    is_steady = free == 0 or (live < 0 and not _has_a_profile(speeds, segment))
+    is_slow = live >= 0 and speeds.live[live, LIVE_ANOMALY] < 0
+    fastest, time = free if is_steady else 0.0, windows.start
+    for window in range(len(best)):
+        end = windows.ends[window]
+        if end == math.inf and not is_steady:
+            fastest, time = _weekly_top(speeds, windows, segment, free), end
+        while time < end and not is_steady:
+            until = min((math.floor(time / SLOT_S) + 1.0) * SLOT_S, end)
+            speed, _ = _speed(speeds, clock, segment, free, until - 1 if is_slow else time)
+            fastest, time = max(fastest, speed), until
+        best[window] = fastest
 
 
 @inlined
@@ -133,7 +169,7 @@ def _usual_speed(
     speeds: Speeds, clock: LocalClock, segment: int, free: float, time: float
 ) -> float:
     """From the road's own profile, or else its area's, or else the map."""
-    row, second = speeds.rows[segment, PROFILE] - 1, week_second(clock, time)
+    row, second = speeds.rows[segment, PROFILE] - 1, week_second(clock, segment, time)
     weekday, slot = second // DAY_S, second % DAY_S // SLOT_S
     code = speeds.curves[speeds.week[row, weekday], slot] if row >= 0 else 0
     if code:
@@ -146,7 +182,7 @@ def _usual_speed(
 
 @inlined
 def _area(speeds: Speeds, segment: int) -> int:
-    return speeds.area_of[segment >> 1] if len(speeds.area_of) else -1
+    return speeds.area_of[segment >> 1] - 1 if len(speeds.area_of) else -1
 
 
 @inlined
@@ -202,36 +238,23 @@ def _find_anomalies(free: Array, speeds: Speeds, clock: LocalClock, segments: Ar
 
 
 @kernel
-def _find_fastest(speeds: Speeds, clock: LocalClock, start: float, end: float, best: Array) -> None:
-    """Within a slot a report only fades, so one end of the slot is the fastest."""
-    for segment in range(len(best)):
-        free, live = best[segment], speeds.rows[segment, LIVE] - 1
-        if free == 0 or (live < 0 and not _has_a_profile(speeds, segment)):
-            continue
-        is_slow = live >= 0 and speeds.live[live, LIVE_ANOMALY] < 0
-        best[segment] = 0.0
-        first, last = int(start / SLOT_S), int(end / SLOT_S)
-        if not _has_a_profile(speeds, segment):  # and so is one end of the whole window
-            first, last = (last, last) if is_slow else (first, first)
-        for slot in range(first, last + 1):
-            time = min((slot + 1.0) * SLOT_S - 1, end) if is_slow else max(slot * SLOT_S, start)
-            best[segment] = max(best[segment], _speed(speeds, clock, segment, free, time)[0])
+def _find_speeds(speeds: Speeds, clock: LocalClock, time: float, mps: Array) -> None:
+    for segment in range(len(mps)):
+        if mps[segment] > 0:
+            mps[segment] = _speed(speeds, clock, segment, mps[segment], time)[0]
 
 
-@kernel
-def _raise_to_weekly_top(speeds: Speeds, curve_top: Array, area_top: Array, best: Array) -> None:
-    """`curve_top` has each curve's highest code, and bit 8 set if it has a gap."""
-    for segment in range(len(best)):
-        free, row = best[segment], speeds.rows[segment, PROFILE] - 1
-        if _area(speeds, segment) >= 0:
-            free *= area_top[_area(speeds, segment)]
-            best[segment] = free
-        if free > 0 and row >= 0:
-            best[segment] = _SLOWEST_MPS
-            for curve in speeds.week[row]:
-                top = curve_top[curve]
-                best[segment] = max(best[segment], CODE_MPS[top & 255], free if top >> 8 else 0.0)
-        if free > 0 and speeds.rows[segment, LIVE]:
-            best[segment] = max(
-                best[segment], speeds.live[speeds.rows[segment, LIVE] - 1, LIVE_MPS]
-            )
+@inlined
+def _weekly_top(speeds: Speeds, windows: Windows, segment: int, free: float) -> float:
+    row, live, area = (
+        speeds.rows[segment, PROFILE] - 1,
+        speeds.rows[segment, LIVE] - 1,
+        _area(speeds, segment),
+    )
+    top = free = free * windows.area_top[area] if area >= 0 else free
+    if row >= 0:
+        top = _SLOWEST_MPS
+        for curve in speeds.week[row]:
+            code = windows.curve_top[curve]
+            top = max(top, CODE_MPS[code & 255], free if code >> 8 else 0.0)
+    return max(top, speeds.live[live, LIVE_MPS]) if live >= 0 else top

@@ -72,7 +72,7 @@ class TrafficState:
     def take_learned(self, learned: Profiles) -> None:
         self.learned, served = learned, self.feed.profiles
         profiles = combined(served, learned) if len(learned.segments) else served
-        self._usual = speeds_from(self._map.graph, local_clock(self._map.zone, 0), profiles)
+        self._usual = speeds_from(self._map, profiles)
 
     def age_s(self, now: Moment) -> float:
         """Since the server was last heard, by whichever clock has run further."""
@@ -96,7 +96,7 @@ class TrafficState:
         elif usual is self.forecast.usual and _alike(self._reports, reports):
             speeds = self.forecast.speeds
         else:
-            clock, self._reports = local_clock(self._map.zone, time), reports
+            clock, self._reports = local_clock(self._map, time), reports
             speeds = with_reports(self._map.graph, usual, clock, reports, self._congestion)
         self.forecast = Forecast(speeds, "live" if self.fresh_count else _usual_mode(usual), usual)
 

@@ -45,7 +45,8 @@ class Extract:
     way_style: "array[int]" = field(default_factory=lambda: array("i"))
     way_label: "array[int]" = field(default_factory=lambda: array("i"))
     way_size: "array[int]" = field(default_factory=lambda: array("i"))
-    way_nodes: "array[int]" = field(default_factory=lambda: array("q"))  # id, lat, lon, id, ...
+    way_nodes: "array[int]" = field(default_factory=lambda: array("q"))  # their ids
+    way_points: "array[int]" = field(default_factory=lambda: array("i"))  # lat, lon, lat, ...
     styles: Numbering[Style] = field(default_factory=Numbering)
     labels: Numbering[tuple[int, ...]] = field(default_factory=Numbering)
     texts: Numbering[str] = field(default_factory=lambda: Numbering(""))

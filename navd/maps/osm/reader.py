@@ -1,11 +1,11 @@
-"""Reads an OpenStreetMap file with osmium.
+"""Reads OpenStreetMap files with osmium.
 
 Nodes are read in a pass of their own, so the file need not be sorted.
 """
 
 import itertools
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,20 +14,18 @@ import osmium
 from navd.core.roads.geo import UNITS_PER_DEGREE, distance_m
 from navd.core.roads.model import TOLL, UNITS_PER_MPS, Kind
 from navd.maps.osm.access import Tags
-from navd.maps.osm.edits import deleted_objects
 from navd.maps.osm.extract import Extract, Node, Relation, is_placed
 from navd.maps.osm.feature_reader import FEATURE_KEYS, FeatureReader
 from navd.maps.osm.labels import label_of
 from navd.maps.osm.nodes import NODE_KEYS, RoadNode, charges_cars, node_of
 from navd.maps.osm.site_reader import SiteReader
 from navd.maps.osm.sites import SITE_KEYS, other_names
+from navd.maps.osm.sources import Sources
 from navd.maps.osm.ways import Meaning, Style, UnusableWayError, crossing_seconds, meaning_of
-from navd.support.errors import NavdError
 from navd.support.text import marked_encoding
 
 _UNREAD = "timed rules and size limits that could not be read, so are ignored"
 _FASTEST_FERRY_MPS = 45.0
-_REPORT_EVERY = 4096  # objects
 
 
 def extract_format(start: bytes) -> str | None:
@@ -40,30 +38,18 @@ def extract_format(start: bytes) -> str | None:
     return "osm" if text.lstrip().startswith("<") and "<osm" in text else None
 
 
-def read_extract(path: Path, file_format: str, report: Callable[[str], None]) -> Extract:
-    file = osmium.io.File(str(path.resolve()), file_format)  # osmium would fetch a URL-like name
+def read_extract(formats: Mapping[Path, str], report: Callable[[str], None]) -> Extract:
+    """Of some files, each with osmium's name for its format."""
+    sources = Sources(formats, report)
     try:
-        return _Reader(file, deleted_objects(path, file_format), report).read()
-    except _HistoryError:
-        raise NavdError(
-            f"{path} is a history file, with several versions of its objects; "
-            "make an extract of it with `osmium time-filter`."
-        ) from None
+        return _Reader(sources).read()
     except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
-        raise NavdError(
-            f"{path} is not a whole OpenStreetMap file ({error}); download or export it again."
-        ) from error
-
-
-class _HistoryError(Exception):
-    pass
+        raise sources.broken_error(error) from error
 
 
 class _Reader:
-    def __init__(
-        self, file: Any, deleted: set[tuple[str, int]], report: Callable[[str], None]
-    ) -> None:
-        self._file, self._deleted, self._report = file, deleted, report
+    def __init__(self, sources: Sources) -> None:
+        self._sources, self._objects = sources, sources.objects
         self._extract = Extract()
         self._locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
         self._locations.ignore_errors()
@@ -97,20 +83,9 @@ class _Reader:
                     self._sites.read_wanted_way(way.id, nodes)
         self._features.finish()
         self._sites.finish()
-        if self._deleted:
-            self._extract.dropped["objects that are marked as deleted"] = len(self._deleted)
+        if self._sources.deleted:
+            self._extract.dropped["objects that are marked as deleted"] = len(self._sources.deleted)
         return self._extract
-
-    def _objects(self, noun: str, entities: Any, *handlers: Any) -> Iterator[Any]:
-        with osmium.io.Reader(self._file, entities) as reader:
-            if reader.header().has_multiple_object_versions:
-                raise _HistoryError
-            for count, item in enumerate(osmium.OsmFileIterator(reader, *handlers)):
-                if count % _REPORT_EVERY == 0:
-                    self._report(f"Reading {noun}: {count:,}")
-                is_marked = self._deleted and (item.type_str(), item.id) in self._deleted
-                if not (is_marked or getattr(item, "deleted", False)):
-                    yield item
 
     def _read_node(self, node: Any) -> None:
         tags = _tags_of(node)
@@ -180,7 +155,7 @@ class _Reader:
                 self._last_version not in (None, getattr(way, "version", None))
                 and self._last_way == way_id
             ):
-                raise _HistoryError
+                raise self._sources.history_error()
             self._extract.dropped["second copies of a way"] += 1
         else:
             self._seen_ways.add(way_id)
@@ -237,7 +212,10 @@ class _Reader:
             extract.way_style.append(extract.styles(style))
             extract.way_label.append(label)
             extract.way_size.append(len(run))
-            extract.way_nodes.extend(itertools.chain.from_iterable(run))
+            numbers = list(itertools.chain.from_iterable(run))
+            extract.way_nodes.extend(numbers[::3])
+            del numbers[::3]
+            extract.way_points.extend(numbers)
 
 
 def _tags_of(item: Any) -> dict[str, str]:

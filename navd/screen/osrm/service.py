@@ -41,7 +41,7 @@ class OsrmService:
 
     async def _route(self, request: Request) -> dict[str, Any]:
         status = await self._link.call("status")
-        info, units = status["map"] or {}, request["voice_units"] or status["units"]
+        info, units = status["locale"] or {}, request["voice_units"] or status["units"]
         places = [await self._place(request, at, info) for at in range(len(request.places))]
         found = await self._link.call(
             "route",

@@ -83,7 +83,7 @@ const daemon = new Daemon({
   progress(progress) {
     if (progress.problem && !state.trip?.progress?.problem) panels.toast(progress.problem);
     if (state.trip) state.trip.progress = progress;
-    panels.showProgress(progress, words, state.info.driving_side === "left");
+    panels.showProgress(progress, words, state.locale.driving_side === "left");
     if (!state.preview) map.showProgress(progress);
   },
   prompt: speak,
@@ -103,9 +103,9 @@ function speak({ text, language }) {
   speechSynthesis.speak(Object.assign(new SpeechSynthesisUtterance(text), { lang: language }));
 }
 
-function takeStatus({ map: info, units, ready }) {
+function takeStatus({ map: info, locale, units, ready }) {
   if (!ready) return;
-  words.setPlace(units, info);
+  words.setPlace(units, (state.locale = locale));
   if (JSON.stringify(info) === JSON.stringify(state.info)) return;
   state.info = info;
   map.open(daemon, info.bounds);

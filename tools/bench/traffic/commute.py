@@ -53,7 +53,7 @@ class World:
                 self._segments, np.repeat(codes[:, None], 7, 1), np.ones(len(codes))
             ),
         )
-        day = local_slots(self.map.zone, np.array([midnight + 1]))[0].item()
+        day = local_slots(self.map, np.zeros(1, int), np.array([midnight + 1]))[0].item()
         self._seen[day] = Day(
             self._segments, code_of(free * share * chance.lognormal(0, 0.1, share.shape))
         )
@@ -62,7 +62,7 @@ class World:
         return estimate_profiles(self._seen)
 
     def reports(self, time):
-        mps = speeds_at(self.map.graph, self.truth, local_clock(self.map.zone, time), time - 120)[
+        mps = speeds_at(self.map.graph, self.truth, local_clock(self.map, time), time - 120)[
             self._segments
         ]
         return Reports(

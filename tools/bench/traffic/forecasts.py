@@ -40,7 +40,7 @@ def errors(road_map, folder, measured, training_days):
     files = [history.profiles_file(tile) for tile in history.tiles()]
     profiles, clock = (
         joined([read_profiles(road_map, file)[0] for file in files]),
-        local_clock(road_map.zone, times[0]),
+        local_clock(road_map, times[0]),
     )
     usual, misses = (
         workloads.speeds_of(road_map, times[0], profiles),

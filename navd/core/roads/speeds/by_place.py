@@ -5,9 +5,11 @@ Those figures include the waits that routes add at junctions, so the waits are t
 Where signals crowd together, as in a city's centre, each kilometre takes longer still.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from navd.core.roads.graph import Graph
+from navd.core.roads.graph import Graph, road_locales
 from navd.core.roads.model import (
     BACKWARD,
     FORWARD,
@@ -47,7 +49,7 @@ _CROWDING_S_PER_KM = 0.4  # for each approach to a signal in a square km
 _MOST_CROWDING_S_PER_KM = 120.0
 
 
-def local_speeds(graph: Graph, stored: Stored, country: str | None) -> Array:
+def local_speeds(graph: Graph, stored: Stored, countries: Sequence[str | None]) -> Array:
     """Metres a second for each segment. Ferries, and ways that cars may not go, keep theirs."""
     kind, flags = graph.kind, graph.flags
     signals = (_signals(stored.delay) * (graph.speed > 0)).reshape(-1, 2).sum(axis=1)
@@ -55,9 +57,14 @@ def local_speeds(graph: Graph, stored: Stored, country: str | None) -> Array:
     density, crowding = per_square_km(graph, np.stack((street_km, signals)))
 
     form = np.where(flags & ROUNDABOUT, RING, np.where(flags & LINK, RAMP, PLAIN))
-    place, hours_per_km = np.interp(density, _DENSITIES, (0, 1, 2)), 1 / measured_kmh(country)
+    place, hours_per_km = (
+        np.interp(density, _DENSITIES, (0, 1, 2)),
+        1 / np.array(list(map(measured_kmh, countries))),
+    )
+    locale = road_locales(stored) if len(countries) > 1 else 0
     measured = 1 / sum(
-        (1 - np.abs(place - own)).clip(0) * hours_per_km[own, form, kind] for own in range(3)
+        (1 - np.abs(place - own)).clip(0) * hours_per_km[locale, own, form, kind]
+        for own in range(3)
     )
     spared = np.array([_WITHOUT_WAITS_KMH[own] for own in Kind])[kind]
     spared[form == RING] = _RING_WITHOUT_WAITS_KMH

@@ -1,0 +1,131 @@
+"""The distance from any junction to a set of targets, up and down the layers.
+
+Where a junction has weights of its own, each column holds for a longer window of time. A route that
+weighs no more than some bound, and still has a distance to go, has taken no longer than the bound
+less that distance. So each arc takes the first column whose window reaches that far. That bounds
+each road's speed for the time at which this trip can reach it, much as Werner and Zeitz do.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from navd.core.layers.hierarchy import DOWN, NO_PARENT, UNREACHABLE, UP, Hierarchy, arcs_up
+from navd.core.layers.weights import Weights
+from navd.support.jit import LANES, Array, inlined
+
+MOST_TARGETS = 32
+
+
+class Columns(NamedTuple):
+    least_left: Array  # for each column, the least distance to go at which it holds
+    penalty: int  # whole multiples of this in a distance take no time
+
+
+class Distances(NamedTuple):
+    """Room for the distances to one set of targets, worked out as they are asked for.
+
+    It starts as zeros, so that only the part which a search reaches takes memory.
+    """
+
+    nearness: Array  # by junction: UNREACHABLE less the distance going only downwards
+    stamp: Array  # by junction: the number of the query that `known` is for
+    known: Array
+    column: Array  # by junction: that of the arcs which end at it
+    stack: Array
+
+
+def new_distances(layers: Hierarchy) -> Distances:
+    junctions = len(layers.parent)
+    return Distances(
+        np.zeros(junctions, np.int32),
+        np.zeros(junctions, np.int32),
+        np.empty(junctions, np.int32),
+        np.zeros(junctions, np.uint8),
+        np.empty(junctions + MOST_TARGETS, np.int32),
+    )
+
+
+@inlined
+def add_target(room: Distances, junction: int, distance: int) -> None:
+    room.nearness[junction] = max(room.nearness[junction], UNREACHABLE - distance)
+
+
+@inlined
+def spread_targets(
+    layers: Hierarchy, weights: Weights, columns: Columns, room: Distances, climbers: Array
+) -> int:
+    """Carry distances up from the targets' junctions, `climbers`, through each ancestor once."""
+    visited = 0
+    while True:
+        junction = NO_PARENT
+        for climber in climbers:
+            if climber != NO_PARENT and (junction == NO_PARENT or climber < junction):
+                junction = climber
+        if junction == NO_PARENT:
+            return visited
+        here, place, visited = room.nearness[junction], _own_place(weights, junction), visited + 1
+        if here and place:
+            at = np.uint32(place + _column(columns, UNREACHABLE - here))
+            for arc in arcs_up(layers, junction):
+                head = np.uint32(layers.head[arc])
+                room.nearness[head] = max(room.nearness[head], here - weights.own[DOWN, at])
+                at += np.uint32(LANES)
+        elif here:
+            for arc in arcs_up(layers, junction):
+                head = np.uint32(layers.head[arc])
+                room.nearness[head] = max(room.nearness[head], here - weights.base[DOWN, arc])
+        for slot in range(len(climbers)):
+            if climbers[slot] == junction:
+                climbers[slot] = layers.parent[junction]
+
+
+@inlined
+def forget_target(layers: Hierarchy, room: Distances, junction: int) -> None:
+    while junction != NO_PARENT:
+        room.nearness[junction] = 0
+        junction = layers.parent[junction]
+
+
+@inlined
+def distance_from(
+    layers: Hierarchy, weights: Weights, columns: Columns, room: Distances, query: int, start: int
+) -> tuple[int, int]:
+    """The distance to the targets, and how many junctions it took to work that out."""
+    depth, junction = 0, start
+    while junction != NO_PARENT and room.stamp[junction] != query:
+        room.stack[depth] = junction
+        junction, depth = layers.parent[junction], depth + 1
+    for slot in range(depth - 1, -1, -1):
+        junction = room.stack[slot]
+        # Kept to 32 bits, so that the loops take twice as many at once.
+        best = np.int32(UNREACHABLE - room.nearness[junction])
+        at = np.uint32(_own_place(weights, junction))
+        if at:
+            for arc in arcs_up(layers, junction):
+                head = np.uint32(layers.head[arc])
+                best = min(
+                    best, np.int32(weights.own[UP, at + room.column[head]] + room.known[head])
+                )
+                at += np.uint32(LANES)
+            room.column[junction] = _column(columns, int(best))
+        else:
+            for arc in arcs_up(layers, junction):
+                head = np.uint32(layers.head[arc])
+                best = min(best, np.int32(weights.base[UP, arc] + room.known[head]))
+        room.stamp[junction], room.known[junction] = query, best
+    return room.known[start], depth
+
+
+@inlined
+def _own_place(weights: Weights, junction: int) -> int:
+    return weights.own_first[junction] if len(weights.own_first) else 0
+
+
+@inlined
+def _column(columns: Columns, distance: int) -> int:
+    left = distance if distance < columns.penalty else distance % columns.penalty
+    column = 0
+    for lane in range(LANES - 1):
+        column += left < columns.least_left[lane]
+    return column

@@ -1,0 +1,96 @@
+"""The objects of one or more extracts, each once.
+
+Where extracts overlap, the newest version of an object counts. Of two copies of one version the
+longer counts, since an extract may have cut a way or a relation at its edge.
+"""
+
+from array import array
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import osmium
+
+from navd.maps.osm.edits import deleted_objects
+from navd.support.errors import NavdError
+
+_REPORT_EVERY = 4096  # objects
+
+
+class _File(NamedTuple):
+    path: Path
+    osmium: Any
+    deleted: set[tuple[str, int]]
+    outdone: set[tuple[str, int]]  # by a copy in another file
+
+
+class Sources:
+    def __init__(self, formats: Mapping[Path, str], report: Callable[[str], None]) -> None:
+        # osmium would fetch a name that looks like a URL.
+        self._files = [
+            _File(
+                path, osmium.io.File(str(path.resolve()), form), deleted_objects(path, form), set()
+            )
+            for path, form in formats.items()
+        ]
+        self._report = report
+        self.deleted = set().union(*(file.deleted for file in self._files))
+        self.path = self._files[0].path  # of the file that is being read
+        if len(self._files) > 1:
+            for letter, entities in zip(
+                "nwr", (osmium.osm.NODE, osmium.osm.WAY, osmium.osm.RELATION), strict=True
+            ):
+                self._choose_copies(letter, entities)
+
+    def objects(self, noun: str, entities: Any, *handlers: Any) -> Iterator[Any]:
+        for file in self._files:
+            skipped = self.deleted | file.outdone
+            for item in self._read(file, f"Reading {noun}", entities, handlers):
+                is_skipped = skipped and (item.type_str(), item.id) in skipped
+                if not (is_skipped or item.deleted):
+                    yield item
+
+    def history_error(self) -> NavdError:
+        return NavdError(
+            f"{self.path} is a history file, with several versions of its objects; "
+            "make an extract of it with `osmium time-filter`."
+        )
+
+    def _read(self, file: _File, stage: str, entities: Any, handlers: Any) -> Iterator[Any]:
+        self.path = file.path
+        try:
+            with osmium.io.Reader(file.osmium, entities) as reader:
+                if reader.header().has_multiple_object_versions:
+                    raise self.history_error()
+                for count, item in enumerate(osmium.OsmFileIterator(reader, *handlers)):
+                    if count % _REPORT_EVERY == 0:
+                        self._report(f"{stage}: {count:,}")
+                    yield item
+        except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
+            raise self.broken_error(error) from error
+
+    def broken_error(self, cause: Exception) -> NavdError:
+        return NavdError(
+            f"{self.path} is not a whole OpenStreetMap file ({cause}); download or export it again."
+        )
+
+    def _choose_copies(self, letter: str, entities: Any) -> None:
+        rows = array("q")  # id, version, length, file
+        tagged = (osmium.filter.EmptyTagFilter(),) if letter == "n" else ()
+        for number, file in enumerate(self._files):
+            for item in self._read(file, "Comparing the extracts", entities, tagged):
+                length = len(item.nodes if letter == "w" else item.members if letter == "r" else ())
+                rows.extend((item.id, item.version, length, number))
+        table = np.frombuffer(rows, np.int64).reshape(-1, 4)
+        ids, _, _, files = table[np.lexsort(table.T[::-1])].T
+        best_files = files[np.searchsorted(ids, ids, "right") - 1]
+        for own, file in zip(
+            ids[files != best_files].tolist(), files[files != best_files].tolist(), strict=True
+        ):
+            if own < 0:
+                raise NavdError(
+                    "Two extracts hold an editor's new objects, whose ids clash; "
+                    "merge them in the editor first."
+                )
+            self._files[file].outdone.add((letter, own))
