@@ -4,6 +4,7 @@ import shlex
 import socket
 import time
 from argparse import Namespace
+from pathlib import Path
 
 from msgspec.structs import replace
 
@@ -124,11 +125,14 @@ def demo(arguments: Namespace) -> None:
 
 
 def compile_kernels(_arguments: Namespace) -> None:
+    import compileall
+
     from navd.demo.exercise import exercise_kernels
     from navd.support.kernels import compiler, machine_code
 
     compiler.repairs_machine_code = True
     exercise_kernels()
+    compileall.compile_dir(Path(__file__).parents[1], quiet=2)  # the daemon may not write there
     print("Every kernel is compiled.")
     if machine_code.linker() is None:
         log.warning("With no linker the daemon needs numba; install binutils, and run this again.")

@@ -13,6 +13,7 @@ from navd.core.matching.ferries import Crossing
 from navd.core.matching.matcher import Matcher
 from navd.core.matching.reckoning import spot_at
 from navd.core.navigator.queries import PreparedMap
+from navd.core.places.drawing import roads_within
 from navd.core.roads.spatial import hits_among
 from navd.core.routing import rna
 from navd.core.settings import Congestion
@@ -29,7 +30,7 @@ def warm_up(prepared: PreparedMap) -> None:
     context = prepared.context(0.0)
     here = protocol.Place(start.lat, start.lon)
     context.route(protocol.RouteParams(here, here))
-    context.roads(protocol.RoadsParams((start.lat, start.lon, start.lat, start.lon)))
+    roads_within(road_map, (start.lat, start.lon, start.lat, start.lon), 1.0)
     Matcher(road_map).match(Fix(start.lat, start.lon, 1.0, 0.0, None), 0.0)
     hits_among(
         road_map.graph, road_map.boxes, np.zeros(0, np.int32), 0.0, 0.0, 0.0, np.zeros((0, 0))

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from navd.core.layers.communities import Network, cluster, modularity
+from navd.core.routing import estimates
 from navd.core.routing.estimates import SlowQueryError
 from navd.core.routing.legs import METRES
 from navd.core.routing.router import Query, Router
@@ -166,10 +167,23 @@ def test_a_worn_workspace_is_replaced_before_its_stamps_overflow(town):
 
 def test_a_hurried_query_never_re_weights(town):
     router, query = Router(town.map), Query(workloads.random_pairs(town.map, 1)[0], 0.0)
+    speeds = random_speeds(town.map, 0.0, 0, fastest_code=254)
     with pytest.raises(SlowQueryError):
-        router.plan(query, router.free_flow, is_hurried=True)
-    weight = router.plan(query, router.free_flow).routes[0][0].weight
-    assert router.plan(query, router.free_flow, is_hurried=True).routes[0][0].weight == weight
+        router.plan(query, speeds, is_hurried=True)
+    weight = router.plan(query, speeds).routes[0][0].weight
+    assert router.plan(query, speeds, is_hurried=True).routes[0][0].weight == weight
+
+
+def test_leaving_out_distant_jams_keeps_the_search_exact(town, monkeypatch):
+    monkeypatch.setattr(estimates, "_MOST_SEGMENTS", 0)
+    monkeypatch.setattr(estimates, "_CELL", 30_000)
+    time = workloads.tuesday(town.map)
+    speeds, router = random_speeds(town.map, time, 1), Router(town.map)
+    for pair in workloads.random_pairs(town.map, 40):
+        own, exact = (
+            weigh(router, pair, time, speeds, name)[0] for name in ("layered", "dijkstra")
+        )
+        assert own == pytest.approx(exact, rel=1e-9)
 
 
 def test_clustering_finds_cliques_and_raises_modularity():

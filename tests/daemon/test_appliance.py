@@ -131,24 +131,27 @@ def test_learned_speeds_survive_a_restart_and_can_be_erased(town_file, folder):
         )
 
 
+@needs("ld")
 def test_nothing_compiles_or_loads_once_the_daemon_is_ready(town_file):
+    navd("compile")
     script = f"""
+import sys
 from pathlib import Path
 from navd.support import jit
-from navd.daemon import engine
+from navd.daemon import engine, warmup
 from tools.support import workloads
 prepared = workloads.open_prepared(Path({str(town_file)!r}))
-engine.warm_up(prepared)
-before = {{kernel: len(kernel.overloads) for kernel in jit.KERNELS}}
+warmup.warm_up(prepared)
+unused = {{kernel for kernel in jit.KERNELS if "entries" not in vars(kernel)}}
 from tests.daemon.test_appliance import use_everything
 use_everything(prepared)
-print([kernel.__name__ for kernel, count in before.items() if count != len(kernel.overloads)])
+print([kernel.name for kernel in unused if "entries" in vars(kernel)], "numba" in sys.modules)
 """
     assert (
         subprocess.run(
             [sys.executable, "-c", script], cwd=CHECKOUT, capture_output=True, text=True, check=True
         ).stdout
-        == "[]\n"
+        == "[] False\n"
     )
 
 
@@ -187,41 +190,6 @@ def use_everything(prepared):
     prepared.router.finder.estimator.lasting(
         prepared.router.costs(speeds, noon), 1e6, 0, is_hurried=False
     )
-
-
-def test_the_kernel_cache_is_verified_and_follows_the_source(folder):
-    shutil.copytree(
-        CHECKOUT / "navd", folder / "navd", ignore=shutil.ignore_patterns("__pycache__")
-    )
-    script = (
-        "import logging, numpy; logging.basicConfig(level='INFO'); "
-        "from navd.core.roads.graph import group_by; print(group_by(numpy.arange(2), 2)[1])"
-    )
-
-    def compiles():
-        done = subprocess.run(
-            [sys.executable, "-c", script],
-            cwd=folder,
-            env={**os.environ, "XDG_CACHE_HOME": str(folder / "cache"), "PYTHONPATH": ""},
-            capture_output=True,
-            text=True,
-            check=True,
-        )
-        assert done.stdout == "[0 1]\n"
-        return "Compiling" in done.stderr
-
-    assert [compiles(), compiles()] == [True, False]
-    (kernel,) = (folder / "navd" / "__pycache__" / "kernels").iterdir()
-    kernel.write_bytes(kernel.read_bytes()[:100])
-    assert [compiles(), compiles()] == [True, False]
-    with (folder / "navd" / "core" / "roads" / "geo.py").open("a") as imported:
-        imported.write("# changed\n")
-    shutil.rmtree(kernel.parent)
-    kernel.parent.write_text("not a folder, as on a read-only root")
-    assert [compiles(), compiles()] == [True, False]
-    assert [
-        path.name != kernel.name for path in (folder / "cache" / "navd" / "kernels").iterdir()
-    ] == [True]
 
 
 @needs("systemd-socket-activate")

@@ -33,14 +33,16 @@ def bare_python(folder):
         return time.perf_counter() - began, kilobytes / 1000
 
 
-def start_up(folder, snapshot, pair):
+def start_up(folder, snapshot, pair, **options):
     """Seconds to the first `status` reply, and to the first route."""
-    with Daemon(folder, snapshot, wait=False) as daemon:
+    with Daemon(folder, snapshot, wait=False, **options) as daemon:
         daemon.wait_until(daemon.status, pause_s=0.003)
         to_status = time.perf_counter() - daemon.began
         with Wire(daemon.socket) as wire:
             assert "result" in wire.call("route", workloads.route_params(*pair))
-            return to_status, time.perf_counter() - daemon.began
+            to_route = time.perf_counter() - daemon.began
+        daemon.stop()
+    return to_status, to_route
 
 
 def share_of_a_core(daemon, action):
@@ -74,6 +76,10 @@ def main():
         default=60,
         help="of driving, in real time; writes are scaled to an hour",
     )
+    parser.add_argument(
+        "--release", type=Path, metavar="DIR", help="a checkout of the last release"
+    )
+    parser.add_argument("--release-map", type=Path, help="a snapshot that the release has built")
     arguments = parser.parse_args()
     snapshot, prepared = arguments.snapshot, workloads.open_prepared(arguments.snapshot)
     subprocess.run([*NAVD, "compile"], check=True, capture_output=True)
@@ -100,6 +106,25 @@ def main():
                 "≤ 2×",
             ),
         ]
+        if arguments.release:
+            old = folder / "old", arguments.release_map.absolute()
+            turns = [
+                (
+                    start_up(folder / "car", snapshot, pair)[1],
+                    start_up(*old, pair, cwd=arguments.release)[1],
+                )
+                for pair in workloads.random_pairs(prepared.map, 10)
+            ]
+            own_s, old_s = np.median(turns[1:], axis=0)
+            rows.append(
+                (
+                    "The same, beside the release",
+                    f"{own_s:.2f} s",
+                    f"{old_s:.2f} s",
+                    f"{own_s / old_s:.2f}×",
+                    "≤ 0.5×",
+                )
+            )
         table("Starting", ("Figure", "navd", "Bare Python", "Against it", "Goal"), rows)
         with Daemon(folder / "car", snapshot, gps=str(folder / "tty*")) as daemon:
             idle = share_of_a_core(daemon, lambda: time.sleep(30))

@@ -177,6 +177,7 @@ def compare(extract, folder, count, show):
         with Daemon(folder / "free", snapshot) as daemon:
             round_trips(daemon, osrm, pairs[:_TURN])
             free = round_trips(daemon, osrm, pairs)
+            peaks = [process.figure("status", "VmHWM") for process in (daemon, osrm)]
             traps = list(trap_rows(extract, daemon, osrm, show))
         rush = rush_hour_trips(folder / "rush", snapshot, prepared, osrm, pairs)
     update_s, reports = update_seconds(prepared, pairs[0])
@@ -193,10 +194,10 @@ def compare(extract, folder, count, show):
         )
 
     return [
-        latency("Round trip, median", free, 50, "≤ 0.5×"),
+        latency("Round trip, median", free, 50, "≤ 0.4×"),
         latency("Round trip, p99", free, 99, "≤ 1×"),
-        latency("At rush hour, median", rush, 50, "≤ 1×"),
-        latency("At rush hour, p99", rush, 99, ""),
+        latency("At rush hour, median", rush, 50, "≤ 0.5×"),
+        latency("At rush hour, p99", rush, 99, "≤ 1.5×"),
         ratio_row(
             "Traffic update on 75% of roads",
             update_s,
@@ -208,6 +209,7 @@ def compare(extract, folder, count, show):
         ratio_row(
             "Size (peer: Valhalla)", snapshot.stat().st_size, valhalla.size, "≤ 0.5×", "MB", 1e-6
         ),
+        ratio_row("Peak memory", *peaks, "≤ 1.5×", "MB", 1e-3),
         ratio_row("Build", build_s, osrm.build_s, "≤ 1×", "s"),
         *traps,
         *agreement(

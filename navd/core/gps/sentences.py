@@ -9,8 +9,6 @@ import functools
 import re
 from dataclasses import dataclass
 
-import pynmea2
-
 KNOT = 1852 / 3600  # m/s
 _FASTEST_MPS = 600.0  # receivers stop reporting near here
 _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)")
@@ -51,6 +49,8 @@ class _Fields(dict[str, str]):
     """By pynmea2's names. One that the sentence lacks is empty."""
 
     def __init__(self, body: str) -> None:
+        import pynmea2  # it is slow to load, and no route should wait for it
+
         try:
             sentence = pynmea2.parse(body.replace(" ", ""))
         except (pynmea2.ParseError, IndexError) as error:

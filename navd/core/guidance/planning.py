@@ -79,3 +79,8 @@ def size_of(*vehicles: protocol.Vehicle | None) -> Vehicle:
 def stop_at(place: protocol.Place, has_heading: bool = False) -> Place:
     door = place.door and (place.door[1], place.door[0])
     return Place(place.lat, place.lon, place.heading if has_heading else None, door)
+
+
+def place_of(found: protocol.Found) -> protocol.Place:
+    name = None if found.kind == "coordinates" else found.name
+    return protocol.Place(found.lat, found.lon, name=name, door=found.door, warning=found.warning)

@@ -6,8 +6,7 @@ from dataclasses import replace
 import msgspec
 import numpy as np
 
-from navd.core.guidance.planning import stop_at
-from navd.core.navigator.finding import place_of
+from navd.core.guidance.planning import place_of, stop_at
 from navd.core.roads.geo import METRES_PER_DEGREE
 from navd.core.roads.shapes import place_along
 from navd.core.routing.legs import METRES, Leg

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from navd import protocol
+from navd.core.guidance.planning import place_of
 from navd.core.places.coordinates import parse_coordinates
 from navd.core.places.links import Point, parse_link, plus_code_place, split_plus_code
 from navd.core.places.saved import saved_as
@@ -85,11 +86,6 @@ class Finder:
             return found.lat, found.lon
         lat, lon = np.reshape(self._bounds, (2, 2)).mean(axis=0).tolist()
         return near or (lat, lon)
-
-
-def place_of(found: Found) -> protocol.Place:
-    name = None if found.kind == "coordinates" else found.name
-    return protocol.Place(found.lat, found.lon, name=name, door=found.door, warning=found.warning)
 
 
 def _at(point: Point, near: Point | None) -> Found:

@@ -1,16 +1,15 @@
 """Questions that change nothing, and so may be answered on any thread."""
 
+import functools
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from navd import protocol
-from navd.core.guidance.planning import size_of, start_of, stop_at
+from navd.core.guidance.planning import place_of, size_of, start_of, stop_at
 from navd.core.guidance.response import route_response
 from navd.core.matching.tracker import Car
 from navd.core.navigator.detours import with_detours
-from navd.core.navigator.finding import Finder, place_of
 from navd.core.places.drawing import features_within, roads_within
-from navd.core.places.search import Gazetteer
 from navd.core.roads.roadmap import RoadMap
 from navd.core.routing.nearest import nearest_roads
 from navd.core.routing.router import Query, Router
@@ -18,6 +17,11 @@ from navd.core.routing.snapping import Place, Snap
 from navd.core.traffic.state import Forecast
 from navd.support.errors import InvalidValueError, NoPositionError, NoTripError
 from navd.support.times import next_time_of_day, parse_time
+
+# Search is imported on first use, since it would be a sixth of the time to a first route.
+if TYPE_CHECKING:
+    from navd.core.navigator.finding import Finder
+    from navd.core.places.search import Gazetteer
 
 CAR = "car"  # as a start, or a place to search near
 _MOST_OF_A_KIND = 400  # that are weighed for a stop
@@ -30,7 +34,12 @@ class PreparedMap:
     def __init__(self, road_map: RoadMap) -> None:
         self.map = road_map
         self.router = Router(road_map)
-        self.gazetteer = Gazetteer(road_map)
+
+    @functools.cached_property
+    def gazetteer(self) -> "Gazetteer":
+        from navd.core.places.search import Gazetteer
+
+        return Gazetteer(self.map)
 
     def context(self, time: float) -> "QueryContext":
         """With no car and no traffic."""
@@ -56,12 +65,19 @@ class QueryContext(NamedTuple):
     trip: Query | None = None  # what is left of it, for a search along its route
 
     @property
-    def finder(self) -> Finder:
+    def finder(self) -> "Finder":
+        from navd.core.navigator.finding import Finder
+
         return Finder(self.prepared.gazetteer, self.prepared.map.info.bounds, self.saved)
 
     @property
     def near(self) -> tuple[float, float] | None:
         return self.car.fix[:2] if self.car else None
+
+    def resolve(
+        self, place: protocol.Place | str, near: tuple[float, float] | None
+    ) -> protocol.Place:
+        return self.finder.resolve(place, near) if isinstance(place, str) else place
 
     def route(
         self, params: protocol.RouteParams, is_hurried: bool = False
@@ -146,9 +162,9 @@ class QueryContext(NamedTuple):
     ) -> tuple[protocol.Place | None, list[protocol.Place]]:
         """The origin, and the stops with the destination last. A name means the nearest one."""
         asked = None if params.origin == CAR else params.origin
-        origin = None if asked is None else self.finder.resolve(asked, self.near)
+        origin = None if asked is None else self.resolve(asked, self.near)
         near = (origin.lat, origin.lon) if origin else self.near
-        stops = [self.finder.resolve(place, near) for place in (*params.via, params.to)]
+        stops = [self.resolve(place, near) for place in (*params.via, params.to)]
         for at, asked in enumerate(params.via if origin or self.car else ()):
             others = self._query(params, origin, [*stops[:at], stops[at + 1]])
             stops[at] = self.on_the_way(asked, others) or stops[at]
