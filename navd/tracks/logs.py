@@ -19,7 +19,7 @@ _EVENT_START = b'{"event":"'
 _HEADER_VERSION = re.compile(rb'\{"event":"start".{0,200}?"version":(\d{1,9}),')
 _LONGEST_EVENT = 256 << 20  # bytes: all the traffic that a car can hold, in base64
 _XML_START = re.compile(rb"[^$]{0,400}?(?=<\?xml|<gpx|<kml|<!--)")  # after any title
-_GPSD_REPORT = re.compile(rb'\{\s*"class"\s*:')
+_GPSD_REPORT = re.compile(rb'[{,]\s*"class"\s*:')
 _SENTENCE = re.compile(rb"\$[A-Z][A-Z0-9]{2,7},")
 _HEAD_BYTES = 1 << 14  # a text with no sentence in this much is no NMEA log
 

@@ -30,7 +30,8 @@ Point = tuple[Fix, float | None]
 _UNTIMED_MPS = 10.0
 _NMEA_TIMES = (315_532_800, 3_471_292_800)  # 1980 to 2080: NMEA has two digits for the year
 _FASTEST_MPS = 600.0
-_LONGEST_REPORT = 1 << 16  # bytes in one of gpsd's lines
+_LONGEST_REPORT = 1 << 16  # bytes in one of gpsd's reports
+_OTHER_REPORTS = ("AIS", "GST")  # of ships, and of errors; they have a `lat` too
 _KML_ELEMENTS = {"track", "placemark", "when", "coord", "coordinates"}
 
 log = logging.getLogger(__name__)
@@ -109,19 +110,20 @@ def points_of_table(path: Path, blocks: Iterator[bytes], zone: tzinfo) -> Iterat
 
 
 def _gpsd_points(blocks: Iterator[bytes]) -> Iterator[Point | None]:
-    for line in lines_of(blocks, _LONGEST_REPORT):
-        if line is None or b"TPV" not in line:
+    """A position's report holds no other object, so it is cut out however the file is laid out."""
+    objects = (block.replace(b"\n", b" ").replace(b"{", b"\n{") for block in blocks)
+    for text in lines_of(objects, _LONGEST_REPORT):
+        if text is None or not (b"TPV" in text or b'"lat"' in text):
             continue
         try:
-            report = msgspec.json.decode(
-                line[line.find(b"{") :].rstrip(b" ,]\r"), type=dict[str, Any]
-            )
+            report = msgspec.json.decode(text[: text.find(b"}") + 1], type=dict[str, Any])
         except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
             yield None
             continue
-        if report.get("class") == "TPV" and report.get("mode") not in (0, 1) and report.get("time"):
+        if report.get("class") not in _OTHER_REPORTS and report.get("mode") not in (0, 1):
             report["course"] = report.get("track")
-            yield _point({key: str(value) for key, value in report.items() if value is not None})
+            fields = {key: str(value) for key, value in report.items() if value is not None}
+            yield _point(fields) if report.get("time") else None
 
 
 def _kml_point(numbers: list[str], time: str) -> Point | None:

@@ -33,6 +33,10 @@ TRACKS = {
         2 * (json.dumps({"class": "TPV", "mode": 3, "time": time, "lat": lat, "lon": 5}) + "\n")
         for time, lat in POINTS
     ),
+    "array.json": json.dumps(
+        [{"time": time, "lat": lat, "lon": 5, "mode": 3, "class": "TPV"} for time, lat in POINTS],
+        indent=2,
+    ),
 }
 ROADS = """<osm version="0.6">
 <node id="1" lat="52" lon="5"/><node id="2" lat="52" lon="5.01"/><node id="3" lat="52.01" lon="5"/>
