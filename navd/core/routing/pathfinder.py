@@ -34,6 +34,7 @@ from navd.protocol import Algorithm
 from navd.support.jit import Array
 
 _HURRIED_STATES = 12_000.0
+_FIRST_BOUND_S = 300.0
 _MOST_REUSED_NODES = 1_000_000  # a large map's buffers are then dropped, to give their memory back
 _LARGE_MAP_STATES = 1_000_000
 
@@ -128,22 +129,15 @@ class Pathfinder:
         return 1 / top_speed(float(self.map.graph.speed.max()), costs.speeds)
 
     def _search(
-        self,
-        buffers: _SearchBuffers,
-        costs: Costs,
-        guide: Guide,
-        ends: _Ends,
-        effort: Effort,
-        is_a_look: bool = False,
+        self, buffers: _SearchBuffers, costs: Costs, guide: Guide, ends: _Ends, effort: Effort
     ) -> Found:
-        """A look settles nothing, and gives only the guide's promise."""
         buffers.query += 1
         graph, turns = self.map.graph, self.map.turns
-        most = -1.0 if is_a_look else _HURRIED_STATES if effort.is_hurried else math.inf
+        most = _HURRIED_STATES if effort.is_hurried else math.inf
         found = buffers.found = Found(
             *search(graph, turns, costs, guide, buffers.work, buffers.query, *ends, most)
         )
-        if found.settled > most and not is_a_look:
+        if found.settled > most:
             raise SlowQueryError
         effort.nodes += found.settled + found.layer_nodes
         buffers.nodes += found.settled + found.layer_nodes
@@ -155,31 +149,23 @@ class Pathfinder:
         """A route that weighs no more than its estimate holds for is the best."""
         start = self.map.turns.segment.item(int(ends[0][0, END_STATE]))
 
-        def attempt(most_s: float, is_a_look: bool = False) -> Found:
+        def attempt(most_s: float) -> Found:
             estimate = self.estimator.lasting(costs, most_s, start, effort.is_hurried)
-            return self._search(
-                buffers, costs, guide._replace(estimate=estimate), ends, effort, is_a_look
-            )
+            return self._search(buffers, costs, guide._replace(estimate=estimate), ends, effort)
 
-        if not (costs.speeds.has_profiles or len(costs.speeds.live)):
-            attempt(math.inf)
-            return
-        least = attempt(0.0, is_a_look=True).least_weight
-        if least < math.inf:
-            # The first guess is the weight at the speeds of the first minutes. If that is too low,
-            # the search is quick, and the route that it finds gives a true bound.
-            most_s = least - penalties_in(least)
-            for _ in range(2):
-                found = attempt(most_s)
-                if found.weight == math.inf or penalties_in(found.weight) != penalties_in(
-                    found.least_weight
-                ):
-                    break
-                if found.weight - penalties_in(found.weight) <= most_s:
-                    if not self._takes_a_day(buffers):
-                        return
-                    break
-                most_s = found.weight - penalties_in(found.weight) + 1
+        # The first search is guided by the speeds of the first minutes. It is quick, and the route
+        # that it finds gives the second a tight bound.
+        most_s = _FIRST_BOUND_S
+        for _ in range(2 if costs.speeds.has_profiles or len(costs.speeds.live) else 0):
+            found = attempt(most_s)
+            if found.weight == math.inf:
+                break
+            penalties = penalties_in(found.least_weight)
+            if penalties_in(found.weight) != penalties or self._takes_a_day(buffers):
+                break
+            if found.weight - penalties <= most_s:
+                return
+            most_s = found.weight - penalties + 1
         attempt(math.inf)
 
     def _takes_a_day(self, buffers: _SearchBuffers) -> bool:
