@@ -88,7 +88,7 @@ class _Checks:
             raise _NoteError(
                 f"{cause}, so the daemon needs numba, and more time and memory; run `navd compile`."
             )
-        return "All are compiled, and their checksums hold."
+        return "All are compiled to machine code, and their checksums hold."
 
     def map(self) -> str:
         if self._config.map is None and self._status and self._status.map:

@@ -1,11 +1,13 @@
 #!/bin/sh
 # Runs the demo on emulated aarch64, with Debian's Python and the aarch64 wheels.
 # It shows correctness only: times under emulation say nothing about a Pi.
-# Needs Debian 12 with qemu-user-static. It changes nothing outside its own folder.
+# Needs Debian 12 with qemu-user-static and binutils-aarch64-linux-gnu.
+# It changes nothing outside its own folder.
 set -eu
 checkout=$(cd "$(dirname "$0")/../.." && pwd)
 work=${1:-$(mktemp -d)}
-mkdir -p "$work/apt/lists/partial" "$work/apt/archives/partial" "$work/root"
+mkdir -p "$work/apt/lists/partial" "$work/apt/archives/partial" "$work/root" "$work/bin"
+ln -sf "$(command -v aarch64-linux-gnu-ld)" "$work/bin/ld"
 : >"$work/apt/status"
 apt_arm64() {
     apt-get -qq -o APT::Architecture=arm64 -o APT::Architectures::=arm64 -o APT::Sandbox::User="$(id -un)" \
@@ -24,11 +26,13 @@ python3 -m pip install --quiet --upgrade --target "$work/site" --python-version 
 # The demo starts its processes through sys.executable, so that must be this wrapper.
 cat >"$work/python" <<WRAPPER
 #!/bin/sh
-export PYTHONHOME="$work/root/usr" PYTHONPATH="$work/site"
+export PYTHONHOME="$work/root/usr" PYTHONPATH="$work/site" PATH="$work/bin:$PATH"
 exec qemu-aarch64-static -cpu cortex-a72 -L "$work/root" -0 "$work/python" "$work/root/usr/bin/python3.11" "\$@"
 WRAPPER
 chmod +x "$work/python"
 cd "$work"
 ./python -c 'import platform; print("Running on", platform.machine())'
 ./python -m navd compile
+./python -m navd map town -o town.navd
+./python -m navd doctor --map town.navd --gps none | grep "^ok .*machine code"
 ./python -m navd demo --speed 4
