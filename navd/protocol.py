@@ -412,6 +412,7 @@ class SavedPlaces(Struct, frozen=True):
 
 class SearchResults(Struct):
     results: list[Found]
+    units: str | None = None  # of the signs at the place searched near
 
 
 class Drawn(Struct, gc=False):

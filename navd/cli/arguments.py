@@ -65,7 +65,7 @@ def _command(
         },
         "--depart-at": {
             "metavar": "TIME",
-            "help": "08:15, or ISO 8601; with no offset, the map's local time",
+            "help": "08:15, or ISO 8601; with no offset, local time at the start",
         },
         "--alternatives": {
             "action": "store_const",

@@ -43,11 +43,7 @@ def route(arguments: Namespace) -> None:
         return print_json(response)
     for warning in response.warnings:
         log.warning("%s", warning)
-    has_one_set = not info.get("locales")  # or else a daemon's are those where the car is
-    units, (best, *others) = (
-        config.units or (info["units"] if has_one_set else response.units),
-        response.routes,
-    )
+    units, (best, *others) = info["units"], response.routes
     book = Phrasebook(load_language(config.language), units == "metric", info["country"])
     print(printable(f"{route_text(best, units)} (traffic: {response.traffic.replace('_', ' ')})"))
     names = [f" ({point.place})" if point.place else "" for point in response.waypoints]
@@ -112,14 +108,19 @@ def erase_learning(arguments: Namespace) -> None:
 def _ask(
     arguments: Namespace, config: Config, method: str, params: dict[str, Any]
 ) -> tuple[Any, dict[str, Any]]:
-    """The answer, and what `status` says of the map."""
+    """The answer; and what `status` says of the map, with the units to show the answer in."""
     if arguments.map and arguments.socket:
         raise NavdError("--map and --socket are two places to ask; give one.")
     checked = parse_params(method, params)
     if arguments.map:
         context = prepared_map_of(config).context(time.time())._replace(vehicle=config.vehicle)
-        return getattr(context, method)(checked), msgspec.to_builtins(context.prepared.map.info)
-    with connect(config) as client:
-        answer = msgspec.convert(client.call(method, params), protocol.METHODS[method][1])
-        state = client.status()
-    return answer, {**(state.map or {}), "units": state.units}
+        answer = getattr(context, method)(checked)
+        info = msgspec.to_builtins(context.prepared.map.info)
+    else:
+        with connect(config) as client:
+            answer = msgspec.convert(client.call(method, params), protocol.METHODS[method][1])
+            state = client.status()
+        info = {**(state.map or {}), "units": state.units}
+    # On a map of several countries, a daemon's units are those where the car is.
+    units = config.units or (answer.units if info.get("locales") else info["units"])
+    return answer, {**info, "units": units}

@@ -44,8 +44,7 @@ def replay(arguments: Namespace) -> None:
     assert isinstance(trip, protocol.RouteParams | None)
     player, summary = Player(prepared, config.core_settings(), trip), Summary()
     track = Track(prepared.map if prepared else None)
-    units = config.units or (prepared.map.info.units if prepared else "metric")
-    report = Report(track, units) if arguments.report else None
+    report = Report(track) if arguments.report else None
     player.watchers += [summary.watch, *([track.watch] if report or arguments.export else [])]
     for message in player.play(source):
         summary.hear(message)
@@ -62,8 +61,12 @@ def replay(arguments: Namespace) -> None:
     name = "Standard input" if arguments.log == "-" else arguments.log
     if not summary.fixes:
         raise NavdError(f"{name} has no fix: {why_no_fix(player.receivers)}.")
+    core, units, zone = player.core, config.units or "metric", "UTC"
+    if isinstance(core, Navigator):  # those of the place where the drive ends
+        locale = core.prepared.map.locales[core.locale]
+        units, zone = config.units or locale.units, locale.time_zone
     rows = summary.rows(player.receivers, prepared is not None, units)
-    if isinstance(core := player.core, Navigator) and core.trip and core.trip.problem:
+    if isinstance(core, Navigator) and core.trip and core.trip.problem:
         log.warning("The trip could not be planned: %s", core.trip.problem)
     if arguments.export:
         _write(
@@ -71,7 +74,7 @@ def replay(arguments: Namespace) -> None:
             track.gpx() if arguments.export.suffix.lower() == ".gpx" else track.geojson(),
         )
     if report:
-        _write(arguments.report, [report.page(Path(name).name, rows)])
+        _write(arguments.report, [report.page(Path(name).name, rows, units, zone)])
     if arguments.json and arguments.summary:
         print_json(summary.figures(player.receivers))
     return None if arguments.json else print_rows(rows)

@@ -27,7 +27,7 @@ from navd.daemon import derived_file
 from navd.daemon.state import StateFolder
 from navd.daemon.warmup import warm_up
 from navd.maps.files import cached_snapshot, is_snapshot, open_map
-from navd.maps.mapped import BLOCK, MappedFile
+from navd.maps.mapped import BLOCK, MappedFile, WatchedFile
 from navd.support.errors import DamagedError, NavdError
 from navd.support.storage import Stamp, name_for, stamp_of, write_atomically
 
@@ -39,11 +39,14 @@ class OpenMap(NamedTuple):
     prepared: PreparedMap
     files: Sequence[MappedFile] = ()  # that may have blocks which are yet to be checked
     copy: Path | None = None
+    whole: WatchedFile | None = None  # the copy, if all of it was checked on opening
 
     def check_touched(self) -> None:
         """Raises DamagedError. Call it after working out an answer, and before giving that."""
         for file in self.files:
             file.check_touched()
+        if self.whole:
+            self.whole.check_unwritten()
 
 
 class MapStore:
@@ -104,7 +107,9 @@ class MapStore:
             if done.returncode == 0 and (opened := self._open_derived(copy)):
                 self._has_crashed = False
                 return opened
-        opened = _prepared(open_map(copy, self._speeds))._replace(copy=copy)
+        opened = _prepared(open_map(copy, self._speeds))._replace(
+            copy=copy, whole=WatchedFile(copy)
+        )
         self._has_crashed = False
         return opened
 

@@ -33,25 +33,39 @@ def block_checksums(path: Path) -> bytes:
         ).tobytes()
 
 
-class MappedFile:
+class WatchedFile:
+    """A file that nothing may write to while it is in use."""
+
+    def __init__(self, path: Path) -> None:
+        self._file = path.open("rb", buffering=0)
+        self._written_ns = os.fstat(self._file.fileno()).st_mtime_ns
+
+    def __del__(self) -> None:
+        if hasattr(self, "_file"):
+            self._file.close()
+
+    def check_unwritten(self) -> None:
+        if os.fstat(self._file.fileno()).st_mtime_ns != self._written_ns:
+            raise DamagedError("another program has written to it")
+
+
+class MappedFile(WatchedFile):
     """Its methods raise DamagedError, and are safe on any thread."""
 
     def __init__(self, path: Path, checksums: bytes) -> None:
-        self._file, self.memory = path.open("rb", buffering=0), map_file(path)
+        super().__init__(path)
+        self.memory = map_file(path)
         self._checksums = np.frombuffer(checksums, "<u4")
         if len(self._checksums) != -(-len(self.memory) // BLOCK):
             raise DamagedError("it has changed its size")
         self._is_unchecked = np.ones(len(self._checksums), bool)
         self._first_page = np.frombuffer(self.memory, np.uint8).ctypes.data // mmap.PAGESIZE
 
-    def __del__(self) -> None:
-        if hasattr(self, "_file"):
-            self._file.close()
-
     def unchecked(self) -> list[int]:
         return np.flatnonzero(self._is_unchecked).tolist()
 
     def check_touched(self) -> None:
+        self.check_unwritten()
         if self._is_unchecked.any():
             for block in np.flatnonzero(self._touched() & self._is_unchecked).tolist():
                 self.check(block)

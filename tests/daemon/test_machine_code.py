@@ -1,5 +1,6 @@
 """Kernels without the compiler, and the mapped file of derived arrays."""
 
+import contextlib
 import os
 import shutil
 import subprocess
@@ -12,6 +13,7 @@ import pytest
 
 from navd.core.roads import graph
 from navd.daemon import derived_file
+from navd.maps.files import open_map
 from navd.maps.mapped import BLOCK, MappedFile, block_checksums
 from navd.support.errors import DamagedError, NavdError
 from navd.support.storage import read_sealed, write_sealed
@@ -62,7 +64,10 @@ def test_kernels_are_verified_and_follow_the_source_and_the_cpu(folder):
             else "alone",
         )
 
-    assert [run(), run()] == [("1 are not compiled", "compiled"), ("None", "alone")]
+    assert [run(), run()] == [
+        ("Machine code is missing for 1 of them", "compiled"),
+        ("None", "alone"),
+    ]
     (library,) = kernels.glob("*.so")
     library.write_bytes(library.read_bytes()[:2000])
     assert run() == ("The machine code of 1 is damaged or cannot be loaded", "numba")
@@ -137,6 +142,27 @@ def test_damage_to_the_derived_file_gives_no_wrong_route(town_file, folder, is_u
         write_sealed(path, msgspec.msgpack.encode(index))
     with Daemon(folder, town_file) as daemon:
         assert wait_for(lambda: route(daemon)) == right
+
+
+@pytest.mark.parametrize(("kind", "starts"), [("navd", 1), ("navd", 2), ("derived", 2)])
+def test_a_write_to_a_map_in_use_gives_no_wrong_route(town_file, folder, kind, starts):
+    def route(daemon):
+        with contextlib.suppress(NavdError), daemon.client() as client:
+            return client.route(HOSPITAL, STATION).routes[0]
+        return None
+
+    for _ in range(starts - 1):
+        with Daemon(folder, town_file) as daemon:
+            daemon.stop()
+    with Daemon(folder, town_file) as daemon:
+        right, (path,) = route(daemon), folder.glob(f"state/map/*.{kind}")
+        stored = open_map(town_file).graph
+        content = (stored.points if kind == "navd" else stored.length).tobytes()
+        with path.open("r+b") as file:
+            file.seek(path.read_bytes().index(content))
+            file.write(content[8:])
+        assert wait_for(lambda: route(daemon)) == right
+        assert "is damaged" in daemon.log
 
 
 def test_a_map_is_derived_alike_with_its_arrays_in_files(town_file, folder):

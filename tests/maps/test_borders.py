@@ -102,7 +102,42 @@ def test_the_clock_and_the_units_follow_the_car(folder):
         assert daemon.status().locale["time_zone"] == "Europe/Dublin"
 
 
-def test_a_road_crosses_the_antimeridian(folder):
+def test_units_and_countries_follow_the_place_that_is_asked_about(folder):
+    newry, dundalk = (54.175, -6.34), (54.0, -6.40)
+    snapshot, log = folder / "a.navd", folder / "drive.nmea"
+    navd("map", "build", extract(folder / "a.osm", *chain(newry, dundalk)), "-o", snapshot)
+    for (lat, lon), street, unit in ((newry, "Here", "ft"), ((53.998, -6.4), "There", "m")):
+        start, end = f"{lat},{lon}", f"{lat + 0.001},{lon}"
+        assert f" {unit})" in navd("search", street, "--near", start, "--map", snapshot).stdout
+        log.write_text(navd("simulate", start, end, "--map", snapshot).stdout)
+        assert ("mph" in navd("replay", log, "--map", snapshot).stdout) == (unit == "ft")
+        assert ("poor" in navd("search", f"{street}, UK", "--map", snapshot).stdout) == (
+            unit == "m"
+        )
+        with Daemon(folder / street, snapshot) as daemon:
+            said = navd("trip", end, "--from", start, "--socket", daemon.socket).stdout
+            assert f" {unit}," in said
+
+
+def test_pieces_of_a_clipped_way_are_joined(folder):
+    nodes = {n: (52, 5 + n / 1000) for n in range(1, 8)}
+    pieces = [
+        extract(folder / f"{refs[0]}.osm", {n: nodes[n] for n in refs}, {(1, 1): (refs, {})})
+        for refs in ((1, 2, 3), (2, 3, 4, 5), (4, 5, 6, 7))
+    ]
+    navd("map", "build", *pieces, "-o", folder / "all.navd")
+    assert round(route(folder / "all.navd", nodes[1], nodes[7])["distance"]) == 411
+
+
+@pytest.mark.parametrize(
+    "ways", [[(1, 2), (3, 4)], [(1, 4)], [(1, 2, 3, 4)], [(1, 2), (2, 4)], [(4, 3, 1)]], ids=str
+)
+def test_a_road_crosses_the_antimeridian(folder, ways):
     nodes = {1: (-16.8, 179.99), 2: (-16.8, 180), 3: (-16.8, -180), 4: (-16.8, -179.99)}
-    path = extract(folder / "a.osm", nodes, {(1, 1): ((1, 2), {}), (2, 1): ((3, 4), {})})
+    path = extract(folder / "a.osm", nodes, {(n, 1): (refs, {}) for n, refs in enumerate(ways, 1)})
     assert route(path, nodes[1], nodes[4])["distance"] == pytest.approx(2129, abs=2)
+    assert route(path, (-16.8, 179.995), (-16.8, -179.999))["distance"] == pytest.approx(639, abs=2)
+    ends = "-16.8,179.99", "-16.8,-179.99"
+    (folder / "log").write_text(navd("simulate", *ends, "--map", path).stdout)
+    summary = navd("replay", folder / "log", "--map", path, "--to", ends[1]).stdout
+    assert "Distance      2.1" in summary and "100.0% of fixes" in summary

@@ -302,9 +302,13 @@ class Navigator(PositionReporter):
         return messages
 
     def _note_locale(self, car: Car | None) -> None:
+        if car and car.match.spot:
+            self._take_locale_of(car.match.spot.segment)
+
+    def _take_locale_of(self, segment: int) -> None:
         road_map = self.prepared.map
-        if car and car.match.spot and road_map.locale_of(car.match.spot.segment) != self.locale:
-            self.locale = road_map.locale_of(car.match.spot.segment)
+        if road_map.locale_of(segment) != self.locale:
+            self.locale = road_map.locale_of(segment)
             self._book.set_units(self.units == "metric", road_map.locales[self.locale].country)
 
     def _news(self) -> list[Message]:
@@ -350,6 +354,8 @@ class Navigator(PositionReporter):
             messages = self.trip_control.run_command(command.method, params, self.context(self.now))
         if command.method == "trip.start" and self.trip:
             self.places = saved.with_recent(self.places, self.trip.itinerary.to)
+            if self.car is None and self.trip.course:
+                self._take_locale_of(int(self.trip.course.segments[0]))
         if before or self.trip:
             self._undoable = before if is_block or command.method == "trip.stop" else None
         return messages

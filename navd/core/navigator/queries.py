@@ -132,7 +132,7 @@ class QueryContext(NamedTuple):
             place = self.finder.resolve(params.near, near)
             near = place.lat, place.lon
         if not params.along_route:
-            return protocol.SearchResults(self.finder.search(params.query, near, params.limit))
+            return self._results(self.finder.search(params.query, near, params.limit), near)
         if self.trip is None:
             raise NoTripError("There is no route to search along; start a trip first.")
         near = self.trip.places[0].lat, self.trip.places[0].lon
@@ -143,7 +143,13 @@ class QueryContext(NamedTuple):
             if own.match != "poor"
         ]
         ahead = with_detours(self.prepared.router, self.trip, self.forecast.speeds, found, True)
-        return protocol.SearchResults(ahead[: params.limit])
+        return self._results(ahead[: params.limit], near)
+
+    def _results(
+        self, found: list[protocol.Found], near: tuple[float, float] | None
+    ) -> protocol.SearchResults:
+        road_map = self.prepared.map
+        return protocol.SearchResults(found, road_map.locales[road_map.locale_near(near)].units)
 
     def roads(self, params: protocol.RoadsParams) -> protocol.Roads:
         south, west, north, east = params.bounds

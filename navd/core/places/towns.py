@@ -70,9 +70,11 @@ class Towns:
         self._regions = {
             key for text in stored.regions.tolist() for key in keys_of(road_map.text(text))
         }
-        self._regions |= {
-            name for name, code in vocabulary().countries.items() if code == road_map.info.country
+        codes = {locale.country for locale in road_map.locales}
+        self._countries = {
+            name: code for name, code in vocabulary().countries.items() if code in codes
         }
+        self._regions.update(self._countries)
         posted = np.unique(stored.house_details[:, 0]).tolist()
         self._posted = {key for text in posted for key in keys_of(road_map.text(text))}
 
@@ -97,6 +99,9 @@ class Towns:
         if key in keys_of(posted_town) or any(self._is_within(own, lat, lon) for own in borders):
             return INSIDE
         towns = self.named.get(key, ())
+        if key in self._countries and not (towns or borders):
+            locale = self._map.locales[self._map.locale_near((lat, lon))]
+            return INSIDE if locale.country == self._countries[key] else OUTSIDE
         if not towns:
             return (
                 INSIDE

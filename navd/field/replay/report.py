@@ -31,10 +31,9 @@ _WIDEST_GAP_S = 120.0  # on the time line, so that a night between two drives le
 
 
 class Report:
-    def __init__(self, track: Track, units: str) -> None:
-        self._track, self._units = track, units
-        self._zone = track.map.info.time_zone if track.map else "UTC"
-        self._said: list[tuple[int, str, str]] = []  # the position's row, the kind and the words
+    def __init__(self, track: Track) -> None:
+        self._track = track
+        self._said: list[tuple[int, str, str | TripEvent]] = []  # the position's row, a kind, news
         self._left_s: dict[int, float] = {}
         self._arrived: int | None = None
 
@@ -46,19 +45,21 @@ class Report:
             self._left_s[row] = message.duration_remaining
         elif isinstance(message, TripEvent):
             is_reroute = message.event == "rerouted"
-            self._said.append(
-                (row, "rerouted" if is_reroute else "trip", event_text(message, self._units))
-            )
+            self._said.append((row, "rerouted" if is_reroute else "trip", message))
             self._arrived = row if message.event == "arrived" else self._arrived
 
-    def page(self, title: str, summary: list[tuple[str, str]]) -> bytes:
+    def page(self, title: str, summary: list[tuple[str, str]], units: str, zone: str) -> bytes:
         script = "\n".join(path.read_text("utf-8") for path in (*_SHARED, _PAGE / "report.js"))
         script = re.sub(r"^(import [^;]*;|export )", "", script, flags=re.MULTILINE)
         # With no "<" in it, no text in the data can end its element.
         title = title.encode(errors="replace").decode()
         drive = (
             msgspec.json.encode(
-                {"title": title, "summary": [*summary, ("Clock", self._zone)], **self._drive()}
+                {
+                    "title": title,
+                    "summary": [*summary, ("Clock", zone)],
+                    **self._drive(units, zone),
+                }
             )
             .decode()
             .replace("<", "\\u003c")
@@ -69,7 +70,7 @@ class Report:
             .encode()
         )
 
-    def _drive(self) -> dict[str, Any]:
+    def _drive(self, units: str, zone: str) -> dict[str, Any]:
         points, road_map = self._track.points(), self._track.map
         cars, names = [point.car for point in points], Numbering("")
         steps = np.diff([car.seconds for car in cars], prepend=cars[0].seconds).clip(0)
@@ -78,7 +79,7 @@ class Report:
             np.array([car.fix[:2] for car in cars]),
             np.array([point.place for point in points]),
         )
-        unit, per_mps = ("mph", 1 / 0.44704) if self._units == "imperial" else ("km/h", 3.6)
+        unit, per_mps = ("mph", 1 / 0.44704) if units == "imperial" else ("km/h", 3.6)
         segments = [point.spot.segment if point.spot else None for point in points]
         limits = [
             posted(road_map.speed_limit(s)) if road_map and s is not None else None
@@ -92,13 +93,18 @@ class Report:
             if is_estimated
         )
         said = [
-            {"kind": kind, "row": row, "end": row, "words": words}
-            for row, kind, words in self._said
+            {
+                "kind": kind,
+                "row": row,
+                "end": row,
+                "words": news if isinstance(news, str) else event_text(news, units),
+            }
+            for row, kind, news in self._said
         ]
         dated = next((row for row, car in enumerate(cars) if car.time), 0)
         return {
             "centre": np.median(raw, axis=0).tolist(),
-            "time_zone": self._zone,
+            "time_zone": zone,
             "start": (cars[dated].time or cars[dated].seconds) - seconds[dated],
             "speed_unit": unit,
             "roads": _roads_around(road_map, matched) if road_map else [],

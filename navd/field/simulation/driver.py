@@ -52,7 +52,8 @@ class Driver:
         number = self._edge(at_m)
         start, end = self._path[number], self._path[number + 1]
         part = (at_m - self._along[number]) / (self._along[number + 1] - self._along[number] or 1)
-        return start.lat + part * (end.lat - start.lat), start.lon + part * (end.lon - start.lon)
+        lon = start.lon + part * turn_angle(start.lon, end.lon)  # the short way round the world
+        return start.lat + part * (end.lat - start.lat), lon
 
     def drive(self) -> Iterator[bytes]:
         """Each second's sentences, until the car has stood at the end for a while."""

@@ -18,6 +18,7 @@ from navd.maps.osm.extract import Extract, Node, Relation, is_placed
 from navd.maps.osm.feature_reader import FEATURE_KEYS, FeatureReader
 from navd.maps.osm.labels import label_of
 from navd.maps.osm.nodes import NODE_KEYS, RoadNode, charges_cars, node_of
+from navd.maps.osm.runs import cut_at_the_antimeridian, placed_runs, runs_beyond
 from navd.maps.osm.site_reader import SiteReader
 from navd.maps.osm.sites import SITE_KEYS, other_names
 from navd.maps.osm.sources import Sources
@@ -60,6 +61,7 @@ class _Reader:
         self._toll_booths: set[int] = set()
         self._unread_at: dict[int, int] = {}  # counted once a road is seen to pass the node
         self._ferry_tags: dict[int, Tags] = {}  # by way's id, from its relation
+        self._clipped: dict[int, tuple[Tags, Meaning, set[tuple[int, int]]]] = {}  # by way's id
         self._sites, self._features = SiteReader(self._extract), FeatureReader(self._extract)
 
     def read(self) -> Extract:
@@ -74,6 +76,7 @@ class _Reader:
                 self._read_way(way.id, _tags_of(way), way)
         if self._ferry_tags:
             self._read_ferries()
+        self._read_other_pieces()
         site_ways = self._sites.wanted_ways
         if wanted_ways := site_ways | self._features.wanted_ways:
             wanted_ids = osmium.filter.IdFilter(wanted_ways)
@@ -160,7 +163,18 @@ class _Reader:
         else:
             self._seen_ways.add(way_id)
             self._last_way, self._last_version = way_id, getattr(way, "version", None)
-            self._add_road(way_id, tags, meaning, self._nodes_of(way))
+            self._add_road(way_id, tags, meaning, nodes := self._nodes_of(way))
+            if way_id in self._sources.clipped_ways:
+                runs_beyond(nodes, steps := set[tuple[int, int]]())
+                self._clipped[way_id] = tags, meaning, steps
+
+    def _read_other_pieces(self) -> None:
+        """Add what other extracts hold of the roads that were clipped."""
+        for way in self._sources.other_pieces(self._locations):
+            if way.id in self._clipped:
+                tags, meaning, steps = self._clipped[way.id]
+                for run in runs_beyond(self._nodes_of(way), steps):
+                    self._add_road(way.id, tags, meaning, run)
 
     def _nodes_of(self, way: Any) -> list[Node]:
         if isinstance(way, list):
@@ -184,8 +198,7 @@ class _Reader:
     def _add_road(self, way_id: int, tags: Tags, meaning: Meaning, nodes: list[Node]) -> None:
         extract, style = self._extract, meaning.style
         nodes = [node for node, _ in itertools.groupby(nodes)]
-        runs = [list(run) for placed, run in itertools.groupby(nodes, is_placed) if placed]
-        runs = [run for run in runs if len(run) > 1]
+        runs = placed_runs(nodes)
         if not runs:
             extract.dropped["ways with fewer than two nodes in the file"] += 1
         elif len(runs[0]) < len(nodes):
@@ -207,7 +220,7 @@ class _Reader:
         if names := other_names(tags):
             extract.other_names[way_id] = extract.texts(names)
         label = extract.labels(tuple(map(extract.texts, label_of(tags, style.flags))))
-        for run in runs:
+        for run in itertools.chain.from_iterable(map(cut_at_the_antimeridian, runs)):
             extract.way_ids.append(way_id)
             extract.way_style.append(extract.styles(style))
             extract.way_label.append(label)

@@ -1,7 +1,8 @@
 """The objects of one or more extracts, each once.
 
 Where extracts overlap, the newest version of an object counts. Of two copies of one version the
-longer counts, since an extract may have cut a way or a relation at its edge.
+longer counts, since an extract may have clipped a way or a relation at its edge. The other pieces
+of a clipped way can be read afterwards.
 """
 
 from array import array
@@ -23,6 +24,7 @@ class _File(NamedTuple):
     osmium: Any
     deleted: set[tuple[str, int]]
     outdone: set[tuple[str, int]]  # by a copy in another file
+    pieces: set[int]  # the outdone ways that have that copy's version, and other nodes
 
 
 class Sources:
@@ -30,7 +32,11 @@ class Sources:
         # osmium would fetch a name that looks like a URL.
         self._files = [
             _File(
-                path, osmium.io.File(str(path.resolve()), form), deleted_objects(path, form), set()
+                path,
+                osmium.io.File(str(path.resolve()), form),
+                deleted_objects(path, form),
+                set(),
+                set(),
             )
             for path, form in formats.items()
         ]
@@ -42,6 +48,7 @@ class Sources:
                 "nwr", (osmium.osm.NODE, osmium.osm.WAY, osmium.osm.RELATION), strict=True
             ):
                 self._choose_copies(letter, entities)
+        self.clipped_ways = set().union(*(file.pieces for file in self._files))
 
     def objects(self, noun: str, entities: Any, *handlers: Any) -> Iterator[Any]:
         for file in self._files:
@@ -50,6 +57,12 @@ class Sources:
                 is_skipped = skipped and (item.type_str(), item.id) in skipped
                 if not (is_skipped or item.deleted):
                     yield item
+
+    def other_pieces(self, *handlers: Any) -> Iterator[Any]:
+        for file in self._files:
+            if file.pieces:
+                wanted = osmium.filter.IdFilter(file.pieces), *handlers
+                yield from self._read(file, "Reading ways", osmium.osm.WAY, wanted)
 
     def history_error(self) -> NavdError:
         return NavdError(
@@ -76,21 +89,26 @@ class Sources:
         )
 
     def _choose_copies(self, letter: str, entities: Any) -> None:
-        rows = array("q")  # id, version, length, file
+        rows = array("q")  # id, version, length, file, first node
         tagged = (osmium.filter.EmptyTagFilter(),) if letter == "n" else ()
         for number, file in enumerate(self._files):
             for item in self._read(file, "Comparing the extracts", entities, tagged):
                 length = len(item.nodes if letter == "w" else item.members if letter == "r" else ())
-                rows.extend((item.id, item.version, length, number))
-        table = np.frombuffer(rows, np.int64).reshape(-1, 4)
-        ids, _, _, files = table[np.lexsort(table.T[::-1])].T
-        best_files = files[np.searchsorted(ids, ids, "right") - 1]
-        for own, file in zip(
-            ids[files != best_files].tolist(), files[files != best_files].tolist(), strict=True
-        ):
+                first = item.nodes[0].ref if letter == "w" and length else 0
+                rows.extend((item.id, item.version, length, number, first))
+        table = np.frombuffer(rows, np.int64).reshape(-1, 5)
+        ids, versions, lengths, files, firsts = table[np.lexsort(table.T[3::-1])].T
+        best = np.searchsorted(ids, ids, "right") - 1
+        is_piece = (versions > 0) & (versions == versions[best]) & (firsts > 0)
+        is_piece &= (lengths != lengths[best]) | (firsts != firsts[best])
+        for own, file, has_more in np.column_stack((ids, files, is_piece))[
+            files != files[best]
+        ].tolist():
             if own < 0:
                 raise NavdError(
                     "Two extracts hold an editor's new objects, whose ids clash; "
                     "merge them in the editor first."
                 )
             self._files[file].outdone.add((letter, own))
+            if has_more:
+                self._files[file].pieces.add(own)

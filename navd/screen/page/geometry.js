@@ -12,12 +12,12 @@ export class Plane {
   }
 
   point(lat, lon) {
-    return [(lon - this.lon) * RADIANS * this.scale, (this.top - northing(lat)) * this.scale];
+    return [turn(this.lon, lon) * RADIANS * this.scale, (this.top - northing(lat)) * this.scale];
   }
 
   place([x, y]) {
     const lat = Math.atan(Math.sinh(this.top - y / this.scale)) / RADIANS;
-    return { lat, lon: Math.max(-180, Math.min(180, this.lon + x / this.scale / RADIANS)) };
+    return { lat, lon: turn(0, this.lon + x / this.scale / RADIANS) };
   }
 
   // The points of a GeoJSON LineString, or of an encoded polyline.

@@ -40,7 +40,8 @@ export class MovingMap {
   }
 
   open(daemon, [south, west, north, east]) {
-    this.plane = new Plane((south + north) / 2, (west + east) / 2);
+    const isSplit = east - west > 180; // by the antimeridian
+    this.plane = new Plane((south + north) / 2, isSplit ? 180 : (west + east) / 2);
     this.tiles = new Tiles(daemon, this.plane, () => this.redraw());
     this.camera.fit(
       boundsOf([this.plane.point(south, west), this.plane.point(north, east)]),

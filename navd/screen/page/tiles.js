@@ -49,6 +49,11 @@ export class Tiles {
       [x, y + 1],
       [x + 1, y],
     ].map((corner) => this.plane.place(corner.map((n) => n * detail * TILE_PIXELS)));
+    if (low.lon > high.lon) {
+      // The square reaches the antimeridian, so the map's side of it is asked for.
+      if (this.plane.lon > 0) high.lon = 180;
+      else low.lon = -180;
+    }
     try {
       const { roads, towns, features } = await this.daemon.call("map.roads", {
         bounds: [low.lat, low.lon, high.lat, high.lon],

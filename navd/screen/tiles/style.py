@@ -38,7 +38,7 @@ def style(theme: str, origin: str, bounds: list[float] | None) -> dict[str, Any]
     return {
         "version": 8,
         "name": f"navd {theme}",
-        "center": [(west + east) / 2, (south + north) / 2],
+        "center": [180 if east - west > 180 else (west + east) / 2, (south + north) / 2],
         "zoom": 10,
         "sources": {"navd": source},
         "layers": _layers(THEMES[theme]),

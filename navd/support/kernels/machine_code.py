@@ -62,4 +62,4 @@ def why_lacking(kernels: Iterable[str]) -> str | None:
         return "They were compiled for another CPU or Python"
     if linker() is None:
         return "There is no linker to make machine code with (it is in the package binutils)"
-    return f"{len(lacking)} are not compiled"
+    return f"Machine code is missing for {len(lacking)} of them"
