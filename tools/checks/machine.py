@@ -64,7 +64,14 @@ class Machine:
                 while not pulled.wait(1):
                     line.sendall(gga(now := time.time(), _PARKED) + rmc(now, _PARKED))
 
-        threading.Thread(target=send, daemon=True).start()
+        def discard_echoes():
+            """A port echoes until it has been set up, and qemu stops while nobody reads that."""
+            with contextlib.suppress(OSError):
+                while line.recv(4096):
+                    pass
+
+        for work in (send, discard_echoes):
+            threading.Thread(target=work, daemon=True).start()
         try:
             yield
         finally:
