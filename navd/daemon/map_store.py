@@ -27,12 +27,11 @@ from navd.daemon import derived_file
 from navd.daemon.state import StateFolder
 from navd.daemon.warmup import warm_up
 from navd.maps.files import cached_snapshot, is_snapshot, open_map
-from navd.maps.mapped import BLOCK, MappedFile, WatchedFile
+from navd.maps.mapped import MappedFile, WatchedFile
 from navd.support.errors import DamagedError, NavdError
 from navd.support.storage import Stamp, name_for, stamp_of, write_atomically
 
 _SMALL_MAP_BYTES = 16 << 20  # a larger one is derived in a process whose memory ends with it
-_QUICK_BYTES, _BYTES_PER_S = 256 << 20, 20e6  # the background check then leaves the card to routes
 
 
 class OpenMap(NamedTuple):
@@ -89,10 +88,11 @@ class MapStore:
         if opened.copy and not opened.files:
             with contextlib.suppress(OSError):  # the next start is only slower
                 derived_file.write(opened.copy, opened.prepared.map, self._speeds)
-        blocks = ((file, block) for file in opened.files for block in file.unchecked())
-        for count, (file, block) in enumerate(blocks):
-            file.check(block)
-            time.sleep(BLOCK / _BYTES_PER_S if count * BLOCK > _QUICK_BYTES else 0)
+        for file in opened.files:
+            for block in file.unchecked():
+                began = time.monotonic()
+                file.check(block)
+                time.sleep(time.monotonic() - began)  # leaves the card to routes half of the time
 
     def distrust(self) -> None:
         """Have the next opening check and derive everything again."""

@@ -15,6 +15,7 @@ from navd.support.errors import DamagedError
 from navd.support.jit import Array
 
 BLOCK = 1 << 18  # bytes, and a whole number of pages
+_LARGE_BYTES = 400 << 20  # a map's two files may then not fit in memory together
 _NO_RESERVE = getattr(mmap, "MAP_NORESERVE", 0x4000)  # or a map larger than memory is refused
 _PAGE_MAP, _IN_MEMORY_OR_SWAP = "/proc/self/pagemap", 3 << 62
 
@@ -55,6 +56,10 @@ class MappedFile(WatchedFile):
     def __init__(self, path: Path, checksums: bytes) -> None:
         super().__init__(path)
         self.memory = map_file(path)
+        self.is_large = len(self.memory) > _LARGE_BYTES
+        if self.is_large:  # reading ahead would push out the pages that routes need
+            self.memory.madvise(mmap.MADV_RANDOM)
+            os.posix_fadvise(self._file.fileno(), 0, 0, os.POSIX_FADV_RANDOM)
         self._checksums = np.frombuffer(checksums, "<u4")
         if len(self._checksums) != -(-len(self.memory) // BLOCK):
             raise DamagedError("it has changed its size")
@@ -80,6 +85,8 @@ class MappedFile(WatchedFile):
             if zlib.crc32(data) != self._checksums[block]:
                 raise DamagedError("a part of it has a wrong checksum")
             self._is_unchecked[block] = False
+            if self.is_large:  # pages that the mapping has touched stay
+                os.posix_fadvise(self._file.fileno(), block * BLOCK, BLOCK, os.POSIX_FADV_DONTNEED)
 
     def _touched(self) -> Array:
         """By block. Where the system does not say, all count."""

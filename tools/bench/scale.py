@@ -134,11 +134,19 @@ def memory_limit():
         group.rmdir()
 
 
+def _drop_from_memory(paths):
+    for path in paths:
+        with path.open("rb") as file:
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
 def served(folder, snapshot, pairs):
-    lines = [request("route", workloads.route_params(*pair)) for pair in pairs]
+    """No pair is asked for twice, and the second start finds none of the map in memory."""
+    every = [request("route", workloads.route_params(*pair)) for pair in pairs]
     shutil.rmtree(folder, ignore_errors=True)
     with memory_limit() as enter:
-        for start in ("first", "second"):
+        for start, lines in (("first", every[:20]), ("second", every[20:])):
+            _drop_from_memory(folder.glob("state/map/*"))
             with Daemon(folder, snapshot, wait=False, preexec_fn=enter) as daemon:
                 daemon.wait_until(lambda: (status := daemon.status()) and status.ready, 3600)
                 yield (
@@ -193,7 +201,7 @@ def country(extract, folder):
     prepared = workloads.open_prepared(snapshot)
     yield "Junctions", f"{prepared.map.info.junctions:,}"
     yield "Snapshot", f"{snapshot.stat().st_size / 1e6:,.0f} MB"
-    pairs = workloads.random_pairs(prepared.map, 200)
+    pairs = workloads.random_pairs(prepared.map, 520)
     yield from served(folder / "car", snapshot, pairs)
     yield from with_jams(prepared, pairs[:60])
 
