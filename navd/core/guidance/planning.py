@@ -70,6 +70,8 @@ def plan_ahead_of(
 def size_of(*vehicles: protocol.Vehicle | None) -> Vehicle:
     """Each measure from the first vehicle that has it."""
     given = [msgspec.structs.astuple(vehicle) for vehicle in vehicles if vehicle]
+    if not any(map(any, given)):
+        return Vehicle()
     values = (next(filter(None, own), 0) for own in zip(Vehicle(), *given, strict=True))
     return Vehicle(
         *(round(value * unit) for value, unit in zip(values, (100, 100, 100, 1), strict=True))

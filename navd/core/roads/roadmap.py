@@ -116,7 +116,7 @@ class RoadMap:
         return np.repeat(np.arange(len(roads), dtype=np.int32), roads)
 
     def text(self, number: int) -> str:
-        start, end = self.stored.text_first[number : number + 2]
+        start, end = self.stored.text_first[number : number + 2].tolist()
         return self.stored.text_bytes[start:end].tobytes().decode(errors="replace")
 
     def label(self, segment: int) -> Label:

@@ -33,7 +33,7 @@ from navd.core.traffic.week import SLOT_S
 from navd.protocol import Algorithm
 from navd.support.jit import Array
 
-_HURRIED_STATES = 12_000.0
+_HURRIED_STATES = 30_000.0  # all but the worst of a city's trips, since giving up wastes the work
 _FIRST_BOUND_S = 300.0
 _MOST_REUSED_NODES = 1_000_000  # a large map's buffers are then dropped, to give their memory back
 _LARGE_MAP_STATES = 1_000_000

@@ -17,6 +17,7 @@ from navd.core.roads.model import (
 from navd.core.roads.roadmap import RoadMap
 from navd.core.routing.alternatives import find_alternatives
 from navd.core.routing.costs import AVOIDABLE, Costs, Vehicle, find_entries
+from navd.core.routing.estimates import SlowQueryError
 from navd.core.routing.legs import METRES, Leg
 from navd.core.routing.pathfinder import Effort, Pathfinder
 from navd.core.routing.snapping import Anchor, Place, Snap, snap
@@ -29,6 +30,7 @@ from navd.support.jit import Array
 _FRAGMENT_M = 5_000.0  # an island with less road than this may be a fault in the map
 _ELSEWHERE_FACTOR = 4.0  # on the time of ways that are not preferred
 _TOGETHER_M = 30.0
+_FARTHEST_HURRIED_M = 100_000.0  # a longer route may have to wait for the disk
 _FARTHER_M = 500.0  # how much farther than its nearest road a stranded place may be moved
 
 
@@ -134,6 +136,8 @@ class Router:
         for number, (last, stop) in enumerate(itertools.pairwise(snaps), 2):
             targets = _targets(stop)
             apart_m = distance_m(last.lat, last.lon, stop.lat, stop.lon)
+            if effort.is_hurried and apart_m > _FARTHEST_HURRIED_M:
+                raise SlowQueryError
             if number < len(snaps):  # arriving by a road that leads nowhere would end the trip
                 marks = self.map.stored.marks
                 targets = [a for a in targets if marks[a.state] & CAN_LEAVE] or targets

@@ -1,5 +1,6 @@
 """What a node's tags mean to a car that passes it."""
 
+import functools
 from collections import Counter
 from typing import NamedTuple
 
@@ -27,6 +28,8 @@ _GATES = {
     *("toll_booth", "border_control", "checkpoint", "yes"),
 }
 _FORDABLE_CM = 25
+# These mean nothing to a car, and without them most nodes have the same tags as many others.
+_IDLE_KEYS = ("name", "ref:", "source", "check_date", "survey", "crossing", "gtfs", "mapillary")
 
 
 class RoadNode(NamedTuple):
@@ -43,7 +46,14 @@ class RoadNode(NamedTuple):
         return self.blocks or bool(self.marks) or self.terms != Terms() or any(self.size)
 
 
-def node_of(tags: Tags, unread: Counter[str]) -> RoadNode:
+def node_of(tags: Tags) -> tuple[RoadNode, int]:
+    """With the number of its rules that could not be read."""
+    return _node_of(tuple(tag for tag in tags.items() if not tag[0].startswith(_IDLE_KEYS)))
+
+
+@functools.lru_cache(maxsize=1 << 14)
+def _node_of(pairs: tuple[tuple[str, str], ...]) -> tuple[RoadNode, int]:
+    tags, unread = dict(pairs), Counter[str]()
     highway, kind = tags.get("highway"), tags.get("barrier")
     is_open = (
         kind is None or kind in _OPEN_BARRIERS or (kind == "kerb" and tags.get("kerb") != "raised")
@@ -68,7 +78,7 @@ def node_of(tags: Tags, unread: Counter[str]) -> RoadNode:
         size=size,
         is_toll=(kind == "toll_booth" or highway == "toll_gantry")
         and charges_cars(tags) is not False,
-    )
+    ), len(unread)
 
 
 def ford_marks(tags: Tags) -> int:

@@ -93,13 +93,13 @@ class _Reader:
     def _read_node(self, node: Any) -> None:
         tags = _tags_of(node)
         if any(key in tags for key in NODE_KEYS):
-            meaning = node_of(tags, unread := Counter[str]())
+            meaning, unread = node_of(tags)
             if meaning != RoadNode():
                 self._extract.nodes[node.id] = meaning
             if meaning.is_toll:
                 self._toll_booths.add(node.id)
             if unread:
-                self._unread_at[node.id] = len(unread)
+                self._unread_at[node.id] = unread
         if node.location.valid():
             self._sites.read_node(placed := (node.id, node.location.y, node.location.x), tags)
             if tags.get("highway") == "speed_camera":
