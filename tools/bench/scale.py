@@ -27,6 +27,7 @@ from tools.support.feeds import ServedFeed
 from tools.support.harness import NAVD, Daemon, Wire, request, scratch, table, timed, wait_for
 from tools.support.tiling import write_tiled
 
+_SIDES = 1, 4
 _COUNTRY = 12, 13
 _LIMIT_BYTES = 1_000_000_000
 
@@ -52,10 +53,9 @@ def first_route_s(folder, snapshot, line):
 
 
 def city_costs(folder, snapshot, city):
-    """A second start, private MB, and the CPU for new traffic, with all of it in the first city."""
+    """Private MB, and the CPU for new traffic, with all of it in the first city."""
     pairs = workloads.random_pairs(city, 200)
     lines = [request("route", workloads.route_params(*pair)) for pair in pairs]
-    start_s = np.median([first_route_s(folder, snapshot, line) for line in lines[:8]][1:])
     with ServedFeed(city) as served, _parked(folder, snapshot, served, city, pairs[0][0]) as daemon:
         cpu_s = []
         with Wire(daemon.socket) as wire:
@@ -69,7 +69,7 @@ def city_costs(folder, snapshot, city):
                 assert b'"traffic":"live"' in wire.exchange(lines[0])
                 cpu_s.append(daemon.cpu_seconds() - used)
             assert all(b'"code":"Ok"' in wire.exchange(line) for line in lines)
-        return start_s, daemon.figure("status", "RssAnon") / 1000, np.median(cpu_s[1:])
+        return daemon.figure("status", "RssAnon") / 1000, np.median(cpu_s[1:])
 
 
 @contextlib.contextmanager
@@ -86,13 +86,18 @@ def _parked(folder, snapshot, served, city, place):
 
 
 def compare(extract):
-    city, figures = workloads.open_prepared(extract).map, []
-    for side in (1, 4):
-        with scratch() as folder:
-            write_tiled(extract, city, side, side, folder / "tiled.osm.pbf")
-            build(folder / "tiled.osm.pbf", folder / "tiled.navd")
-            figures.append(city_costs(folder, folder / "tiled.navd", city))
-    (start_s, memory, cpu_s), (large_s, large_memory, large_cpu_s) = figures
+    city = workloads.open_prepared(extract).map
+    with scratch() as folder:
+        cars = [(folder / f"car-{side}", folder / f"{side}.navd") for side in _SIDES]
+        for side, (_, snapshot) in zip(_SIDES, cars, strict=True):
+            write_tiled(extract, city, side, side, tiled := folder / f"{side}.osm.pbf")
+            build(tiled, snapshot)
+        # The two maps take turns, since a machine's speed drifts from minute to minute.
+        pairs = workloads.random_pairs(city, 16)
+        lines = (request("route", workloads.route_params(*pair)) for pair in pairs)
+        starts = [[first_route_s(*car, line) for car in cars] for line in lines]
+        start_s, large_s = np.median(starts[1:], axis=0)
+        (memory, cpu_s), (large_memory, large_cpu_s) = (city_costs(*car, city) for car in cars)
     rows = (
         (
             "A second start, to the first route",
