@@ -37,7 +37,9 @@ def sea_of(coast: list[Any], streets: Array) -> list[Any]:
     for face in faces[(wet > 0) & ~is_sure & (9 * wet >= parched)]:
         strips = shapely.buffer(shapely.simplify(chains, _STRIP / 100), -_STRIP, single_sided=True)
         strip = shapely.intersection(shapely.union_all(shapely.make_valid(strips)), face)
-        flooded = shapely.buffer(dry.geometries[dry.query(strip, "contains")], _STRIP / 3, 3)
+        flooded = shapely.buffer(
+            dry.geometries[dry.query(strip, "contains")], _STRIP / 3, quad_segs=3
+        )
         sea.append(shapely.difference(strip, shapely.union_all(flooded)))
     if (
         shapely.intersection(shapely.union_all(sea), frame.exterior).length
