@@ -156,7 +156,7 @@ def main():
             "Peak memory, guiding with traffic",
             f"{peak_mb:.0f} MB",
             f"{bare_mb:.0f} MB",
-            f"+{peak_mb - bare_mb:.0f} MB",
+            f"{peak_mb - bare_mb:+.0f} MB",
             "≤ +70 MB",
         ),
         ("CPU, guiding at 1 Hz", f"{guiding:.2%}", "", "", "≤ 1%"),
