@@ -87,11 +87,6 @@ class StateFolder:
                 if fault := self._faults.get(what):
                     self.write(what, fault[1])
 
-    def forget(self, what: str) -> None:
-        """That write is no longer wanted."""
-        with self._locks[what]:
-            self._faults.pop(what, None)
-
     def save(self, name: str, value: object, twice: bool = True) -> None:
         padded = msgspec.json.encode(_Saved(VERSION, value)).ljust(BLOCK - 4)
         self.write(name, lambda: save_state(self.path / name, padded, twice))

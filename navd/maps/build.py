@@ -9,7 +9,7 @@ import numpy as np
 from navd.core.layers.order import contraction_ranks
 from navd.core.places.index import PlaceArrays, index_places
 from navd.core.roads.geo import UNITS_PER_DEGREE
-from navd.core.roads.graph import Graph, derive_graph
+from navd.core.roads.graph import Graph, derive_graph, road_ways
 from navd.core.roads.model import (
     DEFAULT_CLASS_SPEEDS_KMH,
     LABEL_NAME,
@@ -64,9 +64,6 @@ def build_map(
     graph = derive_graph(stored, topology.junctions, class_speeds_kmh, locales or (locale,))
 
     report(STAGES[2])
-    road_way = np.repeat(
-        np.arange(len(stored.way_ids), dtype=np.int32), np.diff(stored.way_first_road)
-    )
     locality = Locality(ZoneInfo(locale.time_zone), locale.country, tuple(middle))
     stored, restrictions = with_road_rules(extract, stored, graph, topology.tail_nodes, locality)
     marks = reach_marks(graph, derive_turns(graph, stored))
@@ -74,7 +71,7 @@ def build_map(
     report(STAGES[3])
     exits = _exit_numbers(extract, stored, graph, topology.tail_nodes)
     del topology, rank
-    places = _places(extract, stored, road_way, locale.country)
+    places = _places(extract, stored, road_ways(stored), locale.country)
     regions = sorted(
         {
             *extract.regions,

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 
-from navd.core.roads.geo import compass, offset_m
+from navd.core.roads.geo import compass, offset_m, turn_angle
 
 _BASELINE_S = 0.95  # speed is derived over at least this long, whatever the rate
 _LONGEST_BASELINE_S = 30.0
@@ -51,7 +51,7 @@ class Motion:
             if speed is not None and (faster := max(speed, own_speed)) > _MOVING_MPS:
                 self._speed.judge(speed, faster < _SPEED_RATIO * min(speed, own_speed), elapsed)
             if course is not None and own_course is not None and own_speed > _MOVING_MPS:
-                is_near = abs((course - own_course + 180) % 360 - 180) < _COURSE_DEGREES
+                is_near = abs(turn_angle(own_course, course)) < _COURSE_DEGREES
                 self._course.judge(course, is_near, elapsed)
         is_derived = speed is None or not self._speed.is_believed
         return (

@@ -66,6 +66,10 @@ def derive_graph(
     return graph
 
 
+def road_ways(stored: Stored) -> Array:
+    return np.repeat(np.arange(len(stored.way_ids), dtype=np.int32), np.diff(stored.way_first_road))
+
+
 def road_locales(stored: Stored) -> Array:
     """Empty if the map has only one."""
     roads = np.diff(stored.way_first_road) if len(stored.way_locale) else 0

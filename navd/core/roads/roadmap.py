@@ -10,7 +10,7 @@ import numpy as np
 
 from navd.core.roads.derived import Derived
 from navd.core.roads.geo import UNITS_PER_DEGREE
-from navd.core.roads.graph import Graph, derive_graph, road_locales
+from navd.core.roads.graph import Graph, derive_graph, road_locales, road_ways
 from navd.core.roads.model import (
     LABEL_LANES,
     LABEL_NAME,
@@ -63,7 +63,7 @@ class RoadMap:
         self.turns = kept.group(Turns, lambda: derive_turns(graph, stored))
         self.boxes = kept.group(Boxes, lambda: derive_boxes(graph))
         self.island = kept.array("island", lambda: road_islands(graph))
-        self.road_way = kept.array("road_way", self._derive_road_ways)
+        self.road_way = kept.array("road_way", lambda: road_ways(stored))
         self.road_label = kept.array("road_label", lambda: stored.way_label[self.road_way])
         self.road_locale = kept.array("road_locale", lambda: road_locales(stored))
         dated = {row: self.text(text) for row, text in stored.dated_schedules.tolist()}
@@ -98,8 +98,10 @@ class RoadMap:
         return self.road_locale.item(segment >> 1) if len(self.road_locale) else 0
 
     def locale_near(self, place: tuple[float, float] | None) -> int:
-        for radius_m in _LOCALE_RADII_M if place and len(self.road_locale) else ():
-            if place and len(hits := self.near(*place, radius_m, 1)):
+        if place is None or not len(self.road_locale):
+            return 0
+        for radius_m in _LOCALE_RADII_M:
+            if len(hits := self.near(*place, radius_m, 1)):
                 return self.road_locale.item(int(hits[0, 0]))
         return 0
 
@@ -110,10 +112,6 @@ class RoadMap:
             return graph
         countries = [locale.country for locale in self.locales]
         return graph._replace(speed=local_speeds(graph, self.stored, countries))
-
-    def _derive_road_ways(self) -> Array:
-        roads = np.diff(self.stored.way_first_road)
-        return np.repeat(np.arange(len(roads), dtype=np.int32), roads)
 
     def text(self, number: int) -> str:
         start, end = self.stored.text_first[number : number + 2].tolist()

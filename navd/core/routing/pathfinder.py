@@ -1,5 +1,6 @@
 """The best leg between two sets of anchors, by any of the four algorithms."""
 
+import functools
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -125,8 +126,13 @@ class Pathfinder:
         if buffers.query < MOST_QUERIES and not is_bloated:
             self._idle.append(buffers)
 
+    @functools.cached_property
+    def _top_free_mps(self) -> float:
+        """Not worked out at the start, since it reads every segment."""
+        return float(self.map.graph.speed.max())
+
     def _pace(self, costs: Costs) -> float:
-        return 1 / top_speed(float(self.map.graph.speed.max()), costs.speeds)
+        return 1 / top_speed(self._top_free_mps, costs.speeds)
 
     def _search(
         self, buffers: _SearchBuffers, costs: Costs, guide: Guide, ends: _Ends, effort: Effort

@@ -4,7 +4,8 @@ from array import array
 from collections.abc import Callable
 
 from navd.maps.osm.access import Tags
-from navd.maps.osm.extract import COAST, Extract, Node, is_placed
+from navd.maps.osm.extract import COAST, Extract, Node
+from navd.maps.osm.runs import placed_runs
 
 _TAGS = {
     COAST: {"natural": "coastline"},
@@ -54,12 +55,12 @@ class FeatureReader:
         if (kind := kind_of(tags)) and way_id not in self._seen:
             self._seen.add(way_id)
             is_minor = tags.get("waterway") == "stream"
-            for line in _placed_runs(nodes()):
+            for line in _lines_of(nodes()):
                 self._features.append((kind, is_minor, [line]))
 
     def read_wanted_way(self, way_id: int, nodes: list[Node]) -> None:
         if way_id in self.wanted_ways:
-            self._members[way_id] = max(_placed_runs(nodes), key=len, default=array("i"))
+            self._members[way_id] = max(_lines_of(nodes), key=len, default=array("i"))
 
     def finish(self) -> None:
         for kind, ways in self._relations:
@@ -67,12 +68,9 @@ class FeatureReader:
                 self._features.append((kind, False, lines))
 
 
-def _placed_runs(nodes: list[Node]) -> list["array[int]"]:
+def _lines_of(nodes: list[Node]) -> list["array[int]"]:
     """Of longitude, latitude, longitude and so on."""
-    runs = [array("i")]
-    for node in nodes:
-        if is_placed(node):
-            runs[-1].extend((node[2], node[1]))
-        elif runs[-1]:
-            runs.append(array("i"))
-    return [run for run in runs if len(run) > 2]
+    return [
+        array("i", (number for _, lat, lon in run for number in (lon, lat)))
+        for run in placed_runs(nodes)
+    ]

@@ -1,7 +1,6 @@
 """Answers `route` and `nearest`. It only asks questions, so it cannot change the trip."""
 
 import functools
-import math
 import re
 from collections.abc import Awaitable, Callable
 from typing import Any
@@ -11,6 +10,7 @@ from aiohttp import web
 
 from navd.config import load_language
 from navd.core.guidance.phrasing import Phrasebook
+from navd.core.roads.geo import compass, offset_m, turn_angle
 from navd.core.settings import Language
 from navd.screen.daemon_link import DaemonLink, RefusalError
 from navd.screen.osrm.reply import Terms, osrm_route
@@ -82,9 +82,9 @@ class OsrmService:
             and not road["oneway"]
             and road["distance"] > _ON_THE_ROAD_M
         ):
-            east = (lon - road["location"][0]) * math.cos(math.radians(lat))
-            towards = math.atan2(east, lat - road["location"][1])
-            is_on_the_right = math.sin(towards - math.radians(road["heading"])) > 0
+            road_lon, road_lat = road["location"]
+            towards = compass(*offset_m(road_lat, road_lon, lat, lon))
+            is_on_the_right = turn_angle(road["heading"], towards) > 0
             wants_the_right = (info.get("driving_side") == "right") == (approach == "curb")
             heading = (road["heading"] + 180 * (is_on_the_right != wants_the_right)) % 360
         return {"lat": lat, "lon": lon, "heading": heading, "door": road["location"]}
