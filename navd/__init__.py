@@ -4,4 +4,4 @@ The public Python surface is `navd.client`, `navd.protocol` and `navd.__version_
 module is internal and may change in any release.
 """
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
