@@ -84,9 +84,9 @@ class _Checks:
         from navd.support.jit import KERNELS
         from navd.support.kernels.machine_code import why_lacking
 
-        if cause := why_lacking(kernel.name for kernel in KERNELS):
+        if cause := why_lacking(kernel.__wrapped__ for kernel in KERNELS):
             raise _NoteError(
-                f"{cause}, so the daemon needs numba, and more time and memory; run `navd compile`."
+                f"{cause}, so the daemon needs more time and memory; run `navd compile`."
             )
         return "All are compiled to machine code, and their checksums hold."
 

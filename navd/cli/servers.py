@@ -1,5 +1,6 @@
 """The commands that run until they are stopped, and those that get them ready."""
 
+import contextlib
 import shlex
 import socket
 import time
@@ -128,14 +129,19 @@ def compile_kernels(_arguments: Namespace) -> None:
     import compileall
 
     from navd.demo.exercise import exercise_kernels
-    from navd.support.kernels import compiler, machine_code
+    from navd.support.kernels import files, machine_code
 
-    compiler.repairs_machine_code = True
+    for folder in files.folders() if machine_code.linker() else ():
+        for unlinked in folder.glob(f"*{machine_code.OBJECT}"):
+            with contextlib.suppress(OSError):
+                unlinked.unlink()
     exercise_kernels()
     compileall.compile_dir(Path(__file__).parents[1], quiet=2)  # the daemon may not write there
     print("Every kernel is compiled.")
     if machine_code.linker() is None:
-        log.warning("With no linker the daemon needs numba; install binutils, and run this again.")
+        log.warning(
+            "With no linker the daemon is larger; install binutils, and run this again."
+        )
 
 
 def _bound(address: str) -> socket.socket:

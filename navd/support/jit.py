@@ -2,8 +2,7 @@
 
 Kernels take numbers, arrays and named tuples of those, release the GIL and allocate nothing. That
 lets them run without numba's runtime. A call first tries the kernel's machine code, a small shared
-library that checks its own arguments. Only if none fits is numba imported, to load the kernel from
-its cache or to compile it.
+library that checks its own arguments. Only if none fits is numba imported, to compile the kernel.
 """
 
 import functools
@@ -27,42 +26,36 @@ _lock = threading.RLock()
 class _Part:
     """A function that only kernels call."""
 
-    has_entry = False
-
     def __init__(self, function: Callable[..., Any]) -> None:
-        self.function, self.name = function, f"{function.__module__}.{function.__name__}"
-        self._dispatcher: Any = None
-
-    @property
-    def dispatcher(self) -> Any:
-        with _lock:
-            if self._dispatcher is None:
-                from navd.support.kernels.compiler import dispatcher_of
-
-                self._dispatcher = dispatcher_of(self.function, self.name, self.has_entry)
-        return self._dispatcher
+        self.__wrapped__ = function
 
     @property
     def _numba_type_(self) -> Any:
         """numba asks for this when it meets the function's name in another."""
         from numba import typeof
 
-        return typeof(self.dispatcher)
+        from navd.support.kernels.compiler import dispatcher_of
+
+        return typeof(dispatcher_of(self.__wrapped__))
 
 
 class Kernel(_Part):
-    has_entry = True
-
     @functools.cached_property
     def entries(self) -> list[Callable[..., Any]]:
         """Its machine code, for each set of argument types that it was compiled for."""
-        return machine_code.load(self.name)
+        return machine_code.load(self.__wrapped__)
 
     def __call__(self, *arguments: Any) -> Any:
         for entry in self.entries:
             if (result := entry(*arguments)) is not NotImplemented:
                 return result
-        return self.dispatcher(*arguments)
+        with _lock:
+            from navd.support.kernels.compiler import compile_entry
+
+            self.entries.append(entry := compile_entry(self.__wrapped__, arguments))
+        if (result := entry(*arguments)) is NotImplemented:
+            raise TypeError(f"The kernel {self.__wrapped__.__name__} cannot take these arguments.")
+        return result
 
 
 def kernel(function: F) -> F:
@@ -77,6 +70,9 @@ def inlined(function: F) -> F:
 
 @inlined
 def lower_to_sums(least: Array, at: int, one: Array, first: int, other: Array, second: int) -> None:
-    """For LANES whole numbers from each of three places. The compiler has a vector form of it."""
+    """Add two runs of LANES integers, and lower a third run to those sums where they are less.
+
+    This is customization's inner loop, so the compiler replaces it with vector instructions.
+    """
     for lane in range(LANES):
         least[at + lane] = min(least[at + lane], one[first + lane] + other[second + lane])

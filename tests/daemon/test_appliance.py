@@ -145,7 +145,7 @@ warmup.warm_up(prepared)
 unused = {{kernel for kernel in jit.KERNELS if "entries" not in vars(kernel)}}
 from tests.daemon.test_appliance import use_everything
 use_everything(prepared)
-print([kernel.name for kernel in unused if "entries" in vars(kernel)], "numba" in sys.modules)
+print([one.__wrapped__ for one in unused if "entries" in vars(one)], "numba" in sys.modules)
 """
     assert (
         subprocess.run(

@@ -11,14 +11,14 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 
-from navd.support.kernels.machine_code import ENTRY
+from navd.support.kernels.machine_code import ENTRY, raise_pickled
 
 _BYTE, _INT, _LONG, _DOUBLE = ir.IntType(8), ir.IntType(32), ir.IntType(64), ir.DoubleType()
 _OBJECT = _BYTE.as_pointer()
 # Offsets in a Python object, a numpy array and its dtype.
 _TYPE, _DATA, _DIMENSIONS, _SHAPE, _STRIDES, _DTYPE, _FLAGS = 8, 16, 24, 32, 40, 56, 64
 _BYTE_ORDER, _TYPE_NUMBER = 26, 28
-_LAYOUT_FLAGS, _ALIGNED, _WRITEABLE = {"C": 1, "F": 2, "A": 0}, 0x100, 0x400
+_LAYOUT_FLAGS, _WRITEABLE = {"C": 1, "F": 2, "A": 0}, 0x400
 
 
 def entry_module(result: Any) -> Any:
@@ -35,10 +35,7 @@ def entry_module(result: Any) -> Any:
     )
     entry.call("PyEval_RestoreThread", ir.VoidType(), thread)
     with builder.if_then(status.is_error):
-        error = builder.load(entry.symbol("PyExc_ValueError", _OBJECT))
-        message = context.insert_const_string(module, "a kernel's arguments do not fit together")
-        entry.call("PyErr_SetString", ir.VoidType(), error, message)
-        builder.ret(_OBJECT(None))
+        builder.ret(entry.raised(status.excinfoptr))
     builder.ret(entry.boxed(value, signature.return_type))
     return module
 
@@ -58,9 +55,18 @@ class _Entry:
             cgutils.get_or_insert_function(self._function.module, form, name), arguments
         )
 
-    def symbol(self, name: str, kind: Any) -> Any:
-        module = self._function.module
-        return module.globals.get(name) or ir.GlobalVariable(module, kind, name)
+    def raised(self, information: Any) -> Any:
+        """Have Python raise the exception that numba pickled. The value is null."""
+        builder, text = self.builder, self._context.insert_const_string
+        module, held = self._function.module, builder.load(information)
+        data, size = builder.extract_value(held, 0), builder.extract_value(held, 1)
+        pickled = self.call("PyBytes_FromStringAndSize", _OBJECT, data, builder.sext(size, _LONG))
+        home = self.call("PyImport_ImportModule", _OBJECT, text(module, raise_pickled.__module__))
+        raiser = self.call("PyObject_GetAttrString", _OBJECT, home, text(module, "raise_pickled"))
+        result = self.call("PyObject_CallOneArg", _OBJECT, raiser, pickled)
+        for made in (pickled, home, raiser):
+            self.call("Py_DecRef", ir.VoidType(), made)
+        return result
 
     def items(self, value: Any, kinds: Any) -> list[Any]:
         self._require("==", self.call("PyTuple_Size", _LONG, value), len(kinds))
@@ -73,7 +79,7 @@ class _Entry:
         builder = self.builder
         if isinstance(kind, types.BaseTuple):
             items = [
-                self.boxed(builder.extract_value(value, at), own) for at, own in enumerate(kind)
+                self.boxed(builder.extract_value(value, at), part) for at, part in enumerate(kind)
             ]
             whole = self.call("PyTuple_New", _OBJECT, _LONG(len(items)))
             for at, item in enumerate(items):
@@ -114,7 +120,7 @@ class _Entry:
         context, builder, dtype = self._context, self.builder, np.dtype(str(kind.dtype))
         self._require("!=", self._is_an_array(value), 0)
         self._require("==", self._field(value, _DIMENSIONS, _INT), kind.ndim)
-        flags = _LAYOUT_FLAGS[kind.layout] | _ALIGNED | _WRITEABLE * kind.mutable
+        flags = _LAYOUT_FLAGS[kind.layout] | _WRITEABLE * kind.mutable
         self._require("==", builder.and_(self._field(value, _FLAGS, _INT), _INT(flags)), flags)
         described = self._field(value, _DTYPE, _OBJECT)
         self._require("!=", self._field(described, _BYTE_ORDER, _BYTE), ord(">"))
@@ -156,5 +162,7 @@ class _Entry:
         self.builder.position_at_end(onward)
 
     def _singleton(self, name: str) -> Any:
-        self.call("Py_IncRef", ir.VoidType(), symbol := self.symbol(name, _BYTE))
+        module = self._function.module
+        symbol = module.globals.get(name) or ir.GlobalVariable(module, _BYTE, name)
+        self.call("Py_IncRef", ir.VoidType(), symbol)
         return symbol

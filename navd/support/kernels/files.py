@@ -1,69 +1,65 @@
 """Where compiled kernels are kept.
 
-A file's name is the kernel's, then keys for the machine, the argument types and the source, and
-then its form. The source is that of the kernel's module and of every navd module that it imports.
+A file's name is the kernel's, then keys for the machine, the argument types and the code, and then
+its form. The code is the kernel's fingerprint together with the compiler's own files.
 """
 
 import contextlib
 import functools
-import hashlib
 import os
 import re
 import sys
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
+from navd.support.kernels.fingerprint import fingerprint
 from navd.support.storage import cache_folder, name_for, write_sealed
 
-_PACKAGE = Path(__file__).parents[2]
-_IMPORT = re.compile(rb"^from (navd[\w.]+) import", re.MULTILINE)
+Function = Callable[..., Any]
+_HERE = Path(__file__)
 _CPU_FACT = re.compile(
     rb"^(?:flags|Features|model|cpu family|CPU part|vendor_id)\s*:.*", re.MULTILINE
 )
 _SETTINGS = ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_BOUNDSCHECK", "NUMBA_ENABLE_AVX")
-_COMPILER = "navd.support.kernels.compiler"
+_COMPILER = name_for([_HERE.with_stem(part).read_bytes() for part in ("compiler", "entry")])
 
 
 def folders() -> list[Path]:
     """Beside the code where that is writable, so that all users share one copy."""
-    return [_PACKAGE / "__pycache__" / "kernels", cache_folder() / "kernels"]
+    return [_HERE.parents[2] / "__pycache__" / "kernels", cache_folder() / "kernels"]
 
 
-def file_name(kernel: str, types: str, form: str, machine: str | None = None) -> str:
-    source = source_digest(kernel.rpartition(".")[0]), source_digest(_COMPILER)
-    return f"{kernel}-{machine or _machine()}-{types}-{name_for(source)}.{form}"
-
-
-def copies(kernel: str, form: str, machine: str | None = None) -> list[Path]:
-    """For any argument types."""
-    pattern = re.escape(file_name(kernel, "*", form, machine)).replace(r"\*", r"\w+")
-    found = []
+def copies(kernel: Function, for_any_machine: bool = False) -> list[Path]:
+    """The kernel's current files, for any argument types."""
+    start, code, found = f"{name_of(kernel)}-", f"-{_code(kernel)}.", []
+    start += "" if for_any_machine else _machine()
     for folder in folders():
         with contextlib.suppress(OSError):
-            names = (name for name in os.listdir(folder) if name.startswith(f"{kernel}-"))  # noqa: PTH208
-            found += [folder / name for name in sorted(names) if re.fullmatch(pattern, name)]
+            names = (name for name in os.listdir(folder) if name.startswith(start))  # noqa: PTH208
+            found += [folder / name for name in sorted(names) if code in name]
     return found
 
 
-def save(name: str, content: bytes) -> None:
-    """In the first folder that takes it. Copies from older source go."""
-    kernel, machine, _, ending = name.split("-")
+def save(kernel: Function, types: str, form: str, content: bytes) -> Path | None:
+    """Into the first folder that takes it, where it replaces older code and the other form."""
+    start = f"{name_of(kernel)}-{_machine()}-"
     for folder in folders():
         with contextlib.suppress(OSError):
-            write_sealed(folder / name, content)
-            for sibling in folder.glob(f"{kernel}-{machine}-*"):
-                if ending.partition(".")[0] not in sibling.name:
-                    sibling.unlink(missing_ok=True)
-            return
+            write_sealed(path := folder / f"{start}{types}-{_code(kernel)}{form}", content)
+            for other in folder.glob(f"{start}*"):
+                if other != path and (other.stem == path.stem or _code(kernel) not in other.name):
+                    other.unlink(missing_ok=True)
+            return path
+    return None
 
 
-@functools.cache
-def source_digest(module: str) -> str:
-    path = _PACKAGE.joinpath(*module.split(".")[1:]).with_suffix(".py")
-    source = path.read_bytes() if path.exists() else b""
-    digest = hashlib.sha256(source)
-    for imported in _IMPORT.findall(source):
-        digest.update(source_digest(imported.decode()).encode())
-    return digest.hexdigest()
+def name_of(kernel: Function) -> str:
+    return f"{kernel.__module__}.{kernel.__name__}"
+
+
+def _code(kernel: Function) -> str:
+    return name_for((fingerprint(kernel), _COMPILER))
 
 
 @functools.cache

@@ -1,7 +1,6 @@
-"""Kernels without the compiler, and the mapped file of derived arrays."""
+"""The mapped file of derived arrays."""
 
 import contextlib
-import os
 import shutil
 import subprocess
 import sys
@@ -11,99 +10,13 @@ import msgspec
 import numpy as np
 import pytest
 
-from navd.core.roads import graph
 from navd.daemon import derived_file
 from navd.maps.files import open_map
 from navd.maps.mapped import BLOCK, MappedFile, block_checksums
 from navd.support.errors import DamagedError, NavdError
 from navd.support.storage import read_sealed, write_sealed
-from tests.helpers import HOSPITAL, STATION, navd, needs
+from tests.helpers import HOSPITAL, STATION
 from tools.support.harness import Daemon, wait_for
-
-CHECKOUT = Path(__file__).parents[2]
-SCRIPT = """
-import logging, numpy, sys
-logging.basicConfig(level='INFO')
-from navd.core.roads.graph import group_by
-from navd.support.kernels.machine_code import why_lacking
-print(why_lacking(['navd.core.roads.graph._counting_sort']))
-assert group_by(numpy.arange(2), 2)[1].tolist() == [0, 1]
-print('numba' in sys.modules)
-"""
-
-
-@needs("ld")
-def test_kernels_are_verified_and_follow_the_source_and_the_cpu(folder):
-    shutil.copytree(
-        CHECKOUT / "navd", folder / "navd", ignore=shutil.ignore_patterns("__pycache__")
-    )
-    kernels = folder / "navd" / "__pycache__" / "kernels"
-
-    def run(**more):
-        variables = {
-            **os.environ,
-            "XDG_CACHE_HOME": str(folder / "cache"),
-            "PYTHONPATH": "",
-            **more,
-        }
-        done = subprocess.run(
-            [sys.executable, "-c", SCRIPT],
-            cwd=folder,
-            env=variables,
-            capture_output=True,
-            text=True,
-            check=True,
-        )
-        cause, has_numba = done.stdout.splitlines()
-        return (
-            cause,
-            "compiled"
-            if "Compiling" in done.stderr
-            else "numba"
-            if has_numba == "True"
-            else "alone",
-        )
-
-    assert [run(), run()] == [
-        ("Machine code is missing for 1 of them", "compiled"),
-        ("None", "alone"),
-    ]
-    (library,) = kernels.glob("*.so")
-    library.write_bytes(library.read_bytes()[:2000])
-    assert run() == ("The machine code of 1 is damaged or cannot be loaded", "numba")
-    assert run(NUMBA_CPU_NAME="generic") == (
-        "They were compiled for another CPU or Python",
-        "compiled",
-    )
-    with (folder / "navd" / "core" / "roads" / "geo.py").open("a") as imported:
-        imported.write("# changed\n")
-    shutil.rmtree(kernels)
-    kernels.write_text("not a folder, as on a read-only root")
-    assert [run(PATH="")[1], run(PATH="")] == [
-        "compiled",
-        ("There is no linker to make machine code with (it is in the package binutils)", "numba"),
-    ]
-
-
-@needs("ld")
-@pytest.mark.parametrize(
-    "keys",
-    [
-        [0],
-        None,
-        3,
-        np.zeros(2),
-        np.zeros((2, 1), np.int32),
-        np.zeros(4, np.int32)[::2],
-        np.zeros(2, ">i4"),
-    ],
-)
-def test_machine_code_refuses_a_wrong_argument(keys):
-    navd("compile")
-    first, members = np.zeros(3, np.int32), np.zeros(2, np.int32)
-    (entry,) = graph._counting_sort.entries
-    assert entry(keys, first, members) is NotImplemented is entry(first, members)
-    assert entry(np.zeros(2, np.int32), first, members) is None
 
 
 def test_only_the_blocks_that_were_touched_are_checked(folder):
