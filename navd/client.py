@@ -19,7 +19,7 @@ import msgspec
 
 from navd import protocol
 from navd.config import usual_socket
-from navd.support.errors import NavdError, reason
+from navd.support.errors import NavdError, UnavailableError, reason
 
 __all__ = ["Client", "NavdError", "RequestError", "Where"]
 
@@ -60,7 +60,7 @@ class Client:
             remedy = (
                 "join the socket's group" if is_barred else "start `navd serve`, or give its socket"
             )
-            raise NavdError(
+            raise UnavailableError(
                 f"No daemon answers at {self.path} ({reason(error)}); {remedy}."
             ) from error
 
@@ -137,7 +137,9 @@ class Client:
                 raise RequestError(fault["message"], fault["data"]["code"], fault["code"])
             elif incoming.id == request["id"]:
                 return incoming.result
-        raise NavdError(f"The daemon did not answer in {self._timeout:g} s; run `navd doctor`.")
+        raise UnavailableError(
+            f"The daemon did not answer in {self._timeout:g} s; run `navd doctor`."
+        )
 
     def _read(self, deadline: float | None) -> _Incoming | None:
         while (end := self._buffer.find(b"\n")) < 0:
@@ -161,7 +163,9 @@ class Client:
             raise NavdError(f"What answers at {self.path} is not navd; check the path.") from error
 
     def _lost(self) -> NavdError:
-        return NavdError(f"The daemon at {self.path} closed the connection; check that it runs.")
+        return UnavailableError(
+            f"The daemon at {self.path} closed the connection; check that it runs."
+        )
 
 
 def _place(where: Where | None) -> protocol.Place | str | None:

@@ -376,6 +376,7 @@ class Status(Struct):
     units: str | None
     problems: list[str]
     locale: dict[str, Any] | None = None
+    waits_for_map: bool = False
 
 
 class Subscription(Struct):

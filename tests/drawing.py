@@ -11,14 +11,15 @@ from navd.config import Config
 from navd.core.gps.writer import gga, rmc
 from navd.core.navigator import events
 from navd.core.navigator.navigator import Navigator
+from navd.core.navigator.outputs import Measured, Reply, RouteWanted
 from navd.core.roads.geo import distance_m, moved
 from navd.core.roads.model import DEFAULT_CLASS_SPEEDS_KMH
-from navd.core.roads.shapes import decode_polyline
 from navd.demo.osm_writer import OsmWriter
 from navd.field.simulation.driver import Driver
 from navd.field.simulation.paths import Vertex
 from navd.maps.files import build_snapshot
-from navd.protocol import Position, Progress, Prompt, TripEvent
+from navd.protocol import Message, Position, Progress, Prompt, TripEvent
+from navd.support.polyline import decode_polyline
 from navd.support.rpc import parse_params
 from tools.support.harness import scratch
 from tools.support.workloads import open_prepared
@@ -174,15 +175,29 @@ class Ride:
     def __init__(self, drawing, error_m=1.0, seed=0, **config):
         self.drawing, self.time, self.said = drawing, drawing.time(), []
         self.core = Navigator(drawing.prepared, Config(**config).core_settings())
+        self.outputs, self.planning_s, self._wanted = [], 0, None
         self._error_m, self._seed, self.here = error_m, seed, None
         self.tell(events.Clock(self.time, self.time))
         self.tell(events.Port(self.time, "open"))
 
     def tell(self, event):
-        self.said += [(message, self.here) for message in self.core.handle(event)]
+        """Routes are planned on the spot, or `planning_s` later."""
+        self._hear((self.core.handle if self.planning_s else self.core.handle_whole)(event))
+
+    def _hear(self, outputs):
+        for output in outputs:
+            self.outputs.append(output)
+            if isinstance(output, Message):
+                self.said.append((output, self.here))
+            elif isinstance(output, RouteWanted):
+                self._wanted = output, self.time + self.planning_s
 
     def command(self, method, **params):
-        self.tell(events.Command(self.time, method, params))
+        before = len(self.outputs)
+        self.tell(events.COMMANDS[method](self.time, parse_params(method, params)))
+        for output in self.outputs[before:]:
+            if isinstance(output, Reply) and output.error:
+                raise output.error
 
     def start(self, marks, **more):
         """Stand at the first mark, and ask for a trip by the others."""
@@ -190,6 +205,9 @@ class Ride:
         self.command("trip.start", **{**self.drawing.params(marks, **more), "from": None})
 
     def send(self, fix):
+        if self._wanted and self._wanted[1] <= self.time:
+            (wanted, _), self._wanted = self._wanted, None
+            self.tell(wanted.answer(self.time))
         self.time += 1
         self.tell(events.Bytes(self.time, (gga(self.time, fix) + rmc(self.time, fix)).decode()))
 
@@ -224,6 +242,10 @@ class Ride:
 
     def of(self, kind):
         return [message for message, _ in self.said if isinstance(message, kind)]
+
+    @property
+    def traversals(self):
+        return [output.traversal for output in self.outputs if isinstance(output, Measured)]
 
     @property
     def events(self):

@@ -16,16 +16,15 @@ from aiohttp import web
 
 from navd.centre.fleet.endpoint import add_route, is_loopback
 from navd.centre.fleet.intake import Intake
-from navd.centre.history import ServerHistory
 from navd.centre.observations import Batch, Source, SourceError
 from navd.centre.outlets import export, feed_app
+from navd.centre.profiles import ServedProfiles
 from navd.centre.publisher import Publisher, pause_after
 from navd.centre.sources import FileSource, open_source
 from navd.config import TOKEN_VARIABLE, Config
 from navd.core.roads.roadmap import RoadMap
 from navd.core.settings import FRESH_S
 from navd.core.traffic.speeds import NO_REPORTS, Reports, joined_reports
-from navd.history.tallies import TallyStore
 from navd.support.errors import NavdError, reason
 from navd.support.storage import lock_folder, remove_drafts
 
@@ -90,13 +89,13 @@ class Centre:
         names = [watch.source.name for watch in self._watches]
         for number, watch in enumerate(self._watches, 1):
             watch.source.name += f" ({number})" * (names.count(watch.source.name) > 1)
-        self._history = ServerHistory(folder, road_map, config.congestion)
+        self._served = ServedProfiles(folder, road_map, config.congestion)
         self.publisher = Publisher(road_map)
         self._news: SimpleQueue[Reports] = SimpleQueue()
         self._publishing = threading.Lock()
         self._export_problem: str | None = None
         accepts = config.server.accept_speeds
-        self.intake = Intake(road_map, TallyStore(folder, road_map)) if accepts else None
+        self.intake = Intake(road_map, self._served.history.open_tallies()) if accepts else None
         self._shared = NO_REPORTS
 
     def start(self) -> None:
@@ -104,13 +103,13 @@ class Centre:
         files = [watch for watch in self._watches if isinstance(watch.source, FileSource)]
         for watch in files:
             if watch.poll():
-                self._history.add(watch.batch.reports, time.time())
+                self._served.add(watch.batch.reports, time.time())
         problems = [watch.problem for watch in files if watch.failing_since]
         if problems and len(problems) == len(self._watches):
             raise NavdError(problems[0])
         for problem in problems:
             log.warning("%s", problem)
-        self._history.refresh(time.time())
+        self._served.refresh(time.time())
         self._publish()
         if self._export_problem:
             raise NavdError(self._export_problem)
@@ -125,7 +124,7 @@ class Centre:
             "map": self._map.info.name,
             "published": self.publisher.edition.published,
             "problems": [
-                problem for problem in (self._history.problem, self._export_problem) if problem
+                problem for problem in (self._served.problem, self._export_problem) if problem
             ],
             "shared": self.intake and self.intake.counts,
             "sources": [
@@ -151,7 +150,7 @@ class Centre:
         while True:
             before = self.publisher.edition.files
             try:
-                self._shared = intake.reports(self._history.usual, time.time())
+                self._shared = intake.reports(self._served.usual, time.time())
                 self._publish()
             except Exception:
                 log.exception("Publishing the cars' speeds failed.")
@@ -161,8 +160,8 @@ class Centre:
         while True:
             try:
                 with contextlib.suppress(Empty):
-                    self._history.add(self._news.get(timeout=_AGEING_S), time.time())
-                self._history.refresh(time.time())
+                    self._served.add(self._news.get(timeout=_AGEING_S), time.time())
+                self._served.refresh(time.time())
                 self._publish()
             except Exception:
                 log.exception("Keeping the history failed.")
@@ -173,7 +172,7 @@ class Centre:
             reports = joined_reports(
                 [self._shared, *(watch.reports(now) for watch in self._watches)]
             )
-            self.publisher.profiles = self._history.profiles
+            self.publisher.profiles = self._served.profiles
             is_new = self.publisher.publish(reports, now)
             if self._export and (is_new or self._export_problem):
                 try:

@@ -32,7 +32,7 @@ def connect(config: Config, needs_map: bool = True) -> Client:
     has_said = False
     while needs_map and not (status := client.status()).ready:
         waited_s = time.monotonic() - began
-        if waited_s > _LOADING_S or any("waits for a new map" in own for own in status.problems):
+        if waited_s > _LOADING_S or status.waits_for_map:
             break
         if waited_s > _NOTICE_S and not has_said:
             has_said = True

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from navd import protocol
 from navd.cli.common import config_of, log, prepared_map_of, print_json, print_rows, route_params
-from navd.core.navigator.navigator import Navigator
+from navd.core.navigator.outputs import Moved
 from navd.field.replay.pacing import paced
 from navd.field.replay.player import Player
 from navd.field.replay.report import Report
@@ -45,8 +45,12 @@ def replay(arguments: Namespace) -> None:
     player, summary = Player(prepared, config.core_settings(), trip), Summary()
     track = Track(prepared.map if prepared else None)
     report = Report(track) if arguments.report else None
-    player.watchers += [summary.watch, *([track.watch] if report or arguments.export else [])]
     for message in player.play(source):
+        if isinstance(message, Moved):
+            summary.watch(message)
+            if report or arguments.export:
+                track.watch(message)
+            continue
         summary.hear(message)
         if report:
             report.hear(message)
@@ -61,12 +65,12 @@ def replay(arguments: Namespace) -> None:
     name = "Standard input" if arguments.log == "-" else arguments.log
     if not summary.fixes:
         raise NavdError(f"{name} has no fix: {why_no_fix(player.receivers)}.")
-    core, units, zone = player.core, config.units or "metric", "UTC"
-    if isinstance(core, Navigator):  # those of the place where the drive ends
+    core, units, zone = player.navigator, config.units or "metric", "UTC"
+    if core:  # those of the place where the drive ends
         locale = core.prepared.map.locales[core.locale]
         units, zone = config.units or locale.units, locale.time_zone
     rows = summary.rows(player.receivers, prepared is not None, units)
-    if isinstance(core, Navigator) and core.trip and core.trip.problem:
+    if core and core.trip and core.trip.problem:
         log.warning("The trip could not be planned: %s", core.trip.problem)
     if arguments.export:
         _write(

@@ -139,9 +139,7 @@ def compile_kernels(_arguments: Namespace) -> None:
     compileall.compile_dir(Path(__file__).parents[1], quiet=2)  # the daemon may not write there
     print("Every kernel is compiled.")
     if machine_code.linker() is None:
-        log.warning(
-            "With no linker the daemon is larger; install binutils, and run this again."
-        )
+        log.warning("With no linker the daemon is larger; install binutils, and run this again.")
 
 
 def _bound(address: str) -> socket.socket:

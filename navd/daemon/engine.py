@@ -1,12 +1,12 @@
 """Drives the core: gives it events, and sends on, saves and records what comes of them."""
 
 import asyncio
-import contextlib
 import gc
 import logging
 import math
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
@@ -17,10 +17,11 @@ from navd import protocol
 from navd.config import Config
 from navd.core.navigator import events
 from navd.core.navigator.navigator import Navigator
-from navd.core.routing.estimates import SlowQueryError
+from navd.core.navigator.outputs import Output, Reply, RouteWanted
 from navd.core.settings import Settings
 from navd.daemon.feed_cache import FeedCache
 from navd.daemon.map_store import MapStore, OpenMap
+from navd.daemon.questions import Questions
 from navd.daemon.recorder import Recorder
 from navd.daemon.saver import StateSaver
 from navd.daemon.state import StateFolder
@@ -34,7 +35,6 @@ if TYPE_CHECKING:
 
 _PERIODIC_S = 5.0
 _CLOCK_STEP_S = 2.0
-_MOST_QUICK_STOPS = 3
 
 log = logging.getLogger(__name__)
 Publish = Callable[[list[protocol.Message]], None]
@@ -71,28 +71,26 @@ class Engine:
         self._repair: asyncio.Task[None] | None = None
         folder, megabytes = config.recording.folder, config.recording.megabytes
         self._recorder = Recorder(folder, megabytes * 1e6) if folder else None
-        # Slow searches have a lane of their own, so that a flood of them holds up no others.
-        self._quick, self._slow = ThreadPoolExecutor(2), ThreadPoolExecutor(1)
-        self._drawing = ThreadPoolExecutor(1)  # likewise, so that no route waits for a tile
+        self.questions, self._planners = Questions(), ThreadPoolExecutor(2)
+        self._wanted: RouteWanted | None = None
+        self._replies: deque[asyncio.Future[Reply]] = deque()  # that the core owes, oldest first
         self._alarm: asyncio.TimerHandle | None = None
         self._reloading = asyncio.Lock()
 
     @property
     def problems(self) -> list[str]:
         recording = self._recorder.problem if self._recorder else None
-        sharing = self._uplink.problem if self._uplink and self.navigator.is_online else None
+        sharing = (
+            self._uplink.problem if self._uplink and self.navigator.traffic(0).online else None
+        )
         return [problem for problem in (self._map_problem, recording, sharing) if problem]
 
     def start(self, port: events.Port) -> None:
         self._loop = asyncio.get_running_loop()
         self._latest[events.Port] = port
-        self._initialise_core(
-            events.Resume(0, *self._saver.restore(), "restored", places=self._saver.places)
-        )
-        self._saver.update_profiles(self.navigator)
-        self._finish_opening()
+        self._initialise_core(self._saver.restored)
         if self._sync:
-            polling = (lambda: self.navigator), self._config.feed.poll_seconds
+            polling = (self._config.feed.poll_seconds,)
             threading.Thread(target=self._sync.run, args=polling, daemon=True).start()
 
     async def run_periodic_tasks(self) -> None:
@@ -105,7 +103,7 @@ class Engine:
                 and abs(now.time - now.at - clock.time + clock.at) > _CLOCK_STEP_S
             ):
                 self.handle(now)
-            self._saver.save_what_is_due(self.navigator, now.at)
+            self._saver.save_what_is_due(now.at)
             if self._uplink:
                 self._uplink.send_what_is_due(now.at)
             if self._recorder:
@@ -123,7 +121,7 @@ class Engine:
             await asyncio.to_thread(self._finishing.join)
 
     async def _save_all(self) -> None:
-        await self._saver.save_all(self.navigator)
+        await self._saver.save_all(uptime())
         if self._uplink:
             await self._uplink.save()
 
@@ -136,20 +134,48 @@ class Engine:
     def handle(self, event: events.Event) -> None:
         if self._recorder:
             if self._recorder.is_full:
-                self._recorder.begin(self._opening(self._resumption(), is_continued=True))
+                self._recorder.begin(self._opening(self.navigator.resumption(), is_continued=True))
             self._recorder.write(event)
         if type(event) in events.STATE_EVENTS:
             self._latest[type(event)] = event
+        self._tell_core(event)
+
+    def _tell_core(self, event: events.Event) -> None:
         try:
-            self._publish(messages := self.navigator.handle(event))
-            if self._uplink:
-                self._uplink.hear(messages)
-        except Exception:
-            if isinstance(event, events.Command):
-                raise
+            outputs = self.navigator.handle(event)
+        except Exception as error:
             log.exception("The core failed on a %s event.", type(event).__name__)
-        self._saver.save_changes(self.navigator, event.at)
+            outputs = [Reply(error=error)] * len(self._replies)
+        messages = [output for output in outputs if isinstance(output, protocol.Message)]
+        if messages and self._is_sound(self._opened):
+            self._send(messages)
+        for output in outputs:
+            self._pass_on(output, event.at)
         self._set_alarm()
+
+    def _pass_on(self, output: Output, at: float) -> None:
+        self._saver.hear(output, at)
+        if self._sync:
+            self._sync.hear(output)
+        if self._uplink:
+            self._uplink.hear(output)
+        if isinstance(output, Reply) and self._replies:
+            self._replies.popleft().set_result(output)
+        elif isinstance(output, RouteWanted):
+            self._wanted = output
+            self._planners.submit(self._plan, output)
+            if self._recorder:
+                self._recorder.write(events.Planning(at))
+
+    def _plan(self, wanted: RouteWanted) -> None:
+        """On a worker. A request that a newer one has replaced is dropped."""
+        if wanted is self._wanted:
+            self._deliver(wanted.answer(0), lambda: wanted is self._wanted)
+
+    async def settle(self) -> None:
+        """Returns once the core has carried out every command."""
+        while self._replies:
+            await asyncio.shield(self._replies[-1])
 
     async def call(self, method: str, params: Any) -> Any:
         opened = self._opened
@@ -163,47 +189,25 @@ class Engine:
                 return result
         raise NotReadyError("The daemon found its map damaged, and is making it again; ask again.")
 
-    def _publish(self, messages: list[protocol.Message]) -> None:
-        if messages and self._is_sound(self._opened):
-            self._send(messages)
-
     async def _answer(self, method: str, params: Any) -> Any:
-        if method in protocol.TRIP_COMMANDS + protocol.PLACE_COMMANDS:
-            self.handle(events.Command(uptime(), method, msgspec.to_builtins(params)))
-        if method.startswith("trip."):
-            trip = self.navigator.trip
-            result = trip.describe() if trip else None
-            await self._saver.trip_is_saved()
-            return result
-        if method.startswith("places."):
-            places = self.navigator.places
-            await self._saver.trip_is_saved()
-            return places.saved[-1] if method == "places.save" else places
-        if method == "learning.erase":
+        if command := events.COMMANDS.get(method):
+            self._replies.append(reply := self._loop.create_future())
+            self.handle(command(uptime(), params))
+            result, error = await asyncio.shield(reply)
+            if error:
+                raise error
+        elif method in ("trip.get", "places.list"):
+            await self.settle()
+            trip, places = self.navigator.trip, self.navigator.context(uptime()).saved
+            result = places if method == "places.list" else trip and trip.describe()
+        elif method == "learning.erase":
             if self._uplink:
                 await self._uplink.erase()
-            return await self._saver.erase(self.navigator)
-        is_along = method == "search" and params.along_route
-        context = (self.navigator.context_on_trip if is_along else self.navigator.context)(uptime())
-        if method == "route" and _is_plain(params):
-            # Most routes take less time than handing them to a thread and back would add.
-            with contextlib.suppress(SlowQueryError):
-                return context.route(params, is_hurried=True)
-        is_slow = method == "route" and (
-            params.algorithm != "layered" or len(params.via) > _MOST_QUICK_STOPS
-        )
-        questions: dict[str, Callable[[Any], Any]] = {
-            "route": context.route,
-            "search": context.search,
-            "map.roads": context.roads,
-            "map.nearest": context.nearest,
-        }
-        lane = self._drawing if method == "map.roads" else self._slow if is_slow else self._quick
-        return await self._loop.run_in_executor(lane, questions[method], params)
-
-    async def answers(self) -> None:
-        """Returns once the threads that answer routes have shown that they are alive."""
-        await self._loop.run_in_executor(self._quick, int)
+            return await self._saver.erase()
+        else:
+            return await self.questions.answer(self.navigator, method, params)
+        await self._saver.changes_are_saved()
+        return result
 
     async def reload_map(
         self, quietly: bool = False, open_map: Callable[[], OpenMap] | None = None
@@ -218,11 +222,11 @@ class Engine:
                     return
                 raise
             await self._save_all()
-            resume, self.navigator, self._opened = self._resumption(), navigator, opened
-            self._map_problem = self._map_problem if open_map else None
+            await self.settle()
+            resume, self.navigator, self._opened = self.navigator.resumption(), navigator, opened
+            self._map_problem, self._wanted = self._map_problem if open_map else None, None
             self._initialise_core(resume)
-            self._saver.update_profiles(navigator)
-            self._finish_opening()
+            await self.settle()
             log.info("The new map %s is in service.", navigator.prepared.map.info.name)
             gc.collect()  # the old map is held by cycles
 
@@ -268,24 +272,11 @@ class Engine:
         navigator = Navigator(opened.prepared, self._settings)
         if isinstance(tiles := self._latest.get(events.Tiles), events.Tiles):
             try:
-                navigator.feed_reader.read(tiles.receipt, tiles.files)
+                opened.prepared.feed_reader.read(tiles.receipt, tiles.files)
             except NavdError as error:
                 log.warning("The cached traffic is unusable: %s.", error)
                 del self._latest[events.Tiles]
         return navigator
-
-    def _resumption(self) -> events.Resume:
-        core, trip = self.navigator, self.navigator.trip
-        itinerary = trip.itinerary if trip else None
-        return events.Resume(
-            0,
-            core.position,
-            itinerary,
-            core.blocks(),
-            "new_map",
-            core.clocks.gps_lead_s,
-            core.places,
-        )
 
     def _opening(self, resume: events.Resume, is_continued: bool) -> list[events.Event]:
         at, info = uptime(), self.navigator.prepared.map.info
@@ -307,17 +298,26 @@ class Engine:
         if self._recorder:
             self._recorder.begin([start, *told])
         self._latest[events.Clock] = told[0]
+        self._replies.append(self._loop.create_future())
+        prepared = self._opened.prepared
         if self._uplink:
-            self._uplink.watch(self.navigator)
-        self._publish([message for event in told for message in self.navigator.handle(event)])
-        self._set_alarm()
+            self._uplink.use_map(prepared.map)
+        if self._sync:
+            self._sync.use_reader(prepared.feed_reader)
+        for event in told:
+            self._tell_core(event)
+        self._saver.use_map(prepared.map, start.at)
+        self._finish_opening()
 
-    def _deliver(self, event: events.Event) -> None:
+    def _deliver(self, event: events.Event, is_current: Callable[[], bool] = lambda: True) -> None:
         """From another thread."""
+
+        def hand_over() -> None:
+            if is_current():
+                self.handle(msgspec.structs.replace(event, at=uptime()))
+
         if not self._loop.is_closed():
-            self._loop.call_soon_threadsafe(
-                lambda: self.handle(msgspec.structs.replace(event, at=uptime()))
-            )
+            self._loop.call_soon_threadsafe(hand_over)
 
     def _set_alarm(self) -> None:
         if self._alarm:
@@ -325,10 +325,3 @@ class Engine:
         if (due := self.navigator.next_tick) < math.inf:
             wait_s = max(due - uptime(), 0) + 0.002
             self._alarm = self._loop.call_later(wait_s, lambda: self.handle(events.Tick(uptime())))
-
-
-def _is_plain(params: protocol.RouteParams) -> bool:
-    has_names = isinstance(params.to, str) or isinstance(params.origin, str)
-    return params.algorithm == "layered" and not (
-        has_names or params.via or params.alternatives or params.annotations
-    )

@@ -11,7 +11,7 @@ from navd.core.roads.roadmap import RoadMap
 from navd.core.traffic import feed
 from navd.core.traffic.codes import code_of
 from navd.daemon.state import StateFolder
-from navd.history.days import History
+from navd.history.store import History
 from navd.support.errors import NavdError, reason
 from navd.support.storage import load_state, write_sealed
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import msgspec
 
-from navd.core.navigator.events import RECORDING_PATTERN, Event, Tiles
+from navd.core.navigator.events import RECORDING_PATTERN, Event, RoutePlanned, Tiles
 from navd.support.errors import reason
 from navd.support.storage import keep_private
 
@@ -77,7 +77,9 @@ class Recorder:
         self._file = None
 
     def _line(self, event: Event) -> bytes:
-        if isinstance(event, Tiles):
+        if isinstance(event, RoutePlanned):
+            event = RoutePlanned(event.at)
+        elif isinstance(event, Tiles):
             new = {
                 name: file for name, file in event.files.items() if name not in self._written_files
             }

@@ -10,7 +10,6 @@ import sys
 import threading
 from collections import deque
 from concurrent.futures import Future
-from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 import msgspec
@@ -108,6 +107,7 @@ class _Service:
         self._engine = engine
         while self._early:
             engine.on_bytes(self._early.popleft())
+        await engine.settle()  # a restored trip has its route
         self._is_ready.set()
         system.notify("READY=1")
         log.info("Ready, with the map %s.", engine.navigator.prepared.map.info.name)
@@ -131,7 +131,7 @@ class _Service:
         """The core runs on this loop, so a stuck core stops this too."""
         while seconds := system.watchdog_seconds():
             if self._engine:
-                await self._engine.answers()
+                await self._engine.questions.show_life()
             if self._engine or self._has_waited:  # systemd watches from READY on
                 system.notify("WATCHDOG=1")
             await asyncio.sleep(seconds / 3)
@@ -189,7 +189,7 @@ class _Service:
         port = self._port
         state: protocol.GpsState = "no_fix" if port.state == "open" else port.state
         status = protocol.Status(
-            ready=self._engine is not None,
+            ready=self._is_ready.is_set(),
             protocol=protocol.PROTOCOL,
             version=__version__,
             map=None,
@@ -199,17 +199,9 @@ class _Service:
             time=None,
             units=None,
             problems=[problem for problem in (self.state.problem, self._map_problem) if problem],
+            waits_for_map=self._map_problem is not None,
         )
         if self._engine:
-            navigator, at = self._engine.navigator, system.uptime()
-            road_map = navigator.prepared.map
-            local_time = datetime.fromtimestamp(
-                navigator.time_at(at), road_map.zones[navigator.locale]
-            )
-            status.locale = msgspec.to_builtins(road_map.locales[navigator.locale])
-            status.map = msgspec.to_builtins(navigator.prepared.map.info)
-            status.gps, status.traffic = navigator.reception.describe(), navigator.traffic(at)
-            status.position, status.units = navigator.position, navigator.units
-            status.time = local_time.isoformat(timespec="seconds")
             status.problems += self._engine.problems
+            return msgspec.structs.replace(status, **self._engine.navigator.status(system.uptime()))
         return status

@@ -6,7 +6,7 @@ import threading
 from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
-from typing import Generic, TypeVar
+from typing import Any, TypeVar
 
 import msgspec
 
@@ -23,13 +23,13 @@ from navd.support.storage import (
 from navd.support.versions import Versioned, check_version
 
 T = TypeVar("T")
-VERSION = 1
+_VERSIONS = defaultdict(lambda: 1, trip=2)  # by file
 _PRIVATE = ("position*", "trip*", "blocked*", "places*", "learned", "outbox", "traffic")
 log = logging.getLogger(__name__)
 
 
-class _Saved(Versioned, Generic[T]):
-    value: T
+class _Saved(Versioned):
+    value: Any
 
 
 class StateFolder:
@@ -88,16 +88,20 @@ class StateFolder:
                     self.write(what, fault[1])
 
     def save(self, name: str, value: object, twice: bool = True) -> None:
-        padded = msgspec.json.encode(_Saved(VERSION, value)).ljust(BLOCK - 4)
+        padded = msgspec.json.encode(_Saved(_VERSIONS[name], value)).ljust(BLOCK - 4)
         self.write(name, lambda: save_state(self.path / name, padded, twice))
 
-    def load(self, name: str, kind: type[T]) -> T | None:
-        def decode(content: bytes) -> _Saved[T | None]:
+    def load(
+        self, name: str, kind: type[T], upgraded: Callable[[Any], Any] = lambda value: value
+    ) -> T | None:
+        """`upgraded` gives an older version's JSON the present one's shape."""
+
+        def decode(content: bytes) -> T | None:
             try:
-                check_version(msgspec.json.decode(content, type=Versioned).version, VERSION)
-                return msgspec.json.decode(content, type=_Saved[kind | None])  # type: ignore[valid-type]
+                check_version(msgspec.json.decode(content, type=Versioned).version, _VERSIONS[name])
+                value = upgraded(msgspec.json.decode(content, type=_Saved).value)
+                return None if value is None else msgspec.convert(value, kind)
             except (msgspec.DecodeError, UnicodeDecodeError) as error:
                 raise DamagedError(f"its content is not valid ({error})") from error
 
-        saved = load_state(self.path / name, decode)
-        return saved.value if saved else None
+        return load_state(self.path / name, decode)

@@ -11,9 +11,10 @@ from collections.abc import Callable
 from navd.config import TOKEN_VARIABLE, FeedConfig
 from navd.core.evidence import uploads
 from navd.core.navigator.events import Event, Link, Tiles
-from navd.core.navigator.navigator import Navigator
+from navd.core.navigator.outputs import Clocks, FeedWanted, Output
 from navd.core.traffic import feed
-from navd.core.traffic.reader import Receipt
+from navd.core.traffic.reader import FeedReader, Receipt
+from navd.core.traffic.state import Moment
 from navd.daemon.feed_cache import FeedCache
 from navd.daemon.system import uptime
 from navd.support.errors import DamagedError, NavdError, NewerFormatError
@@ -89,11 +90,18 @@ class FeedServer:
         reply = self._web.request(uploads.PATH, feed.LARGEST_INDEX, _TIMEOUT_S, headers, body)
         if reply.status in (404, 405):
             raise FetchError("it was started without --accept-speeds")
-        if reply.status == 400 and reply.body.startswith(uploads.REFUSAL.encode()):
+        if reply.status == 400 and _is_refusal(reply):
             log.warning("The traffic server found some speeds unusable, so they are dropped.")
         elif reply.status != 204:
             _body(reply)
             raise FetchError("something else answered in its place")
+
+
+def _is_refusal(reply: Reply) -> bool:
+    """A proxy may say 400 too. Servers of version 0.2.0 mark theirs by the body's first words."""
+    return uploads.REFUSAL_HEADER in reply.headers or reply.body.startswith(
+        uploads.REFUSAL.encode()
+    )
 
 
 def _body(reply: Reply) -> bytes:
@@ -121,12 +129,25 @@ class FeedSync:
         self._server, self._cache, self._held, self._deliver = server, cache, held, deliver
         self._files = dict(held.files) if held else {}  # a broken poll keeps what it did fetch
         self._link: tuple[bool, str | None] = False, None
+        self._wanted = FeedWanted(set(), False)
+        self._gps_lead_s: float | None = None
         self.stopping = threading.Event()
 
-    def run(self, navigator: Callable[[], Navigator], poll_s: float) -> None:
+    def use_reader(self, reader: FeedReader) -> None:
+        """The map's. Reading a feed here checks it, and spares the event loop the work."""
+        self._reader = reader
+
+    def hear(self, output: Output) -> None:
+        match output:
+            case FeedWanted():
+                self._wanted = output
+            case Clocks():
+                self._gps_lead_s = output.gps_lead_s
+
+    def run(self, poll_s: float) -> None:
         retry_s = _FIRST_RETRY_S
         while True:
-            is_online = self.poll(navigator())
+            is_online = self.poll()
             wait_s, retry_s = (
                 (poll_s, _FIRST_RETRY_S)
                 if is_online
@@ -135,13 +156,13 @@ class FeedSync:
             if self.stopping.wait(wait_s * random.uniform(0.9, 1.1)):  # keeps a fleet out of step
                 return
 
-    def poll(self, navigator: Navigator) -> bool:
+    def poll(self) -> bool:
         is_online, cause = False, None
         notice = threading.Timer(_SLOW_S, self._tell, (self._link[0], "its download is very slow"))
         notice.daemon = True
         notice.start()
         try:
-            cause = self._fetch(navigator)
+            cause = self._fetch()
             is_online = True
         except (DamagedError, NewerFormatError) as error:
             cause = f"its reply is unusable: {error}"
@@ -162,25 +183,23 @@ class FeedSync:
             log.info("%s", problem or "The traffic server answers.")
             self._deliver(Link(uptime(), self._server.url, is_online, problem))
 
-    def _fetch(self, navigator: Navigator) -> str | None:
+    def _fetch(self) -> str | None:
         """Returns a doubt about a feed that was taken all the same."""
         index, date = self._server.index()
-        now, held = navigator.moment(uptime()), self._held
+        at, lead_s, wanted, held = uptime(), self._gps_lead_s, self._wanted, self._held
+        now = Moment(at, None if lead_s is None else at + lead_s)
         server_time = date or now.gps_time or index.published
         doubt = clock_fault(index.published, server_time, now.gps_time)
         # An old feed still has good profiles, so it is taken unless something newer would be lost.
         is_old = index.published < server_time - _CLOCK_SLACK_S
-        holds_better = held and (
-            held.receipt.published > index.published or navigator.traffic_state.fresh_count
-        )
+        holds_better = held and (held.receipt.published > index.published or wanted.has_live)
         if doubt and (holds_better or not is_old):
             raise FetchError(doubt)
         if not doubt and server_time - index.published > _SILENT_S:
             doubt = f"it has published nothing for over {_SILENT_S // 60} minutes"
-        wanted = navigator.wanted_tiles()
-        tiles = {name: tile for name, tile in index.tiles.items() if name in wanted}
+        tiles = {name: tile for name, tile in index.tiles.items() if name in wanted.tiles}
         is_same = held and (held.receipt.tiles, held.receipt.published) == (tiles, index.published)
-        if is_same and self._link[0] and navigator.traffic_state.age_s(now) < _RENEW_S:
+        if held and is_same and self._link[0] and at - held.at < _RENEW_S:
             return doubt
         names = {name for tile in tiles.values() for name in tile.files()}
         self._files = {name: content for name, content in self._files.items() if name in names}
@@ -189,7 +208,7 @@ class FeedSync:
                 raise FetchError("its feed is larger than a car can hold")
             self._files[name] = self._server.file(name)
         receipt, files = Receipt(tiles, index.published, server_time), dict(self._files)
-        navigator.feed_reader.read(receipt, files)
+        self._reader.read(receipt, files)
         self._held = Tiles(uptime(), receipt, files, now)
         self._cache.save(self._held)
         self._deliver(self._held)

@@ -12,7 +12,8 @@ import numpy as np
 from navd import protocol
 from navd.core.evidence import uploads
 from navd.core.matching.sharing import Sharer
-from navd.core.navigator.navigator import Navigator
+from navd.core.navigator.outputs import Moved, Output
+from navd.core.roads.roadmap import RoadMap
 from navd.core.traffic.codes import code_of
 from navd.core.traffic.road_keys import keys_of
 from navd.daemon.outbox import Outbox
@@ -35,16 +36,15 @@ class Uplink:
         self._sent_at = -math.inf
         self.problem: str | None = None
 
-    def watch(self, navigator: Navigator) -> None:
-        """Call for each new core."""
-        self._map = navigator.prepared.map
-        self._sharer = Sharer(self._map)
-        navigator.watcher = self._sharer.observe
+    def use_map(self, road_map: RoadMap) -> None:
+        self._map, self._sharer = road_map, Sharer(road_map)
 
-    def hear(self, messages: list[protocol.Message]) -> None:
-        events = (m.event for m in messages if isinstance(m, protocol.TripEvent))
-        if not {"arrived", "stop_reached"}.isdisjoint(events):
-            self._sharer.end_drive()
+    def hear(self, output: Output) -> None:
+        match output:
+            case Moved(car):
+                self._sharer.observe(car)
+            case protocol.TripEvent("arrived" | "stop_reached"):
+                self._sharer.end_drive()
 
     def send_what_is_due(self, at: float) -> None:
         is_idle = self._sending is None or self._sending.done()

@@ -6,7 +6,7 @@ That also works out every derived array.
 import numpy as np
 
 from navd import protocol
-from navd.core.evidence.days import estimate_profiles, with_observations
+from navd.core.evidence.stated_speeds import estimate_profiles, with_observations
 from navd.core.gps.receiver import Fix
 from navd.core.layers.communities import Network
 from navd.core.matching.ferries import Crossing
@@ -16,6 +16,8 @@ from navd.core.navigator.queries import PreparedMap
 from navd.core.places.drawing import roads_within
 from navd.core.roads.spatial import hits_among
 from navd.core.routing import rna
+from navd.core.routing.costs import costs_of
+from navd.core.routing.options import DEFAULT_OPTIONS
 from navd.core.settings import Congestion
 from navd.core.traffic.road_keys import keys_of, locate
 from navd.core.traffic.speeds import NO_REPORTS, speeds_at, with_reports
@@ -36,7 +38,7 @@ def warm_up(prepared: PreparedMap) -> None:
         road_map.graph, road_map.boxes, np.zeros(0, np.int32), 0.0, 0.0, 0.0, np.zeros((0, 0))
     )
     with_reports(road_map.graph, free_flow, local_clock(road_map, 0), NO_REPORTS, Congestion())
-    costs = prepared.router.costs(free_flow, 0.0)
+    costs = costs_of(road_map, DEFAULT_OPTIONS, free_flow, 0.0)
     prepared.router.finder.estimator.warm_up(costs)
     speeds_at(road_map.graph._replace(speed=road_map.graph.speed[:0]), free_flow, costs.clock, 0)
     Crossing(road_map)

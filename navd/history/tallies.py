@@ -41,7 +41,6 @@ from navd.support.jit import Array
 from navd.support.versions import Versioned
 
 VERSION = 1
-FILE_NAME = "times.sqlite"
 KEPT_PERIODS = 14  # a year and a month
 _MOST_LOTS = 24  # of one tile, period and origin
 _SCHEMA = f"""
@@ -72,8 +71,8 @@ class _Lot(Versioned):
 class TallyStore:
     """For one thread. Several may use one file at once."""
 
-    def __init__(self, folder: Path, road_map: RoadMap) -> None:
-        self._path, self._map = folder / FILE_NAME, road_map
+    def __init__(self, path: Path, road_map: RoadMap) -> None:
+        self._path, self._map = path, road_map
         with self._errors():
             self._db = sqlite3.connect(self._path, timeout=120, check_same_thread=False)
             if (version := self._db.execute("PRAGMA user_version").fetchone()[0]) > VERSION:
@@ -106,11 +105,11 @@ class TallyStore:
             rows = ((receipt, kept_until) for receipt in receipts)
             self._db.executemany("INSERT OR IGNORE INTO receipts VALUES (?, ?)", rows)
 
-    def newest_lots(self, origin: Origin) -> dict[str, int]:
-        """For each tile, a number that changes whenever it gains evidence."""
-        query = "SELECT tile, max(id) FROM lots WHERE origin = ? GROUP BY tile"
+    def newest_lots(self) -> dict[tuple[str, str], int]:
+        """For each tile and origin, a number that changes whenever it gains evidence."""
+        query = "SELECT tile, origin, max(id) FROM lots GROUP BY 1, 2"
         with self._errors():
-            return dict(self._db.execute(query, (origin,)).fetchall())
+            return {(tile, origin): lot for tile, origin, lot in self._db.execute(query)}
 
     def tallies(self, tile: str, now: float) -> Tallies:
         """Periods that are still to come would outweigh all others, so they count only if alone."""
@@ -205,7 +204,7 @@ def _merged(contents: Iterable[bytes]) -> tuple[Array, Tallies]:
         try:
             lot = feed.unpack(content, _Lot)
         except DamagedError as error:
-            log.warning("Skipping a damaged part of %s: %s.", FILE_NAME, error)
+            log.warning("Skipping a damaged part of the history: %s.", error)
             continue
         both, held = np.concatenate((keys, feed.unpack_keys(lot.keys))), len(keys)
         distinct, number = distinct_rows(both.view(np.uint8))

@@ -86,7 +86,9 @@ def _level(level: int, kinds: Array, shapes: Array, tolerance_m: float) -> tuple
     lines, texts = np.concatenate((rings, pieces[plain])), [list[str]() for _ in pieces]
     if len(lines):
         points = shapely.get_coordinates(lines)[:, ::-1]
-        encoded = encode_lines(points, shapely.get_num_coordinates(lines), 5)
+        ends = np.cumsum(sizes := shapely.get_num_coordinates(lines), dtype=np.int64)
+        spans = np.column_stack((ends - sizes, ends - 1))
+        encoded = encode_lines(np.ascontiguousarray(points), spans, 5)
         for piece, text in zip([*ringed.tolist(), *plain.tolist()], encoded, strict=True):
             texts[piece].append(text)
     return rows, [" ".join(own) for own in texts]

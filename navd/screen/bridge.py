@@ -13,9 +13,10 @@ from aiohttp import WSCloseCode, WSMsgType, web
 from aiohttp.typedefs import Middleware
 
 from navd.core.settings import Language
-from navd.screen.daemon_link import LONGEST_REPLY, UNAVAILABLE, DaemonLink, RefusalError
+from navd.screen.daemon_link import DaemonLink
 from navd.screen.osrm.service import OsrmService
 from navd.screen.tiles.service import TileService
+from navd.support.errors import NavdError
 from navd.support.rpc import LONGEST_LINE
 
 _PAGE = Path(__file__).parent / "page"
@@ -25,7 +26,8 @@ _HEADERS = {
     "Cache-Control": "no-cache",
 }
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
-_STATUSES = {UNAVAILABLE: 503, "NotReady": 503, "TooManyConnections": 503, "InternalError": 500}
+_STATUSES = {"Unavailable": 503, "NotReady": 503, "TooManyConnections": 503, "InternalError": 500}
+_LONGEST_REPLY = 64 << 20
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 
@@ -100,7 +102,7 @@ def _guard(listener: socket.socket, other_origins: Sequence[str]) -> Middleware:
         try:
             is_preflight = request.method == "OPTIONS"
             response = web.Response(status=204) if is_preflight else await handler(request)
-        except RefusalError as error:
+        except NavdError as error:
             body = {"code": error.code, "message": str(error)}
             response = web.json_response(body, status=_STATUSES.get(error.code, 400))
         response.headers.update(headers)
@@ -118,7 +120,7 @@ async def _bridge(request: web.Request, daemon: Path) -> web.WebSocketResponse:
     browser = web.WebSocketResponse(max_msg_size=2 * LONGEST_LINE, compress=False)
     await browser.prepare(request)
     try:
-        reader, writer = await asyncio.open_unix_connection(daemon, limit=LONGEST_REPLY)
+        reader, writer = await asyncio.open_unix_connection(daemon, limit=_LONGEST_REPLY)
     except OSError:
         await browser.close(code=WSCloseCode.TRY_AGAIN_LATER, message=b"No daemon answers.")
         return browser

@@ -1,19 +1,14 @@
-"""Calls to the daemon from asyncio."""
+"""Calls to the daemon from asyncio, by the one client on a few threads."""
 
 import asyncio
 import contextlib
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-import msgspec
-
-from navd.support.errors import NavdError
-
-LONGEST_REPLY = 64 << 20
-UNAVAILABLE = "Unavailable"
-_PATIENCE_S = 60.0
-
-Line = tuple[asyncio.StreamReader, asyncio.StreamWriter]
+from navd.client import Client
+from navd.support.errors import NavdError, UnavailableError
 
 
 class RefusalError(NavdError):
@@ -23,40 +18,23 @@ class RefusalError(NavdError):
 
 
 class DaemonLink:
-    """A few connections that are kept. Calls on one link never wait for those on another."""
+    """Each thread keeps a connection. Calls on one link never wait for those on another."""
 
     def __init__(self, path: Path, connections: int) -> None:
-        self._path, self._turns = path, asyncio.Semaphore(connections)
-        self._idle: list[Line] = []
+        self._path, self._workers = path, ThreadPoolExecutor(connections)
+        self._kept = threading.local()
 
     async def call(self, method: str, **params: Any) -> Any:
-        request = msgspec.json.encode(
-            {"jsonrpc": "2.0", "id": 1, "method": method, "params": params}
-        )
-        async with self._turns:
-            answer = None
-            while answer is None:
-                is_fresh = not self._idle
-                with contextlib.suppress(OSError, EOFError):  # the daemon may have restarted
-                    answer = await asyncio.wait_for(self._exchange(request), _PATIENCE_S)
-                if answer is None and is_fresh:
-                    raise RefusalError(UNAVAILABLE, "No daemon answers; start `navd serve`.")
-        reply = msgspec.json.decode(answer)
-        if error := reply.get("error"):
-            raise RefusalError(error["data"]["code"], error["message"])
-        return reply["result"]
+        return await asyncio.wrap_future(self._workers.submit(self._call, method, params))
 
-    async def _exchange(self, request: bytes) -> bytes:
-        reader, writer = line = (
-            self._idle.pop()
-            if self._idle
-            else await asyncio.open_unix_connection(self._path, limit=LONGEST_REPLY)
-        )
+    def _call(self, method: str, params: dict[str, Any]) -> Any:
+        if client := getattr(self._kept, "client", None):
+            with contextlib.suppress(UnavailableError):  # the daemon may have restarted
+                return client.call(method, params)
+            client.close()
         try:
-            writer.write(request + b"\n")
-            answer = await reader.readuntil()
-        except BaseException:
-            writer.close()
-            raise
-        self._idle.append(line)
-        return answer
+            self._kept.client = None
+            self._kept.client = Client(self._path)
+            return self._kept.client.call(method, params)
+        except UnavailableError as error:  # its message has a path, which is not for the web
+            raise UnavailableError("No daemon answers; start `navd serve`.") from error

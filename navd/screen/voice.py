@@ -7,19 +7,19 @@ import os
 import re
 import shutil
 import signal
+import threading
 import time
 from asyncio.subprocess import DEVNULL, PIPE, Process
 from collections import deque
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import msgspec
-
-from navd.config import VoiceConfig, usual_socket
-from navd.screen.daemon_link import LONGEST_REPLY
+from navd import protocol
+from navd.client import Client
+from navd.config import VoiceConfig
 from navd.support.errors import NavdError, reason
 
-_TOPICS = ("prompt", "alert", "trip", "voice")
+_TOPICS: tuple[protocol.Topic, ...] = ("prompt", "alert", "trip", "voice")
 _TOGETHER_S = 0.3  # prompts this close belong together; a later one outdates those that wait
 _STALE_S = 5.0
 _LONGEST_SPEECH_S = 30.0
@@ -52,46 +52,44 @@ class _Speaker:
         self._running: list[Process] = []
 
     async def run(self, daemon: Path | None) -> None:
-        both = asyncio.gather(self._listen(daemon), self._say_all())
-        asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, both.cancel)
+        loop, saying = asyncio.get_running_loop(), asyncio.create_task(self._say_all())
+        loop.add_signal_handler(signal.SIGTERM, saying.cancel)
+        threading.Thread(target=self._listen, args=(daemon, loop), daemon=True).start()
         try:
-            await both
+            await saying
         finally:
             self._fall_silent()
 
-    async def _listen(self, daemon: Path | None) -> None:
-        request = {"jsonrpc": "2.0", "id": 1, "method": "subscribe", "params": {"topics": _TOPICS}}
-        told = ""
+    def _listen(self, daemon: Path | None, loop: asyncio.AbstractEventLoop) -> None:
+        is_waiting = False
         while True:
-            path = daemon or usual_socket()
             try:
-                reader, writer = await asyncio.open_unix_connection(path, limit=LONGEST_REPLY)
-                with contextlib.closing(writer):
-                    writer.write(msgspec.json.encode(request) + b"\n")
-                    await reader.readuntil()
-                    log.info(told := "Speaking the daemon's prompts.")
-                    while True:
-                        message = msgspec.json.decode(await reader.readuntil())
-                        self._hear(message.get("method"), message.get("params"))
-            except (OSError, EOFError, msgspec.DecodeError) as error:
-                cause = reason(error) if isinstance(error, OSError) else "it has gone"
-                if not told.startswith("Waiting"):
-                    log.info("%s", told := f"Waiting for the daemon at {path} ({cause}).")
-            await asyncio.sleep(_RETRY_S)
+                with Client(daemon) as client:
+                    client.subscribe(_TOPICS)
+                    log.info("Speaking the daemon's prompts.")
+                    is_waiting = False
+                    for message in client.notifications():
+                        loop.call_soon_threadsafe(self._hear, message)
+            except NavdError as error:
+                if not is_waiting:
+                    log.info("Waiting for the daemon. %s", error)
+                is_waiting = True
+            time.sleep(_RETRY_S)
 
-    def _hear(self, topic: str | None, params: Any) -> None:
+    def _hear(self, message: protocol.Message) -> None:
         now = time.monotonic()
-        if topic == "voice":
-            self._is_muted = params["muted"]
-        if self._is_muted or (topic == "trip" and params["event"] == "stopped"):
+        event = message.event if isinstance(message, protocol.TripEvent) else None
+        if isinstance(message, protocol.Voice):
+            self._is_muted = message.muted
+        if self._is_muted or event == "stopped":
             self._fall_silent()
-        elif topic == "trip" and params["event"] in ("started", "rerouted"):
+        elif event in ("started", "rerouted"):
             self._prompts.clear()
-        elif topic in ("prompt", "alert") and params["text"]:
-            queue = self._prompts if topic == "prompt" else self._alerts
+        elif isinstance(message, protocol.Prompt | protocol.Alert) and message.text:
+            queue = self._prompts if isinstance(message, protocol.Prompt) else self._alerts
             while queue and now - queue[0].at > _TOGETHER_S:
                 queue.popleft()
-            queue.append(_Saying(params["text"], params["language"], now))
+            queue.append(_Saying(message.text, message.language, now))
             self._news.set()
 
     async def _say_all(self) -> None:

@@ -35,6 +35,12 @@ class NotReadyError(NavdError):
     code = "NotReady"
 
 
+class UnavailableError(NavdError):
+    """A client cannot reach the daemon."""
+
+    code = "Unavailable"
+
+
 class DamagedError(NavdError):
     """Stored or received bytes are not what their format promises."""
 

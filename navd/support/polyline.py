@@ -1,27 +1,27 @@
-"""Google's encoded polylines, many at a time and with no compiled kernel."""
+"""Google's encoded polylines, many at a time."""
 
-import itertools
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-_Array = np.ndarray[Any, np.dtype[Any]]
+from navd.support.jit import Array, inlined, kernel
+
 _OFFSET, _MORE = 63, 32
+_MOST_LETTERS = 14  # that one point can take
+_SPACE = ord(" ")
 
 
-def encode_lines(points: _Array, sizes: Sequence[int] | _Array, decimals: int) -> list[str]:
-    """`points` has the (lat, lon) rows of all lines, end to end."""
-    whole, firsts = np.rint(points * 10**decimals).astype(np.int64), np.cumsum(sizes) - sizes
-    steps = np.diff(whole, axis=0, prepend=0)
-    steps[firsts] = whole[firsts]
-    groups, counts = in_groups(zigzag(steps.reshape(-1)), 5)
-    text = (groups + _OFFSET).tobytes().decode()
-    cuts = np.append(0, np.cumsum(counts))[2 * np.append(firsts, len(points))].tolist()
-    return [text[start:end] for start, end in itertools.pairwise(cuts)]
+def encode_lines(points: Array, spans: Array, decimals: int = 6) -> list[str]:
+    """A line for each (first, last) span of the (lat, lon) rows. One point is given twice.
+
+    The spans may cover the points at most twice over.
+    """
+    letters = np.empty(_MOST_LETTERS * 2 * (len(points) + 2 * len(spans)), np.uint8)
+    count = _encode(points, spans, 10.0**decimals, letters)
+    return letters[:count].tobytes().decode().split(" ")[:-1]
 
 
-def decode_lines(texts: Sequence[str], decimals: int) -> tuple[_Array, _Array]:
+def decode_lines(texts: Sequence[str], decimals: int) -> tuple[Array, Array]:
     """The (lat, lon) rows of all lines, and the line of each. Raises ValueError."""
     groups = np.frombuffer("".join(texts).encode("ascii"), np.uint8).astype(np.int64) - _OFFSET
     if not len(groups) or groups[-1] >= _MORE or groups.min() < 0:
@@ -36,17 +36,32 @@ def decode_lines(texts: Sequence[str], decimals: int) -> tuple[_Array, _Array]:
     return (sums - (sums - steps)[np.searchsorted(line, line)]) / 10**decimals, line
 
 
-def zigzag(numbers: _Array) -> _Array:
-    """With the sign in the lowest bit."""
-    return (numbers << 1) ^ (numbers >> 63)
+def decode_polyline(text: str) -> list[tuple[float, float]]:
+    """With six decimals."""
+    return [(lat, lon) for lat, lon in decode_lines([text], 6)[0].tolist()]
 
 
-def in_groups(numbers: _Array, bits: int) -> tuple[_Array, _Array]:
-    """Each number in groups of bits, lowest first, all but the last flagged; and how many."""
-    parts = numbers[:, None] >> np.arange(
-        0, int(numbers.max(initial=0)).bit_length() + bits + 1, bits
-    )
-    is_used = parts[:, :-1] > 0
-    is_used[:, 0] = True
-    groups = parts[:, :-1] & ((1 << bits) - 1) | (parts[:, 1:] > 0) << bits
-    return groups[is_used].astype(np.uint8), is_used.sum(axis=1)
+@kernel
+def _encode(points: Array, spans: Array, scale: float, letters: Array) -> int:
+    """Returns the number of letters. A space ends each line."""
+    count = 0
+    for span in range(len(spans)):
+        first, last = spans[span, 0], spans[span, 1]
+        y = x = 0
+        for row in range(first, max(last, first + 1) + 1):
+            to_y = int(np.rint(points[min(row, last), 0] * scale))
+            to_x = int(np.rint(points[min(row, last), 1] * scale))
+            count = _put(letters, _put(letters, count, to_y - y), to_x - x)
+            y, x = to_y, to_x
+        letters[count], count = _SPACE, count + 1
+    return count
+
+
+@inlined
+def _put(letters: Array, count: int, value: int) -> int:
+    value = ~(value << 1) if value < 0 else value << 1
+    while value >= _MORE:
+        letters[count] = (_MORE | (value & 31)) + _OFFSET
+        value, count = value >> 5, count + 1
+    letters[count] = value + _OFFSET
+    return count + 1

@@ -6,17 +6,27 @@ import re
 from collections.abc import Iterator
 from datetime import tzinfo
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple, Union
 
 import msgspec
 
-from navd.core.navigator.events import RECORDING_PATTERN, RECORDING_VERSION, Event, Start, Tiles
+from navd.core.navigator.events import (
+    RECORDED,
+    RECORDING_PATTERN,
+    RECORDING_VERSION,
+    Event,
+    Start,
+    Tiles,
+    upgraded,
+)
 from navd.support.errors import NavdError, NewerFormatError
 from navd.support.streams import lines_of, open_stream
 from navd.tracks.points import nmea_of, points_of_gpsd, points_of_table, points_of_xml
 
 _EVENT_START = b'{"event":"'
 _HEADER_VERSION = re.compile(rb'\{"event":"start".{0,200}?"version":(\d{1,9}),')
+_CHANGED_EVENTS = (b'{"event":"command"', b'{"event":"resume"')  # since version 1
+_ANY_EVENT: Any = Union[RECORDED]  # noqa: UP007 (`|` takes no tuple)
 _LONGEST_EVENT = 256 << 20  # bytes: all the traffic that a car can hold, in base64
 _XML_START = re.compile(rb"[^$]{0,400}?(?=<\?xml|<gpx|<kml|<!--)")  # after any title
 _GPSD_REPORT = re.compile(rb'[{,]\s*"class"\s*:')
@@ -68,7 +78,7 @@ def open_for_replay(name: str, zone: tzinfo) -> Log:
 
 
 def _events(blocks: Iterator[bytes], name: str) -> Iterator[Event]:
-    decoder, damaged = msgspec.json.Decoder(Event), 0
+    decoder, damaged = msgspec.json.Decoder(_ANY_EVENT), 0
     files: dict[str, bytes] = {}
     for line in lines_of(blocks, _LONGEST_EVENT):
         if line is not None and not line.strip():
@@ -77,7 +87,10 @@ def _events(blocks: Iterator[bytes], name: str) -> Iterator[Event]:
             raise _too_new(name, int(header[1]))
         try:
             # What a power cut leaves unwritten is zeros, and a whole line may follow them.
-            event = decoder.decode((line or b"").rpartition(b"\0")[2])
+            text = (line or b"").rpartition(b"\0")[2]
+            if text.startswith(_CHANGED_EVENTS):
+                text = msgspec.json.encode(upgraded(msgspec.json.decode(text)))
+            event = decoder.decode(text)
             if isinstance(event, Tiles):  # each of the feed's files is recorded only once
                 known = files | event.files
                 wanted = (file for tile in event.receipt.tiles.values() for file in tile.files())

@@ -15,7 +15,7 @@ import pytest
 from navd.core.gps.receiver import Fix
 from navd.core.gps.writer import rmc
 from navd.core.roads.geo import moved
-from navd.history.tallies import TallyStore
+from navd.history.store import History
 from navd.maps.files import open_map
 from navd.support.errors import NavdError
 from navd.support.streams import open_stream
@@ -73,8 +73,8 @@ def learn(avenue, folder, *words, status=0):
 
 def learned(folder):
     """The number of passes, and their mean seconds."""
-    store = TallyStore(folder / "server" / "history", open_map(folder / "drawn.navd"))
-    (tile,) = store.newest_lots("fleet")
+    store = History(folder / "server" / "history", open_map(folder / "drawn.navd")).open_tallies()
+    ((tile, _),) = store.newest_lots()
     tallies = store.tallies(tile, EIGHT)
     return round(float(tallies.counts.sum())), tallies.seconds.sum() / tallies.counts.sum()
 

@@ -243,7 +243,7 @@ def test_each_recorded_run_has_its_own_class_speeds(town):
         settings = Config(class_speeds_kmh=speeds).core_settings()
         start = Start(0, "navd-recording", 1, "town", town.map.info.roads, settings, False)
         list(player.play(Log(events=iter([start]))))
-        top_speeds.append(player.core.prepared.map.graph.speed.max())
+        top_speeds.append(player.navigator.prepared.map.graph.speed.max())
     assert top_speeds[0] < top_speeds[1] == town.map.graph.speed.max()
 
 

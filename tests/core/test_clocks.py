@@ -7,7 +7,7 @@ from hypothesis import strategies as some
 from navd.core.gps.receiver import Fix, Receiver
 from navd.core.gps.writer import gga, rmc
 from navd.core.navigator.events import Bytes, Clock, Resume
-from navd.core.navigator.navigator import PositionReporter
+from navd.core.navigator.position_source import PositionSource
 from navd.core.navigator.timekeeping import TimeAccount
 from navd.protocol import Position
 from navd.support.times import iso_time
@@ -52,7 +52,7 @@ def test_a_block_lasts_90_minutes_whatever_the_clocks_do(bypass, system_error_s,
     for seconds, error_s in [(3, 0.0), *faults, (5, 0.0)]:
         stand(ride, seconds, error_s)
         assert is_blocked(ride)
-    (block,) = ride.core.blocks()
+    (block,) = ride.core.resumption().blocks
     assert block.time == pytest.approx(made, abs=1)
     ride.wait(made + 89 * 60 - ride.time)
     assert is_blocked(ride)
@@ -67,7 +67,15 @@ def test_a_stored_block_is_settled_by_the_first_fixes(bypass, system_error_s, pa
     stand(before, 3)
     after.time += parked_s
     after.tell(Clock(after.time, after.time + system_error_s))
-    after.tell(Resume(after.time, before.core.position, None, before.core.blocks(), "restored"))
+    after.tell(
+        Resume(
+            after.time,
+            before.core.source.position,
+            None,
+            before.core.resumption().blocks,
+            "restored",
+        )
+    )
     stand(after, 3)
     assert is_blocked(after) == (0 < parked_s < 90 * 60)
 
@@ -99,9 +107,10 @@ def northward(second, speed=12.0, course=0.1):
 
 
 def played(data):
-    core = PositionReporter()
+    core = PositionSource(None)
     core.reception.open_log()
-    return [one for one in (*core.play(data), *core.play(None)) if isinstance(one, Position)]
+    logged = (event for piece in (data, None) for event in core.log_events(piece))
+    return [one for event in logged for one in core.handle(event) if isinstance(one, Position)]
 
 
 @given(STEPS, some.integers(1, 15), some.integers(1, 3))

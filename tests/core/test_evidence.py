@@ -7,13 +7,14 @@ from navd.core.evidence.consensus import agreed_reports, latest_passes
 from navd.core.evidence.estimate import by_recency, tile_profiles, vouched_for
 from navd.core.evidence.traversals import Traversals, tallies_by_period
 from navd.core.matching.sharing import Sharer
+from navd.core.navigator.outputs import Moved
 from navd.core.traffic import feed
 from navd.core.traffic.codes import CODE_MPS, code_of
 from navd.core.traffic.reader import read_profiles
 from navd.core.traffic.road_keys import keys_of
 from navd.core.traffic.speeds import speeds_at
 from navd.core.traffic.week import DAY_S, local_clock
-from navd.history.days import History
+from navd.history.store import History
 from tests.drawing import MOTORWAY, PHOENIX, PRIMARY, Drawing, Ride
 from tools.bench.traffic.times import scores
 from tools.support import workloads
@@ -220,8 +221,10 @@ def avenue():
 
 def shared_by(avenue, drive):
     ride, sharer = Ride(avenue, learning=False), Sharer(avenue.map)
-    ride.core.watcher = sharer.observe
     drive(ride)
+    for output in ride.outputs:
+        if isinstance(output, Moved):
+            sharer.observe(output.car)
     return [avenue.map.label(passed.segment).name for passed in sharer.ready]
 
 

@@ -11,6 +11,7 @@ from navd.core.layers.communities import Network, cluster, modularity
 from navd.core.routing import estimates
 from navd.core.routing.estimates import SlowQueryError
 from navd.core.routing.legs import METRES
+from navd.core.routing.options import RouteOptions
 from navd.core.routing.router import Query, Router
 from navd.core.routing.search import MOST_QUERIES
 from navd.core.traffic.areas import Areas, area_numbers
@@ -134,7 +135,7 @@ def test_no_two_routes_share_most_of_either(data):
     shares = []
     for pair in workloads.random_pairs(prepared.map, 200):
         routes = prepared.router.plan(
-            Query(pair, 0.0, alternatives=3), prepared.router.free_flow
+            Query(pair, 0.0, RouteOptions(alternatives=3)), prepared.router.free_flow
         ).routes
         for (one,), (other,) in itertools.permutations(routes, 2):
             is_shared = np.isin(one.segments, other.segments)

@@ -3,8 +3,8 @@ from importlib import resources
 import pytest
 
 from navd.config import load_language
-from navd.core.roads.shapes import decode_polyline
 from navd.support.errors import NavdError
+from navd.support.polyline import decode_polyline
 from navd.support.rpc import parse_params
 from tests.drawing import LONDON, MOTORWAY, PHOENIX, PRIMARY, RAMP, Drawing, Ride
 from tools.support import workloads

@@ -5,7 +5,7 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from navd.core.evidence.days import KEPT_DAYS
+from navd.core.evidence.stated_speeds import KEPT_DAYS
 from navd.core.navigator import events
 from navd.core.settings import Congestion
 from navd.core.traffic.codes import CODE_MPS, code_of
@@ -15,7 +15,7 @@ from navd.core.traffic.road_keys import keys_of, locate
 from navd.core.traffic.week import DAY_S
 from navd.daemon.learning import LearnedSpeeds
 from navd.daemon.state import StateFolder
-from navd.history.days import History
+from navd.history.store import History
 from navd.protocol import Traffic
 from navd.support.errors import NoRouteError
 from navd.support.rpc import parse_params
@@ -186,7 +186,7 @@ def test_keys_fit_a_map_that_is_cut_differently_and_no_other_road():
 def test_the_car_learns_from_driving_alone(street, folder):
     ride, store = Ride(street), LearnedSpeeds(StateFolder(folder))
     ride.drive("SABT", 5)
-    store.add(street.map, ride.core.learner.traversals)
+    store.add(street.map, ride.traversals)
     assert store.update_profiles(street.map)
     ride.tell(events.Learned(ride.time, store.profiles()))
     assert seconds(ride, depart_at="2027-03-09T12:05") == pytest.approx(20, rel=0.05)
@@ -203,11 +203,13 @@ def test_parking_and_estimates_teach_nothing(street):
     parked.stand("1", 300)
     parked.drive("1BT")
     blind.drive("SA1BT", blind="A1")
-    assert [
-        lesson.mps > 8 for lesson in parked.core.learner.traversals if lesson.segment == segment
-    ] in ([], [True])
-    assert segment not in [lesson.segment for lesson in blind.core.learner.traversals]
-    assert Ride(street, learning=False).core.learner is None
+    assert [lesson.mps > 8 for lesson in parked.traversals if lesson.segment == segment] in (
+        [],
+        [True],
+    )
+    assert segment not in [lesson.segment for lesson in blind.traversals]
+    (unwilling := Ride(street, learning=False)).drive("SABT")
+    assert not unwilling.traversals
 
 
 def test_forecasts_beat_the_baselines(data, town, folder):

@@ -205,6 +205,6 @@ def test_a_block_can_be_undone_once():
     ride.drive("SA1")
     ride.command("trip.blocked")
     ride.command("trip.undo")
-    assert ride.routes[-2:] == ["ACDBT", "XBT"] and not ride.core.blocks()
+    assert ride.routes[-2:] == ["ACDBT", "XBT"] and not ride.core.resumption().blocks
     with pytest.raises(NavdError, match="nothing to undo"):
         ride.command("trip.undo")

@@ -394,7 +394,7 @@ def test_a_waiting_trip_takes_the_nearest_of_a_kind_and_its_alternatives_at_the_
 def test_a_trip_that_a_new_map_cannot_serve_is_said_to_wait(bypass):
     ride, elsewhere = Ride(bypass), Ride(Drawing("A--B", "AB", centre=LONDON))
     ride.start("ST")
-    elsewhere.tell(Resume(0, ride.core.position, ride.core.trip.itinerary, (), "new_map"))
+    elsewhere.tell(Resume(0, ride.core.source.position, ride.core.trip.itinerary, (), "new_map"))
     (event,) = elsewhere.of(TripEvent)
     assert (event.event, event.reason, event.route) == ("rerouted", "new_map", None)
 
@@ -428,7 +428,9 @@ def test_a_trip_resumes_through_a_closure_with_no_way_round(reason):
     before, ride = Ride(drawing), Ride(drawing)
     before.start("ST")
     report(ride, "12", "closed")
-    ride.tell(Resume(ride.time, before.core.position, before.core.trip.itinerary, (), reason))
+    ride.tell(
+        Resume(ride.time, before.core.source.position, before.core.trip.itinerary, (), reason)
+    )
     assert ride.core.trip.describe().state == "guiding"
     ride.drive("3A", 5)
     assert ride.prompts.count("The road ahead is closed, and there is no way round.") == 1
@@ -441,7 +443,7 @@ def test_a_fast_system_clock_ends_no_block(bypass, has_had_a_fix):
     before.core.blocked.made_at = {0: before.core.now}
     ride.tell(Clock(ride.time, ride.time + 7200))
     lead_s = before.core.clocks.gps_lead_s if has_had_a_fix else None
-    ride.tell(Resume(ride.time, None, None, before.core.blocks(), "new_map", lead_s))
-    assert ride.core.time_at(ride.time) == ride.time + (0 if has_had_a_fix else 7200)
+    ride.tell(Resume(ride.time, None, None, before.core.resumption().blocks, "new_map", lead_s))
+    assert ride.core.clocks.time_at(ride.time) == ride.time + (0 if has_had_a_fix else 7200)
     ride.stand("S", 3)
     assert len(ride.core.traffic_state.forecast.speeds.live) == 1

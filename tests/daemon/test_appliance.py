@@ -13,6 +13,9 @@ import pytest
 
 from navd.client import NavdError
 from navd.core.navigator import events
+from navd.core.navigator.outputs import Measured
+from navd.core.routing.costs import costs_of
+from navd.core.routing.options import DEFAULT_OPTIONS
 from navd.daemon.learning import LearnedSpeeds
 from navd.daemon.state import StateFolder
 from navd.demo.processes import free_port
@@ -158,7 +161,7 @@ print([one.__wrapped__ for one in unused if "entries" in vars(one)], "numba" in 
 def use_everything(prepared):
     pair, noon = workloads.random_pairs(prepared.map, 1)[0], workloads.tuesday(prepared.map, 12)
     run = guidance.Run(prepared, pair, 0, learning=True)
-    run.navigator.handle(
+    run.tell(
         tiles_of(
             prepared.map,
             workloads.live_jams(prepared.map, noon),
@@ -166,12 +169,12 @@ def use_everything(prepared):
             profile_files(prepared.map, workloads.rush_profiles(prepared.map)),
         )
     )
-    list(run.drive(run.course.legs))
+    driven = list(run.drive(run.course.legs))
     with scratch() as folder:
         store = LearnedSpeeds(StateFolder(folder))
-        store.add(prepared.map, run.navigator.learner.traversals)
+        store.add(prepared.map, [one.traversal for _, one in driven if isinstance(one, Measured)])
         store.update_profiles(prepared.map)
-        run.navigator.handle(events.Learned(0.0, store.profiles()))
+        run.tell(events.Learned(0.0, store.profiles()))
     context = run.navigator.context(0.0)
     for algorithm in ("layered", "rna", "astar", "dijkstra"):
         for more in (
@@ -188,7 +191,11 @@ def use_everything(prepared):
     context.roads(parse_params("map.roads", {"bounds": [52, 5, 53, 6], "detail": 3}))
     speeds = context.forecast.speeds
     prepared.router.finder.estimator.lasting(
-        prepared.router.costs(speeds, noon), 1e6, 0, is_hurried=False
+        DEFAULT_OPTIONS,
+        costs_of(prepared.map, DEFAULT_OPTIONS, speeds, noon),
+        1e6,
+        0,
+        is_hurried=False,
     )
 
 
@@ -220,7 +227,7 @@ def test_socket_activation_readiness_and_the_watchdog(town_file, folder):
         # The core is made to hang on `trip.stop`.
         stuck = (
             "import sys, time; from navd.core.navigator.trip_control import TripControl; "
-            "TripControl.run_command = lambda *_: time.sleep(99); "
+            "TripControl._stop = lambda *_: time.sleep(99); "
             "from navd.cli.main import main; main()"
         )
         with Process(

@@ -19,6 +19,7 @@ from navd.daemon import sync
 from navd.daemon.feed_cache import FeedCache
 from navd.daemon.state import StateFolder
 from navd.daemon.system import uptime
+from navd.protocol import RouteParams
 from tests.helpers import needs, reports_of, web_server
 from tools.support import workloads
 from tools.support.feeds import profile_files
@@ -52,9 +53,13 @@ class Link:
         is_same = request.headers["If-None-Match"] == str(edition.published)
         return (304, b"") if is_same else (200, edition.index_file, {"ETag": edition.published})
 
+    def tell(self, event):
+        for output in self.navigator.handle_whole(event):
+            self.sync.hear(output)
+
     def poll(self):
         self.asked.clear()
-        self.sync.poll(self.navigator)
+        self.sync.poll()
         return self.navigator.traffic(uptime())
 
 
@@ -63,9 +68,9 @@ def link(town, folder, monkeypatch):
     monkeypatch.setattr(sync, "_TIMEOUT_S", 0.5)
     link = Link(town, folder)
     with web_server(link.answer) as url:
-        link.sync = sync.FeedSync(
-            sync.FeedServer(url, FeedConfig()), link.cache, None, link.navigator.handle
-        )
+        link.sync = sync.FeedSync(sync.FeedServer(url, FeedConfig()), link.cache, None, link.tell)
+        link.sync.use_reader(town.feed_reader)
+        link.tell(events.Tick(uptime()))
         assert link.poll().live_segments == 10
         yield link
 
@@ -143,7 +148,7 @@ def test_a_bad_reply_leaves_the_last_good_data_and_says_why(link, cause):
 
 
 def test_a_feed_that_is_no_longer_published_gives_its_profiles_at_every_poll(link):
-    link.navigator.handle(events.Tick(uptime() + 5 * 3600))
+    link.tell(events.Tick(uptime() + 5 * 3600))
     link.spoil = lambda _, request: request.path.endswith(".json") and dated(5)(link, request)
     for _ in range(3):
         traffic = link.poll()
@@ -157,24 +162,22 @@ def test_a_feed_that_has_fallen_silent_is_a_problem(link):
 
 
 def test_freshness_needs_no_clock_in_the_car(link):
-    link.navigator.handle(events.Clock(uptime(), 0.0))
+    link.tell(events.Clock(uptime(), 0.0))
     old, new = (
         reports_of(part, "jam", time.time() - age)
         for part, age in ((link.segments[:3], 800), (link.segments[3:8], 0))
     )
     link.publisher.publish(joined_reports([old, new]), time.time())
     assert link.poll().live_segments == 8
-    link.navigator.handle(events.Tick(uptime() + 200))
+    link.tell(events.Tick(uptime() + 200))
     assert link.navigator.traffic_state.fresh_count == 5
 
 
 def test_a_large_map_wants_only_the_tiles_around_the_car(link, monkeypatch):
-    assert link.navigator.wanted_tiles() == {"104_10"}
     monkeypatch.setattr("navd.core.navigator.navigator._CITY_ROADS", 0)
-    assert (link.navigator.wanted_tiles(), link.poll().live_segments) == (set(), 0)
-    link.navigator.handle(
-        events.Command(uptime(), "trip.start", {"from": "Town Hall", "to": "fuel"})
-    )
+    link.tell(events.Tick(uptime() + 60))
+    assert link.poll().live_segments == 0
+    link.tell(events.StartTrip(uptime(), RouteParams("fuel", "Town Hall")))
     assert link.poll().live_segments == 10
 
 

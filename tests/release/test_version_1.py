@@ -42,7 +42,7 @@ def test_a_snapshot(stored):
 
 
 def test_a_state_folder(stored):
-    assert len(StateSaver(StateFolder(stored / "state"), False, print).restore()[2]) == 1
+    assert len(StateSaver(StateFolder(stored / "state"), False, print).restored.blocks) == 1
     with Daemon(stored, stored / "town.navd") as daemon, daemon.client() as client:
         assert wait_for(lambda: client.status().traffic.learned_segments) == 2
         status, trip = client.status(), client.trip()

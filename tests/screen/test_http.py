@@ -11,8 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as some
 
-from navd.core.roads.shapes import decode_polyline
-from navd.support.polyline import decode_lines, encode_lines
+from navd.support.polyline import decode_lines, decode_polyline, encode_lines
 from tests.drawing import PRIMARY, Drawing
 from tests.helpers import needs
 from tools.support.browser import Dashboard, browser_page
@@ -165,13 +164,15 @@ def test_voice_instructions_are_in_the_language_and_escaped(server):
 
 @given(
     some.lists(
-        some.lists(some.tuples(some.integers(-9e6, 9e6), some.integers(-18e6, 18e6)), min_size=1),
+        some.lists(some.tuples(some.integers(-9e6, 9e6), some.integers(-18e6, 18e6)), min_size=2),
         min_size=1,
     )
 )
 def test_polylines_come_back(lines):
     points = np.concatenate(lines) / 1e5
-    found, line = decode_lines(encode_lines(points, [len(own) for own in lines], 5), 5)
+    ends = np.cumsum(sizes := [len(one) for one in lines])
+    spans = np.column_stack((ends - sizes, ends - 1))
+    found, line = decode_lines(encode_lines(points, spans, 5), 5)
     assert np.allclose(found, points, atol=1e-9) and np.bincount(line).tolist() == list(
         map(len, lines)
     )

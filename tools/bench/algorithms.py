@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from navd.core.routing.options import RouteOptions
 from navd.core.routing.router import Query
 from navd.core.traffic.codes import CODE_MPS, code_of
 from navd.support.errors import NoRouteError
@@ -37,7 +38,9 @@ def conditions(road_map):
 def weigh(router, pair, departure, speeds, algorithm):
     """The route's weight and duration."""
     try:
-        leg = router.plan(Query(pair, departure, algorithm=algorithm), speeds).routes[0][0]
+        leg = router.plan(Query(pair, departure, RouteOptions(algorithm=algorithm)), speeds).routes[
+            0
+        ][0]
     except NoRouteError:
         return math.inf, 0.0
     return leg.weight, leg.duration

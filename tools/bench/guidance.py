@@ -36,8 +36,11 @@ class Run:
         self.navigator = Navigator(prepared, Config(learning=learning).core_settings())
         self.navigator.handle(events.Port(0.0, "open"))
         self.navigator.handle(events.Clock(0.0, self.query.departure))
-        self.navigator.handle(events.Command(0.0, "trip.start", workloads.route_params(*pair)))
+        self.tell(events.StartTrip(0.0, parse_params("trip.start", workloads.route_params(*pair))))
         self.course = self.navigator.trip.course
+
+    def tell(self, event):
+        return list(self.navigator.handle_whole(event))
 
     def drive(self, legs):
         """The car, with each message as it comes."""
@@ -47,7 +50,7 @@ class Run:
             self.seed,
         )
         for second, data in enumerate(driver.drive(), 1):
-            for message in self.navigator.handle(events.Bytes(float(second), data.decode())):
+            for message in self.tell(events.Bytes(float(second), data.decode())):
                 yield driver, message
 
 

@@ -14,8 +14,8 @@ import numpy as np
 
 from navd.core.roads.geo import distance_m, offset_m
 from navd.core.roads.model import LINK, ROUNDABOUT, Kind
-from navd.core.roads.shapes import decode_polyline
 from navd.support.errors import NavdError
+from navd.support.polyline import decode_polyline
 from navd.support.rpc import parse_params
 from tools.support import workloads
 from tools.support.harness import scratch, table

@@ -13,7 +13,9 @@ from navd.core.layers.hierarchy import UNREACHABLE
 from navd.core.layers.weights import base_weights, unchanged
 from navd.core.roads.geo import distance_m
 from navd.core.roads.graph import heads, junction_places
+from navd.core.routing.costs import costs_of
 from navd.core.routing.estimates import NO_ESTIMATE
+from navd.core.routing.options import DEFAULT_OPTIONS, RouteOptions
 from navd.core.routing.router import Query
 from navd.core.routing.snapping import snap
 from navd.protocol import Algorithm
@@ -42,7 +44,9 @@ def exact_distance(layers, weights, columns, room, query, start, target):
 
 
 def plan(prepared, pair, algorithm):
-    return prepared.router.plan(Query(pair, 0.0, algorithm=algorithm), prepared.router.free_flow)
+    return prepared.router.plan(
+        Query(pair, 0.0, RouteOptions(algorithm=algorithm)), prepared.router.free_flow
+    )
 
 
 def apart_m(pair):
@@ -182,7 +186,7 @@ def main():
     arguments = parser.parse_args()
     prepared = workloads.open_prepared(arguments.map)
     layers = prepared.router.finder.clustered_layers(
-        prepared.router.costs(prepared.router.free_flow, 0.0)
+        costs_of(prepared.map, DEFAULT_OPTIONS, prepared.router.free_flow, 0.0)
     )
     sizes = prepared.map.info.junctions, *(len(layer.places) for layer in layers)
     rows = [

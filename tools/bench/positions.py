@@ -12,12 +12,13 @@ import numpy as np
 from navd.config import Config
 from navd.core.navigator import events
 from navd.core.navigator.navigator import Navigator
+from navd.core.navigator.outputs import Moved
 from navd.core.roads.geo import distance_m
 from navd.demo.town import write_town
 from navd.field.replay.player import Player
 from navd.field.replay.terminal import FakeReceiver
 from navd.field.replay.track import Track
-from navd.protocol import Position
+from navd.protocol import Message
 from navd.support.rpc import notification
 from navd.tracks.logs import open_log
 from tools.support import workloads
@@ -28,13 +29,15 @@ _DAY_S = 86_400
 
 
 def positions_in(log, prepared=None, track=None):
-    player = Player(prepared, Config().core_settings())
-    player.watchers += [] if track is None else [track.watch]
-    return [
-        one
-        for one in player.play(open_log(str(log)))
-        if isinstance(one, Position) and one.source == "gps"
-    ]
+    moves = Player(prepared, Config().core_settings()).play(open_log(str(log)))
+    moves = [one for one in moves if isinstance(one, Moved)]
+    for moved in moves if track is not None else ():
+        track.watch(moved)
+    return [moved.position for moved in moves if moved.position.source == "gps"]
+
+
+def _notifications(outputs):
+    return [notification(output) for output in outputs if isinstance(output, Message)]
 
 
 def score_receiver(log):
@@ -114,7 +117,7 @@ def fix_cost(prepared, hours):
     )
     for number, (data, _) in enumerate(cycles, 1):
         event = events.Bytes(float(number), data.decode("latin-1"))
-        cost = timed(lambda: list(map(notification, navigator.handle(event))))[0]  # noqa: B023
+        cost = timed(lambda event=event: _notifications(navigator.handle(event)))[0]
         seconds += [cost] * (number % 7 == 0)
         if number % 3600 == 0:
             resident.append(int(Path("/proc/self/statm").read_text().split()[1]) * 4096 / 1e6)

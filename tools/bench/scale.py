@@ -184,7 +184,7 @@ def with_jams(prepared, pairs):
             [
                 timed(
                     lambda own=own, query=query: route_response(
-                        router, router.plan(query, own), [None] * 2, "polyline6", "live"
+                        router, router.plan(query, own), [None] * 2, "live"
                     )
                 )[0]
                 for own in (router.free_flow, router.free_flow, jams)

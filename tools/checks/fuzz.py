@@ -10,15 +10,14 @@ import zlib
 os.environ["NUMBA_BOUNDSCHECK"] = "1"  # so that a kernel which strays raises
 
 import atheris
-import msgspec
 import numpy as np
 
-from navd import protocol
 from navd.centre.publisher import Publisher
 from navd.config import Config
 from navd.core.gps import framer, receiver, sentences
 from navd.core.navigator import events, queries, trip_control
 from navd.core.navigator.navigator import Navigator
+from navd.core.navigator.outputs import Reply
 from navd.core.navigator.queries import PreparedMap
 from navd.core.places import coordinates
 from navd.core.roads import snapshot, validation
@@ -28,6 +27,7 @@ from navd.core.traffic import feed, reader
 from navd.core.traffic.state import Moment
 from navd.daemon.warmup import warm_up
 from navd.demo.town import write_town
+from navd.protocol import Message
 from navd.support import rpc
 from navd.support.errors import NavdError
 from tools.support import workloads
@@ -57,12 +57,9 @@ def framer_target(prepared):
         navigator = new_navigator(prepared)
         navigator.handle(events.Port(0.0, "open"))
         for at, piece in enumerate((data[:9], data[9:], mended)):
-            list(
-                map(
-                    rpc.notification,
-                    navigator.handle(events.Bytes(float(at), piece.decode("latin-1"))),
-                )
-            )
+            for output in navigator.handle(events.Bytes(float(at), piece.decode("latin-1"))):
+                if isinstance(output, Message):
+                    rpc.notification(output)
         navigator.handle(events.Tick(9.0))
 
     return run, [
@@ -78,8 +75,12 @@ def request_target(prepared):
         navigator = new_navigator(prepared)
 
         async def call(method, params):
-            if method in protocol.TRIP_COMMANDS:
-                return navigator.handle(events.Command(1.0, method, msgspec.to_builtins(params)))
+            if command := events.COMMANDS.get(method):
+                outputs = navigator.handle_whole(command(1.0, params))
+                (reply,) = (output for output in outputs if isinstance(output, Reply))
+                if reply.error:
+                    raise reply.error
+                return reply.result
             answer = getattr(navigator.context(1.0), method.removeprefix("map."), None)
             return answer and answer(params)
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import osmium
 
 from navd.core.roads.geo import compass, distance_m, offset_m
-from navd.core.roads.shapes import decode_polyline
 from navd.core.routing.snapping import Place
+from navd.support.polyline import decode_polyline
 
 _STREETS = {
     "motorway",

@@ -48,7 +48,8 @@ def add_route(app: web.Application, intake: Intake) -> None:
         except NewerFormatError as error:
             raise web.HTTPNotImplemented(text="This server is older than the car.") from error
         except DamagedError as error:
-            raise web.HTTPBadRequest(text=f"{uploads.REFUSAL}: {error}.") from error
+            code = {uploads.REFUSAL_HEADER: "Unusable"}
+            raise web.HTTPBadRequest(text=f"{uploads.REFUSAL}: {error}.", headers=code) from error
         except TimeoutError as error:
             raise web.HTTPRequestTimeout from error
         count_against_the_limit(request, max(len(batches) - 1, 0))

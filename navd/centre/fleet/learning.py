@@ -24,6 +24,7 @@ from navd.core.matching.track_times import time_track
 from navd.core.matching.tracks import TrackMatcher
 from navd.core.roads.roadmap import RoadMap
 from navd.core.traffic.week import DAY_S
+from navd.history.store import History
 from navd.history.tallies import Origin, TallyStore
 from navd.maps.files import open_map
 from navd.support.errors import NavdError
@@ -73,7 +74,7 @@ class FleetLearner:
 
     def learn(self, paths: Iterable[Path], folder: Path) -> Outcome:
         """Into a server's history folder."""
-        files, store = files_under(paths), TallyStore(folder, self._map)
+        files, store = files_under(paths), History(folder, self._map).open_tallies()
         with Spool(folder) as spool:
             spool.callback(store.close)
             self._read(files, spool)

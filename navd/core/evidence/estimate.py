@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from navd.core.evidence.days import Day, estimate_profiles, recency_of
 from navd.core.evidence.pooling import COLUMNS, Pool, column_of
+from navd.core.evidence.stated_speeds import Day, estimate_profiles, recency_of
 from navd.core.evidence.traversals import (
     BINS_PER_DAY,
     NO_TALLIES,

@@ -15,7 +15,8 @@ from navd.support.versions import Versioned
 VERSION = 1
 PATH = "v1/speeds"
 CONTENT_TYPE = "application/vnd.navd.speeds"
-REFUSAL = "The upload is unusable"
+REFUSAL_HEADER = "Navd-Error"  # on a reply that says the upload will never be taken
+REFUSAL = "The upload is unusable"  # cars of version 0.2.0 look for these words instead
 LARGEST_BODY = 64 << 10
 MOST_BATCHES = 200  # in one upload
 MOST_PASSES = 200  # in one batch

@@ -1,8 +1,11 @@
 """What the driver asked for and has yet to do: all of a trip that must outlast a power cut."""
 
+from typing import Any
+
 from msgspec import Struct
 
-from navd.protocol import Place, Vehicle
+from navd.core.routing.options import DEFAULT_OPTIONS, RouteOptions
+from navd.protocol import Place
 
 
 class Choice(Struct, frozen=True):
@@ -15,15 +18,19 @@ class Choice(Struct, frozen=True):
 class Itinerary(Struct, frozen=True):
     to: Place
     via: tuple[Place, ...] = ()
-    avoid: tuple[str, ...] = ()
-    geometries: str = "polyline6"
     origin: Place | None = None
-    alternatives: int = 0  # still to be offered, with the first route
+    options: RouteOptions = DEFAULT_OPTIONS
     choice: Choice | None = None
     # Stops that were named before the car knew where it was, each with the driver's words.
     guesses: tuple[tuple[Place, str], ...] = ()
-    vehicle: Vehicle | None = None
 
     @property
     def next_stop(self) -> Place:
         return self.via[0] if self.via else self.to
+
+
+def upgraded_itinerary(stored: Any) -> Any:
+    """Version 1 of the trip's file, and of recordings, held the options beside the stops."""
+    if not isinstance(stored, dict):
+        return stored
+    return {"options": {name: value for name, value in stored.items() if value}} | stored

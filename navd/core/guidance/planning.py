@@ -1,21 +1,150 @@
-"""Plans from where a car is and how it is moving."""
+"""Plans a trip's route from where the car is and how it is moving. It is safe on any thread."""
 
-from dataclasses import replace
+import contextlib
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-import msgspec
 import numpy as np
 
 from navd import protocol
+from navd.core.guidance.course import Course
+from navd.core.guidance.itinerary import Itinerary
+from navd.core.guidance.rerouting import keeps_to_a_choice
+from navd.core.guidance.response import describe_route
+from navd.core.guidance.warnings import warnings_of
 from navd.core.matching.reckoning import roll
 from navd.core.matching.tracker import Car
-from navd.core.routing.costs import Vehicle
-from navd.core.routing.legs import Leg, timed_leg
+from navd.core.routing.costs import costs_of
+from navd.core.routing.legs import METRES, Leg, timed_leg
 from navd.core.routing.router import Plan, Query, Router
 from navd.core.routing.snapping import Place, Snap
 from navd.core.traffic.speeds import Speeds
-from navd.support.errors import NoRouteError
+from navd.support.errors import NoPositionError, NoRouteError
 
 _REACTION_S = 2.5  # a turn nearer than this cannot be taken
+
+
+class Conditions(NamedTuple):
+    time: float
+    speeds: Speeds
+    vehicle: protocol.Vehicle  # the config's
+
+
+class Planned(NamedTuple):
+    """A plan, with all that guidance needs to take it up at once."""
+
+    request: "RouteRequest"
+    plan: Plan
+    course: Course
+    alternatives: list[tuple[list[Leg], protocol.Route]]
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class RouteRequest:
+    """All that planning needs, fixed at the moment of asking."""
+
+    router: Router
+    reason: str  # as a `trip` notification gives it
+    itinerary: Itinerary
+    car: Car | None  # with none, the route starts at the itinerary's origin
+    now: Conditions
+    came_by: tuple[int, ...] = ()  # the segments that led to the car's, for turn restrictions
+    u_turn_penalty_s: float = 0.0
+    lead_s: float = 0.0  # how long the car will drive on before it hears the answer
+    blocked: tuple[int, ...] = ()  # segments that the route must not touch
+
+    def plan(self) -> Planned:
+        router, plan = self.router, self._best()
+        best, *others = [(legs, describe_route(router, legs, plan.query)) for legs in plan.routes]
+        warnings = tuple(warnings_of(router.map, plan, best[1]))
+        return Planned(self, plan, Course(router.map, *best, self.now.time), others, warnings)
+
+    def query(self, keeps_choice: bool = False) -> Query:
+        """With `keeps_choice`, it prefers the roads of the alternative that the driver chose."""
+        itinerary, start = self.itinerary, self.itinerary.origin
+        first: Place | Snap
+        if self.car:
+            first = start_of(self.router, self.car)
+        elif start:
+            first = stop_at(start, has_heading=True)
+        else:
+            raise NoPositionError("The car's position is not known yet; wait for a fix.")
+        options = itinerary.options.with_defaults(self.now.vehicle)
+        stops = (stop_at(stop, options.strict_headings) for stop in (*itinerary.via, itinerary.to))
+        ways = itinerary.choice.ways if itinerary.choice and keeps_choice else ()
+        return Query((first, *stops), self.now.time, options, self.u_turn_penalty_s, ways)
+
+    def _best(self) -> Plan:
+        match self.reason:
+            case "restored" | "undone" | "new_map" | "first_fix":
+                return self._even_through_closures(keeps_choice=True)
+            case "off_route" | "stop_reached":
+                return self._detour()
+            case "blocked":
+                return self._way_round()
+        return self._ahead_of_the_car(self.query(), self.now.speeds)
+
+    def _even_through_closures(self, keeps_choice: bool) -> Plan:
+        """A trip under way keeps a route. Its next review tells the driver of the closure."""
+        query = self.query(keeps_choice)
+        try:
+            return self._ahead_of_the_car(query, self.now.speeds)
+        except NoRouteError:
+            if not len(self.now.speeds.live):
+                raise
+        return self._ahead_of_the_car(query, self.router.free_flow)
+
+    def _detour(self) -> Plan:
+        """It leads back to a chosen route, unless the driver has plainly given that up."""
+        plan = self._even_through_closures(keeps_choice=False)
+        if choice := self.itinerary.choice:
+            chosen = self._even_through_closures(keeps_choice=True)
+            plan = chosen if keeps_to_a_choice(chosen.routes[0], plan.routes[0], choice) else plan
+        is_moved = isinstance(plan.query.places[0], Snap) and plan.waypoints[0].gap_m > 0
+        if self.reason == "off_route" and is_moved:
+            raise NoRouteError("There is no route from this road; drive back to the route.")
+        return plan
+
+    def _way_round(self) -> Plan:
+        """A route may start and end on a closed road, so a closure alone does not keep it off."""
+        with contextlib.suppress(NoRouteError):
+            plan = self._ahead_of_the_car(self.query(), self.now.speeds)
+            leg = plan.routes[0][0]
+            if not np.isin(leg.segments[np.diff(leg.totals[:, METRES]) > 0], self.blocked).any():
+                return plan
+        raise NoRouteError("There is no way round the road ahead; the route stays as it is.")
+
+    def _ahead_of_the_car(self, query: Query, speeds: Speeds) -> Plan:
+        """With no turn that the car will have passed before its driver can react."""
+        router, car, (start, *stops) = self.router, self.car, query.places
+        if car is None or (spot := car.match.spot) is None or not isinstance(start, Snap):
+            return router.plan(query, speeds)
+        state = router.state_after([*self.came_by, spot.segment])
+        start = start._replace(anchors=router.onward(state, spot.share))
+        plan = router.plan(replace(query, places=(start, *stops)), speeds)
+        ahead, passed = roll(router.map, spot, (_REACTION_S + self.lead_s) * car.speed)
+        first = plan.routes[0][0]
+        driven = first.segments[: len(passed)].tolist()
+        if first.turns_round or driven == passed[: len(driven)]:
+            return plan
+
+        onward = router.onward(router.state_after([*self.came_by, *passed]), ahead.share)
+        committed = Snap(ahead.lat, ahead.lon, 0.0, onward[:1])
+        try:
+            later = router.plan(replace(query, places=(committed, *stops)), speeds)
+        except NoRouteError:
+            return plan
+        costs = costs_of(router.map, query.options, speeds, query.departure)
+
+        def from_the_car(leg: Leg) -> Leg:
+            segments = np.concatenate((passed[:-1], leg.segments)).astype(np.int32)
+            return timed_leg(router.map, costs, segments, state, (spot.share, leg.end_share))
+
+        routes = [[from_the_car(legs[0]), *legs[1:]] for legs in later.routes]
+        if routes[0][0].weight == np.inf or later.waypoints[0] is not committed:
+            return plan
+        return replace(later, routes=routes, waypoints=plan.waypoints[:1] + later.waypoints[1:])
 
 
 def start_of(router: Router, car: Car) -> Place | Snap:
@@ -23,59 +152,6 @@ def start_of(router: Router, car: Car) -> Place | Snap:
     if spot is None or car.match.heading is None:  # a car that has not moved may face either way
         return Place(car.fix.lat, car.fix.lon, car.match.heading if car.speed else None)
     return Snap(spot.lat, spot.lon, 0.0, router.onward(spot.segment, spot.share))
-
-
-def plan_ahead_of(
-    router: Router, car: Car, query: Query, speeds: Speeds, came_by: list[int]
-) -> Plan:
-    """`query` starts at the car. `came_by` is the segments that led to it, for restrictions."""
-    spot, start = car.match.spot, query.places[0]
-    if spot is None or not isinstance(start, Snap):
-        return router.plan(query, speeds)
-    state = router.state_after([*came_by, spot.segment])
-    query = replace(
-        query, places=(start._replace(anchors=router.onward(state, spot.share)), *query.places[1:])
-    )
-    plan = router.plan(query, speeds)
-    ahead, passed = roll(router.map, spot, _REACTION_S * car.speed)
-    first = plan.routes[0][0]
-    if first.turns_round or first.segments[: len(passed)].tolist() == passed[: len(first.segments)]:
-        return plan
-
-    committed = Snap(
-        ahead.lat,
-        ahead.lon,
-        0.0,
-        router.onward(router.state_after([*came_by, *passed]), ahead.share)[:1],
-    )
-    try:
-        later = router.plan(replace(query, places=(committed, *query.places[1:])), speeds)
-    except NoRouteError:
-        return plan
-    costs = router.costs(speeds, query.departure, query.avoid, vehicle=query.vehicle)
-
-    def from_the_car(leg: Leg) -> Leg:
-        segments = np.concatenate((passed[:-1], leg.segments)).astype(np.int32)
-        return timed_leg(router.map, costs, segments, state, (spot.share, leg.end_share))
-
-    routes = [[from_the_car(legs[0]), *legs[1:]] for legs in later.routes]
-    is_open = routes[0][0].weight < np.inf and later.waypoints[0] is committed
-    return (
-        replace(later, routes=routes, waypoints=plan.waypoints[:1] + later.waypoints[1:])
-        if is_open
-        else plan
-    )
-
-
-def size_of(*vehicles: protocol.Vehicle | None) -> Vehicle:
-    """Each measure from the first vehicle that has it."""
-    given = [msgspec.structs.astuple(vehicle) for vehicle in vehicles if vehicle]
-    if not any(map(any, given)):
-        return Vehicle()
-    values = (next(filter(None, own), 0) for own in zip(Vehicle(), *given, strict=True))
-    return Vehicle(
-        *(round(value * unit) for value, unit in zip(values, (100, 100, 100, 1), strict=True))
-    )
 
 
 def stop_at(place: protocol.Place, has_heading: bool = False) -> Place:

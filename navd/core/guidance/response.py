@@ -29,11 +29,11 @@ _BESIDE_M, _BESIDE_DEGREES = 4.0, 25.0  # a place nearer to the road or its line
 
 
 def route_response(
-    router: Router, plan: Plan, places: list[str | None], geometries: str, mode: TrafficMode
+    router: Router, plan: Plan, places: list[str | None], mode: TrafficMode
 ) -> RouteResponse:
     """`places` has the name of each place that was asked for."""
-    query = plan.query
-    routes = [describe_route(router, legs, query, geometries) for legs in plan.routes]
+    algorithm = plan.query.options.algorithm
+    routes = [describe_route(router, legs, plan.query) for legs in plan.routes]
     legs = routes[0].legs
     steps = [legs[0].steps[0], *(leg.steps[-1] for leg in legs)]
     waypoints = [
@@ -41,13 +41,14 @@ def route_response(
         for step, point, place in zip(steps, plan.waypoints, places, strict=True)
     ]
     warnings = warnings_of(router.map, plan, routes[0])
-    widened = plan.effort.fence_widenings > 0 if query.algorithm == "rna" else None
-    search = Search(query.algorithm, plan.effort.nodes, widened)
+    widened = plan.effort.fence_widenings > 0 if algorithm == "rna" else None
+    search = Search(algorithm, plan.effort.nodes, widened)
     units = router.map.locales[router.map.locale_of(plan.routes[0][0].segments.item(0))].units
     return RouteResponse("Ok", waypoints, routes, search, mode, warnings, units)
 
 
-def describe_route(router: Router, legs: list[Leg], query: Query, geometries: str) -> Route:
+def describe_route(router: Router, legs: list[Leg], query: Query) -> Route:
+    geometries = query.options.geometries
     described = [describe_leg(router.map, leg, geometries) for leg in legs]
     for (steps, *_), place in zip(described, query.places[1:], strict=True):
         steps[-1].maneuver.modifier = _side_of(place, steps[-1].maneuver)
@@ -66,7 +67,7 @@ def describe_route(router: Router, legs: list[Leg], query: Query, geometries: st
         for leg, (steps, *_) in zip(legs, described, strict=True)
     ]
     for own, leg, shape in zip(route_legs, legs, described, strict=True):
-        if query.is_annotated:
+        if query.options.annotations:
             own.annotation = annotate(router.map, leg, *shape[1:3], query.departure)
     return Route(
         distance=round(sum(leg.distance for leg in route_legs), 2),
@@ -76,7 +77,7 @@ def describe_route(router: Router, legs: list[Leg], query: Query, geometries: st
         geometry=geometry,
         legs=route_legs,
         jams=jams_on(router.map, legs),
-        unavoided=router.unavoided(legs, query.avoid),
+        unavoided=router.unavoided(legs, query.options.avoid),
     )
 
 

@@ -28,11 +28,12 @@ from navd.core.guidance.maneuvers import (
 from navd.core.roads.graph import Graph
 from navd.core.roads.model import FERRY, LABEL_LANES, LEFT_HAND, Kind
 from navd.core.roads.roadmap import RoadMap
-from navd.core.roads.shapes import place_along, polylines, room_for_shape, trace
+from navd.core.roads.shapes import place_along, room_for_shape, trace
 from navd.core.roads.turns import Turns
 from navd.core.routing.legs import MOVING_SECONDS, Leg
 from navd.protocol import Intersection, LineString, Maneuver, Step
 from navd.support.jit import Array, inlined, kernel
+from navd.support.polyline import encode_lines
 
 _MOST_ARMS = 8
 _STRAIGHT_DEGREES = 45.0
@@ -75,7 +76,7 @@ class _Sheet(NamedTuple):
 def lines(points: Array, spans: Array, geometries: str) -> list[str] | list[LineString]:
     """Each (first, last) span of rows, in one of OSRM's geometry formats."""
     if geometries != "geojson":
-        return polylines(points, spans, 6 if geometries == "polyline6" else 5)
+        return encode_lines(points, spans, 6 if geometries == "polyline6" else 5)
     pairs = points[:, ::-1].round(6).tolist()
     return [LineString(pairs[a : b + 1] * (2 if a == b else 1)) for a, b in spans.tolist()]
 

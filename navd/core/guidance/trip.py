@@ -1,13 +1,16 @@
-"""One trip, from its first route to arrival."""
+"""One trip, from its first route to arrival.
 
-import contextlib
+A trip never searches. It leaves a request in `wanted`, guides on along the route that it has, and
+is given the answer later, by `take_answer`. The car may have moved on by then.
+"""
+
 import math
 from collections import deque
-from collections.abc import Iterable, Sequence
-from typing import Literal, NamedTuple
+from collections.abc import Iterable
+from typing import Literal
 
-import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from navd import protocol
 from navd.core.guidance.arrival import Arrival
@@ -15,10 +18,9 @@ from navd.core.guidance.course import Course
 from navd.core.guidance.deviation import Deviation
 from navd.core.guidance.itinerary import Choice, Itinerary
 from navd.core.guidance.phrasing import Phrasebook, capitalised
-from navd.core.guidance.planning import plan_ahead_of, size_of, start_of, stop_at
+from navd.core.guidance.planning import Conditions, Planned, RouteRequest
 from navd.core.guidance.prompts import Prompter
-from navd.core.guidance.rerouting import TURNING_ROOM_M, ReroutePolicy, keeps_to_a_choice
-from navd.core.guidance.response import describe_route
+from navd.core.guidance.rerouting import TURNING_ROOM_M, ReroutePolicy
 from navd.core.guidance.trip_state import (
     ActiveRoute,
     Arrived,
@@ -27,28 +29,22 @@ from navd.core.guidance.trip_state import (
     TripState,
     Waiting,
 )
-from navd.core.guidance.warnings import ends_on_a_private_road, warnings_of
+from navd.core.guidance.warnings import ends_on_a_private_road
 from navd.core.matching.tracker import Car
-from navd.core.routing.legs import METRES, Leg
-from navd.core.routing.router import Plan, Query, Router
-from navd.core.routing.snapping import Snap
-from navd.core.traffic.speeds import Speeds
+from navd.core.roads.geo import distance_m
+from navd.core.routing.costs import costs_of
+from navd.core.routing.router import Router
 from navd.protocol import Message, Progress, Prompt, TripEvent
-from navd.support.errors import InvalidValueError, NavdError, NoPositionError, NoRouteError
+from navd.support.errors import InvalidValueError, NavdError
 from navd.support.times import iso_time
 
 _RETIME_S = 30.0
 _COMPARE_S = 300.0  # how often another route is looked for when no report has changed
+_STANDING_M = 10.0  # a car that has gone no farther is still where its route starts
 _THEN_M = 200.0  # a manoeuvre this soon after the next is shown with it
 _BRANCHING_M = 500.0  # how much longer an alternative may be, up to where the car is
 
 Event = Literal["started", "rerouted", "stop_reached", "arrived", "stopped"]
-
-
-class Conditions(NamedTuple):
-    time: float
-    speeds: Speeds
-    vehicle: protocol.Vehicle | None = None  # the config's
 
 
 class Trip:
@@ -59,6 +55,9 @@ class Trip:
         self._arrival = self._new_arrival()
         self._came_by: deque[int] = deque(maxlen=16)
         self._has_warned = False
+        self.wanted: RouteRequest | None = None
+        self.is_held = False  # a command of the driver's is being planned, so the stops must stay
+        self._planning_s = 0.0  # how long the last answer took
 
     @property
     def route(self) -> ActiveRoute | None:
@@ -79,7 +78,8 @@ class Trip:
         return self.route.problem if self.route else None
 
     def describe(self) -> protocol.Trip:
-        to, via, avoid = self.itinerary.to, list(self.itinerary.via), list(self.itinerary.avoid)
+        to, via = self.itinerary.to, list(self.itinerary.via)
+        avoid = list(self.itinerary.options.avoid)
         if (route := self.route) is None:
             return protocol.Trip(
                 to, via, avoid, "waiting", None, [], None, self.problem, self._warnings()
@@ -110,77 +110,49 @@ class Trip:
         route = self.route
         return route.course.segments_ahead() if route and route.deviation.is_on_route else None
 
-    def begin(self, plan: Plan, now: Conditions, is_from_fix: bool) -> None:
-        best, *others = [
-            (legs, describe_route(self._router, legs, plan.query, self.itinerary.geometries))
-            for legs in plan.routes
+    def request(self, reason: str, car: Car | None, now: Conditions) -> RouteRequest:
+        history = tuple(self._came_by)[:-1], self._policy.u_turn_penalty_s, self._planning_s
+        return RouteRequest(self._router, reason, self.itinerary, car, now, *history)
+
+    def switch_to(self, planned: Planned, car: Car | None, now: Conditions) -> list[Message]:
+        """To a route that the driver, or a restart, asked for. The trip takes its itinerary."""
+        reason, start = planned.request.reason, planned.request.car
+        is_resumed = reason in ("restored", "undone", "new_map")
+        self.take(planned.request.itinerary)
+        has_caught_up = self._catch_up(planned, car)
+        self._begin(planned, is_from_fix=bool(start and not (start.is_remembered or is_resumed)))
+        if not has_caught_up and isinstance(self.state, Driving):
+            self.wanted = self.request("off_route", car, now)
+        kind: Event = "started" if reason in ("started", "restored") else "rerouted"
+        event = self.event(kind, None if reason == "started" else reason)
+        return [
+            event,
+            *self.guide(car if start and has_caught_up and not is_resumed else None, now),
         ]
-        deviation = Deviation(self.route.deviation if self.route else None)
-        course = Course(self._router.map, *best, now.time)
-        route = ActiveRoute(course, deviation, others, plan.speeds, now.time, now.time)
-        route.warnings = tuple(warnings_of(self._router.map, plan, best[1]))
-        self.state = Driving(route) if is_from_fix else Provisional(route)
-        choice = self.itinerary.choice if plan.query.preferred_ways else None
-        self.itinerary = msgspec.structs.replace(self.itinerary, alternatives=0, choice=choice)
-        self._policy.forget_failure()
 
-    def plan(
-        self, car: Car | None, now: Conditions, itinerary: Itinerary, is_afresh: bool = True
-    ) -> Plan:
-        query = self.query(car, now, itinerary, is_afresh)
-        if car is None:
-            return self._router.plan(query, now.speeds)
-        return plan_ahead_of(self._router, car, query, now.speeds, list(self._came_by)[:-1])
-
-    def query(
-        self, car: Car | None, now: Conditions, itinerary: Itinerary, is_afresh: bool
-    ) -> Query:
-        """From the car, or else the itinerary's origin. Afresh, it ignores the driver's choice."""
-        if car is None and itinerary.origin is None:
-            raise NoPositionError("The car's position is not known yet; wait for a fix.")
-        origin = itinerary.origin or itinerary.to
-        start = start_of(self._router, car) if car else stop_at(origin, has_heading=True)
-        stops = map(stop_at, (*itinerary.via, itinerary.to))
-        return Query(
-            (start, *stops),
-            now.time,
-            itinerary.avoid,
-            itinerary.alternatives,
-            u_turn_penalty_s=self._policy.u_turn_penalty_s,
-            preferred_ways=itinerary.choice.ways if itinerary.choice and not is_afresh else (),
-            vehicle=size_of(itinerary.vehicle, now.vehicle),
-        )
-
-    def plan_anyhow(self, car: Car | None, now: Conditions, is_afresh: bool) -> Plan:
-        """A trip under way keeps a route, even through a closure. Its next review says so."""
-        try:
-            return self.plan(car, now, self.itinerary, is_afresh)
-        except NoRouteError:
-            if not len(now.speeds.live):
-                raise
-        return self.plan(
-            car, now._replace(speeds=self._router.free_flow), self.itinerary, is_afresh
-        )
-
-    def change(
-        self, car: Car | None, now: Conditions, itinerary: Itinerary, reason: str
+    def take_answer(
+        self, answer: Planned | NavdError, car: Car | None, now: Conditions
     ) -> list[Message]:
-        """Raises, and changes nothing, if there is no route."""
-        plan = self.plan(car, now, itinerary) if self.course else None
-        self.take(itinerary)
-        return self._switch_to(plan, car, now, reason) if plan else []
-
-    def go_round(self, blocked: Sequence[int], car: Car | None, now: Conditions) -> list[Message]:
-        """`now` has those segments closed already."""
-        with contextlib.suppress(NoRouteError):
-            plan = self.plan(car, now, self.itinerary)
-            if not _drives_any(plan.routes[0][0], blocked):
-                return self._switch_to(plan, car, now, "blocked")
-        raise NoRouteError("There is no way round the road ahead; the route stays as it is.")
+        """To the request in `wanted`. One that the car has outrun is asked again."""
+        request, self.wanted = self.wanted, None
+        if request is None:
+            return []
+        if isinstance(answer, Planned) and not self._catch_up(answer, car):
+            is_back = request.reason == "off_route" and self.segments_ahead() is not None
+            self.wanted = None if is_back else self.request(request.reason, car, now)
+            return []
+        if request.reason in ("traffic", "closure"):
+            messages = self._compare(answer, request.reason == "closure", now)
+            is_news = bool(messages) or request.reason == "closure"
+            return messages + (self.guide(car if request.car else None, now) if is_news else [])
+        assert car
+        messages = self._reroute(answer, request.reason, car)
+        is_first = request.reason == "first_fix"
+        return messages + (self._follow(car, now) if is_first else self.guide(car, now))
 
     def take(self, itinerary: Itinerary) -> None:
-        """Without planning for it."""
-        before, self.itinerary = self.itinerary, itinerary
+        """Without planning for it. A route that was wanted for the old one no longer is."""
+        before, self.itinerary, self.wanted = self.itinerary, itinerary, None
         if (itinerary.next_stop, not itinerary.via) != (before.next_stop, not before.via):
             self._arrival = self._new_arrival()
 
@@ -203,42 +175,32 @@ class Trip:
         fastest = min(other.duration for _, other in active.alternatives)
         ways = dict.fromkeys(map(self._router.map.way_id, course.segments.tolist()))
         choice = Choice(tuple(ways), max(route.duration - fastest, 0.0))
-        self.itinerary = msgspec.structs.replace(self.itinerary, choice=choice)
+        self.take(replace(self.itinerary, choice=choice))
         return [self.event("rerouted", "alternative"), *self.guide(car, now)]
 
     def advance(self, car: Car, now: Conditions) -> list[Message]:
         spot = car.match.spot
         if spot and car.is_trusted and spot.segment not in list(self._came_by)[-1:]:
             self._came_by.append(spot.segment)
-        messages = self._start_from(car, now) if car.is_trusted else []
-        if (route := self.route) is None:
-            return messages
-        has_left = route.deviation.follow(route.course, car)
-        if self._arrival.is_reached(route.course, car, route.deviation):
-            return messages + self._reach_stop(route, car, now)
-        self._policy.note_progress(route)
-        if has_left and self._policy.gives_up_on(route, car):
-            messages += self._reroute(car, now, "off_route")
-        elif route.deviation.is_on_route:
-            self._confirm(route, car)
-            messages += self.review(car, now)
-        return messages + self.guide(car, now)
-
-    def review(self, car: Car | None, now: Conditions) -> list[Message]:
-        """Follow the traffic: in the arrival time always, and with another route if that pays."""
-        if (route := self.route) is None:
+        if car.is_trusted and self._needs_a_first_route(car) and self._ask("first_fix", car, now):
             return []
+        return self._follow(car, now)
+
+    def review(self, car: Car | None, now: Conditions) -> None:
+        """Follow the traffic: in the ETA always, and by asking whether another route is better."""
+        if (route := self.route) is None or self.wanted or self.is_held:
+            return
         has_changed = now.speeds is not route.timed_with
         if not has_changed and abs(now.time - route.timed_at) < _RETIME_S:
-            return []
-        size = size_of(self.itinerary.vehicle, now.vehicle)
-        costs = self._router.costs(now.speeds, now.time, self.itinerary.avoid, vehicle=size)
+            return
+        options = self.itinerary.options.with_defaults(now.vehicle)
+        costs = costs_of(self._router.map, options, now.speeds, now.time)
         is_closed = route.course.retime(costs) == math.inf
         route.timed_with, route.timed_at = now.speeds, now.time
-        if not (has_changed or is_closed or abs(now.time - route.compared_at) >= _COMPARE_S):
-            return []
-        route.compared_at = now.time
-        return self._compare(route, is_closed, car, now)
+        if has_changed or is_closed or abs(now.time - route.compared_at) >= _COMPARE_S:
+            start = car if isinstance(self.state, Driving) or not self.itinerary.origin else None
+            route.compared_at = now.time
+            self.wanted = self.request("closure" if is_closed else "traffic", start, now)
 
     def guide(self, car: Car | None, now: Conditions) -> list[Message]:
         if (route := self.route) is None:
@@ -279,18 +241,57 @@ class Trip:
                 prompts += self._optional_prompt("private_road")
         return [route.progress, *prompts]
 
-    def _start_from(self, car: Car, now: Conditions) -> list[Message]:
+    def _follow(self, car: Car, now: Conditions) -> list[Message]:
+        """When it asks for a route to replace one that is of no more use, the answer guides."""
+        if (route := self.route) is None:
+            return []
+        before, has_left = self.wanted, route.deviation.follow(route.course, car)
+        if not self.is_held and self._arrival.is_reached(route.course, car, route.deviation):
+            return self._reach_stop(route, car, now)
+        self._policy.note_progress(route)
+        if has_left and not (before or self.is_held) and self._policy.gives_up_on(route, car):
+            self._ask("off_route", car, now)
+        elif route.deviation.is_on_route:
+            self._confirm(route, car)
+            self.review(car, now)
+        is_replaced = self.wanted and not before and self.wanted.reason != "traffic"
+        return [] if is_replaced else self.guide(car, now)
+
+    def _needs_a_first_route(self, car: Car) -> bool:
         """A good fix ends a wait, and tests a route from where the car was last seen."""
-        match self.state:
-            case Waiting():
-                return self._reroute(car, now, "first_fix")
-            case Provisional(route) if self.itinerary.origin is None:
-                if not (
-                    car.match.spot and route.course.move_to(car.match.spot, 0, 0, TURNING_ROOM_M)
-                ):
-                    return self._reroute(car, now, "first_fix")
-                self.state = Driving(route)
-        return []
+        if isinstance(self.state, Provisional) and self.itinerary.origin is None:
+            route, spot = self.state.route, car.match.spot
+            if not (spot and route.course.move_to(spot, 0, 0, route.course.at_m + TURNING_ROOM_M)):
+                return True
+            self.state = Driving(route)
+        return isinstance(self.state, Waiting)
+
+    def _ask(self, reason: str, car: Car, now: Conditions) -> bool:
+        if self.wanted or self.is_held or not self._policy.may_try(car):
+            return False
+        self.wanted = self.request(reason, car, now)
+        return True
+
+    def _catch_up(self, planned: Planned, car: Car | None) -> bool:
+        """Move along a new route to where the car has got meanwhile. False if it is not there."""
+        start, course = planned.request.car, planned.course
+        if not (start and car and car.match.spot) or car is start or start.is_remembered:
+            return True
+        self._planning_s = min(abs(car.seconds - start.seconds), _RETIME_S)
+        driven_m = distance_m(*start.fix[:2], *car.fix[:2])
+        if driven_m < _STANDING_M or course.legs[0].turns_round:
+            return True
+        return course.move_to(car.match.spot, 0, driven_m, 2 * driven_m + TURNING_ROOM_M)
+
+    def _begin(self, planned: Planned, is_from_fix: bool) -> None:
+        request, plan, course, alternatives, warnings = planned
+        deviation, time = Deviation(self.route.deviation if self.route else None), request.now.time
+        route = ActiveRoute(course, deviation, alternatives, plan.speeds, time, time, warnings)
+        self.state = Driving(route) if is_from_fix else Provisional(route)
+        choice = self.itinerary.choice if plan.query.preferred_ways else None
+        options = replace(self.itinerary.options, alternatives=0)  # they come with the first route
+        self.itinerary = replace(self.itinerary, options=options, choice=choice)
+        self._policy.forget_failure()
 
     def _confirm(self, route: ActiveRoute, car: Car) -> None:
         """The car is on the route: back on it after a failure, or past a named start."""
@@ -301,58 +302,42 @@ class Trip:
             self.state = Driving(route)
 
     def _compare(
-        self, route: ActiveRoute, is_closed: bool, car: Car | None, now: Conditions
+        self, answer: Planned | NavdError, is_closed: bool, now: Conditions
     ) -> list[Message]:
-        is_driving = isinstance(self.state, Driving)
-        try:
-            start = car if is_driving or self.itinerary.origin is None else None
-            plan = self.plan(start, now, self.itinerary)
-        except NavdError as error:
-            is_news, route.problem = route.problem is None and is_closed, str(error)
+        route, is_driving = self.route, isinstance(self.state, Driving)
+        assert route
+        if isinstance(answer, NavdError):
+            is_news, route.problem = route.problem is None and is_closed, str(answer)
             return [self._prompt(self._book.say("closure_ahead"))] if is_news else []
         route.problem = None
         if is_closed:
-            self.begin(plan, now, is_driving)
+            self._begin(answer, is_driving)
             return [self.event("rerouted", "closure"), self._prompt(self._book.say("closure"))]
-        saving = route.course.left_s - sum(leg.duration for leg in plan.routes[0])
-        if np.isin(plan.routes[0][0].segments, route.course.segments).all():
+        saving = route.course.left_s - answer.course.left_s
+        if np.isin(answer.course.legs[0].segments, route.course.segments).all():
             return []
         accepted_s = self.itinerary.choice.slower_s if self.itinerary.choice else 0.0
         if saving < self._policy.least_saving_s(route.course.left_s, now.time) + accepted_s:
             return []
-        self.begin(plan, now, is_driving)
+        self._begin(answer, is_driving)
         self._policy.note_switch(now.time)
         spoken = self._book.say("faster_route", duration=self._book.duration(saving))
         return [self.event("rerouted", "traffic", round(saving, 1)), self._prompt(spoken)]
 
-    def _reroute(self, car: Car, now: Conditions, reason: str) -> list[Message]:
-        if not self._policy.may_try(car):
-            return []
+    def _reroute(self, answer: Planned | NavdError, reason: str, car: Car) -> list[Message]:
         before = self.state
-        try:
-            plan = self._plan_keeping_the_choice(car, now, is_sure=reason == "first_fix")
-            is_moved = isinstance(plan.query.places[0], Snap) and plan.waypoints[0].gap_m > 0
-            if reason == "off_route" and is_moved:
-                raise NoRouteError("There is no route from this road; drive back to the route.")
-        except NavdError as error:
+        if isinstance(answer, NavdError):
             self._policy.note_failure(car)
             if self.route:
-                self.route.problem = str(error)
+                self.route.problem = str(answer)
             else:
-                self.state = Waiting(str(error))
+                self.state = Waiting(str(answer))
             return [self._prompt(self._book.say("no_route"))] if before == Waiting() else []
-        self.begin(plan, now, is_from_fix=True)
+        self._begin(answer, is_from_fix=True)
         was_waiting = isinstance(before, Waiting)
         is_news = reason == "off_route" and self._policy.should_announce(car)
         spoken = self._optional_prompt("new_route") if is_news else []
         return [self.event("started") if was_waiting else self.event("rerouted", reason), *spoken]
-
-    def _plan_keeping_the_choice(self, car: Car, now: Conditions, is_sure: bool) -> Plan:
-        """A detour leads back to a chosen route, unless the driver has plainly given that up."""
-        if is_sure or (choice := self.itinerary.choice) is None:
-            return self.plan_anyhow(car, now, is_afresh=not is_sure)
-        chosen, best = (self.plan_anyhow(car, now, is_afresh) for is_afresh in (False, True))
-        return chosen if keeps_to_a_choice(chosen.routes[0], best.routes[0], choice) else best
 
     def _reach_stop(self, route: ActiveRoute, car: Car, now: Conditions) -> list[Message]:
         if not self.itinerary.via:
@@ -360,21 +345,16 @@ class Trip:
             return [self._prompt(self._book.say("arrived")), self.event("arrived")]
         course = route.course
         left_m = course.leg_ends[course.leg] - course.at_m
-        self.itinerary = msgspec.structs.replace(self.itinerary, via=self.itinerary.via[1:])
+        self.take(replace(self.itinerary, via=self.itinerary.via[1:]))
         self._arrival, course.leg = self._new_arrival(), course.leg + 1
         messages: list[Message] = [
             self._prompt(self._book.say("stop_reached")),
             self.event("stop_reached"),
         ]
-        if not route.deviation.is_on_route or left_m > TURNING_ROOM_M:
-            messages += self._reroute(car, now, "stop_reached")
+        is_elsewhere = not route.deviation.is_on_route or left_m > TURNING_ROOM_M
+        if is_elsewhere and self._ask("stop_reached", car, now):
+            return messages
         return messages + self.guide(car, now)
-
-    def _switch_to(
-        self, plan: Plan, car: Car | None, now: Conditions, reason: str
-    ) -> list[Message]:
-        self.begin(plan, now, is_from_fix=bool(car and not car.is_remembered))
-        return [self.event("rerouted", reason), *self.guide(car, now)]
 
     def _warnings(self) -> list[str]:
         places = self.itinerary.origin, *self.itinerary.via, self.itinerary.to
@@ -390,8 +370,3 @@ class Trip:
 
     def _prompt(self, text: str) -> Prompt:
         return Prompt(self._book.sentence(text), self._book.language.code)
-
-
-def _drives_any(leg: Leg, segments: Sequence[int]) -> bool:
-    """A trip may start and end on a closed road, so a closure alone does not keep it off one."""
-    return bool(np.isin(leg.segments[np.diff(leg.totals[:, METRES]) > 0], segments).any())

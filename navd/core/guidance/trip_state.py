@@ -24,9 +24,9 @@ class ActiveRoute:
     timed_with: Speeds | None  # None if it must be timed again at once
     timed_at: float
     compared_at: float  # with the best other route
+    warnings: tuple[str, ...]
     progress: protocol.Progress | None = None
     problem: str | None = None
-    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,7 +7,7 @@ from navd.core.roads.roadmap import RoadMap
 from navd.core.routing.costs import RESTRICTED_ENTRY_S
 from navd.core.routing.legs import METRES, Leg
 from navd.core.routing.router import Plan
-from navd.protocol import Route
+from navd.protocol import Route, Vehicle
 from navd.support.jit import Array
 
 _FAR_FROM_ROAD_M = 100.0
@@ -43,7 +43,7 @@ def warnings_of(road_map: RoadMap, plan: Plan, route: Route) -> list[str]:
         )
         roads = dict.fromkeys(label.name or label.ref or "a road with no name" for label in fords)
         warnings += [f"The route crosses a ford on {road}." for road in roads]
-    if any(plan.query.vehicle) and road_map.info.format < 2:
+    if plan.query.options.vehicle != Vehicle() and road_map.info.format < 2:
         warnings.append("This map holds no height, width or weight limits; build it again.")
     if plan.effort.fence_widenings:
         warnings.append("The layers' fence held no route, so it was widened.")

@@ -25,12 +25,12 @@ class Traversal(NamedTuple):
 class Learner:
     def __init__(self, road_map: RoadMap) -> None:
         self._map = road_map
-        self.traversals: list[Traversal] = []  # for the owner to take away
         self._last: Car | None = None
         self._metres = self._seconds = self._still_s = 0.0
         self._is_sure = self._has_moved = False
 
-    def observe(self, car: Car) -> None:
+    def observe(self, car: Car) -> Traversal | None:
+        """The road that the car has just left, if it was timed."""
         last, self._last = self._last, car
         spot, before = car.match.spot, last and last.match.spot
         driven_m, elapsed = car.match.driven_m, car.seconds - last.seconds if last else 0.0
@@ -51,14 +51,16 @@ class Learner:
             seconds = self._seconds + rest_m * pace
             turn_s = turn_seconds(self._map.turns, before.segment, spot.segment)
             seconds = max(seconds - turn_s, _LEAST_MOVING_SHARE * seconds)
-            self._finish(before.segment, car.time, self._metres + rest_m, seconds)
+            done = self._finish(before.segment, car.time, self._metres + rest_m, seconds)
             into_m = min(spot.share * length.item(spot.segment >> 1), driven_m)
             self._begin(into_m, into_m * pace)
+            return done
+        return None
 
     def _begin(self, metres: float, seconds: float) -> None:
         self._metres, self._seconds, self._is_sure = metres, seconds, False
 
-    def _finish(self, segment: int, time: float, metres: float, seconds: float) -> None:
+    def _finish(self, segment: int, time: float, metres: float, seconds: float) -> Traversal | None:
         graph = self._map.graph
         is_whole = metres >= _LEAST_SHARE * graph.length.item(segment >> 1) and seconds > 0
         if self._is_sure and is_whole and not graph.flags[segment >> 1] & FERRY:
@@ -66,6 +68,5 @@ class Learner:
             moving_s = max(
                 seconds - self._map.turns.wait.item(segment), _LEAST_MOVING_SHARE * seconds
             )
-            self.traversals.append(
-                Traversal(segment, time - seconds, metres / moving_s, metres, seconds)
-            )
+            return Traversal(segment, time - seconds, metres / moving_s, metres, seconds)
+        return None

@@ -1,4 +1,4 @@
-"""Where a car gets to along the roads when nothing says where it is."""
+"""Dead reckoning: where a car gets to along the roads when nothing says where it is."""
 
 from collections.abc import Iterable
 

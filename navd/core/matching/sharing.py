@@ -40,10 +40,8 @@ class Sharer:
             self.end_drive()
         elif car.is_trusted and last.is_trusted:
             self._driven_m += car.match.driven_m or 0.0
-        self._learner.observe(car)
-        for passed in self._learner.traversals:
+        if passed := self._learner.observe(car):
             self._hold(passed, car)
-        self._learner.traversals.clear()
         while self._held and self._held[0][0] <= self._driven_m:
             self.ready.append(self._held.popleft()[1])
 

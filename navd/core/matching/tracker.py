@@ -1,4 +1,4 @@
-"""Where the car is: from fixes while there are any, and by estimate through an outage."""
+"""Where the car is: from fixes while there are any, and by dead reckoning through an outage."""
 
 import math
 from collections.abc import Iterable
@@ -13,7 +13,7 @@ from navd.core.roads.roadmap import RoadMap
 from navd.protocol import Position, Road
 from navd.support.times import iso_time
 
-OPEN_SKY_S = 20.0  # how long an estimate lasts outside tunnels
+OPEN_SKY_S = 20.0  # how long dead reckoning lasts outside tunnels
 TUNNEL_S = 900.0
 _GRACE_S = 0.5  # how late a fix may be before it is missed
 _SLOWEST_RATE_S = 30.0
@@ -76,15 +76,15 @@ class Tracker:
         return self.car.seconds + wait
 
     @property
-    def can_estimate(self) -> bool:
+    def can_reckon(self) -> bool:
         if self.car is None or self.car.match.spot is None or self._fixed_at is None:
             return False
         return self._open_sky_s < OPEN_SKY_S and self.car.seconds - self._fixed_at < TUNNEL_S
 
-    def estimate(self, seconds: float, route: Iterable[int] | None) -> Car | None:
+    def dead_reckon(self, seconds: float, route: Iterable[int] | None) -> Car | None:
         """Estimates lie whole seconds after the last fix."""
         car, road_map = self.car, self._map
-        if not (car and road_map and car.match.spot and self.can_estimate):
+        if not (car and road_map and car.match.spot and self.can_reckon):
             return None
         elapsed = float(math.floor(seconds - car.seconds))
         segment = car.match.spot.segment

@@ -10,13 +10,14 @@ from msgspec import Meta, Struct
 from navd import protocol
 from navd.core.event import BaseEvent
 from navd.core.gps.port import Port as Port
-from navd.core.guidance.itinerary import Itinerary
+from navd.core.gps.receiver import Cycle
+from navd.core.guidance.itinerary import Itinerary, upgraded_itinerary
 from navd.core.settings import Settings
 from navd.core.traffic.reader import Receipt
 from navd.core.traffic.road_keys import KEY_COLUMNS
 from navd.core.traffic.state import Moment
 
-RECORDING_VERSION = 1
+RECORDING_VERSION = 2
 RECORDING_PATTERN = "navd-" + 8 * "[0-9]" + ".jsonl"
 _Number = Annotated[int, Meta(ge=-(1 << 62), le=1 << 62)]
 
@@ -83,10 +84,77 @@ class Learned(BaseEvent, frozen=True):
     files: list[bytes]  # of profiles, as in the feed
 
 
+class Logged(BaseEvent, frozen=True):
+    """A log has a cycle of sentences here, or lacks one that was due. It is never recorded."""
+
+    cycle: Cycle | None
+
+
+class Planning(BaseEvent, frozen=True):
+    """The event before made the core want a route, and a `RoutePlanned` will follow.
+
+    Where a recording lacks this, a replay answers at once.
+    """
+
+
+class RoutePlanned(BaseEvent, frozen=True, omit_defaults=True):
+    """The answer to a `RouteWanted`. Only its time is recorded, since a replay plans again."""
+
+    answer: Any = None  # the `RouteWanted`, and its result or exception
+
+
 class Command(BaseEvent, frozen=True):
-    method: str
-    params: dict[str, Any]
+    """A method of the socket's that changes something. Its tag is the method's name."""
 
 
-Event = Start | Resume | Tick | Clock | Bytes | Port | Link | Tiles | Learned | Command
+class StartTrip(Command, frozen=True, tag="trip.start"):
+    params: protocol.RouteParams
+
+
+class StopTrip(Command, frozen=True, tag="trip.stop"):
+    params: protocol.Params
+
+
+class AddStop(Command, frozen=True, tag="trip.add_stop"):
+    params: protocol.AddStopParams
+
+
+class SkipStop(Command, frozen=True, tag="trip.skip_stop"):
+    params: protocol.Params
+
+
+class ChooseRoute(Command, frozen=True, tag="trip.choose"):
+    params: protocol.ChooseParams
+
+
+class BlockRoad(Command, frozen=True, tag="trip.blocked"):
+    params: protocol.Params
+
+
+class Undo(Command, frozen=True, tag="trip.undo"):
+    params: protocol.Params
+
+
+class SavePlace(Command, frozen=True, tag="places.save"):
+    params: protocol.SaveParams
+
+
+class RemovePlace(Command, frozen=True, tag="places.remove"):
+    params: protocol.RemoveParams
+
+
+class ErasePlaces(Command, frozen=True, tag="places.erase"):
+    params: protocol.EraseParams
+
+
+Event = BaseEvent
+COMMANDS: dict[Any, Any] = {kind.__struct_config__.tag: kind for kind in Command.__subclasses__()}
 STATE_EVENTS = (Clock, Port, Link, Learned, Tiles)  # only the latest of each matters
+RECORDED = (Start, Resume, Tick, Bytes, Planning, RoutePlanned, *STATE_EVENTS, *COMMANDS.values())
+
+
+def upgraded(line: dict[str, Any]) -> dict[str, Any]:
+    """A `command` or a `resume` of version 1, as version 2 has it."""
+    if line.get("event") == "command":
+        return line | {"event": line.get("method")}
+    return line | {"itinerary": upgraded_itinerary(line.get("itinerary"))}

@@ -5,15 +5,17 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 from navd import protocol
-from navd.core.guidance.planning import place_of, size_of, start_of, stop_at
+from navd.core.guidance.planning import Conditions, place_of, start_of, stop_at
 from navd.core.guidance.response import route_response
 from navd.core.matching.tracker import Car
 from navd.core.navigator.detours import with_detours
 from navd.core.places.drawing import features_within, roads_within
 from navd.core.roads.roadmap import RoadMap
 from navd.core.routing.nearest import nearest_roads
+from navd.core.routing.options import RouteOptions, metric_of
 from navd.core.routing.router import Query, Router
 from navd.core.routing.snapping import Place, Snap
+from navd.core.traffic.reader import FeedReader
 from navd.core.traffic.state import Forecast
 from navd.support.errors import InvalidValueError, NoPositionError, NoTripError
 from navd.support.times import next_time_of_day, parse_time
@@ -25,15 +27,14 @@ if TYPE_CHECKING:
 
 CAR = "car"  # as a start, or a place to search near
 _MOST_OF_A_KIND = 400  # that are weighed for a stop
-_SINGULAR = {"tolls": "toll", "motorways": "motorway", "ferries": "ferry"}
 
 
 class PreparedMap:
-    """A map with its router and its search index."""
+    """A map, with the tools that keep caches for it. Any thread may use them."""
 
     def __init__(self, road_map: RoadMap) -> None:
         self.map = road_map
-        self.router = Router(road_map)
+        self.router, self.feed_reader = Router(road_map), FeedReader(road_map)
 
     @functools.cached_property
     def gazetteer(self) -> "Gazetteer":
@@ -60,7 +61,7 @@ class QueryContext(NamedTuple):
     forecast: Forecast
     time: float
     car: Car | None = None
-    vehicle: protocol.Vehicle | None = None  # the config's
+    vehicle: protocol.Vehicle = protocol.Vehicle()  # the config's
     saved: protocol.SavedPlaces = protocol.SavedPlaces()
     trip: Query | None = None  # what is left of it, for a search along its route
 
@@ -69,6 +70,10 @@ class QueryContext(NamedTuple):
         from navd.core.navigator.finding import Finder
 
         return Finder(self.prepared.gazetteer, self.prepared.map.info.bounds, self.saved)
+
+    @property
+    def conditions(self) -> Conditions:
+        return Conditions(self.time, self.forecast.speeds, self.vehicle)
 
     @property
     def near(self) -> tuple[float, float] | None:
@@ -87,7 +92,7 @@ class QueryContext(NamedTuple):
         speeds, mode = self.forecast.for_departure(query.departure - self.time)
         plan = router.plan(query, speeds, is_hurried)
         names = [place.name if place else None for place in (origin, *stops)]
-        response = route_response(router, plan, names, params.geometries, mode)
+        response = route_response(router, plan, names, mode)
         response.warnings[:0] = [
             place.warning for place in (origin, *stops) if place and place.warning
         ]
@@ -114,13 +119,7 @@ class QueryContext(NamedTuple):
         return Query(
             (start, *(stop_at(stop, params.strict_headings) for stop in stops)),
             self.departure(params.depart_at, (start.lat, start.lon)),
-            avoided(params),
-            alternatives_wanted(params),
-            params.algorithm,
-            vehicle=size_of(params.vehicle, self.vehicle),
-            is_annotated=params.annotations,
-            goes_straight_on=params.continue_straight,
-            has_strict_headings=params.strict_headings,
+            RouteOptions.of(params).with_defaults(self.vehicle),
         )
 
     def nearest(self, params: protocol.NearestParams) -> protocol.NearRoads:
@@ -186,7 +185,7 @@ class QueryContext(NamedTuple):
         )
         if len(found) < 2:
             return None
-        last_leg = replace(query, places=query.places[-2:], alternatives=0, algorithm="layered")
+        last_leg = replace(query, places=query.places[-2:], options=metric_of(query.options))
         best = with_detours(self.prepared.router, last_leg, self.forecast.speeds, found, False)
         return place_of(best[0]) if best else None
 
@@ -198,11 +197,3 @@ class QueryContext(NamedTuple):
             return next_time_of_day(text, zone, self.time) or parse_time(text, zone)
         except ValueError as error:
             raise InvalidValueError(f"{error}; give the date and time to depart at.") from error
-
-
-def avoided(params: protocol.RouteParams) -> tuple[str, ...]:
-    return tuple(sorted({_SINGULAR.get(name, name) for name in params.avoid}))
-
-
-def alternatives_wanted(params: protocol.RouteParams) -> int:
-    return 2 if params.alternatives is True else int(params.alternatives)

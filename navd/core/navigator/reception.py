@@ -81,18 +81,18 @@ class Reception:
                 and self._tracking != "no_fix"
                 and cycle.seconds + _ROUNDING_S >= car.seconds + 1
             )
-            return self._estimate(cycle.seconds, route) if is_due else None
+            return self._reckon(cycle.seconds, route) if is_due else None
         if cycle.time is not None:
             self.clocks.hear(cycle.time, at)
         self._tracking = "fix"
         return self.tracker.follow(cycle.fix, cycle.seconds, cycle.time, route)
 
-    def estimate(self, at: float, route: Iterable[int] | None) -> Car | None:
+    def dead_reckon(self, at: float, route: Iterable[int] | None) -> Car | None:
         if at < self.missed_at or self._lead_s is None:
             return None
-        return self._estimate(at + self._lead_s, route)
+        return self._reckon(at + self._lead_s, route)
 
-    def _estimate(self, seconds: float, route: Iterable[int] | None) -> Car | None:
-        car = self.tracker.estimate(seconds + _ROUNDING_S, route)
+    def _reckon(self, seconds: float, route: Iterable[int] | None) -> Car | None:
+        car = self.tracker.dead_reckon(seconds + _ROUNDING_S, route)
         self._tracking = "estimating" if car else "no_fix"
         return car

@@ -1,157 +1,243 @@
-"""The trip's side of the core: the driver's commands, and the trip that they leave."""
+"""Carries out the driver's commands, one at a time and in their order.
 
-import contextlib
-from collections.abc import Iterable
-from dataclasses import replace
-from typing import Any
+A command that needs a route gives out a `RouteWanted`, and those behind it wait for the answer. The
+trip's requests, such as a reroute, go out the same way, and give way to any command.
+"""
 
-import msgspec
+import dataclasses
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+from msgspec.structs import replace
 
 from navd import protocol
 from navd.core.guidance.itinerary import Itinerary
 from navd.core.guidance.phrasing import Phrasebook
-from navd.core.guidance.trip import Conditions, Trip
+from navd.core.guidance.planning import Planned, RouteRequest
+from navd.core.guidance.trip import Trip
 from navd.core.guidance.trip_state import Arrived, Waiting
 from navd.core.matching.tracker import Car
-from navd.core.navigator.queries import QueryContext, alternatives_wanted, avoided
-from navd.core.routing.snapping import Place, snap
+from navd.core.navigator import events
+from navd.core.navigator.blocks import BlockedRoads
+from navd.core.navigator.itineraries import plan_added_stop, plan_new_trip, settled
+from navd.core.navigator.outputs import Output, Reply, RouteWanted
+from navd.core.navigator.queries import CAR, QueryContext
+from navd.core.places import saved
 from navd.protocol import MOST_STOPS, Message
 from navd.support.errors import InvalidValueError, NavdError, NoPositionError, NoTripError
 
 _BLOCKED_M = 150.0  # how much of the route "the road ahead" is
 
 
+class _Job(NamedTuple):
+    wanted: RouteWanted
+    finish: Callable[[Any], list[Message]]  # takes the result, or the exception
+
+
 class TripControl:
-    def __init__(self, phrasebook: Phrasebook) -> None:
-        self._book = phrasebook
+    def __init__(
+        self, book: Phrasebook, blocked: BlockedRoads, context: Callable[[], QueryContext]
+    ) -> None:
+        """`context` gives the present, with the traffic brought up to date with `blocked`."""
+        self._book, self._blocked, self._context = book, blocked, context
         self.trip: Trip | None = None
+        self.places = protocol.SavedPlaces()
+        self._commands: deque[events.Command | events.Resume] = deque()
+        self._job: _Job | None = None  # of the first command
+        self._asked: tuple[RouteWanted, RouteRequest] | None = None  # for the trip
+        self._undoable: tuple[Itinerary, dict[int, float]] | None = None  # the trip and the blocks
 
-    def present(self) -> list[Message]:
-        """What a newcomer needs to know."""
-        if self.trip is None:
+    def take(self, command: events.Command | events.Resume) -> list[Output]:
+        self._commands.append(command)
+        return self._work_through_commands()
+
+    def take_answer(self, wanted: RouteWanted, answer: Any) -> list[Output]:
+        if self._job and wanted is self._job.wanted:
+            job, self._job = self._job, None
+            return self._step(partial(job.finish, answer)) + self._work_through_commands()
+        trip, context = self.trip, self._context()
+        if not (trip and self._asked and wanted is self._asked[0] and trip.wanted):
             return []
-        return [self.trip.event("started"), *([self.trip.progress] if self.trip.progress else [])]
+        if isinstance(answer, Exception) and not isinstance(answer, NavdError):
+            trip.wanted = None
+            raise answer
+        is_current = trip.wanted is self._asked[1]
+        return [*trip.take_answer(answer, context.car, context.conditions)] if is_current else []
 
-    def run_command(self, method: str, params: Any, context: QueryContext) -> list[Message]:
-        """Raises, and changes nothing, if the command cannot be carried out."""
-        match method:
-            case "trip.start":
-                return self._start(params, context)
-            case "trip.stop":
-                trip, self.trip = self.trip, None
-                return [trip.event("stopped")] if trip else []
-            case "trip.choose":
-                return self.active().choose(params.alternative, context.car, conditions(context))
-            case "trip.blocked":
-                return self.active().go_round(self.road_ahead(), context.car, conditions(context))
-            case "trip.add_stop":
-                return self._add_stop(params, context)
-            case _:
+    def follow(self, car: Car) -> list[Message]:
+        if (trip := self.trip) is None:
+            return []
+        context = self._context()
+        if trip.itinerary.guesses and car.is_trusted and not trip.is_held:
+            trip.take(settled(trip.itinerary, context))
+        return trip.advance(car, context.conditions)
+
+    def tidy(self) -> list[Output]:
+        """Call after each step. It ends a trip that has arrived, and passes on a new request."""
+        if self.trip and isinstance(self.trip.state, Arrived):
+            self.trip = None
+        request = self.trip.wanted if self.trip else None
+        if request is None or (self._asked and self._asked[1] is request):
+            return []
+        self._asked = RouteWanted(request.plan), request
+        return [self._asked[0]]
+
+    def _work_through_commands(self) -> list[Output]:
+        outputs: list[Output] = []
+        while self._commands and self._job is None:
+            outputs += self._step(partial(self._carry_out, self._commands[0]))
+        return outputs
+
+    def _step(self, step: Callable[[], list[Message] | _Job]) -> list[Output]:
+        """Take the first command as far as a route that it must wait for, or to its reply."""
+        outputs: list[Output]
+        try:
+            outcome = step()
+        except Exception as error:
+            self._commands.popleft()
+            outputs = [Reply(error=error)]
+        else:
+            if isinstance(outcome, _Job):
+                self._job, outputs = outcome, [outcome.wanted]
+            else:
+                outputs = [*outcome, Reply(self._result_of(self._commands.popleft()))]
+        if self.trip:
+            self.trip.is_held = self._job is not None
+            self.trip.wanted = None if self._job else self.trip.wanted
+        return outputs
+
+    def _carry_out(self, command: events.Event) -> list[Message] | _Job:
+        context = self._context()
+        match command:
+            case events.StartTrip(params=route):
+                return _Job(RouteWanted(partial(plan_new_trip, context, route)), self._started)
+            case events.StopTrip():
+                return self._stop()
+            case events.AddStop(params=stop):
+                return self._add_stop(stop, context)
+            case events.SkipStop():
                 return self._skip_stop(context)
+            case events.ChooseRoute(params=protocol.ChooseParams(number)):
+                messages = self._active().choose(number, context.car, context.conditions)
+                self._undoable = None
+                return messages
+            case events.BlockRoad():
+                return self._block()
+            case events.Undo():
+                return self._undo()
+            case events.Resume(itinerary=Itinerary() as itinerary, reason=reason):
+                return self._resume(itinerary, reason)
+            case events.SavePlace(params=protocol.SaveParams(name, place)):
+                self.places = saved.with_saved(self.places, name, _place_to_save(place, context))
+            case events.RemovePlace(params=protocol.RemoveParams(name)):
+                self.places = saved.without(self.places, name)
+            case events.ErasePlaces(params=protocol.EraseParams(only_recent)):
+                self.places = protocol.SavedPlaces(self.places.saved if only_recent else ())
+        return []
 
-    def active(self) -> Trip:
+    def _result_of(self, command: events.Event) -> object:
+        if isinstance(command, events.SavePlace):
+            return self.places.saved[-1]
+        if isinstance(command, events.RemovePlace | events.ErasePlaces):
+            return self.places
+        return self.trip.describe() if self.trip else None
+
+    def _active(self) -> Trip:
         if self.trip is None:
             raise NoTripError("No trip is under way; start one first.")
         return self.trip
 
-    def road_ahead(self) -> list[int]:
-        course = self.active().course
-        if course is None:
-            raise NoPositionError("The trip has no route yet; wait for a fix.")
-        return course.pieces_within(_BLOCKED_M)
+    def _started(self, answer: Planned | Itinerary | Exception) -> list[Message]:
+        if isinstance(answer, Exception):
+            raise answer
+        itinerary = answer.request.itinerary if isinstance(answer, Planned) else answer
+        self.trip = Trip(self._context().prepared.router, self._book, itinerary)
+        self.places = saved.with_recent(self.places, itinerary.to)
+        return self._changed(answer)
 
-    def resume(self, itinerary: Itinerary, context: QueryContext, reason: str) -> list[Message]:
-        """A trip that cannot be planned here and now is kept, and waits."""
-        if context.car:
-            itinerary = msgspec.structs.replace(itinerary, origin=None)
-        trip = self.trip = Trip(context.prepared.router, self._book, itinerary)
-        now = conditions(context)
-        try:
-            trip.begin(trip.plan_anyhow(context.car, now, is_afresh=False), now, False)
-        except NavdError as error:
-            trip.state = Waiting(str(error))
-        if reason == "restored":
-            return [trip.event("started", reason), *trip.guide(None, now)] if trip.course else []
-        return [trip.event("rerouted", reason), *trip.guide(None, now)]
+    def _changed(self, answer: Planned | Itinerary | Exception) -> list[Message]:
+        if isinstance(answer, Exception):
+            raise answer
+        trip, context, self._undoable = self._active(), self._context(), None
+        if isinstance(answer, Planned):
+            return trip.switch_to(answer, context.car, context.conditions)
+        trip.take(answer)
+        return []
 
-    def follow(self, car: Car, context: QueryContext) -> list[Message]:
-        trip = self.active()
-        if trip.itinerary.guesses and car.is_trusted:
-            trip.take(_settled(trip.itinerary, context))
-        messages = trip.advance(car, conditions(context))
-        self.trip = None if isinstance(trip.state, Arrived) else trip
-        return messages
+    def _stop(self) -> list[Message]:
+        if (trip := self.trip) is None:
+            return []
+        self.trip, self._undoable = None, (trip.itinerary, self._blocked.made_at)
+        return [trip.event("stopped")]
 
-    def _start(self, params: protocol.RouteParams, context: QueryContext) -> list[Message]:
-        origin, (*via, to) = context.places(params)
-        itinerary = Itinerary(
-            to,
-            tuple(via),
-            avoided(params),
-            params.geometries,
-            origin,
-            alternatives_wanted(params),
-            guesses=() if origin or context.car else _guesses((*via, to), (*params.via, params.to)),
-            vehicle=params.vehicle,
-        )
-        trip, now = Trip(context.prepared.router, self._book, itinerary), conditions(context)
-        car, start = (None, (origin.lat, origin.lon)) if origin else (context.car, context.near)
-        departure = context.departure(params.depart_at, start)
-        if car or origin:
-            then = now._replace(
-                time=departure, speeds=context.forecast.for_departure(departure - context.time)[0]
-            )
-            plan = trip.plan(car, then, itinerary)
-            trip.begin(plan, then, is_from_fix=bool(car and not car.is_remembered))
-        else:
-            for stop in (*via, to):
-                snap(context.prepared.map, Place(stop.lat, stop.lon))
-        self.trip = trip
-        return [trip.event("started"), *trip.guide(car, now)] if trip.course else []
-
-    def _add_stop(self, params: protocol.AddStopParams, context: QueryContext) -> list[Message]:
-        itinerary = self.active().itinerary
-        if len(via := list(itinerary.via)) >= MOST_STOPS:
+    def _add_stop(self, params: protocol.AddStopParams, context: QueryContext) -> _Job:
+        trip = self._active()
+        if len(trip.itinerary.via) >= MOST_STOPS:
             raise InvalidValueError(f"A trip has at most {MOST_STOPS} stops; skip one first.")
-        origin = itinerary.origin
-        near = context.near or ((origin.lat, origin.lon) if origin else None)
-        stop = context.finder.resolve(params.place, near)
-        if self.active().course:
-            whole = self.active().query(context.car, conditions(context), itinerary, True)
-            before_it = replace(whole, places=whole.places[: min(params.index, len(via)) + 2])
-            stop = context.on_the_way(params.place, before_it) or stop
-        snap(context.prepared.map, Place(stop.lat, stop.lon))
-        via.insert(min(params.index, len(via)), stop)
-        guesses = itinerary.guesses + (() if near else _guesses([stop], [params.place]))
-        return self._change(context, "stop_added", via=tuple(via), guesses=guesses)
+        request = trip.request("stop_added", context.car, context.conditions)
+        plan = partial(plan_added_stop, context, params, request, trip.course is not None)
+        return _Job(RouteWanted(plan), self._changed)
 
-    def _skip_stop(self, context: QueryContext) -> list[Message]:
-        if not (via := self.active().itinerary.via):
+    def _skip_stop(self, context: QueryContext) -> list[Message] | _Job:
+        trip = self._active()
+        if not trip.itinerary.via:
             raise InvalidValueError("The trip has no stop to skip; `trip.stop` ends it.")
-        return self._change(context, "stop_skipped", via=via[1:])
+        shorter = replace(trip.itinerary, via=trip.itinerary.via[1:])
+        if trip.course is None:
+            return self._changed(shorter)
+        request = trip.request("stop_skipped", context.car, context.conditions)
+        request = dataclasses.replace(request, itinerary=shorter)
+        return _Job(RouteWanted(request.plan), self._changed)
 
-    def _change(self, context: QueryContext, reason: str, **fields: object) -> list[Message]:
-        trip = self.active()
-        itinerary = msgspec.structs.replace(trip.itinerary, **fields)
-        return trip.change(context.car, conditions(context), itinerary, reason)
+    def _block(self) -> _Job:
+        trip, blocks = self._active(), self._blocked.made_at
+        if trip.course is None:
+            raise NoPositionError("The trip has no route yet; wait for a fix.")
+        ahead, itinerary = tuple(trip.course.pieces_within(_BLOCKED_M)), trip.itinerary
+        self._blocked.made_at = blocks | dict.fromkeys(ahead, self._commands[0].at)
+        context = self._context()
+        request = trip.request("blocked", context.car, context.conditions)
+
+        def finish(answer: Planned | Exception) -> list[Message]:
+            if isinstance(answer, Exception):
+                self._blocked.made_at = blocks
+            messages = self._changed(answer)
+            self._undoable = itinerary, blocks
+            return messages
+
+        return _Job(RouteWanted(dataclasses.replace(request, blocked=ahead).plan), finish)
+
+    def _undo(self) -> _Job:
+        """A block is undone for the trip as it stands, since a stop may have been reached."""
+        if self._undoable is None or (
+            self.trip is None and self._undoable[1] != self._blocked.made_at
+        ):
+            raise NoTripError("There is nothing to undo; only ending a trip or a block can be.")
+        (itinerary, self._blocked.made_at), self._undoable = self._undoable, None
+        if self.trip:
+            return self._resume(self.trip.itinerary, "undone")
+        return self._resume(itinerary, "restored")
+
+    def _resume(self, itinerary: Itinerary, reason: str) -> _Job:
+        """A trip that cannot be planned here and now is kept, and waits."""
+        context = self._context()
+        itinerary = replace(itinerary, origin=None) if context.car else itinerary
+        trip = self.trip = Trip(context.prepared.router, self._book, itinerary)
+
+        def finish(answer: Planned | Exception) -> list[Message]:
+            if not isinstance(answer, NavdError):
+                return self._changed(answer)
+            trip.state = Waiting(str(answer))
+            return [] if reason == "restored" else [trip.event("rerouted", reason)]
+
+        return _Job(RouteWanted(trip.request(reason, context.car, context.conditions).plan), finish)
 
 
-def _guesses(
-    stops: Iterable[protocol.Place], asked: Iterable[protocol.Place | str]
-) -> tuple[tuple[protocol.Place, str], ...]:
-    pairs = zip(stops, asked, strict=True)
-    return tuple((stop, text) for stop, text in pairs if isinstance(text, str) and stop.name)
-
-
-def _settled(itinerary: Itinerary, context: QueryContext) -> Itinerary:
-    """Now that there is a position, "fuel" is the nearest."""
-    nearest = {}
-    for guess, text in itinerary.guesses:
-        with contextlib.suppress(NavdError):  # a newer map may lack it
-            nearest[guess] = context.finder.resolve(text, context.near)
-    *via, to = (nearest.get(stop, stop) for stop in (*itinerary.via, itinerary.to))
-    return msgspec.structs.replace(itinerary, to=to, via=tuple(via), guesses=())
-
-
-def conditions(context: QueryContext) -> Conditions:
-    return Conditions(context.time, context.forecast.speeds, context.vehicle)
+def _place_to_save(place: protocol.Place | str, context: QueryContext) -> protocol.Place:
+    if place != CAR:
+        return context.resolve(place, context.near)
+    if context.near is None:
+        raise NoPositionError("The car's position is not known yet; wait for a fix.")
+    return protocol.Place(*context.near)

@@ -18,10 +18,10 @@ from navd.core.roads.model import (
     Kind,
 )
 from navd.core.roads.roadmap import RoadMap
-from navd.core.roads.shapes import polylines
 from navd.core.roads.spatial import roads_in_box
 from navd.protocol import Drawn, Feature
 from navd.support.jit import Array, kernel
+from navd.support.polyline import encode_lines
 
 MOST_WAYS = 6_000  # in one reply; the most important are kept
 # The coarsest detail, in metres for a pixel, at which each kind is still worth drawing.
@@ -60,7 +60,7 @@ def roads_within(
             label.ref,
         )
         for road, flag, line in zip(
-            first_roads.tolist(), flags.tolist(), polylines(points, spans), strict=True
+            first_roads.tolist(), flags.tolist(), encode_lines(points, spans), strict=True
         )
     ]
 

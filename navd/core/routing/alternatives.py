@@ -9,6 +9,7 @@ import numpy as np
 
 from navd.core.routing.costs import Costs
 from navd.core.routing.legs import METRES, SECONDS, Leg, timed_leg
+from navd.core.routing.options import RouteOptions, metric_of
 from navd.core.routing.pathfinder import Effort, Pathfinder
 from navd.core.routing.snapping import Anchor
 from navd.support.jit import Array
@@ -23,19 +24,22 @@ _DETOUR_STRETCH = 1.6  # its own part, against the part of the best route that i
 
 def find_alternatives(
     finder: Pathfinder,
+    options: RouteOptions,
     costs: Costs,
     ends: tuple[list[Anchor], list[Anchor]],
     best: Leg,
-    wanted: int,
     effort: Effort,
 ) -> list[Leg]:
+    wanted, metric = options.alternatives, metric_of(options)
     surcharge = np.ones(len(finder.map.graph.length), np.float32)
     kept, latest = [best], best
     for _ in range(_TRIES_EACH * wanted):
         surcharge[latest.segments >> 1] *= _SURCHARGE
-        latest = finder.leg("layered", costs, *ends, effort, surcharge) or best
+        latest = finder.leg(metric, costs, *ends, effort, surcharge) or best
         through = _middle_of_new_stretch(latest, kept)
-        leg = None if through is None else _best_through(finder, costs, ends, through, effort)
+        if through is None:
+            continue
+        leg = _best_through(finder, metric, costs, ends, through, effort)
         if leg and _is_sensible(leg, kept):
             kept.append(leg)
             if len(kept) > wanted:
@@ -56,16 +60,17 @@ def _middle_of_new_stretch(leg: Leg, known: list[Leg]) -> int | None:
 
 def _best_through(
     finder: Pathfinder,
+    metric: RouteOptions,
     costs: Costs,
     ends: tuple[list[Anchor], list[Anchor]],
     segment: int,
     effort: Effort,
 ) -> Leg | None:
-    there = finder.leg("layered", costs, ends[0], [Anchor(segment, 0.5)], effort)
+    there = finder.leg(metric, costs, ends[0], [Anchor(segment, 0.5)], effort)
     if there is None:
         return None
     later = costs._replace(departure=costs.departure + there.duration)
-    onward = finder.leg("layered", later, [Anchor(there.last_state, 0.5)], ends[1], effort)
+    onward = finder.leg(metric, later, [Anchor(there.last_state, 0.5)], ends[1], effort)
     if onward is None:
         return None
     segments = np.concatenate((there.segments, onward.segments[1:]))

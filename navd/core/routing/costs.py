@@ -1,9 +1,10 @@
-"""What driving costs. Every search and every estimate takes its costs from here.
+"""What driving costs. Every search and every heuristic takes its costs from here.
 
 A route's *weight* is its duration plus penalties. Penalties are far larger than any detour, so
 they decide only whether a private or unwanted road is used, and time decides the rest.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -24,10 +25,12 @@ from navd.core.roads.model import (
     TOLL,
     UNPAVED,
 )
+from navd.core.roads.roadmap import RoadMap
 from navd.core.roads.turns import TICKS_PER_SECOND, Turns
+from navd.core.routing.options import RouteOptions
 from navd.core.traffic.codes import CRAWL_MPS
 from navd.core.traffic.speeds import Speeds, drive_seconds, is_closed
-from navd.core.traffic.week import LocalClock, week_second
+from navd.core.traffic.week import LocalClock, local_clock, week_second
 from navd.support.jit import Array, inlined, kernel
 
 AVOIDABLE = {"toll": TOLL, "motorway": MOTORWAY, "ferry": FERRY, "unpaved": UNPAVED}
@@ -39,8 +42,8 @@ _RESTRICTED, _FORD = 1 << 0, 1 << 1  # in `entries`, where the other bits are av
 _LIMITED = 1 << 2  # it has a row of `sizes`
 
 
-class Vehicle(NamedTuple):
-    """In cm and kg, as a map's `sizes`. 0 is small enough for anything."""
+class Size(NamedTuple):
+    """A vehicle's, in cm and kg, as a map's `sizes`. 0 is small enough for anything."""
 
     height: int = 0
     width: int = 0
@@ -49,23 +52,56 @@ class Vehicle(NamedTuple):
 
 
 class Costs(NamedTuple):
-    """The terms of one search."""
+    """The terms of one search, as kernels read them."""
 
     speeds: Speeds
     clock: LocalClock
     departure: float  # seconds since 1970
     entries: Array  # by segment: the kinds of road that a car can newly enter by it
-    avoid: int  # flags
     u_turn_penalty_s: float
     schedules: Array  # for the week from the departure
-    sizes: Array  # the map's; or none, if no vehicle was described
-    vehicle: Vehicle
+    limits: Array  # the map's `sizes`; or none, if no vehicle was described
+    size: Size
+    avoid: int  # flags
+    penalised: Array  # segments, ascending
+    penalties: Array  # in seconds, for each of those
 
 
-def find_entries(graph: Graph, marks: Array, sizes: Array) -> Array:
-    entries = np.zeros(len(graph.tail), np.uint16)
-    _find_entries(graph, marks, entries)
-    entries[sizes[:, SIZE_SEGMENT]] |= _LIMITED
+def costs_of(
+    road_map: RoadMap,
+    options: RouteOptions,
+    speeds: Speeds,
+    departure: float,
+    u_turn_penalty_s: float = 0.0,
+) -> Costs:
+    terms = _terms_of(options)
+    return Costs(
+        speeds,
+        local_clock(road_map, departure),
+        float(departure),
+        road_map.derived.array("entries", lambda: _entries_of(road_map)),
+        float(u_turn_penalty_s),
+        road_map.calendar.week_from(departure),
+        road_map.stored.sizes if any(terms[0]) else road_map.stored.sizes[:0],
+        *terms,
+    )
+
+
+@functools.lru_cache(maxsize=16)
+def _terms_of(options: RouteOptions) -> tuple[Size, int, Array, Array]:
+    """The last fields of `Costs`."""
+    vehicle, rows = options.vehicle, np.array(options.penalties, np.float64).reshape(-1, 2)
+    cm = [round(100 * (metres or 0)) for metres in (vehicle.height, vehicle.width, vehicle.length)]
+    size = Size._make([*cm, round(vehicle.weight_kg or 0)])
+    penalised, which = np.unique(rows[:, 0].astype(np.int32), return_inverse=True)
+    penalties = np.bincount(which, rows[:, 1]).astype(np.float64)
+    return size, sum(AVOIDABLE[name] for name in set(options.avoid)), penalised, penalties
+
+
+def _entries_of(road_map: RoadMap) -> Array:
+    entries = np.zeros(road_map.segments, np.uint16)
+    _find_entries(road_map.graph, road_map.stored.marks, entries)
+    entries[road_map.stored.sizes[:, SIZE_SEGMENT]] |= _LIMITED
     return entries
 
 
@@ -77,7 +113,7 @@ def _restriction(graph: Graph, segment: int) -> int:
 
 @kernel
 def _find_entries(graph: Graph, marks: Array, entries: Array) -> None:
-    """An entry is a property of the segment, not the turn, so that estimates can include it."""
+    """An entry is a property of the segment, not the turn, so that heuristics can include it."""
     for junction in range(len(graph.first_out) - 1):
         leaving = graph.out[graph.first_out[junction] : graph.first_out[junction + 1]]
         most_open, common = 2, TOLL | MOTORWAY | FERRY | UNPAVED
@@ -99,30 +135,36 @@ def _find_entries(graph: Graph, marks: Array, entries: Array) -> None:
 
 @inlined
 def entry_penalty(costs: Costs, segment: int) -> float:
-    entry = costs.entries[segment]
+    entry, row = costs.entries[segment], row_of(costs.penalised, segment)
+    penalty = costs.penalties[row] if row >= 0 else 0.0
     if entry == 0:
-        return 0.0
-    penalty = RESTRICTED_ENTRY_S * (entry & _RESTRICTED) + _FORD_S * (entry & _FORD != 0)
+        return penalty
+    penalty += RESTRICTED_ENTRY_S * (entry & _RESTRICTED) + _FORD_S * (entry & _FORD != 0)
     penalty += AVOIDED_ENTRY_S * (entry & costs.avoid != 0)
     return penalty + (_size_penalty(costs, segment) if entry & _LIMITED else 0.0)
 
 
 @inlined
+def row_of(ascending: Array, number: int) -> int:
+    """By binary search: the first row that holds the number, or -1."""
+    low, high = 0, len(ascending)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if ascending[middle] < number else (low, middle)
+    return low if low < len(ascending) and ascending[low] == number else -1
+
+
+@inlined
 def _size_penalty(costs: Costs, segment: int) -> float:
     """Infinite if the vehicle does not fit."""
-    low, high = 0, len(costs.sizes)
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (
-            (middle, high) if costs.sizes[middle, SIZE_SEGMENT] <= segment else (low, middle)
-        )
-    if high == 0:
+    row = row_of(costs.limits[:, SIZE_SEGMENT], segment)
+    if row < 0:
         return 0.0
-    limits = costs.sizes[low, SIZE_HEIGHT:]
-    for measure in range(len(costs.vehicle)):
-        if 0 < limits[measure] < costs.vehicle[measure]:
+    limits = costs.limits[row, SIZE_HEIGHT:]
+    for measure in range(len(costs.size)):
+        if 0 < limits[measure] < costs.size[measure]:
             return np.inf
-    return AVOIDED_ENTRY_S * (0 < limits[-1] < costs.vehicle.weight)
+    return AVOIDED_ENTRY_S * (0 < limits[-1] < costs.size.weight)
 
 
 @inlined

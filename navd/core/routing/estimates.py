@@ -24,6 +24,7 @@ from navd.core.roads.geo import UNITS_PER_DEGREE
 from navd.core.roads.graph import Graph
 from navd.core.roads.roadmap import RoadMap
 from navd.core.routing.costs import RESTRICTED_ENTRY_S, Costs, entry_penalty, weight_factor
+from navd.core.routing.options import DEFAULT_OPTIONS, RouteOptions
 from navd.core.traffic.speeds import Speeds, Windows, find_fastest, is_closed, windows_for
 from navd.support.jit import LANES, Array, inlined, kernel
 
@@ -52,18 +53,26 @@ class Estimator:
     def __init__(self, road_map: RoadMap, layers: Hierarchy) -> None:
         self._map, self._layers, self._lock = road_map, layers, threading.Lock()
         self._kept: dict[tuple[object, ...], tuple[Speeds, Weights, Windows]] = {}
-        self._bases: dict[tuple[object, ...], Array] = {}
+        self._bases: dict[RouteOptions, Array] = {}
 
-    def lasting(self, costs: Costs, most_s: float, start: int, is_hurried: bool) -> Estimate:
-        """It holds for the routes from a segment that weigh at most so much, penalties aside."""
+    def lasting(
+        self, metric: RouteOptions, costs: Costs, most_s: float, start: int, is_hurried: bool
+    ) -> Estimate:
+        """A potential for a search from the segment `start`, under the costs of `metric`.
+
+        It is a lower bound for every route that takes at most `most_s` seconds. The smaller that
+        is, the fewer hours of traffic it must allow for, and the tighter it is.
+        """
         speeds, first = costs.speeds, costs.departure // _ALIGNMENT_S * _ALIGNMENT_S
         count = len(speeds.profiled) + len(speeds.reported) + len(speeds.in_areas)
         if not count:
-            return Estimate(unchanged(self._base(costs, is_hurried)), _NO_WINDOWS, _ANY_COLUMN)
+            return Estimate(
+                unchanged(self._base(metric, costs, is_hurried)), _NO_WINDOWS, _ANY_COLUMN
+            )
         is_short = costs.departure + most_s <= first + 60 * _SHORT_TRIPS[-1]
         place = self._map.graph.points[self._map.graph.first_point[start >> 1]]
         cell = tuple((place // _CELL).tolist()) if count > _MOST_SEGMENTS else None
-        key = (id(speeds), costs.avoid, costs.vehicle, first, is_short, cell)
+        key = (id(speeds), metric, first, is_short, cell)
         with self._lock:
             if kept := self._kept.pop(key, None):
                 self._kept[key] = kept
@@ -74,7 +83,7 @@ class Estimator:
             windows = windows_for(speeds, first, ends)
             self._make_room(speeds)
             # Holding the speeds keeps their id from being used again.
-            kept = speeds, self._weigh(costs, windows, cell), windows
+            kept = speeds, self._weigh(metric, costs, windows, cell), windows
             with self._lock:
                 self._kept[key] = kept
         left_s = (costs.departure + min(most_s, 1e7) - kept[2].ends).clip(-1, 1e7)
@@ -82,7 +91,7 @@ class Estimator:
 
     def warm_up(self, costs: Costs) -> None:
         """Call the kernels that traffic needs, with none."""
-        self._weigh(costs, _NO_WINDOWS, (0, 0))
+        self._weigh(DEFAULT_OPTIONS, costs, _NO_WINDOWS, (0, 0))
 
     def _make_room(self, speeds: Speeds) -> None:
         with self._lock:
@@ -93,8 +102,8 @@ class Estimator:
                 del kept[0]
             self._kept = dict(kept)
 
-    def _base(self, costs: Costs, is_hurried: bool) -> Array:
-        """In free flow. The latest two with roads to avoid, or with a vehicle, are kept."""
+    def _base(self, metric: RouteOptions, costs: Costs, is_hurried: bool) -> Array:
+        """In free flow. Besides the default metric, the latest two are kept."""
 
         def work_out() -> Array:
             graph = self._map.graph
@@ -102,9 +111,9 @@ class Estimator:
             _find_free_weights(graph, self._map.turns.wait, costs, weights)
             return base_weights(self._layers, graph, weights)
 
-        if not (costs.avoid or len(costs.sizes)):
+        if metric == DEFAULT_OPTIONS:
             return self._map.derived.array("base_weights", work_out)
-        if (base := self._bases.get(key := (costs.avoid, costs.vehicle))) is None:
+        if (base := self._bases.get(metric)) is None:
             if is_hurried:
                 raise SlowQueryError
             self._bases = {
@@ -112,10 +121,12 @@ class Estimator:
                 for own, kept in list(self._bases.items())[-1:]
                 if kept.nbytes < _MOST_KEPT_BYTES
             }
-            base = self._bases[key] = work_out()
+            base = self._bases[metric] = work_out()
         return base
 
-    def _weigh(self, costs: Costs, windows: Windows, cell: tuple[int, ...] | None) -> Weights:
+    def _weigh(
+        self, metric: RouteOptions, costs: Costs, windows: Windows, cell: tuple[int, ...] | None
+    ) -> Weights:
         graph, speeds, room = self._map.graph, costs.speeds, np.empty(LANES)
         # Only a closure that holds for every departure that shares this estimate may count.
         costs = costs._replace(departure=windows.start + _ALIGNMENT_S)
@@ -125,7 +136,9 @@ class Estimator:
             segments = segments[
                 : _keep_those_that_matter(graph, costs, windows, box, room, segments)
             ]
-        weights, junctions = room_above(self._layers, graph, self._base(costs, False), segments)
+        weights, junctions = room_above(
+            self._layers, graph, self._base(metric, costs, False), segments
+        )
         places = np.empty(len(self._layers.parent), np.int32)
         _weigh_junctions(
             self._layers,

@@ -14,6 +14,7 @@ from navd.core.routing import rna
 from navd.core.routing.costs import RESTRICTED_ENTRY_S, Costs, penalties_in
 from navd.core.routing.estimates import NO_ESTIMATE, Estimator, SlowQueryError
 from navd.core.routing.legs import Leg, timed_leg
+from navd.core.routing.options import RouteOptions, metric_of
 from navd.core.routing.search import (
     ELAPSED,
     END_PENALTY,
@@ -31,7 +32,6 @@ from navd.core.routing.search import (
 from navd.core.routing.snapping import Anchor, table_of
 from navd.core.traffic.speeds import Speeds, speeds_at, top_speed
 from navd.core.traffic.week import SLOT_S
-from navd.protocol import Algorithm
 from navd.support.jit import Array
 
 _HURRIED_STATES = 30_000.0  # all but the worst of a city's trips, since giving up wastes the work
@@ -78,7 +78,7 @@ class Pathfinder:
 
     def leg(
         self,
-        algorithm: Algorithm,
+        options: RouteOptions,
         costs: Costs,
         starts: list[Anchor],
         targets: list[Anchor],
@@ -89,11 +89,13 @@ class Pathfinder:
         guide = (
             self._unguided if surcharge is None else self._unguided._replace(surcharge=surcharge)
         )
+        algorithm, metric = options.algorithm, metric_of(options)
         with self._borrow_buffers() as buffers:
             if algorithm == "layered":
-                self._layered(buffers, costs, guide, ends, effort)
+                self._layered(buffers, metric, costs, guide, ends, effort)
             elif algorithm == "rna":
-                self._fenced(buffers, costs, guide._replace(pace=self._pace(costs)), ends, effort)
+                guide = guide._replace(pace=self._pace(costs))
+                self._fenced(buffers, metric, costs, guide, ends, effort)
             else:
                 pace = self._pace(costs) if algorithm == "astar" else 0.0
                 self._search(buffers, costs, guide._replace(pace=pace), ends, effort)
@@ -150,13 +152,22 @@ class Pathfinder:
         return found
 
     def _layered(
-        self, buffers: _SearchBuffers, costs: Costs, guide: Guide, ends: _Ends, effort: Effort
+        self,
+        buffers: _SearchBuffers,
+        metric: RouteOptions,
+        costs: Costs,
+        guide: Guide,
+        ends: _Ends,
+        effort: Effort,
     ) -> None:
-        """A route that weighs no more than its estimate holds for is the best."""
+        """Under traffic, a heuristic is a lower bound only for routes up to some weight.
+
+        So a route within that weight is the best, and a heavier one sets the weight for a new try.
+        """
         start = self.map.turns.segment.item(int(ends[0][0, END_STATE]))
 
         def attempt(most_s: float) -> Found:
-            estimate = self.estimator.lasting(costs, most_s, start, effort.is_hurried)
+            estimate = self.estimator.lasting(metric, costs, most_s, start, effort.is_hurried)
             return self._search(buffers, costs, guide._replace(estimate=estimate), ends, effort)
 
         # The first search is guided by the speeds of the first minutes. It is quick, and the route
@@ -175,12 +186,18 @@ class Pathfinder:
         attempt(math.inf)
 
     def _takes_a_day(self, buffers: _SearchBuffers) -> bool:
-        """Then a part of its time has passed for a penalty."""
+        """So long a route's time cannot be told from a penalty, which also counts as a day."""
         state = buffers.found.last_state
         return state >= 0 and buffers.work.labels.item(state, ELAPSED) > RESTRICTED_ENTRY_S / 2
 
     def _fenced(
-        self, buffers: _SearchBuffers, costs: Costs, guide: Guide, ends: _Ends, effort: Effort
+        self,
+        buffers: _SearchBuffers,
+        metric: RouteOptions,
+        costs: Costs,
+        guide: Guide,
+        ends: _Ends,
+        effort: Effort,
     ) -> None:
         starts, targets = (
             self.map.turns.segment[table[:, END_STATE].astype(int)] for table in ends
@@ -196,14 +213,14 @@ class Pathfinder:
         while (weight := self._search(buffers, costs, guide, ends, effort).weight) >= allowed:
             if weight < math.inf and allowed == RESTRICTED_ENTRY_S:
                 # A short cut over private land is no route, but a private end is.
-                allowed += self._least_penalties(costs, ends)
+                allowed += self._least_penalties(metric, costs, ends)
             if weight < allowed or not fence.widen():
                 return
             effort.fence_widenings += 1
 
-    def _least_penalties(self, costs: Costs, ends: _Ends) -> float:
+    def _least_penalties(self, metric: RouteOptions, costs: Costs, ends: _Ends) -> float:
         with self._borrow_buffers() as buffers:
-            self._layered(buffers, costs, self._unguided, ends, Effort())
+            self._layered(buffers, metric, costs, self._unguided, ends, Effort())
             return penalties_in(buffers.found.weight)
 
     def _leg_found(

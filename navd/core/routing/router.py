@@ -2,8 +2,9 @@
 
 import contextlib
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import msgspec
 import numpy as np
 
 from navd.core.roads.geo import distance_m
@@ -16,14 +17,14 @@ from navd.core.roads.model import (
 )
 from navd.core.roads.roadmap import RoadMap
 from navd.core.routing.alternatives import find_alternatives
-from navd.core.routing.costs import AVOIDABLE, Costs, Vehicle, find_entries
+from navd.core.routing.costs import AVOIDABLE, Costs, costs_of
 from navd.core.routing.estimates import SlowQueryError
 from navd.core.routing.legs import METRES, Leg
+from navd.core.routing.options import DEFAULT_OPTIONS, RouteOptions
 from navd.core.routing.pathfinder import Effort, Pathfinder
 from navd.core.routing.snapping import Anchor, Place, Snap, snap
 from navd.core.traffic.speeds import Speeds, speeds_from
-from navd.core.traffic.week import local_clock
-from navd.protocol import Algorithm
+from navd.protocol import Vehicle
 from navd.support.errors import NoRouteError, NoSegmentError
 from navd.support.jit import Array
 
@@ -38,15 +39,10 @@ _FARTHER_M = 500.0  # how much farther than its nearest road a stranded place ma
 class Query:
     places: tuple[Place | Snap, ...]  # the start, the stops and the destination
     departure: float
-    avoid: tuple[str, ...] = ()
-    alternatives: int = 0
-    algorithm: Algorithm = "layered"
+    options: RouteOptions = DEFAULT_OPTIONS
+    # What a trip has learned of its driver.
     u_turn_penalty_s: float = 0.0
     preferred_ways: tuple[int, ...] = ()  # OpenStreetMap's ids
-    vehicle: Vehicle = Vehicle()  # noqa: RUF009 (it is a tuple)
-    is_annotated: bool = False
-    goes_straight_on: bool = False  # at a stop
-    has_strict_headings: bool = False  # the car leaves and arrives facing each place's heading
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,41 +61,21 @@ class Router:
         self.map = road_map
         self.finder = Pathfinder(road_map)
         self.free_flow = speeds_from(road_map)
-        graph, stored, derived = road_map.graph, road_map.stored, road_map.derived
-        self._entries = derived.array(
-            "entries", lambda: find_entries(graph, stored.marks, stored.sizes)
+        self._island_metres = road_map.derived.array(
+            "island_metres", lambda: np.bincount(road_map.island, road_map.graph.length)
         )
-        self._island_metres = derived.array(
-            "island_metres", lambda: np.bincount(road_map.island, graph.length)
-        )
-
-    def costs(
-        self,
-        speeds: Speeds,
-        departure: float,
-        avoid: tuple[str, ...] = (),
-        u_turn_s: float = 0.0,
-        vehicle: Vehicle = Vehicle(),  # noqa: B008
-    ) -> Costs:
-        flags = sum(AVOIDABLE[name] for name in set(avoid))
-        clock = local_clock(self.map, departure)
-        sizes = self.map.stored.sizes if any(vehicle) else self.map.stored.sizes[:0]
-        rules = self.map.calendar.week_from(departure), sizes, vehicle
-        return Costs(speeds, clock, float(departure), self._entries, flags, float(u_turn_s), *rules)
 
     def plan(self, query: Query, speeds: Speeds, is_hurried: bool = False) -> Plan:
         effort = Effort(is_hurried)
-        costs = self.costs(
-            speeds, query.departure, query.avoid, query.u_turn_penalty_s, query.vehicle
-        )
+        costs = costs_of(self.map, query.options, speeds, query.departure, query.u_turn_penalty_s)
         snaps = [p if isinstance(p, Snap) else snap(self.map, p) for p in query.places]
-        if query.has_strict_headings:
+        if query.options.strict_headings:
             snaps = [_facing_its_heading(point) for point in snaps]
         legs = self._legs(query, costs, snaps, effort)
         if legs is None:
             snaps = self._on_connected_roads(query, snaps)
             legs = self._legs(query, costs, snaps, effort)
-        if legs is None and any(query.vehicle):
+        if legs is None and any(costs.size):
             snaps, legs = self._short_of_limits(query, costs, snaps, effort)
         if legs is None:
             in_free_flow = self._legs(query, costs._replace(speeds=self.free_flow), snaps, effort)
@@ -110,11 +86,9 @@ class Router:
             )
             raise NoRouteError(f"There is no route, because {cause}; choose a place nearby.")
         routes = [legs]
-        if query.alternatives and len(legs) == 1:
+        if query.options.alternatives and len(legs) == 1:
             ends = _starts(snaps[0], query.places[0]), _targets(snaps[1])
-            others = find_alternatives(
-                self.finder, costs, ends, legs[0], query.alternatives, effort
-            )
+            others = find_alternatives(self.finder, query.options, costs, ends, legs[0], effort)
             routes += [[leg] for leg in others]
         return Plan(query, snaps, routes, effort, speeds)
 
@@ -143,12 +117,13 @@ class Router:
                 targets = [a for a in targets if marks[a.state] & CAN_LEAVE] or targets
             if legs and _is_just_passed(legs[-1], targets, apart_m):
                 targets = [Anchor(legs[-1].segments.item(-1), legs[-1].end_share)]
-            leg = self.finder.leg(query.algorithm, costs, starts, targets, effort, surcharge)
+            leg = self.finder.leg(query.options, costs, starts, targets, effort, surcharge)
             if leg is None:
                 return None
             legs.append(leg)
             if number < len(snaps):
-                starts = self.onward(leg.last_state, leg.end_share)[: 2 - query.goes_straight_on]
+                starts = self.onward(leg.last_state, leg.end_share)
+                starts = starts[:1] if query.options.continue_straight else starts
                 costs = costs._replace(departure=costs.departure + leg.duration)
         return legs
 
@@ -158,15 +133,16 @@ class Router:
         """Move stops off roads that the vehicle does not fit. Raises if its size bars every way."""
         sizes, is_usable = self.map.stored.sizes, self.map.graph.speed > 0
         limits = sizes[:, SIZE_HEIGHT:SIZE_THROUGH_WEIGHT]
-        is_usable[sizes[((limits > 0) & (limits < query.vehicle)).any(axis=1), SIZE_SEGMENT]] = (
-            False
-        )
+        is_usable[sizes[((limits > 0) & (limits < costs.size)).any(axis=1), SIZE_SEGMENT]] = False
         with contextlib.suppress(NoSegmentError):
             stops = zip(query.places[1:], snaps[1:], strict=True)
             moved = [snaps[0], *(self._moved_to(is_usable, *stop) for stop in stops)]
             if legs := self._legs(query, costs, moved, effort):
                 return moved, legs
-        if self._legs(query, costs._replace(sizes=sizes[:0], vehicle=Vehicle()), snaps, effort):
+        small = replace(query, options=msgspec.structs.replace(query.options, vehicle=Vehicle()))
+        if self._legs(
+            small, costs_of(self.map, small.options, costs.speeds, query.departure), snaps, effort
+        ):
             raise NoRouteError(
                 "There is no route, because the vehicle is too high, wide, long or heavy for "
                 "every way; choose a place nearby."

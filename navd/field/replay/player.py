@@ -1,16 +1,17 @@
 """Gives a log to the core, and gives back what it says."""
 
-import contextlib
+import itertools
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import msgspec
 
 from navd import protocol
 from navd.core.gps.receiver import Receiver
-from navd.core.matching.tracker import Car
 from navd.core.navigator import events
-from navd.core.navigator.navigator import Navigator, PositionReporter
+from navd.core.navigator.navigator import Navigator
+from navd.core.navigator.outputs import Moved, Reply, RouteWanted
+from navd.core.navigator.position_source import PositionSource
 from navd.core.navigator.queries import PreparedMap
 from navd.core.roads.roadmap import RoadMap
 from navd.core.settings import Settings
@@ -33,54 +34,75 @@ class Player:
         self._given = self._prepared = prepared
         self._trip = trip
         self._other_maps: set[str] = set()
-        self.watchers: list[Callable[[PositionReporter, Car], None]] = []
         self.receivers: list[Receiver] = []  # one for each run of the daemon
-        self.core = self._new_core(settings)
+        self._new_core(settings)
 
-    def play(self, source: Log) -> Iterator[Message]:
+    def play(self, source: Log) -> Iterator[Message | Moved]:
         if source.events:
             yield from self._play_events(source.events)
-            return
-        self.core.reception.open_log()
-        yield from self._start_trip()
-        for block in source.nmea or ():
-            yield from self.core.play(block)
-        yield from self.core.play(None)
+        else:
+            self._source.reception.open_log()
+            yield from self._start_trip(0.0)
+            for block in itertools.chain(source.nmea or (), [None]):
+                for event in self._source.log_events(block):
+                    yield from self._tell(event)
+        yield from self._answer_at_once()
 
-    def _new_core(self, settings: Settings) -> PositionReporter:
-        # A replay teaches the car nothing.
-        settings = msgspec.structs.replace(settings, learning=False)
-        core = Navigator(self._prepared, settings) if self._prepared else PositionReporter()
+    def _new_core(self, settings: Settings) -> None:
+        settings = msgspec.structs.replace(settings, learning=False)  # a replay teaches nothing
+        self.navigator = Navigator(self._prepared, settings) if self._prepared else None
+        self._source = self.navigator.source if self.navigator else PositionSource(None)
+        self.receivers.append(self._source.reception.receiver)
+        self._wanted: RouteWanted | None = None
+        self._wanted_at: float | None = None  # None if the recording says when the answer came
 
-        def tell_watchers(car: Car) -> None:
-            for watcher in self.watchers:
-                watcher(core, car)
+    def _start_trip(self, at: float) -> Iterator[Message | Moved]:
+        if self._trip and self.navigator:
+            self._wanted_at = at  # a restored trip's route must not keep this one waiting
+            yield from self._answer_at_once()
+            for output in self.navigator.handle_whole(events.StartTrip(at, self._trip)):
+                if isinstance(output, Reply) and output.error:
+                    raise output.error
+                yield from [output] if isinstance(output, Message) else []
 
-        core.watcher = tell_watchers
-        self.receivers.append(core.reception.receiver)
-        return core
-
-    def _start_trip(self) -> list[Message]:
-        if self._trip is None:
-            return []
-        return self.core.handle(
-            events.Command(self.core.now, "trip.start", msgspec.to_builtins(self._trip))
-        )
-
-    def _play_events(self, recorded: Iterator[events.Event]) -> Iterator[Message]:
+    def _play_events(self, recorded: Iterator[events.Event]) -> Iterator[Message | Moved]:
         has_begun = is_known = False
         for event in recorded:
             if isinstance(event, events.Start):
                 is_known, has_begun = has_begun and event.is_continued, True
                 if not is_known:
+                    yield from self._answer_at_once()
                     self._restart(event)
-            elif not is_known and not (self._trip and isinstance(event, events.Command)):
-                with contextlib.suppress(NavdError):  # the daemon refused it too
-                    yield from self.core.handle(event)
+            elif is_known:
+                is_known = not isinstance(event, events.Resume)
+            elif isinstance(event, events.Planning):
+                self._wanted_at = None
+            elif isinstance(event, events.RoutePlanned):
+                if wanted := self._wanted:
+                    self._wanted = None
+                    yield from self._tell(wanted.answer(event.at))
+            elif not (self._trip and isinstance(event, events.Command)):
+                yield from self._tell(event)
                 if isinstance(event, events.Resume):
-                    yield from self._start_trip()
-            elif isinstance(event, events.Resume):
-                is_known = False
+                    yield from self._start_trip(event.at)
+
+    def _tell(self, event: events.Event) -> Iterator[Message | Moved]:
+        yield from self._answer_at_once()
+        for output in (self.navigator or self._source).handle(event):
+            match output:
+                case RouteWanted():
+                    self._wanted, self._wanted_at = output, event.at
+                case Reply(error=Exception() as error) if not isinstance(error, NavdError):
+                    raise error  # a NavdError is a command that the daemon refused too
+                case _ if isinstance(output, Message | Moved):
+                    yield output
+        if isinstance(event, events.Logged):
+            yield from self._answer_at_once()
+
+    def _answer_at_once(self) -> Iterator[Message | Moved]:
+        while (wanted := self._wanted) and self._wanted_at is not None:
+            self._wanted = None
+            yield from self._tell(wanted.answer(self._wanted_at))
 
     def _restart(self, start: events.Start) -> None:
         if self._given:
@@ -94,4 +116,4 @@ class Player:
             self._prepared = self._given
             if speeds:
                 self._prepared = PreparedMap(RoadMap(road_map.info, road_map.stored, speeds))
-        self.core = self._new_core(start.settings)
+        self._new_core(start.settings)

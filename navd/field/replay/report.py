@@ -13,13 +13,13 @@ from navd.core.matching.tracker import posted
 from navd.core.places.drawing import roads_within
 from navd.core.roads.model import Kind
 from navd.core.roads.roadmap import RoadMap
-from navd.core.roads.shapes import polylines
 from navd.field.replay.summary import GAP_S
 from navd.field.replay.track import Point, Track
 from navd.maps.osm.extract import Numbering
 from navd.protocol import Drawn, Message, Progress, Prompt, TripEvent
 from navd.support.display import duration_text, event_text
 from navd.support.jit import Array
+from navd.support.polyline import encode_lines
 
 _PAGE = Path(__file__).parent / "page"
 _SHARED = [
@@ -108,8 +108,8 @@ class Report:
             "start": (cars[dated].time or cars[dated].seconds) - seconds[dated],
             "speed_unit": unit,
             "roads": _roads_around(road_map, matched) if road_map else [],
-            "raw": polylines(raw, np.array([[0, len(raw) - 1]]))[0],
-            "matched": polylines(matched, np.array([[0, len(raw) - 1]]))[0],
+            "raw": encode_lines(raw, np.array([[0, len(raw) - 1]]))[0],
+            "matched": encode_lines(matched, np.array([[0, len(raw) - 1]]))[0],
             "seconds": seconds,
             "axis": np.cumsum(steps.clip(max=_WIDEST_GAP_S)).round(2).tolist(),
             "breaks": np.flatnonzero(steps > _WIDEST_GAP_S).tolist(),

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from navd.core.gps.receiver import Receiver
 from navd.core.matching.tracker import TUNNEL_S, Car
-from navd.core.navigator.navigator import PositionReporter
+from navd.core.navigator.outputs import Moved
 from navd.core.roads.geo import distance_m
 from navd.protocol import Message, Prompt, TripEvent
 from navd.support.display import duration_text, speed_text
@@ -33,7 +33,8 @@ class Summary:
     _moved: Car | None = None
     _period_s: float = 1.0
 
-    def watch(self, core: PositionReporter, car: Car) -> None:
+    def watch(self, moved: Moved) -> None:
+        car = moved.car
         if car.is_estimated:
             self.estimates += 1
             return
@@ -51,7 +52,7 @@ class Summary:
         metres = distance_m(*self._moved.fix[:2], *car.fix[:2]) if self._moved else 0.0
         self._moved, self.metres = car, self.metres + metres
         self.top_speed = max(self.top_speed, car.speed)
-        road = core.position and core.position.road
+        road = moved.position.road
         if road and (name := road.name or road.ref):
             self.roads[name] = self.roads.get(name, 0) + metres
 

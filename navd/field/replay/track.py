@@ -9,9 +9,9 @@ import msgspec
 import numpy as np
 
 from navd.core.matching.hindsight import Hindsight
-from navd.core.matching.matcher import Matcher, Spot
+from navd.core.matching.matcher import Spot
 from navd.core.matching.tracker import Car
-from navd.core.navigator.navigator import PositionReporter
+from navd.core.navigator.outputs import Moved
 from navd.core.roads.roadmap import RoadMap
 from navd.field.replay.summary import GAP_S
 from navd.support.text import printable
@@ -34,18 +34,18 @@ class Track:
     def __init__(self, road_map: RoadMap | None) -> None:
         self.map = road_map
         self._cars: list[Car] = []
-        self._hindsight: dict[Matcher, Hindsight] = {}  # a recording may hold several runs
+        self._hindsight = Hindsight()
 
     def __len__(self) -> int:
         return len(self._cars)
 
-    def watch(self, core: PositionReporter, car: Car) -> None:
-        self._cars.append(car)
-        if (matcher := core.reception.tracker.matcher) and not car.is_estimated:
-            self._hindsight.setdefault(matcher, Hindsight()).note(matcher.candidates)
+    def watch(self, moved: Moved) -> None:
+        self._cars.append(moved.car)
+        if moved.candidates is not None and not moved.car.is_estimated:
+            self._hindsight.note(moved.candidates)
 
     def points(self) -> list[Point]:
-        spots = itertools.chain.from_iterable(run.spots() for run in self._hindsight.values())
+        spots = iter(self._hindsight.spots())
         return [
             Point(car, car.match.spot if car.is_estimated else next(spots, None))
             for car in self._cars

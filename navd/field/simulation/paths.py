@@ -11,13 +11,15 @@ from navd.core.matching.reckoning import roll, spot_at
 from navd.core.roads.geo import distance_m
 from navd.core.roads.model import MOTORWAY, RESTRICTED, ROUNDABOUT, TUNNEL
 from navd.core.roads.roadmap import RoadMap
-from navd.core.roads.shapes import decode_polyline
+from navd.core.routing.costs import costs_of
 from navd.core.routing.legs import METRES, MOVING_SECONDS, Leg, timed_leg
+from navd.core.routing.options import DEFAULT_OPTIONS
 from navd.core.routing.router import Query, Router
 from navd.core.routing.snapping import Snap
 from navd.protocol import LineString, Route
 from navd.support.errors import NavdError
 from navd.support.jit import Array
+from navd.support.polyline import decode_polyline
 
 _SIGNAL_S = 5.0  # a junction that costs this much on average has signals or a gate
 _STOP_CHANCE = 0.35
@@ -77,7 +79,7 @@ def with_a_wrong_turn(
     """The way astray, the way on from there, and the metres to the junction where it went wrong."""
     road_map, segments = router.map, leg.segments.tolist()
     graph, turns = road_map.graph, road_map.turns
-    costs = router.costs(router.free_flow, query.departure)
+    costs = costs_of(road_map, DEFAULT_OPTIONS, router.free_flow, query.departure)
     pieces = list(range(1, len(segments)))
     chance.shuffle(pieces)
     pieces.sort(key=lambda piece: not 0.1 < leg.totals[piece, METRES] / leg.distance < 0.9)

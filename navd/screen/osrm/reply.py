@@ -76,7 +76,7 @@ def _geometry(line: list[list[float]], request: Request) -> object:
     if request["geometries"] == "geojson":
         return {"type": "LineString", "coordinates": line}
     decimals = 6 if request["geometries"] == "polyline6" else 5
-    return encode_lines(np.array(line)[:, ::-1], [len(line)], decimals)[0]
+    return encode_lines(np.array(line)[:, ::-1], np.array([[0, len(line) - 1]]), decimals)[0]
 
 
 def _annotation(own: Json, terms: Terms) -> Json:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from navd.support.polyline import in_groups, zigzag
+from navd.support.jit import Array
 
 EXTENT = 4096
 POINT, LINE, POLYGON = 1, 2, 3
@@ -67,12 +67,12 @@ def _geometries(kind: int, lines: Any, feature: Any) -> list[tuple[int, bytes]]:
     steps[starts] = points[starts]
     # A row for each point: the command before it, its step, and the command after it.
     table = np.full((len(line), 4), -1)
-    table[:, 1:3], table[firsts, 0] = zigzag(steps), _MOVE_TO | 1 << 3
+    table[:, 1:3], table[firsts, 0] = _zigzag(steps), _MOVE_TO | 1 << 3
     if kind != POINT:
         table[firsts + 1, 0] = _LINE_TO | (sizes - 1) << 3
     if kind == POLYGON:
         table[firsts + sizes - 1, 3] = _CLOSE
-    groups, counts = in_groups(table[table >= 0], 7)
+    groups, counts = _in_groups(table[table >= 0], 7)
     numbers_before = np.append(0, np.cumsum((table >= 0).sum(axis=1)))
     cuts = np.append(0, np.cumsum(counts))[numbers_before[np.append(starts, len(line))]].tolist()
     data, numbers = groups.tobytes(), feature[line[starts]].tolist()
@@ -91,3 +91,19 @@ def _field(number: int, content: bytes) -> bytes:
 
 def _varint(number: int) -> bytes:
     return bytes((number,)) if number < 128 else bytes((number & 127 | 128,)) + _varint(number >> 7)
+
+
+def _zigzag(numbers: Array) -> Array:
+    """With the sign in the lowest bit."""
+    return (numbers << 1) ^ (numbers >> 63)
+
+
+def _in_groups(numbers: Array, bits: int) -> tuple[Array, Array]:
+    """Each number in groups of bits, lowest first, all but the last flagged; and how many."""
+    parts = numbers[:, None] >> np.arange(
+        0, int(numbers.max(initial=0)).bit_length() + bits + 1, bits
+    )
+    is_used = parts[:, :-1] > 0
+    is_used[:, 0] = True
+    groups = parts[:, :-1] & ((1 << bits) - 1) | (parts[:, 1:] > 0) << bits
+    return groups[is_used].astype(np.uint8), is_used.sum(axis=1)

@@ -8,11 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from navd.config import Config
-from navd.core.evidence.days import Day, estimate_profiles
+from navd.core.evidence.stated_speeds import Day, estimate_profiles
 from navd.core.navigator import events
 from navd.core.navigator.navigator import Navigator
+from navd.core.navigator.outputs import Measured
 from navd.core.roads.geo import distance_m
+from navd.core.routing.costs import costs_of
 from navd.core.routing.legs import timed_leg
+from navd.core.routing.options import DEFAULT_OPTIONS
 from navd.core.routing.router import Query
 from navd.core.traffic.codes import code_of
 from navd.core.traffic.profiles import profiles_from_table
@@ -83,12 +86,12 @@ class LearningCar:
         self.navigator.handle(events.Port(0.0, "open"))
 
     def ride(self, driver):
-        navigator = self.navigator
+        navigator, outputs = self.navigator, []
         while not driver.has_arrived:
             data = driver.second()
-            navigator.handle(events.Bytes(driver.time, data.decode()))
-        self._learned.add(navigator.prepared.map, navigator.learner.traversals)
-        navigator.learner.traversals = []
+            outputs += navigator.handle(events.Bytes(driver.time, data.decode()))
+        timed = [output.traversal for output in outputs if isinstance(output, Measured)]
+        self._learned.add(navigator.prepared.map, timed)
         self._learned.update_profiles(navigator.prepared.map)
         navigator.handle(events.Learned(driver.time, self._learned.profiles()))
 
@@ -98,7 +101,7 @@ def commute(prepared, world, pair, time, speeds, car=None):
     leg = prepared.router.plan(Query(pair, time), speeds).routes[0][0]
     true = timed_leg(
         prepared.map,
-        prepared.router.costs(world.truth, time),
+        costs_of(prepared.map, DEFAULT_OPTIONS, world.truth, time),
         leg.segments,
         leg.first_state,
         (leg.start_share, leg.end_share),

@@ -13,6 +13,7 @@ import numpy as np
 from navd.centre.outlets import export
 from navd.centre.publisher import Publisher
 from navd.config import Config, FeedConfig
+from navd.core.navigator.events import Tick
 from navd.core.navigator.navigator import Navigator
 from navd.core.traffic import feed
 from navd.core.traffic.codes import CODE_MPS, code_of
@@ -83,13 +84,16 @@ def an_hour(prepared, folder, nginx, is_measured):
     )
     sync = FeedSync(server, FeedCache(StateFolder(folder / "state")), None, delivered.append)
     navigator = Navigator(prepared, Config().core_settings())
+    sync.use_reader(prepared.feed_reader)
+    for output in navigator.handle(Tick(0.0)):
+        sync.hear(output)
 
     def publish_and_poll(reports, polls):
         publisher.publish(reports, time.time())
         export(publisher.edition, folder / "feed")
         for _ in range(polls):
             before = meter.bytes
-            assert sync.poll(navigator), delivered[-1]
+            assert sync.poll(), delivered[-1]
             while delivered:
                 navigator.handle(delivered.pop(0))
         return meter.bytes - before

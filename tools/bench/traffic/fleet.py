@@ -19,7 +19,7 @@ from navd.core.matching.track_times import time_track
 from navd.core.matching.tracks import TrackMatcher
 from navd.core.traffic.codes import code_of
 from navd.core.traffic.road_keys import keys_of
-from navd.history.tallies import TallyStore
+from navd.history.store import History
 from navd.maps.files import build_snapshot
 from tools.support import workloads
 from tools.support.harness import NAVD, Process, TrafficServer, scratch, table, timed
@@ -99,7 +99,10 @@ def uploads_a_second(snapshot, road_map, passes, folder):
 def feed_bytes_an_hour(prepared, passes, cars, folder):
     """With that many cars on the road, on the taxis' paths, and a car that polls every 10 s."""
     road_map, start = prepared.map, workloads.tuesday(prepared.map)
-    intake, publisher = Intake(road_map, TallyStore(folder, road_map)), Publisher(road_map)
+    intake, publisher = (
+        Intake(road_map, History(folder, road_map).open_tallies()),
+        Publisher(road_map),
+    )
     now, taken, total, pause_s, held = start, 0, 0, 15.0, set()
     while now < start + 4500:
         count = int(cars * pause_s / passes.seconds.mean())

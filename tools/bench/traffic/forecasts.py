@@ -15,7 +15,7 @@ from navd.core.traffic.reader import read_profiles
 from navd.core.traffic.speeds import Reports, speeds_at
 from navd.core.traffic.week import local_clock
 from navd.demo.town import write_town
-from navd.history.days import History
+from navd.history.store import History
 from tools.support import workloads
 from tools.support.harness import scratch, table
 

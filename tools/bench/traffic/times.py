@@ -14,13 +14,15 @@ import numpy as np
 
 from navd.client import NavdError
 from navd.core.matching.tracks import TrackMatcher
-from navd.core.roads.shapes import decode_polyline
+from navd.core.routing.costs import costs_of
 from navd.core.routing.legs import timed_leg
+from navd.core.routing.options import DEFAULT_OPTIONS
 from navd.core.traffic.reader import FeedReader
 from navd.daemon.feed_cache import FeedCache
 from navd.daemon.state import StateFolder
 from navd.maps.files import build_snapshot
 from navd.protocol import Place
+from navd.support.polyline import decode_polyline
 from tools.support import workloads
 from tools.support.harness import NAVD, Daemon, TrafficServer, scratch, table
 from tools.support.peers import Osrm, Valhalla
@@ -47,7 +49,10 @@ def path_error(prepared, speeds, trips):
         if len(runs) == 1:
             segments, points, _, shares = runs[0]
             start, end = track[points[[0, -1]], 0]
-            costs, ends = prepared.router.costs(speeds, start), tuple(shares[[0, -1]].tolist())
+            costs, ends = (
+                costs_of(prepared.map, DEFAULT_OPTIONS, speeds, start),
+                tuple(shares[[0, -1]].tolist()),
+            )
             leg = timed_leg(prepared.map, costs, segments, int(segments[0]), ends)
             pairs.append((leg.duration, end - start))
     return error_and_bias(*zip(*pairs, strict=True))[0]

@@ -1,4 +1,8 @@
-"""Observed speeds on disk, a file for each tile and local day: the server's, and the car's own.
+"""The store of measured speeds, in the server and in the car, and the profiles made from it.
+
+A speed that a source or the car states for a quarter of an hour replaces any earlier one, and goes
+in a file for its tile and local day. The times of a fleet's cars add up instead, and each must
+count once, so they go in SQLite (`tallies.py`), which a car never loads.
 
 Rows are keyed by road, not by segment, so a history outlives the map that it was made on.
 """
@@ -6,12 +10,13 @@ Rows are keyed by road, not by segment, so a history outlives the map that it wa
 import math
 from collections import Counter
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from navd.core.evidence.days import KEPT_DAYS, Day, with_observations
 from navd.core.evidence.estimate import tile_profiles
-from navd.core.evidence.traversals import NO_TALLIES, Tallies
+from navd.core.evidence.stated_speeds import KEPT_DAYS, Day, with_observations
+from navd.core.evidence.traversals import NO_TALLIES
 from navd.core.roads.roadmap import RoadMap
 from navd.core.traffic import feed
 from navd.core.traffic.profiles import distinct_rows
@@ -22,6 +27,11 @@ from navd.support.jit import Array
 from navd.support.storage import load_state, write_sealed
 from navd.support.versions import Versioned
 
+if TYPE_CHECKING:
+    from navd.history.tallies import TallyStore
+
+_TALLIES = "times.sqlite"
+
 
 class _DayFile(Versioned):
     keys: bytes
@@ -31,6 +41,8 @@ class _DayFile(Versioned):
 class History:
     def __init__(self, folder: Path, road_map: RoadMap, most_bytes: float = math.inf) -> None:
         self._folder, self._map, self._most_bytes = folder, road_map, most_bytes
+        self._tallies: TallyStore | None = None
+        self._newest_lots: dict[tuple[str, str], int] = {}
 
     def add(self, segments: Array, times: Array, codes: Array, now: float) -> set[str]:
         """Returns the tiles that changed."""
@@ -50,9 +62,28 @@ class History:
     def tiles(self) -> set[str]:
         return {tile for _, tile, _ in self._files()}
 
-    def profiles_file(
-        self, tile: str, now: float = math.inf, timed: Tallies = NO_TALLIES
-    ) -> bytes | None:
+    def open_tallies(self) -> "TallyStore":
+        """A connection for one thread."""
+        from navd.history.tallies import TallyStore
+
+        return TallyStore(self._folder / _TALLIES, self._map)
+
+    def newly_timed(self, now: float) -> dict[str, bool]:
+        """The tiles that have gained cars' times since the last call, from any process.
+
+        Each is True if they came from a fleet's tracks. After an error, no times count until the
+        next call.
+        """
+        tallies, self._tallies = self._tallies, None
+        if tallies is None and not (self._folder / _TALLIES).exists():
+            return {}
+        tallies = tallies or self.open_tallies()
+        tallies.tidy(now)
+        known, self._newest_lots = self._newest_lots, tallies.newest_lots()
+        new, self._tallies = dict(self._newest_lots.items() - known.items()), tallies
+        return {tile: (tile, "fleet") in new for tile, _ in new}
+
+    def profiles_file(self, tile: str, now: float = math.inf) -> bytes | None:
         """The tile's weekly profiles, as the feed carries them.
 
         Days that are still to come would outweigh all others, so they count only if alone.
@@ -63,6 +94,8 @@ class History:
                 segments, rows, _ = locate(self._map, stored[0])
                 days[day] = Day(segments, stored[1][rows])
         days = {day: seen for day, seen in days.items() if len(seen.segments)}
+        tallies, self._tallies = self._tallies, None
+        timed, self._tallies = tallies.tallies(tile, now) if tallies else NO_TALLIES, tallies
         profiles = tile_profiles(self._map, tile, days, timed)
         if not len(profiles.segments):
             return None

@@ -1,0 +1,67 @@
+"""From the driver's words to an itinerary and its route. It is slow, and safe on any thread."""
+
+import contextlib
+import dataclasses
+from collections.abc import Iterable
+
+from msgspec.structs import replace
+
+from navd import protocol
+from navd.core.guidance.itinerary import Itinerary
+from navd.core.guidance.planning import Planned, RouteRequest
+from navd.core.navigator.queries import QueryContext
+from navd.core.routing.options import RouteOptions
+from navd.core.routing.snapping import Place, snap
+from navd.support.errors import NavdError
+
+
+def plan_new_trip(context: QueryContext, params: protocol.RouteParams) -> Planned | Itinerary:
+    """With no start and no position, there is only an itinerary, which waits for a fix."""
+    origin, stops = context.places(params)
+    options = replace(RouteOptions.of(params), algorithm="layered")
+    guesses = () if origin or context.car else _guesses(stops, (*params.via, params.to))
+    itinerary = Itinerary(stops[-1], tuple(stops[:-1]), origin, options, guesses=guesses)
+    car, start = (None, (origin.lat, origin.lon)) if origin else (context.car, context.near)
+    departure = context.departure(params.depart_at, start)
+    if start is None:
+        for stop in stops:
+            snap(context.prepared.map, Place(stop.lat, stop.lon))
+        return itinerary
+    speeds = context.forecast.for_departure(departure - context.time)[0]
+    then = context.conditions._replace(time=departure, speeds=speeds)
+    return RouteRequest(context.prepared.router, "started", itinerary, car, then).plan()
+
+
+def plan_added_stop(
+    context: QueryContext, params: protocol.AddStopParams, request: RouteRequest, has_route: bool
+) -> Planned | Itinerary:
+    """`request` is for the trip as it is."""
+    itinerary, origin = request.itinerary, request.itinerary.origin
+    near = context.near or ((origin.lat, origin.lon) if origin else None)
+    stop, at = context.finder.resolve(params.place, near), min(params.index, len(itinerary.via))
+    if has_route:
+        whole = request.query()
+        before_it = dataclasses.replace(whole, places=whole.places[: at + 2])
+        stop = context.on_the_way(params.place, before_it) or stop
+    snap(context.prepared.map, Place(stop.lat, stop.lon))
+    guesses = itinerary.guesses + (() if near else _guesses([stop], [params.place]))
+    via = (*itinerary.via[:at], stop, *itinerary.via[at:])
+    itinerary = replace(itinerary, via=via, guesses=guesses)
+    return dataclasses.replace(request, itinerary=itinerary).plan() if has_route else itinerary
+
+
+def settled(itinerary: Itinerary, context: QueryContext) -> Itinerary:
+    """Now that there is a position, "fuel" is the nearest."""
+    nearest = {}
+    for guess, text in itinerary.guesses:
+        with contextlib.suppress(NavdError):  # a newer map may lack it
+            nearest[guess] = context.finder.resolve(text, context.near)
+    *via, to = (nearest.get(stop, stop) for stop in (*itinerary.via, itinerary.to))
+    return replace(itinerary, to=to, via=tuple(via), guesses=())
+
+
+def _guesses(
+    stops: Iterable[protocol.Place], asked: Iterable[protocol.Place | str]
+) -> tuple[tuple[protocol.Place, str], ...]:
+    pairs = zip(stops, asked, strict=True)
+    return tuple((stop, text) for stop, text in pairs if isinstance(text, str) and stop.name)

@@ -1,0 +1,82 @@
+"""Where the car is, from the events of its receiver. With no map it is a whole core by itself."""
+
+from collections.abc import Callable, Iterable, Iterator
+
+from navd import protocol
+from navd.core.gps.receiver import Cycle
+from navd.core.gps.strays import StrayFilter
+from navd.core.matching.tracker import Car, position_of
+from navd.core.navigator import events
+from navd.core.navigator.outputs import Moved, Output
+from navd.core.navigator.reception import Reception
+from navd.core.roads.roadmap import RoadMap
+
+_SAME_TIME_S = 0.01
+
+
+class PositionSource:
+    def __init__(
+        self, road_map: RoadMap | None, route: Callable[[], Iterable[int] | None] = lambda: None
+    ) -> None:
+        """`route` gives the segments ahead on the car's route, which dead reckoning follows."""
+        self._map, self._route = road_map, route
+        self.reception, self._strays = Reception(road_map), StrayFilter()
+        self.position: protocol.Position | None = None
+        self._at = 0.0
+        self._told: tuple[object, ...] = ("off", None, None, None)
+
+    @property
+    def next_tick(self) -> float:
+        return min(self.reception.flush_at, self.reception.missed_at)
+
+    def handle(self, event: events.Event) -> list[Output]:
+        return [output for car in self.cars(event) for output in self.report(car)] + self.news()
+
+    def cars(self, event: events.Event) -> Iterator[Car]:
+        """Each is matched only once the one before is taken, which may change the route."""
+        reception, receiver, self._at = self.reception, self.reception.receiver, event.at
+        cycles: list[Cycle] = []
+        match event:
+            case events.Bytes():
+                cycles = reception.hear(event.data.encode("latin-1"), event.at)
+            case events.Tick() if event.at >= reception.flush_at:
+                cycles = receiver.flush()
+            case events.Logged(cycle=Cycle() as cycle):
+                cycles, reception.clocks.system_lead_s = [cycle], cycle.seconds - event.at
+            case events.Port():
+                was_open, reception.port = reception.port.state == "open", event
+                cycles = receiver.finish() if was_open and event.state != "open" else []
+            case events.Clock():
+                reception.clocks.system_lead_s = event.time - event.at
+                receiver.calendar.expect(event.time)
+        yield from filter(None, (reception.follow(one, event.at, self._route()) for one in cycles))
+        is_idle = isinstance(event, events.Tick) or event == events.Logged(event.at, None)
+        if is_idle and (car := reception.dead_reckon(event.at, self._route())):
+            yield car
+
+    def report(self, car: Car) -> list[Output]:
+        self.position, matcher = position_of(self._map, car), self.reception.tracker.matcher
+        return [Moved(car, self.position, matcher.candidates if matcher else None), self.position]
+
+    def news(self) -> list[Output]:
+        reception, port = self.reception, self.reception.port
+        told, self._told = self._told, (reception.state, port.device, port.baud, reception.problem)
+        return [] if told == self._told else [reception.describe()]
+
+    def log_events(self, data: bytes | None) -> Iterator[events.Logged]:
+        """For a piece of a log, or its end. Handle each event before taking the next.
+
+        A log's only clock is the times in it.
+        """
+        reception = self.reception
+        heard = reception.receiver.finish() if data is None else reception.receiver.cycles(data)
+        for cycle in self._without_strays(heard, is_the_end=data is None):
+            at = reception.uptime_of(cycle, self._at)
+            while (due := reception.missed_at) < at - _SAME_TIME_S:
+                yield events.Logged(due, None)
+            yield events.Logged(at, cycle)
+
+    def _without_strays(self, cycles: Iterable[Cycle], is_the_end: bool) -> Iterator[Cycle]:
+        for cycle in cycles:
+            yield from self._strays.take(cycle)
+        yield from self._strays.finish() if is_the_end else ()

@@ -1,0 +1,58 @@
+"""What a route is asked for, as one value."""
+
+import functools
+from typing import Self
+
+import msgspec
+from msgspec.structs import asdict, replace
+
+from navd import protocol
+
+_SINGULAR = {"tolls": "toll", "motorways": "motorway", "ferries": "ferry"}
+_USUAL_ALTERNATIVES = 2
+# These change how a route is sought or described, but not what any road costs.
+_NOT_IN_THE_METRIC = (
+    *("alternatives", "algorithm", "geometries", "annotations"),
+    *("continue_straight", "strict_headings"),
+)
+
+
+class RouteOptions(msgspec.Struct, frozen=True, omit_defaults=True, cache_hash=True):
+    """Made once from a request, and carried whole by the trip, the query and the caches."""
+
+    avoid: tuple[str, ...] = ()
+    vehicle: protocol.Vehicle = protocol.Vehicle()
+    # For what no road flag can hold: segments, each with the seconds that entering it adds to a
+    # route's weight. Infinity bars a segment. The numbers belong to one map.
+    penalties: tuple[tuple[int, float], ...] = ()
+    alternatives: int = 0
+    algorithm: protocol.Algorithm = "layered"
+    geometries: str = "polyline6"
+    annotations: bool = False
+    continue_straight: bool = False  # at a stop
+    strict_headings: bool = False  # the car leaves and arrives facing each place's heading
+
+    @classmethod
+    def of(cls, request: protocol.RouteParams) -> Self:
+        """Each field takes the request's parameter of the same name."""
+        given = {name: getattr(request, name, None) for name in cls.__struct_fields__}
+        given["avoid"] = tuple(sorted({_SINGULAR.get(name, name) for name in request.avoid}))
+        is_any_number = request.alternatives is True
+        given["alternatives"] = _USUAL_ALTERNATIVES if is_any_number else int(request.alternatives)
+        return cls(**{name: value for name, value in given.items() if value is not None})
+
+    def with_defaults(self, vehicle: protocol.Vehicle) -> Self:
+        """The config's vehicle gives each measure that the request left out."""
+        if vehicle == DEFAULT_OPTIONS.vehicle:
+            return self
+        given = {name: value for name, value in asdict(self.vehicle).items() if value}
+        return replace(self, vehicle=replace(vehicle, **given))
+
+
+DEFAULT_OPTIONS = RouteOptions()
+
+
+@functools.lru_cache(maxsize=16)
+def metric_of(options: RouteOptions) -> RouteOptions:
+    """Options with the same metric give each road the same cost, and so share their caches."""
+    return replace(options, **{name: getattr(DEFAULT_OPTIONS, name) for name in _NOT_IN_THE_METRIC})
