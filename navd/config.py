@@ -117,7 +117,7 @@ def load_config(path: Path | None) -> Config:
     )
 
 
-def own_socket() -> Path:
+def user_socket() -> Path:
     """Where a daemon that is told no other place listens."""
     if named := os.environ.get("NAVD_SOCKET"):
         return Path(named)
@@ -128,9 +128,11 @@ def own_socket() -> Path:
 
 def usual_socket() -> Path:
     """Where a client looks: at this user's daemon, or else at the system's."""
-    own = own_socket()
-    is_own = "NAVD_SOCKET" in os.environ or own.exists() or not SYSTEM_SOCKET.parent.exists()
-    return own if is_own else SYSTEM_SOCKET
+    private = user_socket()
+    is_private = (
+        "NAVD_SOCKET" in os.environ or private.exists() or not SYSTEM_SOCKET.parent.exists()
+    )
+    return private if is_private else SYSTEM_SOCKET
 
 
 def load_language(name: str) -> Language:
@@ -148,10 +150,10 @@ def load_language(name: str) -> Language:
     language = _read_toml(path, Language)
     language = msgspec.structs.replace(language, screen=english.screen | language.screen)
     for table in ("directions", "phrases", "screen"):
-        own, models = getattr(language, table), getattr(english, table)
-        for key in models.keys() - own.keys() - _optional_phrases(own):
+        given, models = getattr(language, table), getattr(english, table)
+        for key in models.keys() - given.keys() - _optional_phrases(given):
             raise NavdError(f"{path} has no `{key}` in [{table}]; add it.")
-        for key, text in own.items():
+        for key, text in given.items():
             model = models.get(key, models.get(key.rpartition("_")[0]))  # or a plural of it
             if model is not None and not _blanks(text) <= (allowed := _blanks(model)):
                 raise NavdError(
@@ -168,7 +170,7 @@ def load_language(name: str) -> Language:
     return language
 
 
-def _optional_phrases(own: dict[str, str]) -> set[str]:
+def _optional_phrases(phrases: dict[str, str]) -> set[str]:
     """Those that a file for version 0.1.0 lacks. The ones about lanes go together."""
     lanes = {
         "with_lanes",
@@ -178,7 +180,7 @@ def _optional_phrases(own: dict[str, str]) -> set[str]:
             for side in ("left", "middle", "right")
         ),
     }
-    return _LATER_PHRASES | (set() if "with_lanes" in own else lanes)
+    return _LATER_PHRASES | (set() if "with_lanes" in phrases else lanes)
 
 
 def _blanks(phrase: str) -> set[str]:

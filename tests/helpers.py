@@ -11,7 +11,7 @@ from navd.centre.publisher import Publisher
 from navd.core.navigator import events
 from navd.core.traffic import feed
 from navd.core.traffic.codes import FIRST_LEVEL, LEVELS
-from navd.core.traffic.reader import Receipt
+from navd.core.traffic.reader import HeldTiles
 from navd.core.traffic.speeds import Reports
 from navd.core.traffic.state import Moment
 from tools.support.harness import NAVD
@@ -47,7 +47,7 @@ def tiles_of(road_map, reports, time, profiles=None):
     index = feed.decode_index(publisher.edition.index_file)
     return events.Tiles(
         time,
-        Receipt(index.tiles, index.published, time),
+        HeldTiles(index.tiles, index.published, time),
         publisher.edition.files,
         Moment(time, None),
     )

@@ -17,6 +17,7 @@ from navd.centre.observations import Batch, Collector, SourceError, code_of_kmh
 from navd.centre.vendor import BAD_KEY_WAIT_S, Box, Vendor
 from navd.core.roads.geo import METRES_PER_DEGREE, compass
 from navd.core.roads.graph import heads, junction_places
+from navd.core.roads.model import road_of
 from navd.core.traffic.codes import FIRST_LEVEL
 from navd.support.jit import Array
 
@@ -181,7 +182,7 @@ class Baidu(Vendor):
             wanted &= (min(at) - margin_m <= middle) & (middle <= max(at) + margin_m)
         if not wanted.any() or (has_rival and not is_marked):
             return []
-        metres = self._collector.map.graph.length[segments[wanted] >> 1].sum()
+        metres = self._collector.map.graph.length[road_of(segments[wanted])].sum()
         extent = (ends[wanted] @ ahead).max() - (starts[wanted] @ ahead).min()
         is_too_short = not is_marked and reach_m is not None and reach_m < _LEAST_SHARE * metres
         return (

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
+from navd.core.roads.model import road_of
 from navd.core.roads.roadmap import RoadMap
 from navd.core.settings import FRESH_S
 from navd.core.traffic import feed
@@ -84,7 +85,7 @@ class Publisher:
                 np.concatenate([new, *(run for run, _ in runs[keep:])]),
             )
         along = np.where(new & 1, -new, new)  # in the order driven, keys and speeds pack better
-        new = new[np.lexsort((along, new & 1, self._map.road_way[new >> 1]))]
+        new = new[np.lexsort((along, new & 1, self._map.road_way[road_of(new)]))]
         return [*runs, (new, feed.encode_roads(keys_of(self._map, new)))] if len(new) else runs
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from navd.centre.observations import FOR_NOW, Batch, Collector, code_of_kmh
 from navd.core.roads.geo import distance_m
 from navd.core.roads.graph import tail_points
+from navd.core.roads.model import reverse
 from navd.core.roads.packing import node_ids_at
 from navd.core.roads.roadmap import RoadMap
 from navd.core.traffic.codes import CLOSED
@@ -55,7 +56,7 @@ class NodePairs:
         ].tolist():
             road = int(np.searchsorted(graph.first_point, np.int32(point), "right")) - 1
             for segment, onward in ((2 * road, point + 1), (2 * road + 1, point - 1)):
-                last = self._tails[segment ^ 1]
+                last = self._tails[reverse(segment)]
                 if point == last or not graph.speed[segment]:
                     continue
                 if self._ids[onward] == end:

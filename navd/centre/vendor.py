@@ -74,7 +74,7 @@ class Vendor:
         lons = np.linspace(west, east, max(math.ceil((east - west) / widest), 1) + 1)
         points = self._collector.map.graph.points / UNITS_PER_DEGREE
         margin = 1e-6  # degrees, for the roads that make the map's own bounds
-        edges = [np.append(own[:-1] - margin, own[-1] + margin) for own in (lats, lons)]
+        edges = [np.append(cuts[:-1] - margin, cuts[-1] + margin) for cuts in (lats, lons)]
         counts = np.histogram2d(points[:, 0], points[:, 1], edges)[0]
         return [
             (lats.item(row), lons.item(column), lats.item(row + 1), lons.item(column + 1))

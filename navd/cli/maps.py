@@ -61,7 +61,7 @@ def _build(source: list[Path], arguments: Namespace) -> None:
 
 
 def _rows(held: MapInfo) -> list[tuple[str, str]]:
-    own = " / ".join(f"{speed:g}" for speed in held.own_speeds_kmh or ())
+    speeds = " / ".join(f"{speed:g}" for speed in held.own_speeds_kmh or ())
     return [
         ("Map", held.name),
         ("Bounds", "{:.4f},{:.4f} to {:.4f},{:.4f}".format(*held.bounds)),
@@ -75,7 +75,7 @@ def _rows(held: MapInfo) -> list[tuple[str, str]]:
         ("Roads", f"{held.roads:,}, between {held.junctions:,} junctions"),
         ("Restrictions", f"{held.turn_restrictions:,}"),
         ("Places", f"{held.places:,}, and {held.addresses:,} addresses"),
-        ("Speeds", f"{own} km/h, by class" if own else "by the country and the place"),
+        ("Speeds", f"{speeds} km/h, by class" if speeds else "by the country and the place"),
         (
             "Dropped",
             "\n".join(f"{count:,} {cause}" for cause, count in held.dropped.items()) or "nothing",

@@ -41,9 +41,9 @@ def export(arguments: Namespace) -> None:
 def bring_in(arguments: Namespace) -> None:
     places = places_in_gpx(arguments.file)
     with connect(config_of(arguments)) as client:
-        for own in places:
-            place = {"lat": own.lat, "lon": own.lon, "name": own.address}
-            client.call("places.save", {"name": own.name, "place": place})
+        for waypoint in places:
+            place = {"lat": waypoint.lat, "lon": waypoint.lon, "name": waypoint.address}
+            client.call("places.save", {"name": waypoint.name, "place": place})
     _print(SavedPlaces(tuple(places)), arguments.json)
 
 

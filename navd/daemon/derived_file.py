@@ -48,7 +48,7 @@ def write(copy: Path, road_map: RoadMap, speeds: Speeds) -> None:
     index.unlink(missing_ok=True)
     data.unlink(missing_ok=True)
     disk = os.statvfs(copy.parent)
-    if disk.f_bavail * disk.f_frsize < sum(own.nbytes for own in arrays.values()) + _SPARE_BYTES:
+    if disk.f_bavail * disk.f_frsize < sum(part.nbytes for part in arrays.values()) + _SPARE_BYTES:
         return
     places = {}
 

@@ -6,7 +6,7 @@ import msgspec
 
 from navd.core.navigator.events import Tiles
 from navd.core.traffic.feed import Tile, file_name
-from navd.core.traffic.reader import Receipt
+from navd.core.traffic.reader import HeldTiles
 from navd.core.traffic.state import Moment
 from navd.daemon.state import StateFolder
 from navd.daemon.system import boot_id, uptime
@@ -21,7 +21,7 @@ _RECEIPT = "traffic/receipt"
 
 
 class _Stored(msgspec.Struct):
-    receipt: Receipt
+    receipt: HeldTiles
     boot: str | None
     received: Moment
 

@@ -9,7 +9,7 @@ from typing import Any
 from navd import protocol
 from navd.core.navigator.navigator import Navigator
 from navd.core.navigator.queries import QueryContext
-from navd.core.routing.estimates import SlowQueryError
+from navd.core.routing.potentials import SlowQueryError
 from navd.daemon.system import uptime
 
 _MOST_QUICK_STOPS = 3

@@ -16,7 +16,7 @@ import msgspec
 import uvloop
 
 from navd import __version__, protocol
-from navd.config import Config, own_socket
+from navd.config import Config, user_socket
 from navd.core.gps.port import Port
 from navd.daemon import system
 from navd.daemon.connections import Connections
@@ -43,7 +43,7 @@ def serve(config: Config, waits_for_map: bool = False) -> None:
     os.umask(os.umask(0) | 0o027)  # where the car has been is not for other users
     system.keep_memory_small()
     sys.setswitchinterval(0.001)  # how long a worker's Python may keep the receiver waiting
-    with system.listening(config.socket or own_socket()) as listener:
+    with system.listening(config.socket or user_socket()) as listener:
         service.state.claim()
         log.info("Listening on %s.", listener.getsockname())
         uvloop.run(service.run(listener))

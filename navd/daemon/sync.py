@@ -13,7 +13,7 @@ from navd.core.evidence import uploads
 from navd.core.navigator.events import Event, Link, Tiles
 from navd.core.navigator.outputs import Clocks, FeedWanted, Output
 from navd.core.traffic import feed
-from navd.core.traffic.reader import FeedReader, Receipt
+from navd.core.traffic.reader import FeedReader, HeldTiles
 from navd.core.traffic.state import Moment
 from navd.daemon.feed_cache import FeedCache
 from navd.daemon.system import uptime
@@ -207,7 +207,7 @@ class FeedSync:
             if sum(map(len, self._files.values())) > _MOST_BYTES:
                 raise FetchError("its feed is larger than a car can hold")
             self._files[name] = self._server.file(name)
-        receipt, files = Receipt(tiles, index.published, server_time), dict(self._files)
+        receipt, files = HeldTiles(tiles, index.published, server_time), dict(self._files)
         self._reader.read(receipt, files)
         self._held = Tiles(uptime(), receipt, files, now)
         self._cache.save(self._held)
@@ -220,6 +220,9 @@ def clock_fault(published: float, server_time: float, gps_time: float | None) ->
         side = "ahead of" if lead_s > 0 else "behind"
         return f"its feed is dated {abs(lead_s) / 3600:.0f} h {side} its clock"
     # The system's clock is a second opinion, for when the receiver is an old log.
-    if gps_time and min(abs(server_time - own) for own in (gps_time, time.time())) > _CLOCK_SLACK_S:
+    if (
+        gps_time
+        and min(abs(server_time - clock) for clock in (gps_time, time.time())) > _CLOCK_SLACK_S
+    ):
         return f"its clock is {abs(server_time - gps_time) / 3600:.0f} h off GPS time"
     return None

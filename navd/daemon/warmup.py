@@ -39,7 +39,7 @@ def warm_up(prepared: PreparedMap) -> None:
     )
     with_reports(road_map.graph, free_flow, local_clock(road_map, 0), NO_REPORTS, Congestion())
     costs = costs_of(road_map, DEFAULT_OPTIONS, free_flow, 0.0)
-    prepared.router.finder.estimator.warm_up(costs)
+    prepared.router.finder.potentials.warm_up(costs)
     speeds_at(road_map.graph._replace(speed=road_map.graph.speed[:0]), free_flow, costs.clock, 0)
     Crossing(road_map)
     pair = np.arange(2, dtype=np.int32)

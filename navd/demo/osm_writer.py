@@ -20,8 +20,8 @@ class OsmWriter:
 
     def node(self, point: Point, tags: Tags | None = None) -> int:
         key = round(point[0], 1), round(point[1], 1)
-        number, own = self._nodes.setdefault(key, (len(self._nodes) + 1, {}))
-        own.update(tags or {})
+        number, node_tags = self._nodes.setdefault(key, (len(self._nodes) + 1, {}))
+        node_tags.update(tags or {})
         return number
 
     def way(self, points: Iterable[Point], tags: Tags) -> int:

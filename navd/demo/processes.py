@@ -51,17 +51,19 @@ class Processes(contextlib.ExitStack):
         self._start_car(name, self._folder / f"{name}.sock", receiver, "--share-speeds")
         return receiver
 
-    def _start_car(self, name: str, own_socket: Path, receiver: FakeReceiver, *more: str) -> Client:
-        flags = {"config": self._folder / "navd.toml", "map": self._map, "socket": own_socket}
+    def _start_car(
+        self, name: str, user_socket: Path, receiver: FakeReceiver, *more: str
+    ) -> Client:
+        flags = {"config": self._folder / "navd.toml", "map": self._map, "socket": user_socket}
         flags |= {"state-dir": self._folder / name, "gps": Path(receiver.device)}
         words = (f"--{flag}={value}" for flag, value in flags.items())
         self._start(name, "serve", f"--traffic=http://127.0.0.1:{self._port}", *words, *more)
         deadline = time.monotonic() + _START_S
         while time.monotonic() < deadline:
             self.check()
-            with contextlib.suppress(NavdError), Client(own_socket) as client:
+            with contextlib.suppress(NavdError), Client(user_socket) as client:
                 if client.status().ready:
-                    return self.enter_context(Client(own_socket))
+                    return self.enter_context(Client(user_socket))
             time.sleep(0.05)
         raise NavdError("The demo's daemon did not get ready; run `navd doctor`.")
 

@@ -12,7 +12,7 @@ from navd.core.guidance.steps import describe_leg
 from navd.core.matching.reckoning import spot_at
 from navd.core.navigator.queries import PreparedMap
 from navd.core.roads.geo import distance_m
-from navd.core.roads.model import LINK, MOTORWAY, TUNNEL, Kind
+from navd.core.roads.model import LINK, MOTORWAY, TUNNEL, Kind, road_of
 from navd.core.routing.legs import METRES, Leg
 from navd.core.routing.router import Query
 from navd.core.routing.snapping import Place
@@ -85,7 +85,7 @@ def find_scenario(prepared: PreparedMap, is_town: bool) -> Scenario:
             continue
         avoided = np.setdiff1d(jammed, detour.segments)
         lost_s = (
-            graph.length[avoided >> 1] / graph.speed[avoided]
+            graph.length[road_of(avoided)] / graph.speed[avoided]
         ).sum() * 5  # the jam fades as the car nears it
         before = leg.segments[: np.searchsorted(leg.totals[:, METRES], 0.2 * leg.distance)]
         branches_late = np.isin(before, detour.segments).all() or is_town
@@ -94,7 +94,7 @@ def find_scenario(prepared: PreparedMap, is_town: bool) -> Scenario:
             and leg.weight < 600
             and lost_s - (detour.weight - leg.weight) > _LEAST_SAVING_S
         ):
-            name = prepared.map.label(jammed[graph.length[jammed >> 1].argmax()].item()).name
+            name = prepared.map.label(jammed[graph.length[road_of(jammed)].argmax()].item()).name
             _, points, piece_first, _ = describe_leg(prepared.map, leg)
             line = points[piece_first[first] : piece_first[beyond] + 1, ::-1]
             return Scenario(start, end, line.tolist(), name or "the route")

@@ -50,9 +50,12 @@ class History:
         changed = set()
         for tile, rows in feed.split_segments(self._map, segments).items():
             for day in np.unique(days[rows])[-KEPT_DAYS:].tolist():
-                own = rows[days[rows] == day]
+                day_rows = rows[days[rows] == day]
                 if self._add_to(
-                    self._folder / f"{tile}.{day}.day", segments[own], slots[own], codes[own]
+                    self._folder / f"{tile}.{day}.day",
+                    segments[day_rows],
+                    slots[day_rows],
+                    codes[day_rows],
                 ):
                     changed.add(tile)
         if changed:
@@ -88,8 +91,8 @@ class History:
 
         Days that are still to come would outweigh all others, so they count only if alone.
         """
-        days, own = {}, [(day, path) for day, name, path in self._files() if name == tile]
-        for day, path in [(day, path) for day, path in own if day <= now / DAY_S + 1] or own:
+        days, files = {}, [(day, path) for day, name, path in self._files() if name == tile]
+        for day, path in [(day, path) for day, path in files if day <= now / DAY_S + 1] or files:
             if stored := load_state(path, _decode):
                 segments, rows, _ = locate(self._map, stored[0])
                 days[day] = Day(segments, stored[1][rows])

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from navd.core.evidence.estimate import by_recency, vouched_for
+from navd.core.evidence.estimate import by_recency, clipped_by_count
 from navd.core.evidence.traversals import (
     BINS_PER_WEEK,
     NO_TALLIES,
@@ -23,6 +23,7 @@ from navd.core.evidence.traversals import (
     summed,
     tallies_by_period,
 )
+from navd.core.roads.model import road_of
 from navd.core.roads.packing import from_planes, to_planes
 from navd.core.roads.roadmap import RoadMap
 from navd.core.traffic import feed
@@ -119,7 +120,7 @@ class TallyStore:
                 by_recency(self._period(tile, period, origin) for period in past or future)
                 for origin in Origin
             )
-        return summed([fleet, vouched_for(self._map, shared)])
+        return summed([fleet, clipped_by_count(self._map, shared)])
 
     def tidy(self, now: float) -> None:
         """Merge small lots, and forget old periods and receipts."""
@@ -147,7 +148,7 @@ class TallyStore:
             content for (content,) in self._db.execute(query, (tile, period, origin))
         )
         rows, segments = segments_of_rows(locate(self._map, keys), listed.segments)
-        share = _shares(keys, listed.segments[rows], self._map.graph.length[segments >> 1])
+        share = _shares(keys, listed.segments[rows], self._map.graph.length[road_of(segments)])
         return Tallies(
             segments, listed.bins[rows], listed.counts[rows], listed.seconds[rows] * share
         )

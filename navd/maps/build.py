@@ -17,6 +17,7 @@ from navd.core.roads.model import (
     LINK,
     MapInfo,
     Stored,
+    road_of,
 )
 from navd.core.roads.packing import pack_node_ids
 from navd.core.roads.reach import reach_marks
@@ -75,7 +76,7 @@ def build_map(
     regions = sorted(
         {
             *extract.regions,
-            *(name for own in (locale, *locales) for name in country_names(own.country)),
+            *(name for part in (locale, *locales) for name in country_names(part.country)),
         }
     )
     region_texts = np.array([extract.texts(name) for name in regions], np.int32)
@@ -88,7 +89,7 @@ def build_map(
         regions=region_texts,
         border_names=border_names,
         border_first=np.cumsum([0, *map(len, edges)]).astype(np.int32),
-        border_edges=np.array([edge for own in edges for edge in own], np.int32).reshape(-1, 4),
+        border_edges=np.array([edge for part in edges for edge in part], np.int32).reshape(-1, 4),
         text_first=np.cumsum([0, *map(len, texts)]).astype(np.int32),
         text_bytes=np.frombuffer(bytearray(b"".join(texts)), np.uint8),
         **places._asdict(),
@@ -175,5 +176,5 @@ def _along(stored: Stored, road_text: Array, road_other_names: Array) -> Array:
     # Between two points, not on one: at a junction, a street would be mistaken for another.
     step = np.flatnonzero(is_named)
     start, end = stored.points[step], stored.points[step + 1]
-    between = (start >> 1) + (end >> 1) + (start & end & 1)  # their mean, within 32 bits
+    between = road_of(start) + road_of(end) + (start & end & 1)  # their mean, within 32 bits
     return np.column_stack((between, road_text[road[step]], road_other_names[road[step]]))

@@ -33,8 +33,8 @@ _POLYGON, _LINE = 3, 1  # shapely's type numbers
 def feature_arrays(extract: Extract, graph: Graph, map_bytes: int) -> tuple[Array, Array]:
     """A map's `features` and `feature_lines`."""
     listed = list(_shapes(extract, graph))
-    kinds, minor = (np.array([own[column] for own in listed], int) for column in (0, 1))
-    shapes = np.array([own[2] for own in listed], object)
+    kinds, minor = (np.array([item[column] for item in listed], int) for column in (0, 1))
+    shapes = np.array([item[2] for item in listed], object)
     major = kinds[minor == 0], shapes[minor == 0]
     for tolerance_m in _TOLERANCES_M:
         coarser = enumerate(
@@ -42,7 +42,7 @@ def feature_arrays(extract: Extract, graph: Graph, map_bytes: int) -> tuple[Arra
         )
         levels = [
             _level(0, kinds, shapes, tolerance_m),
-            *(_level(at, *major, own) for at, own in coarser),
+            *(_level(at, *major, item) for at, item in coarser),
         ]
         rows = np.concatenate([rows for rows, _ in levels])
         texts = [text for _, texts in levels for text in texts]
@@ -55,18 +55,18 @@ def feature_arrays(extract: Extract, graph: Graph, map_bytes: int) -> tuple[Arra
 def _shapes(extract: Extract, graph: Graph) -> Iterator[tuple[int, bool, Any]]:
     lines: dict[tuple[str, bool], list[Any]] = {}
     for kind, is_minor, runs in extract.features:
-        own = [shapely.linestrings(np.reshape(run, (-1, 2)) / UNITS_PER_DEGREE) for run in runs]
+        pieces = [shapely.linestrings(np.reshape(run, (-1, 2)) / UNITS_PER_DEGREE) for run in runs]
         if kind == COAST or FEATURE_KINDS.index(kind) >= FIRST_LINE_KIND:
-            lines.setdefault((kind, is_minor), []).extend(own)
+            lines.setdefault((kind, is_minor), []).extend(pieces)
         else:  # a ring that the extract has cut open encloses nothing
-            yield FEATURE_KINDS.index(kind), False, shapely.build_area(shapely.union_all(own))
+            yield FEATURE_KINDS.index(kind), False, shapely.build_area(shapely.union_all(pieces))
     is_dry = graph.flags & (FERRY | BRIDGE | TUNNEL) == 0
     streets = graph.points[graph.first_point[:-1][is_dry], ::-1]
     streets = streets[:: len(streets) // _MOST_STREET_POINTS + 1] / UNITS_PER_DEGREE
     for sea in sea_of(lines.pop((COAST, False), []), streets):
         yield FEATURE_KINDS.index("sea"), False, sea
-    for (kind, is_minor), own in lines.items():
-        for line in shapely.get_parts(shapely.line_merge(shapely.multilinestrings(own))):
+    for (kind, is_minor), pieces in lines.items():
+        for line in shapely.get_parts(shapely.line_merge(shapely.multilinestrings(pieces))):
             yield FEATURE_KINDS.index(kind), is_minor, line
 
 
@@ -91,7 +91,7 @@ def _level(level: int, kinds: Array, shapes: Array, tolerance_m: float) -> tuple
         encoded = encode_lines(np.ascontiguousarray(points), spans, 5)
         for piece, text in zip([*ringed.tolist(), *plain.tolist()], encoded, strict=True):
             texts[piece].append(text)
-    return rows, [" ".join(own) for own in texts]
+    return rows, [" ".join(parts) for parts in texts]
 
 
 def _cut_up(shapes: Array) -> tuple[Array, Array]:

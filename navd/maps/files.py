@@ -74,11 +74,11 @@ def build_snapshot(
 ) -> MapInfo:
     """Several extracts, which may overlap, are joined."""
     sources = [source] if isinstance(source, Path) else source
-    for own in sources:
-        if is_snapshot(own):
-            raise NavdError(f"{own} is a snapshot already; give an OpenStreetMap extract.")
-        if output.exists() and output.samefile(own):
-            raise NavdError(f"The snapshot would overwrite the extract {own}; name another file.")
+    for given in sources:
+        if is_snapshot(given):
+            raise NavdError(f"{given} is a snapshot already; give an OpenStreetMap extract.")
+        if output.exists() and output.samefile(given):
+            raise NavdError(f"The snapshot would overwrite the extract {given}; name another file.")
     if output.is_dir() or not output.parent.is_dir():
         raise NavdError(f"Cannot write {output}; name a file in a folder that exists.")
     info, stored = _build(sources, class_speeds_kmh, report)
@@ -154,7 +154,7 @@ def code_stamp(*parts: str) -> str:
         for folder, folders, names in os.walk(package / part):
             folders[:] = [name for name in folders if name != "__pycache__"]
             statuses = ((name, Path(folder, name).stat()) for name in names)
-            stamps += [(name, own.st_size, own.st_mtime_ns) for name, own in statuses]
+            stamps += [(name, stat.st_size, stat.st_mtime_ns) for name, stat in statuses]
     return name_for((sorted(stamps), __version__))
 
 

@@ -25,7 +25,7 @@ def with_road_rules(
     finder = PathFinder(graph, road_way_ids, tail_nodes)
     forbidden, restrictions = forbidden_paths(relations, finder, extract.dropped)
     timed_ways = {
-        way: own.terms for way, own in extract.unusual.items() if any(map(any, own.terms))
+        way: rule.terms for way, rule in extract.unusual.items() if any(map(any, rule.terms))
     }
     paths = itertools.chain(
         forbidden,
@@ -56,16 +56,16 @@ def with_road_rules(
     for segment in np.flatnonzero(np.isin(tail_nodes, limiting)).tolist():
         sizes.setdefault(segment, []).append(extract.nodes[tail_nodes[segment]].size)
     rows = [
-        (segment, *(min(filter(None, limits), default=0) for limits in zip(*own, strict=True)))
-        for segment, own in sorted(sizes.items())
-        if graph.speed[segment] and any(map(any, own))
+        (segment, *(min(filter(None, limits), default=0) for limits in zip(*rule, strict=True)))
+        for segment, rule in sorted(sizes.items())
+        if graph.speed[segment] and any(map(any, rule))
     ]
     return stored._replace(
         marks=marks,
         ghost_segment=ghosts,
         rules=rules,
         turn_terms=turn_terms,
-        schedules=np.array([week_bits(own, locality, ANY_MONDAY) for own in schedules.numbers]),
+        schedules=np.array([week_bits(rule, locality, ANY_MONDAY) for rule in schedules.numbers]),
         dated_schedules=np.array(dated, np.int32).reshape(-1, 2),
         timed_limits=np.array(timed_limits, np.int32).reshape(-1, 4),
         sizes=np.array(rows, np.int32).reshape(-1, 6),

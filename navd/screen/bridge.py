@@ -42,8 +42,8 @@ def serve(
         return language or msgspec.convert(await link.call("language.get"), Language)
 
     async def words(_request: web.Request) -> web.Response:
-        own = await own_language()
-        return web.json_response({"code": own.code, "words": own.screen})
+        spoken = await own_language()
+        return web.json_response({"code": spoken.code, "words": spoken.screen})
 
     async def page(request: web.Request) -> web.Response:
         if (path := files.get(request.match_info["name"] or "index.html")) is None:
@@ -75,9 +75,9 @@ def serve(
 def _guard(listener: socket.socket, other_origins: Sequence[str]) -> Middleware:
     """Any site can make a browser ask this server, by its address or by a name of its own."""
     named = {origin.rstrip("/") for origin in other_origins}
-    own_name = socket.gethostname().lower()
+    host_name = socket.gethostname().lower()
     names = {"localhost"} | (
-        set() if _is_loopback(listener.getsockname()[0]) else {own_name, f"{own_name}.local"}
+        set() if _is_loopback(listener.getsockname()[0]) else {host_name, f"{host_name}.local"}
     )
 
     def is_own_host(host: str) -> bool:

@@ -8,38 +8,34 @@ library that checks its own arguments. Only if none fits is numba imported, to c
 import functools
 import threading
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Annotated, Any, TypeVar, cast
 
 import numpy as np
 
 from navd.support.kernels import machine_code
 
 Array = np.ndarray[Any, np.dtype[Any]]
+# Arrays of one dtype. The compiler refuses a kernel whose arguments are not as they are declared.
+BoolArray = Annotated[Array, "bool"]
+UInt8Array = Annotated[Array, "uint8"]
+UInt16Array = Annotated[Array, "uint16"]
+Int32Array = Annotated[Array, "int32"]
+Int64Array = Annotated[Array, "int64"]
+Float32Array = Annotated[Array, "float32"]
+Float64Array = Annotated[Array, "float64"]
 F = TypeVar("F", bound=Callable[..., Any])
 
 KERNELS: list["Kernel"] = []  # of the modules imported so far
 LANES = machine_code.LANES
 
+_INLINED: list[Callable[..., Any]] = []
 _lock = threading.RLock()
 
 
-class _Part:
-    """A function that only kernels call."""
-
+class Kernel:
     def __init__(self, function: Callable[..., Any]) -> None:
         self.__wrapped__ = function
 
-    @property
-    def _numba_type_(self) -> Any:
-        """numba asks for this when it meets the function's name in another."""
-        from numba import typeof
-
-        from navd.support.kernels.compiler import dispatcher_of
-
-        return typeof(dispatcher_of(self.__wrapped__))
-
-
-class Kernel(_Part):
     @functools.cached_property
     def entries(self) -> list[Callable[..., Any]]:
         """Its machine code, for each set of argument types that it was compiled for."""
@@ -52,7 +48,8 @@ class Kernel(_Part):
         with _lock:
             from navd.support.kernels.compiler import compile_entry
 
-            self.entries.append(entry := compile_entry(self.__wrapped__, arguments))
+            callees = *KERNELS, *_INLINED
+            self.entries.append(entry := compile_entry(self.__wrapped__, arguments, callees))
         if (result := entry(*arguments)) is NotImplemented:
             raise TypeError(f"The kernel {self.__wrapped__.__name__} cannot take these arguments.")
         return result
@@ -64,8 +61,9 @@ def kernel(function: F) -> F:
 
 
 def inlined(function: F) -> F:
-    """A part of kernels. It has no entry from Python, which would be slow to compile."""
-    return cast(F, _Part(function))
+    """Kernels may call it. From Python it is a plain function."""
+    _INLINED.append(function)
+    return function
 
 
 @inlined

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from navd.support.jit import Array, inlined, kernel
+from navd.support.jit import Array, Float64Array, Int64Array, UInt8Array, inlined, kernel
 
 _OFFSET, _MORE = 63, 32
 _MOST_LETTERS = 14  # that one point can take
@@ -42,7 +42,7 @@ def decode_polyline(text: str) -> list[tuple[float, float]]:
 
 
 @kernel
-def _encode(points: Array, spans: Array, scale: float, letters: Array) -> int:
+def _encode(points: Float64Array, spans: Int64Array, scale: float, letters: UInt8Array) -> int:
     """Returns the number of letters. A space ends each line."""
     count = 0
     for span in range(len(spans)):
@@ -58,7 +58,7 @@ def _encode(points: Array, spans: Array, scale: float, letters: Array) -> int:
 
 
 @inlined
-def _put(letters: Array, count: int, value: int) -> int:
+def _put(letters: UInt8Array, count: int, value: int) -> int:
     value = ~(value << 1) if value < 0 else value << 1
     while value >= _MORE:
         letters[count] = (_MORE | (value & 31)) + _OFFSET

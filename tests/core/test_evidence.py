@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from navd.core.evidence.consensus import agreed_reports, latest_passes
-from navd.core.evidence.estimate import by_recency, tile_profiles, vouched_for
+from navd.core.evidence.estimate import by_recency, clipped_by_count, tile_profiles
 from navd.core.evidence.traversals import Traversals, tallies_by_period
 from navd.core.matching.sharing import Sharer
 from navd.core.navigator.outputs import Moved
@@ -167,7 +167,7 @@ def timed(streets, *periods, is_shared=False):
     tallies = by_recency(t for p in periods for t in tallies_by_period(streets.map, p).values())
     (tile,) = feed.split_segments(streets.map, tallies.segments)
     profiles = tile_profiles(
-        streets.map, tile, {}, vouched_for(streets.map, tallies) if is_shared else tallies
+        streets.map, tile, {}, clipped_by_count(streets.map, tallies) if is_shared else tallies
     )
     return speeds_from_file(
         streets, feed.encode_profiles(keys_of(streets.map, profiles.segments), profiles)

@@ -181,7 +181,7 @@ def test_text_that_is_no_place_on_earth():
         parse_coordinates("121.5,31.2")
 
 
-def test_a_real_maps_own_places(data):
+def test_a_real_maps_timed_places(data):
     right, silent, _ = scores(workloads.open_prepared(data / "maps" / "gb-newport.osm.pbf"), 300)
     assert right >= 0.97
     assert silent <= 0.005

@@ -9,9 +9,9 @@ import pytest
 
 from navd.core.layers.communities import Network, cluster, modularity
 from navd.core.routing import estimates
-from navd.core.routing.estimates import SlowQueryError
 from navd.core.routing.legs import METRES
 from navd.core.routing.options import RouteOptions
+from navd.core.routing.potentials import SlowQueryError
 from navd.core.routing.router import Query, Router
 from navd.core.routing.search import MOST_QUERIES
 from navd.core.traffic.areas import Areas, area_numbers

@@ -190,7 +190,7 @@ def use_everything(prepared):
             )
     context.roads(parse_params("map.roads", {"bounds": [52, 5, 53, 6], "detail": 3}))
     speeds = context.forecast.speeds
-    prepared.router.finder.estimator.lasting(
+    prepared.router.finder.potentials.potential_for(
         DEFAULT_OPTIONS,
         costs_of(prepared.map, DEFAULT_OPTIONS, speeds, noon),
         1e6,

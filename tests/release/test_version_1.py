@@ -15,7 +15,7 @@ from navd.config import Config
 from navd.core.navigator import events
 from navd.core.navigator.navigator import Navigator
 from navd.core.traffic import feed
-from navd.core.traffic.reader import Receipt
+from navd.core.traffic.reader import HeldTiles
 from navd.core.traffic.state import Moment
 from navd.daemon.saver import StateSaver
 from navd.daemon.state import StateFolder
@@ -67,7 +67,7 @@ def test_a_feed(stored):
     index = feed.decode_index((stored / "feed" / feed.INDEX_PATH).read_bytes())
     files = {path.name: path.read_bytes() for path in (stored / "feed" / feed.DATA_PATH).iterdir()}
     core = Navigator(open_prepared(stored / "town.navd"), Config().core_settings())
-    receipt = Receipt(index.tiles, index.published, index.published)
+    receipt = HeldTiles(index.tiles, index.published, index.published)
     core.handle(events.Tiles(0, receipt, files, Moment(0, None)))
     traffic = core.traffic(0)
     assert (traffic.live_segments, traffic.profiled_segments, traffic.misfits) == (3, 3, 0)

@@ -10,12 +10,12 @@ import numpy as np
 
 from navd.core.layers import distances
 from navd.core.layers.hierarchy import UNREACHABLE
-from navd.core.layers.weights import base_weights, unchanged
+from navd.core.layers.weights import customize, unchanged
 from navd.core.roads.geo import distance_m
 from navd.core.roads.graph import heads, junction_places
 from navd.core.routing.costs import costs_of
-from navd.core.routing.estimates import NO_ESTIMATE
 from navd.core.routing.options import DEFAULT_OPTIONS, RouteOptions
+from navd.core.routing.potentials import NO_POTENTIAL
 from navd.core.routing.router import Query
 from navd.core.routing.snapping import snap
 from navd.protocol import Algorithm
@@ -57,7 +57,7 @@ def fixed_weight_rows(prepared, bands):
     """The paper's setting: junction to junction, no turns or times. RoutingKit checks each."""
     from routingkit_cch import CCH, CCHMetric, CCHQuery, compute_order_inertial
 
-    graph, layers = prepared.map.graph, prepared.router.finder.layers
+    graph, layers = prepared.map.graph, prepared.router.finder.cch
     usable = graph.speed > 0
     weights = np.where(
         usable, 100 * np.repeat(graph.length, 2) / np.maximum(graph.speed, 0.1) + 1, UNREACHABLE
@@ -68,8 +68,8 @@ def fixed_weight_rows(prepared, bands):
     )
     peer = CCH(compute_order_inertial(len(places), *ends, *places.T.tolist()), *ends, False)
     peer_s, metric = timed(lambda: CCHMetric(peer, weights[usable].tolist()))
-    base_weights(layers, graph, weights)
-    own_s, arcs = timed(lambda: base_weights(layers, graph, weights))
+    customize(layers, graph, weights)
+    own_s, arcs = timed(lambda: customize(layers, graph, weights))
     room, query, numbers, visited = (
         distances.new_distances(layers),
         CCHQuery(metric),
@@ -82,7 +82,9 @@ def fixed_weight_rows(prepared, bands):
             for pair in pairs
         ]
         answers = [
-            exact_distance(layers, unchanged(arcs), NO_ESTIMATE.columns, room, next(numbers), *pair)
+            exact_distance(
+                layers, unchanged(arcs), NO_POTENTIAL.columns, room, next(numbers), *pair
+            )
             for pair in junctions
         ]
         assert [distance for distance, _ in answers] == [

@@ -17,7 +17,7 @@ from navd.core.navigator.navigator import Navigator
 from navd.core.settings import Congestion
 from navd.core.traffic import feed
 from navd.core.traffic.codes import speeds_of
-from navd.core.traffic.reader import Receipt
+from navd.core.traffic.reader import HeldTiles
 from navd.core.traffic.state import Moment
 from navd.field.replay.terminal import FakeReceiver
 from navd.protocol import RouteParams
@@ -86,7 +86,7 @@ def update_seconds(prepared, pair):
         index = feed.decode_index(publisher.edition.index_file)
         tiles = events.Tiles(
             0.0,
-            Receipt(index.tiles, index.published, now),
+            HeldTiles(index.tiles, index.published, now),
             publisher.edition.files,
             Moment(0.0, None),
         )

@@ -163,7 +163,10 @@ def feed_target(prepared):
             navigator = new_navigator(prepared)
             navigator.handle(
                 events.Tiles(
-                    0.0, reader.Receipt(index.tiles, index.published, now), files, Moment(0.0, None)
+                    0.0,
+                    reader.HeldTiles(index.tiles, index.published, now),
+                    files,
+                    Moment(0.0, None),
                 )
             )
             prepared.router.plan(Query(pair, now), navigator.traffic_state.forecast.speeds)

@@ -11,6 +11,7 @@ import numpy as np
 from navd.core.evidence.consensus import agreed_reports, latest_passes
 from navd.core.evidence.traversals import NO_TRAVERSALS, Traversals, joined_traversals
 from navd.core.evidence.uploads import Batch
+from navd.core.roads.model import road_of
 from navd.core.roads.roadmap import RoadMap
 from navd.core.traffic.codes import CODE_MPS
 from navd.core.traffic.profiles import distinct_rows
@@ -85,5 +86,5 @@ class Intake:
         _, once = np.unique(car[rows] * self._map.segments + segments, return_index=True)
         once = once[is_timely[rows[once]]]
         rows, segments = rows[once], segments[once]
-        seconds = self._map.graph.length[segments >> 1] / CODE_MPS[codes[rows]]
+        seconds = self._map.graph.length[road_of(segments)] / CODE_MPS[codes[rows]]
         return Traversals(segments, np.minimum(times[rows], now), seconds, np.ones(len(rows)))

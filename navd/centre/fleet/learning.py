@@ -141,10 +141,10 @@ class FleetLearner:
         window_of, ends = windows_of(points := points[~is_repeat])
         known, receipts = store.known(ends.ravel().tolist()), set[int]()
         is_new = np.zeros(len(ends), np.bool_)
-        for window, own in enumerate(ends.tolist()):
-            if all(seen.isdisjoint(own) for seen in (known, under_way, receipts)):
+        for window, pair in enumerate(ends.tolist()):
+            if all(seen.isdisjoint(pair) for seen in (known, under_way, receipts)):
                 is_new[window] = True
-                receipts.update(own)
+                receipts.update(pair)
         new = points[is_new[window_of]]
         self.outcome.points.update(
             {_REPEATED: int(is_repeat.sum()), LEARNED_BEFORE: len(points) - len(new)}

@@ -3,6 +3,7 @@
 import numpy as np
 
 from navd.core.evidence.traversals import Traversals
+from navd.core.roads.model import road_of
 from navd.core.roads.roadmap import RoadMap
 from navd.core.traffic.codes import code_of
 from navd.core.traffic.speeds import Reports, Speeds, usual_speeds
@@ -30,7 +31,7 @@ def agreed_reports(road_map: RoadMap, usual: Speeds, latest: Traversals, now: fl
     """`latest` is from `latest_passes`."""
     graph, clock = road_map.graph, local_clock(road_map, now)
     segments, first, cars = np.unique(latest.segments, return_index=True, return_counts=True)
-    metres, times = graph.length[segments >> 1], latest.times[first]
+    metres, times = graph.length[road_of(segments)], latest.times[first]
     usual_s = metres / usual_speeds(graph, usual, clock, segments, times)
     whole_s = _mean_without_extremes(latest, first, cars, usual_s + road_map.turns.wait[segments])
     seconds = np.maximum(whole_s - road_map.turns.wait[segments], _LEAST_MOVING_SHARE * whole_s)

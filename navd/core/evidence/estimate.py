@@ -13,6 +13,7 @@ from navd.core.evidence.traversals import (
     Tallies,
     summed,
 )
+from navd.core.roads.model import road_of
 from navd.core.roads.roadmap import RoadMap
 from navd.core.traffic import feed
 from navd.core.traffic.areas import area_numbers
@@ -38,10 +39,10 @@ def tile_profiles(
     forward = np.arange(0, road_map.segments, 2)
     roads = feed.split_segments(road_map, forward).get(tile, forward[:0])
     wanted = np.union1d(
-        *(area_numbers(road_map.graph, own) for own in (roads, everything.segments >> 1))
+        *(area_numbers(road_map.graph, part) for part in (roads, road_of(everything.segments)))
     )
     pool = Pool(road_map, everything, wanted)
-    both = combined(pool.steadied(estimate_profiles(days), stated), pool.profiles(timed))
+    both = combined(pool.shrunk_to_areas(estimate_profiles(days), stated), pool.profiles(timed))
     return compacted(both)._replace(areas=pool.areas())
 
 
@@ -56,12 +57,14 @@ def by_recency(periods: Iterable[Tallies]) -> Tallies:
     return total
 
 
-def vouched_for(road_map: RoadMap, tallies: Tallies) -> Tallies:
+def clipped_by_count(road_map: RoadMap, tallies: Tallies) -> Tallies:
     """Times from unknown cars, held as near to the map's as their number demands."""
     graph, (segments, bins, counts, seconds) = road_map.graph, tallies
     hours = (segments.astype(np.int64) * COLUMNS + column_of(bins)) // _BINS_TOGETHER
     which = np.unique(hours, return_inverse=True)[1]
-    expected = graph.length[segments >> 1] / graph.speed[segments] + road_map.turns.wait[segments]
+    expected = (
+        graph.length[road_of(segments)] / graph.speed[segments] + road_map.turns.wait[segments]
+    )
     cars = np.bincount(which, counts)
     ratio, most = np.bincount(which, seconds / expected) / cars, 1 + _RATIO_PER_CAR * cars
     return tallies._replace(seconds=seconds * (ratio.clip(1 / most, most) / ratio)[which])
@@ -79,9 +82,9 @@ def _tallies_of(road_map: RoadMap, days: Mapping[int, Day]) -> Tallies:
     for (number, day), weight in zip(days.items(), weights.tolist(), strict=False):
         rows, slots = np.nonzero(day.codes)
         segments: Array = day.segments[rows]
-        seconds = road_map.graph.length[segments >> 1] / CODE_MPS[day.codes[rows, slots]]
+        seconds = road_map.graph.length[road_of(segments)] / CODE_MPS[day.codes[rows, slots]]
         seconds += road_map.turns.wait[segments]
         bins = weekday_of(number) * BINS_PER_DAY + slots // SLOTS_PER_BIN
-        own = Tallies(segments, bins, np.full(len(rows), weight), seconds * weight)
-        total = summed([total, _on_like_days(own)])
+        seen = Tallies(segments, bins, np.full(len(rows), weight), seconds * weight)
+        total = summed([total, _on_like_days(seen)])
     return total

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from navd.core.evidence.traversals import BINS_PER_DAY, SLOTS_PER_BIN, Tallies
-from navd.core.roads.model import LABEL_NAME
+from navd.core.roads.model import LABEL_NAME, road_of
 from navd.core.roads.roadmap import RoadMap
 from navd.core.traffic.areas import CLASSES, FACTORS, ROW, UNCHANGED, Areas, area_numbers, rows_in
 from navd.core.traffic.codes import FASTEST_CODE, LOG_STEP, code_of
@@ -26,7 +26,7 @@ COLUMNS = 2 * BINS_PER_DAY
 _IS_WEEKEND = np.array([0, 0, 0, 0, 0, 1, 1])
 
 
-class _Doubt(NamedTuple):
+class _PriorWeight(NamedTuple):
     """The evidence that moves a ratio half way: for the whole day, and for one hour."""
 
     day: float
@@ -36,15 +36,15 @@ class _Doubt(NamedTuple):
 class _Level(NamedTuple):
     cells: int  # along the side of a square, which counts with the eight around it
     is_by_class: bool  # or else only fast roads are kept apart
-    doubt: _Doubt  # in seconds of driving
+    prior_weight: _PriorWeight  # in seconds of driving
 
 
 _LEVELS = (
-    _Level(5, False, _Doubt(1200.0, 1200.0)),
-    _Level(5, True, _Doubt(600.0, 4000.0)),
-    _Level(1, True, _Doubt(300.0, 1000.0)),
+    _Level(5, False, _PriorWeight(1200.0, 1200.0)),
+    _Level(5, True, _PriorWeight(600.0, 4000.0)),
+    _Level(1, True, _PriorWeight(300.0, 1000.0)),
 )
-_ROAD_DOUBT = _Doubt(10.0, 10.0)  # in cars
+_ROAD_PRIOR = _PriorWeight(10.0, 10.0)  # in cars
 # Where a fleet drives much, the roads that it shuns are slower than those that it takes. A road
 # with `_FEW_CARS` is half way between the slowest and the fastest.
 _SHUNNED_CODES, _FAVOURED_CODES, _FEW_CARS = 12.5, 5.0, 20.0
@@ -77,8 +77,8 @@ class Pool:
     def __init__(self, road_map: RoadMap, tallies: Tallies, wanted: Array) -> None:
         """`wanted` is the numbers of the areas that may be estimated, in order."""
         self._map = road_map
-        own = area_numbers(road_map.graph, tallies.segments >> 1)
-        seen, which = np.unique(own, return_inverse=True)
+        areas = area_numbers(road_map.graph, road_of(tallies.segments))
+        seen, which = np.unique(areas, return_inverse=True)
         sums = self._sums(tallies, which, len(seen))
         top = _LEVELS[0]
         near = np.concatenate([square for square, _ in _around(_squares(seen, top))])
@@ -88,11 +88,11 @@ class Pool:
         for level in _LEVELS:
             taken, expected = _gathered(sums, _squares(seen, level), _squares(self._numbers, level))
             self._breadth = np.maximum(self._breadth, _breadth_of(expected))
-            day, hours = _factors(self._ratios, taken, expected, self._breadth, *level.doubt)
+            day, hours = _factors(self._ratios, taken, expected, self._breadth, *level.prior_weight)
             self._ratios = (self._ratios * day * hours).clip(*_RATIOS)
         self._seconds = expected @ _BLUR  # of evidence, in the nearest squares
         self._codes = _codes_of(self._ratios)
-        streets = self._streets_seen(tallies, _squares(own, top))
+        streets = self._streets_seen(tallies, _squares(areas, top))
         streets = np.maximum(streets, self._breadth * streets.max(axis=1, keepdims=True))
         self._generality = np.interp(streets, *_GENERALITY)
         covered = expected.sum(axis=1, keepdims=True)
@@ -111,17 +111,17 @@ class Pool:
         parts = zip(*(np.split(column, cuts) for column in tallies), strict=True)
         return joined([self._road_profiles(Tallies(*part)) for part in parts if len(part[0])])
 
-    def steadied(self, stated: Profiles, tallies: Tallies) -> Profiles:
+    def shrunk_to_areas(self, stated: Profiles, tallies: Tallies) -> Profiles:
         """Stated speeds, of which those seen only once or twice lean on their neighbours'."""
         parts = [stated]
         for first in range(0, len(stated.segments), _SEGMENTS_AT_ONCE):
             rows = np.arange(first, min(first + _SEGMENTS_AT_ONCE, len(stated.segments)))
-            parts.append(self._steadied(stated, rows, tallies))
+            parts.append(self._shrunk_to_areas(stated, rows, tallies))
         return joined(parts)
 
     def _streets_seen(self, tallies: Tallies, squares: Array) -> Array:
         """By area and column, how many different streets round it have evidence."""
-        road_map, roads = self._map, tallies.segments >> 1
+        road_map, roads = self._map, road_of(tallies.segments)
         names = road_map.stored.labels[road_map.road_label[roads], LABEL_NAME]
         streets = np.where(names > 0, names, -road_map.road_way[roads])
         _, first, which = np.unique(streets, return_index=True, return_inverse=True)
@@ -139,17 +139,17 @@ class Pool:
         return np.array(sums, np.float32).reshape(2, count, COLUMNS)
 
     def _free_seconds(self, segments: Array) -> Array:
-        return self._map.graph.length[segments >> 1] / self._map.graph.speed[segments]
+        return self._map.graph.length[road_of(segments)] / self._map.graph.speed[segments]
 
     def _areas_of(self, segments: Array) -> Array:
-        return rows_in(self._numbers, area_numbers(self._map.graph, segments >> 1))
+        return rows_in(self._numbers, area_numbers(self._map.graph, road_of(segments)))
 
     def _road_profiles(self, tallies: Tallies) -> Profiles:
         segments, which = np.unique(tallies.segments, return_inverse=True)
         areas, free_s = self._areas_of(segments), self._free_seconds(segments)[:, None]
         taken, cars = self._sums(tallies, which, len(segments)) / free_s
         breadth = self._breadth[areas]
-        day, hours = _factors(self._ratios[areas], taken, cars, breadth, *_ROAD_DOUBT)
+        day, hours = _factors(self._ratios[areas], taken, cars, breadth, *_ROAD_PRIOR)
         # Whole steps from the area's curve keep its shape, which then costs few bytes.
         steps = _codes_of(hours.clip(*_RATIOS))
         steps *= np.abs(steps) >= _NOTICEABLE_CODES
@@ -165,15 +165,15 @@ class Pool:
         evidence = np.ceil((cars @ _BLUR).max(axis=1) / 2).clip(1, 255).astype(np.uint8)
         return Profiles(segments, week, evidence, curves)
 
-    def _steadied(self, stated: Profiles, rows: Array, tallies: Tallies) -> Profiles:
+    def _shrunk_to_areas(self, stated: Profiles, rows: Array, tallies: Tallies) -> Profiles:
         segments = stated.segments[rows]
-        own = slice(*np.searchsorted(tallies.segments, (segments[0], segments[-1] + 1)))
-        part = Tallies(*(column[own] for column in tallies))
+        span = slice(*np.searchsorted(tallies.segments, (segments[0], segments[-1] + 1)))
+        part = Tallies(*(column[span] for column in tallies))
         seconds = self._sums(part, np.searchsorted(segments, part.segments), len(rows))[1] @ _BLUR
         areas, seen = self._areas_of(segments), seconds / self._free_seconds(segments)[:, None]
         others = np.maximum(self._seconds[areas] - seconds, 0)
         # The area's ratio counts only as far as other roads' evidence lies behind it.
-        lean = (others / (others + _LEVELS[-1].doubt.hour)) ** 2 / np.maximum(seen, 1) ** 3
+        lean = (others / (others + _LEVELS[-1].prior_weight.hour)) ** 2 / np.maximum(seen, 1) ** 3
         usual = code_of(
             self._map.graph.speed[segments, None] * FACTORS[UNCHANGED + self._codes[areas]]
         )
@@ -195,13 +195,20 @@ def column_of(bins: Array) -> Array:
 
 
 def _factors(
-    prior: Array, taken: Array, expected: Array, breadth: Array, day_doubt: float, hour_doubt: float
+    prior: Array,
+    taken: Array,
+    expected: Array,
+    breadth: Array,
+    day_weight: float,
+    hour_weight: float,
 ) -> tuple[Array, Array]:
     """What the evidence makes of a prior ratio: a factor for the day, and one for each column."""
     expected = expected * prior
-    whole = (taken.sum(1, keepdims=True) + day_doubt) / (expected.sum(1, keepdims=True) + day_doubt)
+    whole = (taken.sum(1, keepdims=True) + day_weight) / (
+        expected.sum(1, keepdims=True) + day_weight
+    )
     day = 1 + breadth * (whole.clip(*_RATIOS) - 1)
-    return day, (taken @ _BLUR + hour_doubt) / (day * expected @ _BLUR + hour_doubt)
+    return day, (taken @ _BLUR + hour_weight) / (day * expected @ _BLUR + hour_weight)
 
 
 def _breadth_of(expected: Array) -> Array:

@@ -22,7 +22,7 @@ from navd.core.traffic.profiles import (
     profiles_from_table,
 )
 from navd.core.traffic.week import SLOTS_PER_DAY, weekday_of
-from navd.support.jit import Array, inlined, kernel
+from navd.support.jit import Array, Float64Array, Int64Array, UInt8Array, inlined, kernel
 
 KEPT_DAYS = 56
 _HALF_LIFE_DAYS = 28.0
@@ -31,7 +31,7 @@ _REACH, _EVIDENCE_REACH = 4, 1
 _BLUR_SLOTS = 2.3  # with one day seen; more days need less help from neighbouring slots
 _BORROWED, _MOST_BORROWED_CODES = 0.5, 10.0  # what a weekend takes from weekdays, over its days + 1
 _OUTLIER_CODES = 2.0  # further than this from the mean, a value pulls no harder
-_OWN_DAY_DOUBT = (40.0, 1.5)  # on weekdays and at weekends: n days count n³ / (n³ + doubt)
+_WEEKDAY_PRIOR = (40.0, 1.5)  # on weekdays and at weekends: n days count n³ / (n³ + doubt)
 _CLEAR_CODES = 16.0  # 40%: a weekday this far from its like days is a habit or an incident
 _CHANCE_CODES = 7.0  # a few incidents put the mean time this far from the typical one
 _ROUNDS = 8
@@ -73,8 +73,8 @@ def recency_of(days: Array) -> Array:
 def _profiles_of(segments: Array, days: Mapping[int, Day]) -> Profiles:
     seen = np.zeros((len(segments), len(days), SLOTS_PER_DAY), np.uint8)
     for column, day in enumerate(days.values()):
-        own = slice(*np.searchsorted(day.segments, (segments[0], segments[-1] + 1)))
-        seen[np.searchsorted(segments, day.segments[own]), column] = day.codes[own]
+        span = slice(*np.searchsorted(day.segments, (segments[0], segments[-1] + 1)))
+        seen[np.searchsorted(segments, day.segments[span]), column] = day.codes[span]
     distinct, which = distinct_rows(seen.reshape(len(segments), len(days) * SLOTS_PER_DAY))
     seen = distinct.reshape(-1, len(days), SLOTS_PER_DAY)
 
@@ -90,7 +90,13 @@ def _profiles_of(segments: Array, days: Mapping[int, Day]) -> Profiles:
 
 
 @kernel
-def _estimate(seen: Array, weekdays: Array, recency: Array, room: Array, table: Array) -> None:
+def _estimate(
+    seen: UInt8Array,
+    weekdays: Int64Array,
+    recency: Float64Array,
+    room: Float64Array,
+    table: UInt8Array,
+) -> None:
     for row in range(len(seen)):
         for slot in range(SLOTS_PER_DAY):
             working = 0.0
@@ -106,14 +112,18 @@ def _estimate(seen: Array, weekdays: Array, recency: Array, room: Array, table: 
                     gap = min(max(working - shared, -_MOST_BORROWED_CODES), _MOST_BORROWED_CODES)
                     pull = gap * _BORROWED / (count + 1)
                 for day in range(low, high):
-                    own, count, _ = _typical(seen[row], weekdays, recency, day, day + 1, slot, room)
+                    day_code, count, _ = _typical(
+                        seen[row], weekdays, recency, day, day + 1, slot, room
+                    )
                     if count:
-                        trust = count**3 / (count**3 + _OWN_DAY_DOUBT[weekend])
-                        if abs(own - shared) > _CLEAR_CODES:
-                            agreeing = _days_beyond(seen[row], weekdays, day, slot, shared, own)
+                        trust = count**3 / (count**3 + _WEEKDAY_PRIOR[weekend])
+                        if abs(day_code - shared) > _CLEAR_CODES:
+                            agreeing = _days_beyond(
+                                seen[row], weekdays, day, slot, shared, day_code
+                            )
                             if agreeing and count > 1:  # a habit, or else an incident
                                 trust = 1.0 * (agreeing > count // 2 and agreeing > 1)
-                        code = round(shared + trust * (own - shared) + pull)
+                        code = round(shared + trust * (day_code - shared) + pull)
                         table[row, day, slot] = min(max(code, 1), FASTEST_CODE)
                     elif days & (days - 1):  # one weekday alone says nothing of the others
                         table[row, day, slot] = round(shared)
@@ -121,19 +131,23 @@ def _estimate(seen: Array, weekdays: Array, recency: Array, room: Array, table: 
 
 @kernel
 def _add_the_waits(
-    seen: Array, weekdays: Array, recency: Array, typical: Array, table: Array
+    seen: UInt8Array,
+    weekdays: Int64Array,
+    recency: Float64Array,
+    typical: UInt8Array,
+    table: UInt8Array,
 ) -> None:
     """Over the whole day; or over an hour in which slow days are too many to be incidents."""
     for row in range(len(seen)):
         for weekend in range(2):
             days = (_SATURDAY, 7) if weekend else (0, _SATURDAY)
-            own = seen[row], weekdays, recency, typical[row]
-            all_day = _codes_slower(*own, days, (0, SLOTS_PER_DAY), False)
+            history = seen[row], weekdays, recency, typical[row]
+            all_day = _codes_slower(*history, days, (0, SLOTS_PER_DAY), False)
             all_day *= min(max(all_day / _CHANCE_CODES - 1, 0), 1)
             for slot in range(SLOTS_PER_DAY):
                 hour = max(slot - _REACH, 0), min(slot + _REACH + 1, SLOTS_PER_DAY)
-                slower = _codes_slower(*own, days, hour, False)
-                if _codes_slower(*own, days, hour, True) < _CLEAR_CODES:
+                slower = _codes_slower(*history, days, hour, False)
+                if _codes_slower(*history, days, hour, True) < _CLEAR_CODES:
                     slower = all_day
                 for weekday in range(*days):
                     code = max(round(typical[row, weekday, slot] - slower), 1)
@@ -142,10 +156,10 @@ def _add_the_waits(
 
 @inlined
 def _codes_slower(
-    seen: Array,
-    weekdays: Array,
-    recency: Array,
-    typical: Array,
+    seen: UInt8Array,
+    weekdays: Int64Array,
+    recency: Float64Array,
+    typical: UInt8Array,
     days: tuple[int, int],
     slots: tuple[int, int],
     spares_the_worst_day: bool,
@@ -164,7 +178,13 @@ def _codes_slower(
 
 @inlined
 def _typical(
-    seen: Array, weekdays: Array, recency: Array, low: int, high: int, slot: int, room: Array
+    seen: UInt8Array,
+    weekdays: Int64Array,
+    recency: Float64Array,
+    low: int,
+    high: int,
+    slot: int,
+    room: Float64Array,
 ) -> tuple[float, int, int]:
     """The typical code on a range of weekdays, how many days saw it, and which, as bits."""
     values = count = days = 0
@@ -184,18 +204,18 @@ def _typical(
 
 @inlined
 def _days_beyond(
-    seen: Array, weekdays: Array, weekday: int, slot: int, shared: float, own: float
+    seen: UInt8Array, weekdays: Int64Array, weekday: int, slot: int, shared: float, day_code: float
 ) -> int:
     """How many days of one weekday depart clearly from the shared value, on the side of its own."""
     count = 0
     for day in range(len(weekdays)):
         if weekdays[day] == weekday and seen[day, slot] != NO_EVIDENCE:
-            count += (seen[day, slot] - shared) * np.sign(own - shared) > _CLEAR_CODES / 2
+            count += (seen[day, slot] - shared) * np.sign(day_code - shared) > _CLEAR_CODES / 2
     return count
 
 
 @inlined
-def _has_evidence(codes: Array) -> bool:
+def _has_evidence(codes: UInt8Array) -> bool:
     total = 0
     for code in codes:
         total += code
@@ -203,7 +223,7 @@ def _has_evidence(codes: Array) -> bool:
 
 
 @inlined
-def _huber_mean(values: Array) -> float:
+def _huber_mean(values: Float64Array) -> float:
     mean = 0.0
     for attempt in range(_ROUNDS):
         total = weights = 0.0

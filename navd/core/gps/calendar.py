@@ -49,14 +49,14 @@ class Calendar:
 
     def _return_to_the_line(self, second: float, day: int | None) -> None:
         """If this cycle follows an earlier one but not the last, those between were wrong."""
-        for then, own_day, midnights in reversed(self._past):
+        for then, its_day, midnights in reversed(self._past):
             has_its_day = (
                 day is None
-                or own_day is None
-                or 0 <= self._corrected(day, own_day) - own_day <= (second < then)
+                or its_day is None
+                or 0 <= self._corrected(day, its_day) - its_day <= (second < then)
             )
             if (second - then) % DAY_S <= _STEADY_S and has_its_day:
-                self._second, self._day, self._midnights = then, own_day, midnights
+                self._second, self._day, self._midnights = then, its_day, midnights
                 return
 
     def _corrected(self, day: int, expected: int | None) -> int:

@@ -46,17 +46,21 @@ class Motion:
     ) -> tuple[float | None, float | None, bool]:
         """The speed and the course, and whether the speed is derived from the positions."""
         elapsed = seconds - self._trail[-1][0] if self._trail else math.inf
-        own_speed, own_course = self._derived(seconds, *place)
-        if own_speed is not None and own_speed < _WILD_MPS and 0 < elapsed <= _SLOW_BASELINE_S:
-            if speed is not None and (faster := max(speed, own_speed)) > _MOVING_MPS:
-                self._speed.judge(speed, faster < _SPEED_RATIO * min(speed, own_speed), elapsed)
-            if course is not None and own_course is not None and own_speed > _MOVING_MPS:
-                is_near = abs(turn_angle(own_course, course)) < _COURSE_DEGREES
+        derived_speed, derived_course = self._derived(seconds, *place)
+        if (
+            derived_speed is not None
+            and derived_speed < _WILD_MPS
+            and 0 < elapsed <= _SLOW_BASELINE_S
+        ):
+            if speed is not None and (faster := max(speed, derived_speed)) > _MOVING_MPS:
+                self._speed.judge(speed, faster < _SPEED_RATIO * min(speed, derived_speed), elapsed)
+            if course is not None and derived_course is not None and derived_speed > _MOVING_MPS:
+                is_near = abs(turn_angle(derived_course, course)) < _COURSE_DEGREES
                 self._course.judge(course, is_near, elapsed)
         is_derived = speed is None or not self._speed.is_believed
         return (
-            own_speed if is_derived else speed,
-            own_course if course is None or not self._course.is_believed else course % 360,
+            derived_speed if is_derived else speed,
+            derived_course if course is None or not self._course.is_believed else course % 360,
             is_derived,
         )
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from navd.core.roads.geo import METRES_PER_DEGREE, UNITS_PER_DEGREE
+from navd.core.roads.model import road_of
 from navd.core.roads.packing import node_ids_at
 from navd.core.roads.roadmap import RoadMap
 from navd.core.roads.shapes import place_along
@@ -28,10 +29,12 @@ def annotate(
     along = np.append(0, np.cumsum(metres)) * leg.distance / max(metres.sum(), 1e-9)
     reached = leg.totals[:, METRES] + 1e-9 * np.arange(len(leg.totals))
     along[-1] = reached[-1]
-    seconds, weights = (np.interp(along, reached, leg.totals[:, own]) for own in (SECONDS, WEIGHT))
-    own = np.diff(leg.totals, axis=0)
-    usual_s = own[:, METRES] / road_map.graph.speed[leg.segments]
-    levels = sum(usual_s < share * own[:, MOVING_SECONDS] for share in LEVEL_SHARES)
+    seconds, weights = (
+        np.interp(along, reached, leg.totals[:, part]) for part in (SECONDS, WEIGHT)
+    )
+    part = np.diff(leg.totals, axis=0)
+    usual_s = part[:, METRES] / road_map.graph.speed[leg.segments]
+    levels = sum(usual_s < share * part[:, MOVING_SECONDS] for share in LEVEL_SHARES)
     levels = np.where(leg.totals[1:, IS_CLOSED], LEVELS.index("closed"), levels)
     limits = [road_map.speed_limit(segment, time) for segment in leg.segments.tolist()]
     limits = [0.0 if limit == math.inf else limit and round(limit, 3) for limit in limits]
@@ -50,7 +53,7 @@ def annotate(
 
 def _nodes(road_map: RoadMap, leg: Leg, points: Array) -> list[int]:
     """The first and the last are those just outside the leg, as in OSRM."""
-    graph, roads = road_map.graph, leg.segments >> 1
+    graph, roads = road_map.graph, road_of(leg.segments)
     spans = map(np.arange, graph.first_point[roads], graph.first_point[roads + 1])
     passed = np.concatenate(list(spans))
     numbers = dict(zip(map(tuple, graph.points[passed].tolist()), passed.tolist(), strict=True))
@@ -58,5 +61,5 @@ def _nodes(road_map: RoadMap, leg: Leg, points: Array) -> list[int]:
     before = place_along(graph, first, leg.start_share)[3]
     after = place_along(graph, last, leg.end_share)[3] + (-1 if last & 1 else 1)
     inner = np.rint(points[1:-1] * UNITS_PER_DEGREE).astype(int).tolist()
-    own = [before, *(numbers.get(tuple(place), before) for place in inner), after]
-    return node_ids_at(road_map.stored, np.array(own)).tolist()
+    indexes = [before, *(numbers.get(tuple(place), before) for place in inner), after]
+    return node_ids_at(road_map.stored, np.array(indexes)).tolist()

@@ -6,7 +6,7 @@ from navd.core.guidance.course import Course
 from navd.core.guidance.deviation import Deviation
 from navd.core.matching.tracker import Car
 from navd.core.roads.geo import distance_m
-from navd.core.roads.model import MOTORWAY
+from navd.core.roads.model import MOTORWAY, road_of
 from navd.core.roads.roadmap import RoadMap
 
 _AT_THE_DOOR_M = 15.0
@@ -40,7 +40,7 @@ class Arrival:
         metres = min(distance_m(*car.fix[:2], *place) for place in (self._place, (lat, lon)))
         spot = car.match.spot
         is_near = metres <= _NEAR_M and not (
-            spot and self._map.graph.flags[spot.segment >> 1] & MOTORWAY
+            spot and self._map.graph.flags[road_of(spot.segment)] & MOTORWAY
         )
 
         if not (is_near and car.match.is_still):
@@ -61,7 +61,7 @@ class Arrival:
         if spot is None:
             return _PARKED_S
         if deviation.is_astray or spot.segment not in course.segments:
-            to_end_m = (1 - spot.share) * self._map.graph.length[spot.segment >> 1]
+            to_end_m = (1 - spot.share) * self._map.graph.length[road_of(spot.segment)]
             is_waiting = bool(self._map.stored.delay[spot.segment] and to_end_m < _QUEUE_M)
         else:
             is_waiting = left_m > _STILL_TO_GO_M or course.has_signals_within(_QUEUE_M)

@@ -11,7 +11,7 @@ import numpy as np
 from navd.core.guidance.response import jams_on
 from navd.core.matching.matcher import Spot
 from navd.core.matching.tracker import posted
-from navd.core.roads.model import ROUNDABOUT
+from navd.core.roads.model import ROUNDABOUT, road_of
 from navd.core.roads.roadmap import RoadMap
 from navd.core.routing.costs import Costs
 from navd.core.routing.legs import METRES, SECONDS, Leg, rest_of
@@ -49,7 +49,7 @@ class Course:
         self.cues: list[Cue] = []
         for number, (leg, end) in enumerate(zip(legs, self.leg_ends, strict=True)):
             starts = (leg.totals[:-1, METRES] + (end - leg.distance)).tolist()
-            undriven = leg.start_share * road_map.graph.length.item(leg.segments[0] >> 1)
+            undriven = leg.start_share * road_map.graph.length.item(road_of(leg.segments[0]))
             self._starts += starts
             self._origins += [starts[0] - undriven, *starts[1:]]
             steps = route.legs[number].steps
@@ -71,6 +71,7 @@ class Course:
 
     @property
     def left_s(self) -> float:
+        """The time to the destination, which gives the ETA."""
         return self._seconds.item(-1) - float(np.interp(self.at_m, self._metres, self._seconds))
 
     def segments_ahead(self) -> Iterator[int]:
@@ -90,7 +91,7 @@ class Course:
 
     def move_to(self, spot: Spot, low_m: float, expected_m: float, high_m: float) -> bool:
         """Find a spot between two distances, so that a route that crosses itself skips nothing."""
-        into_m = spot.share * self._map.graph.length.item(spot.segment >> 1)
+        into_m = spot.share * self._map.graph.length.item(road_of(spot.segment))
         found = []
         for piece in self._pieces_between(low_m, high_m):
             if self._listed[piece] == spot.segment:
@@ -122,7 +123,7 @@ class Course:
             return cue
         graph, last_exit_m = self._map.graph, cue.at_m
         piece = bisect.bisect_left(self._starts, cue.at_m - _ROUNDING_M)
-        while piece < len(self._listed) and graph.flags[self._listed[piece] >> 1] & ROUNDABOUT:
+        while piece < len(self._listed) and graph.flags[road_of(self._listed[piece])] & ROUNDABOUT:
             junction = graph.tail[self._listed[piece]]
             arms = graph.out[graph.first_out[junction] : graph.first_out[junction + 1]]
             if np.count_nonzero(graph.speed[arms]) > 1:
@@ -142,7 +143,7 @@ class Course:
         delay = self._map.stored.delay
         pieces = self._pieces_between(self.at_m, self.at_m + metres)
         ends = (
-            (self._listed[p], self._origins[p] + self._map.graph.length[self._listed[p] >> 1])
+            (self._listed[p], self._origins[p] + self._map.graph.length[road_of(self._listed[p])])
             for p in pieces
         )
         return any(delay[segment] and end_m <= self.at_m + metres for segment, end_m in ends)
@@ -150,7 +151,7 @@ class Course:
     def retime(self, costs: Costs) -> float:
         """Time what is left under new traffic. Returns its weight: infinite if it is blocked."""
         first = bisect.bisect_right(self._first_piece, self.piece) - 1
-        length = self._map.graph.length.item(self._listed[self.piece] >> 1)
+        length = self._map.graph.length.item(road_of(self._listed[self.piece]))
         share = min(max((self.at_m - self._origins[self.piece]) / length, 0.0), 1.0)
         legs = [
             rest_of(

@@ -22,7 +22,7 @@ from navd.core.guidance.maneuver_kinds import (
     TURN,
     UTURN,
 )
-from navd.core.roads.geo import jit_turn_angle
+from navd.core.roads.geo import turn_angle
 from navd.core.roads.graph import Graph, arrival_bearing
 from navd.core.roads.model import (
     DESTINATION_FORWARD,
@@ -34,8 +34,10 @@ from navd.core.roads.model import (
     PRIVATE_FORWARD,
     ROUNDABOUT,
     Kind,
+    reverse,
+    road_of,
 )
-from navd.support.jit import Array, inlined
+from navd.support.jit import Int32Array, UInt8Array, inlined
 
 # Degrees from straight on.
 _STRAIGHT = 20.0
@@ -48,12 +50,12 @@ _CLEARLY_WIDER = 30.0
 class Signs(NamedTuple):
     """What a driver sees of the roads, besides their shape."""
 
-    road_way: Array
-    road_label: Array
-    labels: Array
-    lane_facts: Array  # by `label_number`
-    marks: Array
-    exits: Array
+    road_way: Int32Array
+    road_label: Int32Array
+    labels: Int32Array
+    lane_facts: UInt8Array  # by `label_number`
+    marks: UInt8Array
+    exits: Int32Array
 
 
 class Junction(NamedTuple):
@@ -85,7 +87,7 @@ def classify(graph: Graph, signs: Signs, before: int, after: int) -> tuple[int, 
     direction = modifier_of(at.angle)
     if _boards_or_lands(at):
         return NOTIFICATION, direction
-    if after == before ^ 1 or at.is_nose:
+    if after == reverse(before) or at.is_nose:
         return CONTINUE, UTURN
     if at.was & ROUNDABOUT:
         return NONE if at.now & ROUNDABOUT else EXIT_ROUNDABOUT, direction
@@ -96,7 +98,7 @@ def classify(graph: Graph, signs: Signs, before: int, after: int) -> tuple[int, 
     if not at.has_rival:
         return END_OF_ROAD if _is_corner(at) else NONE, direction
     if _takes_a_ramp(at):
-        is_exit = graph.kind[before >> 1] <= graph.kind[after >> 1]
+        is_exit = graph.kind[road_of(before)] <= graph.kind[road_of(after)]
         return OFF_RAMP if is_exit else ON_RAMP, _side(at) if _splits(at) else direction
     if _is_narrow_fork(at) and at.is_between and not _is_main_branch(at):
         return FORK, STRAIGHT
@@ -233,25 +235,26 @@ def _side(at: Junction) -> int:
 @inlined
 def junction_at(graph: Graph, signs: Signs, before: int, after: int) -> Junction:
     junction, rank_before, rank = graph.tail[after], _rank(graph, before), _rank(graph, after)
-    if graph.flags[after >> 1] & ~graph.flags[before >> 1] & LINK:
+    if graph.flags[road_of(after)] & ~graph.flags[road_of(before)] & LINK:
         rank = max(rank, rank_before + 1)  # a ramp is never the main road
-    own, same_road = angle_between(graph, before, after), is_same_road(signs, before, after)
+    turned, same_road = angle_between(graph, before, after), is_same_road(signs, before, after)
     rival_rank, rival_angle, has_peer, road_goes_elsewhere, streets = -1, 360.0, False, False, 0
     rival_is_same_road = joins_a_road = is_ahead_left = is_ahead_right = False
     smallest_seen = max(rank_before, rank, 2 * Kind.LIVING_STREET.value + 1)
     is_divided = is_one_way(graph, before)
     for other in graph.out[graph.first_out[junction] : graph.first_out[junction + 1]]:
-        if other == after or other == before ^ 1:
+        if other == after or other == reverse(before):
             continue
         other_rank, is_same = _rank(graph, other), is_same_road(signs, before, other)
         if other_rank > smallest_seen or _is_drawn_twice(graph, after, other):
             continue
         streets += 1
-        if graph.flags[other >> 1] & ~graph.flags[before >> 1] & LINK:
+        if graph.flags[road_of(other)] & ~graph.flags[road_of(before)] & LINK:
             other_rank = max(other_rank, rank_before + 1)
         angle = angle_between(graph, before, other)
         joins_a_road |= (
-            graph.speed[other ^ 1] > 0 and abs(angle_between(graph, other ^ 1, after)) < _AHEAD
+            graph.speed[reverse(other)] > 0
+            and abs(angle_between(graph, reverse(other), after)) < _AHEAD
         )
         # Where a road's two carriageways join, the other one is no way on.
         is_way_back = (
@@ -260,24 +263,24 @@ def junction_at(graph: Graph, signs: Signs, before: int, after: int) -> Junction
             and same_road
             and is_one_way(graph, other)
             and not is_one_way(graph, after)
-            and abs(angle) > max(abs(own), _BEND)
+            and abs(angle) > max(abs(turned), _BEND)
         )
         if graph.speed[other] > 0 and abs(angle) < SHARP + _STRAIGHT and not is_way_back:
             if abs(angle) < abs(rival_angle):
                 rival_rank, rival_angle, rival_is_same_road = other_rank, angle, is_same
             has_peer |= other_rank <= rank
             road_goes_elsewhere |= is_same
-            is_ahead_left |= own - _AHEAD < angle < own
-            is_ahead_right |= own < angle < own + _AHEAD
+            is_ahead_left |= turned - _AHEAD < angle < turned
+            is_ahead_right |= turned < angle < turned + _AHEAD
     is_twin = same_road and is_divided and is_one_way(graph, after) and streets > 0
     return Junction(
-        graph.flags[before >> 1],
-        graph.flags[after >> 1],
+        graph.flags[road_of(before)],
+        graph.flags[road_of(after)],
         rank_before,
         rank,
-        own,
+        turned,
         same_road,
-        graph.kind[after >> 1] <= Kind.TRUNK.value,
+        graph.kind[road_of(after)] <= Kind.TRUNK.value,
         streets,
         rival_rank >= 0,
         rival_rank,
@@ -287,33 +290,33 @@ def junction_at(graph: Graph, signs: Signs, before: int, after: int) -> Junction
         rival_is_same_road,
         is_ahead_left and is_ahead_right,
         joins_a_road,
-        is_twin and abs(own) > SHARP - 10,
+        is_twin and abs(turned) > SHARP - 10,
     )
 
 
 @inlined
 def is_one_way(graph: Graph, segment: int) -> bool:
-    return graph.speed[segment] == 0 or graph.speed[segment ^ 1] == 0
+    return graph.speed[segment] == 0 or graph.speed[reverse(segment)] == 0
 
 
 @inlined
 def label_number(signs: Signs, segment: int) -> int:
     """As `RoadMap.label_numbered` takes it."""
-    return 2 * signs.road_label[segment >> 1] + (segment & 1)
+    return 2 * signs.road_label[road_of(segment)] + (segment & 1)
 
 
 @inlined
 def _is_drawn_twice(graph: Graph, one: int, other: int) -> bool:
     return (
-        graph.tail[other ^ 1] == graph.tail[one ^ 1]
-        and graph.length[other >> 1] == graph.length[one >> 1]
+        graph.tail[reverse(other)] == graph.tail[reverse(one)]
+        and graph.length[road_of(other)] == graph.length[road_of(one)]
         and graph.bearing[other] == graph.bearing[one]
     )
 
 
 @inlined
 def angle_between(graph: Graph, before: int, after: int) -> float:
-    return jit_turn_angle(arrival_bearing(graph, before), graph.bearing[after])
+    return turn_angle(arrival_bearing(graph, before), graph.bearing[after])
 
 
 @inlined
@@ -324,24 +327,27 @@ def modifier_of(angle: float) -> int:
 
 @inlined
 def is_driveway(graph: Graph, segment: int) -> bool:
-    flags = graph.flags[segment >> 1] >> (segment & 1)
-    is_small = graph.kind[segment >> 1] >= Kind.SERVICE.value
+    flags = graph.flags[road_of(segment)] >> (segment & 1)
+    is_small = graph.kind[road_of(segment)] >= Kind.SERVICE.value
     return is_small and flags & (PRIVATE_FORWARD | DESTINATION_FORWARD) != 0
 
 
 @inlined
 def _rank(graph: Graph, segment: int) -> int:
     """Lower for a bigger road. Small streets look alike."""
-    kind = graph.kind[segment >> 1]
+    kind = graph.kind[road_of(segment)]
     kind = Kind.UNCLASSIFIED.value if kind == Kind.RESIDENTIAL.value else kind
-    return 2 * kind + (graph.flags[segment >> 1] & LINK != 0) + is_driveway(graph, segment)
+    return 2 * kind + (graph.flags[road_of(segment)] & LINK != 0) + is_driveway(graph, segment)
 
 
 @inlined
 def is_same_road(signs: Signs, one: int, other: int) -> bool:
-    a, b = signs.labels[signs.road_label[one >> 1]], signs.labels[signs.road_label[other >> 1]]
+    a, b = (
+        signs.labels[signs.road_label[road_of(one)]],
+        signs.labels[signs.road_label[road_of(other)]],
+    )
     return (
-        signs.road_way[one >> 1] == signs.road_way[other >> 1]
+        signs.road_way[road_of(one)] == signs.road_way[road_of(other)]
         or (a[LABEL_NAME] != 0 and a[LABEL_NAME] == b[LABEL_NAME])
         or (a[LABEL_REF] != 0 and a[LABEL_REF] == b[LABEL_REF])
     )
@@ -352,7 +358,7 @@ def _merge_side(graph: Graph, before: int, after: int) -> int:
     """Towards the carriageway that the ramp joins."""
     junction = graph.tail[after]
     for other in graph.out[graph.first_out[junction] : graph.first_out[junction + 1]]:
-        if other != after and other != before ^ 1:
-            is_on_right = jit_turn_angle(graph.bearing[before ^ 1], graph.bearing[other]) < 0
+        if other != after and other != reverse(before):
+            is_on_right = turn_angle(graph.bearing[reverse(before)], graph.bearing[other]) < 0
             return SLIGHT_RIGHT if is_on_right else SLIGHT_LEFT
     return STRAIGHT

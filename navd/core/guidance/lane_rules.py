@@ -12,8 +12,8 @@ from navd.core.guidance.maneuver_kinds import (
     STRAIGHT,
 )
 from navd.core.roads.graph import Graph
-from navd.core.roads.model import ROUNDABOUT, Kind
-from navd.support.jit import Array, inlined
+from navd.core.roads.model import ROUNDABOUT, Kind, reverse, road_of
+from navd.support.jit import Int32Array, inlined
 
 _STOP_LINE_M = 35.0  # arrows may end this far from the junction's node, on either side of it
 # A lane that is shorter than this was added for the turn, so nobody is in it by mistake.
@@ -21,14 +21,14 @@ _POCKET_M, _FAST_POCKET_M = 150.0, 450.0
 
 
 @inlined
-def lanes_before(graph: Graph, signs: Signs, segments: Array, first: int, piece: int) -> int:
+def lanes_before(graph: Graph, signs: Signs, segments: Int32Array, first: int, piece: int) -> int:
     """The segment, from the piece `first` on, whose arrows are for a junction; or -1."""
     metres = 0.0
     for earlier in range(piece - 1, first - 1, -1):
         segment = segments[earlier]
         if signs.lane_facts[label_number(signs, segment)] & HAS_LANES:
             return segment if _is_near_its_ways_end(graph, signs, segment) else -1
-        metres += graph.length[segment >> 1]
+        metres += graph.length[road_of(segment)]
         if metres > _STOP_LINE_M:
             break
     return -1
@@ -36,26 +36,28 @@ def lanes_before(graph: Graph, signs: Signs, segments: Array, first: int, piece:
 
 @inlined
 def going_straight(
-    graph: Graph, signs: Signs, segments: Array, piece: int, lanes: int
+    graph: Graph, signs: Signs, segments: Int32Array, piece: int, lanes: int
 ) -> tuple[int, int]:
     """The type and modifier at a junction that would need no word but for its lanes."""
     before, after, leaving = segments[piece - 1], segments[piece], 0
-    junction, own = graph.tail[after], angle_between(graph, before, after)
+    junction, turned = graph.tail[after], angle_between(graph, before, after)
     for other in graph.out[graph.first_out[junction] : graph.first_out[junction + 1]]:
         if (
             other != after
-            and other != before ^ 1
+            and other != reverse(before)
             and graph.speed[other] > 0
             and not is_driveway(graph, other)
         ):
             leaving |= (
-                SOME_LEAVE_RIGHT if angle_between(graph, before, other) > own else SOME_LEAVE_LEFT
+                SOME_LEAVE_RIGHT
+                if angle_between(graph, before, other) > turned
+                else SOME_LEAVE_LEFT
             )
     facts = signs.lane_facts[label_number(signs, lanes)]
-    if not facts & leaving or graph.flags[after >> 1] & ROUNDABOUT or abs(own) > 45:
+    if not facts & leaving or graph.flags[road_of(after)] & ROUNDABOUT or abs(turned) > 45:
         return NONE, STRAIGHT
     is_fast, metres = (
-        graph.kind[before >> 1] <= Kind.TRUNK.value,
+        graph.kind[road_of(before)] <= Kind.TRUNK.value,
         _marked_metres(graph, signs, segments, piece, facts),
     )
     if facts & MOST_LEAVE and metres >= _POCKET_M:
@@ -66,12 +68,14 @@ def going_straight(
 
 
 @inlined
-def _marked_metres(graph: Graph, signs: Signs, segments: Array, piece: int, facts: int) -> float:
+def _marked_metres(
+    graph: Graph, signs: Signs, segments: Int32Array, piece: int, facts: int
+) -> float:
     """How far the route has run between such lanes. It is huge if that is from its start."""
     metres = 0.0
     for earlier in range(piece - 1, -1, -1):
         if signs.lane_facts[label_number(signs, segments[earlier])] == facts:
-            metres += graph.length[segments[earlier] >> 1]
+            metres += graph.length[road_of(segments[earlier])]
         elif metres > 0:
             return metres
     return metres if metres >= _POCKET_M else 1e9
@@ -79,7 +83,7 @@ def _marked_metres(graph: Graph, signs: Signs, segments: Array, piece: int, fact
 
 @inlined
 def _is_near_its_ways_end(graph: Graph, signs: Signs, segment: int) -> bool:
-    road, step, metres = segment >> 1, -1 if segment & 1 else 1, 0.0
+    road, step, metres = road_of(segment), -1 if segment & 1 else 1, 0.0
     while (
         0 <= road + step < len(graph.length) and signs.road_way[road + step] == signs.road_way[road]
     ):

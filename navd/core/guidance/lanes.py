@@ -21,7 +21,7 @@ _ENDINGS = {"merge_to_left": "slight left", "merge_to_right": "slight right"}
 class Exits(NamedTuple):
     """The roads that a car may take out of a junction."""
 
-    own: int  # counted from 0 on the left
+    taken: int  # counted from 0 on the left
     total: int
     has_straight: bool
 
@@ -62,7 +62,7 @@ def lanes_for(tag: str, modifier: int, exits: Exits, drives_on_left: bool) -> li
 
 def narrowed(lanes: list[Lane], later: list[Lane]) -> list[Lane]:
     """Of several lanes that would do, those that lead into the ones needed just afterwards."""
-    valid, needed = ([at for at, lane in enumerate(own) if lane.valid] for own in (lanes, later))
+    valid, needed = ([at for at, lane in enumerate(row) if lane.valid] for row in (lanes, later))
     is_left, is_right = needed[0] == 0, needed[-1] == len(later) - 1
     if is_left == is_right or len(valid) <= len(needed):
         return lanes
@@ -96,7 +96,7 @@ def _valid_lanes(lanes: dict[int, frozenset[int]], wanted: int, exits: Exits) ->
     turning = [arrow for arrow in arrows if arrow not in (UTURN, len(MODIFIERS))]
     # With an arrow for each road, their order says more than their angles.
     if not is_u_turn and len(turning) == exits.total > 1:
-        arrow = turning[exits.own]
+        arrow = turning[exits.taken]
         if (arrow - STRAIGHT) * side >= 0 and (
             abs(arrow - wanted) <= 1 or (unmarked and not exits.has_straight) or arrow != STRAIGHT
         ):
@@ -110,7 +110,7 @@ def _valid_lanes(lanes: dict[int, frozenset[int]], wanted: int, exits: Exits) ->
         is_beyond = (
             abs(side) == 1 < abs(arrow - STRAIGHT)
             and STRAIGHT in arrows
-            and 0 < exits.own < exits.total - 1
+            and 0 < exits.taken < exits.total - 1
         )
         if not is_beyond:
             valid = having(arrow)

@@ -28,9 +28,18 @@ from navd.core.guidance.maneuver_kinds import (
     UTURN,
 )
 from navd.core.roads.graph import Graph, kerb_side_of
-from navd.core.roads.model import LABEL_NAME, LINK, MINI_ROUNDABOUT, MOTORWAY, ROUNDABOUT, Kind
+from navd.core.roads.model import (
+    LABEL_NAME,
+    LINK,
+    MINI_ROUNDABOUT,
+    MOTORWAY,
+    ROUNDABOUT,
+    Kind,
+    reverse,
+    road_of,
+)
 from navd.core.roads.turns import place_on_ring
-from navd.support.jit import Array, inlined
+from navd.support.jit import Int32Array, Int64Array, inlined
 
 # Columns of a table of manoeuvres: the piece entered, the piece that the step is named after, and
 # the segment whose lanes lead to it, or -1. The last two hold what `classify` says, by piece.
@@ -46,15 +55,15 @@ _AHEAD, _TURNED_BACK = 35.0, 150.0  # degrees
 
 @inlined
 def find_maneuvers(
-    graph: Graph, signs: Signs, segments: Array, turns_round: bool, table: Array
+    graph: Graph, signs: Signs, segments: Int32Array, turns_round: bool, table: Int64Array
 ) -> int:
     """From the departure to the arrival, whose piece is the one beyond the last.
 
     `table` needs two more rows than there are segments. Returns how many it used.
     """
     for piece in range(1, len(segments)):
-        own = classify(graph, signs, segments[piece - 1], segments[piece])
-        table[piece, _OWN_TYPE], table[piece, _OWN_MODIFIER] = own
+        verdict = classify(graph, signs, segments[piece - 1], segments[piece])
+        table[piece, _OWN_TYPE], table[piece, _OWN_MODIFIER] = verdict
     _note(table[0], 0, 0, DEPART, -1, 0, -1)
     _note(table[1], 0, 0, CONTINUE, UTURN, 0, -1)
     count, piece = 1 + turns_round, 1
@@ -73,7 +82,7 @@ def find_maneuvers(
 
 @inlined
 def _note(
-    row: Array, piece: int, named: int, kind: int, modifier: int, exit_number: int, lanes: int
+    row: Int64Array, piece: int, named: int, kind: int, modifier: int, exit_number: int, lanes: int
 ) -> None:
     row[PIECE], row[NAMED_PIECE], row[TYPE] = piece, named, kind
     row[MODIFIER], row[EXIT], row[LANES] = modifier, exit_number, lanes
@@ -81,14 +90,14 @@ def _note(
 
 @inlined
 def _maneuver_at(
-    graph: Graph, signs: Signs, segments: Array, piece: int, table: Array
+    graph: Graph, signs: Signs, segments: Int32Array, piece: int, table: Int64Array
 ) -> tuple[int, int, int, int]:
     """The piece on which it ends, its type, its modifier and its exit's number."""
     before, after = segments[piece - 1], segments[piece]
     named, exit_number = piece, -1
-    if not graph.flags[before >> 1] & ROUNDABOUT:
+    if not graph.flags[road_of(before)] & ROUNDABOUT:
         if (
-            graph.flags[after >> 1] & ROUNDABOUT
+            graph.flags[road_of(after)] & ROUNDABOUT
             or place_on_ring(graph, after, kerb_side_of(graph, after)) >= 0
         ):
             named, exit_number = _way_out(graph, signs, segments, piece)
@@ -108,25 +117,28 @@ def _maneuver_at(
 
 
 @inlined
-def _back_across_a_median(graph: Graph, signs: Signs, segments: Array, piece: int) -> int:
+def _back_across_a_median(graph: Graph, signs: Signs, segments: Int32Array, piece: int) -> int:
     """The piece on the other carriageway; or else the one that was given."""
     before, metres, is_nameless = segments[piece - 1], 0.0, True
     leaves_its_road = abs(angle_between(graph, before, segments[piece])) > _AHEAD or (
-        graph.flags[segments[piece] >> 1] & ~graph.flags[before >> 1] & LINK != 0
+        graph.flags[road_of(segments[piece])] & ~graph.flags[road_of(before)] & LINK != 0
     )
     for later in range(
         piece + 1, len(segments) if leaves_its_road and is_one_way(graph, before) else 0
     ):
-        gap, onto = segments[later - 1] >> 1, segments[later]
+        gap, onto = road_of(segments[later - 1]), segments[later]
         metres += graph.length[gap]
         is_link = graph.flags[gap] & LINK != 0
         is_nameless &= is_link or signs.labels[signs.road_label[gap], LABEL_NAME] == 0
-        if metres > (_SLIP_ROAD_M if is_link else _MEDIAN_M) or graph.flags[onto >> 1] & ROUNDABOUT:
+        if (
+            metres > (_SLIP_ROAD_M if is_link else _MEDIAN_M)
+            or graph.flags[road_of(onto)] & ROUNDABOUT
+        ):
             break
         is_twin = is_same_road(signs, before, onto) or (
             is_nameless
-            and graph.kind[before >> 1] == graph.kind[onto >> 1]
-            and not graph.flags[onto >> 1] & LINK
+            and graph.kind[road_of(before)] == graph.kind[road_of(onto)]
+            and not graph.flags[road_of(onto)] & LINK
         )
         if (
             is_twin
@@ -139,23 +151,23 @@ def _back_across_a_median(graph: Graph, signs: Signs, segments: Array, piece: in
 
 @inlined
 def _as_one_junction(
-    graph: Graph, signs: Signs, segments: Array, piece: int, table: Array
+    graph: Graph, signs: Signs, segments: Int32Array, piece: int, table: Int64Array
 ) -> tuple[int, int, int]:
     """A manoeuvre, with those that follow it within a few metres or at a slip road's end."""
     before, metres = segments[piece - 1], 0.0
     named, kind, modifier = piece, table[piece, _OWN_TYPE], table[piece, _OWN_MODIFIER]
     side = modifier - STRAIGHT
     for later in range(piece + 1, len(segments)):
-        gap, onto = segments[later - 1] >> 1, segments[later]
+        gap, onto = road_of(segments[later - 1]), segments[later]
         metres += graph.length[gap]
         is_slip = graph.flags[gap] & LINK != 0 and graph.kind[gap] > Kind.MOTORWAY.value
         is_ring = place_on_ring(graph, onto, 1.0) >= 0 or signs.marks[onto] & MINI_ROUNDABOUT != 0
         next_kind, next_side = table[later, _OWN_TYPE], table[later, _OWN_MODIFIER] - STRAIGHT
-        is_own = is_ring or next_kind > MERGE or next_side == UTURN - STRAIGHT
+        is_distinct = is_ring or next_kind > MERGE or next_side == UTURN - STRAIGHT
         if (
             metres > (_SLIP_ROAD_M if is_slip else _ONE_JUNCTION_M)
-            or is_own
-            or graph.flags[onto >> 1] & MOTORWAY
+            or is_distinct
+            or graph.flags[road_of(onto)] & MOTORWAY
         ):
             break
         angle = angle_between(graph, before, onto)
@@ -168,7 +180,7 @@ def _as_one_junction(
             side * next_side > 0 and turns_further and abs(angle) < SHARP and next_kind != FORK
         ):
             break
-        if turns_further and not graph.flags[onto >> 1] & LINK:
+        if turns_further and not graph.flags[road_of(onto)] & LINK:
             kind = CONTINUE if is_same else TURN if kind in (FORK, CONTINUE) else kind
             named, modifier = later, whole if abs(whole - STRAIGHT) > abs(side) else modifier
         elif not is_silent:
@@ -177,24 +189,24 @@ def _as_one_junction(
 
 
 @inlined
-def _way_out(graph: Graph, signs: Signs, segments: Array, piece: int) -> tuple[int, int]:
+def _way_out(graph: Graph, signs: Signs, segments: Int32Array, piece: int) -> tuple[int, int]:
     """The first piece after a roundabout, and its exit's number; 0 if the route ends on it."""
     exits, entered_at = (
         1,
-        place_on_ring(graph, segments[piece - 1] ^ 1, kerb_side_of(graph, segments[piece])),
+        place_on_ring(graph, reverse(segments[piece - 1]), kerb_side_of(graph, segments[piece])),
     )
     for later in range(piece, len(segments)):
         onto, junction = segments[later], graph.tail[segments[later]]
-        leaves = not graph.flags[onto >> 1] & ROUNDABOUT
+        leaves = not graph.flags[road_of(onto)] & ROUNDABOUT
         left_at = place_on_ring(graph, onto, kerb_side_of(graph, onto)) if leaves else 360.0
         for other in graph.out[graph.first_out[junction] : graph.first_out[junction + 1]]:
-            is_road_out = graph.speed[other] > 0 and not graph.flags[other >> 1] & ROUNDABOUT
+            is_road_out = graph.speed[other] > 0 and not graph.flags[road_of(other)] & ROUNDABOUT
             # A car park's own way in looks like any other exit.
             if is_road_out and (is_one_way(graph, other) or not is_driveway(graph, other)):
                 at = place_on_ring(graph, other, kerb_side_of(graph, other))
                 exits += (
                     later > piece
-                    or (at > entered_at and graph.kind[other >> 1] < Kind.SERVICE.value)
+                    or (at > entered_at and graph.kind[road_of(other)] < Kind.SERVICE.value)
                 ) and at < left_at
         if leaves:
             return later, exits
@@ -206,15 +218,17 @@ def _exit_of_mini(graph: Graph, signs: Signs, before: int, after: int) -> int:
     """-1 for one with no side road, where there is nothing to say."""
     junction, exits, arms = graph.tail[after], 1, 0
     left_at = (
-        (graph.bearing[before ^ 1] - graph.bearing[after]) * kerb_side_of(graph, before) % 360.0
+        (graph.bearing[reverse(before)] - graph.bearing[after])
+        * kerb_side_of(graph, before)
+        % 360.0
     )
     for other in graph.out[graph.first_out[junction] : graph.first_out[junction + 1]]:
-        if other == after or other == before ^ 1 or not is_driveway(graph, other):
+        if other == after or other == reverse(before) or not is_driveway(graph, other):
             at = (
-                (graph.bearing[before ^ 1] - graph.bearing[other])
+                (graph.bearing[reverse(before)] - graph.bearing[other])
                 * kerb_side_of(graph, before)
                 % 360.0
             )
-            is_earlier = at > 0 and (at < left_at or after == before ^ 1)
+            is_earlier = at > 0 and (at < left_at or after == reverse(before))
             arms, exits = arms + 1, exits + (is_earlier and graph.speed[other] > 0)
-    return exits if arms > 2 or after == before ^ 1 else -1
+    return exits if arms > 2 or after == reverse(before) else -1

@@ -3,6 +3,7 @@
 from navd.core.guidance.itinerary import Choice
 from navd.core.guidance.trip_state import ActiveRoute
 from navd.core.matching.tracker import Car
+from navd.core.roads.model import reverse
 from navd.core.routing.legs import Leg
 
 TURNING_ROOM_M = 50.0  # how far a driver may need to go before turning round
@@ -79,4 +80,4 @@ def keeps_to_a_choice(chosen: list[Leg], best: list[Leg], choice: Choice) -> boo
 
 
 def _u_turns(leg: Leg) -> int:
-    return leg.turns_round + int((leg.segments[1:] == leg.segments[:-1] ^ 1).sum())
+    return leg.turns_round + int((leg.segments[1:] == reverse(leg.segments[:-1])).sum())

@@ -22,7 +22,7 @@ from navd.protocol import (
     TrafficMode,
     Waypoint,
 )
-from navd.support.jit import Array, kernel
+from navd.support.jit import Float32Array, Float64Array, Int32Array, kernel
 
 _CLOSED_LEVEL = LEVELS.index("closed")
 _BESIDE_M, _BESIDE_DEGREES = 4.0, 25.0  # a place nearer to the road or its line is on neither side
@@ -66,9 +66,9 @@ def describe_route(router: Router, legs: list[Leg], query: Query) -> Route:
         )
         for leg, (steps, *_) in zip(legs, described, strict=True)
     ]
-    for own, leg, shape in zip(route_legs, legs, described, strict=True):
+    for route_leg, leg, shape in zip(route_legs, legs, described, strict=True):
         if query.options.annotations:
-            own.annotation = annotate(router.map, leg, *shape[1:3], query.departure)
+            route_leg.annotation = annotate(router.map, leg, *shape[1:3], query.departure)
     return Route(
         distance=round(sum(leg.distance for leg in route_legs), 2),
         duration=round(sum(leg.duration for leg in route_legs), 2),
@@ -116,7 +116,13 @@ def _summary(steps: list[Step]) -> str:
 
 
 @kernel
-def _find_jams(free: Array, segments: Array, totals: Array, offset: float, jams: Array) -> int:
+def _find_jams(
+    free: Float32Array,
+    segments: Int32Array,
+    totals: Float64Array,
+    offset: float,
+    jams: Float64Array,
+) -> int:
     """Rows of start, length, level and delay."""
     count = previous = 0
     for piece in range(len(segments)):

@@ -26,13 +26,13 @@ from navd.core.guidance.maneuvers import (
     find_maneuvers,
 )
 from navd.core.roads.graph import Graph
-from navd.core.roads.model import FERRY, LABEL_LANES, LEFT_HAND, Kind
+from navd.core.roads.model import FERRY, LABEL_LANES, LEFT_HAND, Kind, reverse, road_of
 from navd.core.roads.roadmap import RoadMap
 from navd.core.roads.shapes import place_along, room_for_shape, trace
 from navd.core.roads.turns import Turns
 from navd.core.routing.legs import MOVING_SECONDS, Leg
 from navd.protocol import Intersection, LineString, Maneuver, Step
-from navd.support.jit import Array, inlined, kernel
+from navd.support.jit import Array, BoolArray, Float64Array, Int32Array, Int64Array, inlined, kernel
 from navd.support.polyline import encode_lines
 
 _MOST_ARMS = 8
@@ -63,14 +63,14 @@ class _Ends(NamedTuple):
 class _Sheet(NamedTuple):
     """What the kernel fills in. `facts` and `figures` have a column for each step."""
 
-    points: Array
-    piece_first: Array
-    maneuvers: Array
-    facts: Array
-    figures: Array  # metres, seconds, weight, longitude, latitude
-    bearings: Array  # of each step's arms in turn, clockwise from north
-    entries: Array  # whether each arm may be entered
-    spans: Array  # each step's first and last points; then a row for the whole leg
+    points: Float64Array
+    piece_first: Int64Array
+    maneuvers: Int64Array
+    facts: Int64Array
+    figures: Float64Array  # metres, seconds, weight, longitude, latitude
+    bearings: Int64Array  # of each step's arms in turn, clockwise from north
+    entries: BoolArray  # whether each arm may be entered
+    spans: Int64Array  # each step's first and last points; then a row for the whole leg
 
 
 def lines(points: Array, spans: Array, geometries: str) -> list[str] | list[LineString]:
@@ -104,7 +104,7 @@ def describe_leg(road_map: RoadMap, leg: Leg, geometries: str = "polyline6") -> 
     steps: list[Step] = []
     columns = *sheet.facts[:, :count].tolist(), *sheet.figures[:, :count].tolist(), geometry
     for (
-        kind, modifier, exit_number, piece, exit_text, own_label, lanes, flags, is_major,
+        kind, modifier, exit_number, piece, exit_text, step_label, lanes, flags, is_major,
         exits_left, exits, has_straight,
         first_arm, beyond_arm, entered_by, out, before, after,
         metres, seconds, weight, lon, lat, line,
@@ -128,7 +128,7 @@ def describe_leg(road_map: RoadMap, leg: Leg, geometries: str = "polyline6") -> 
         maneuver = Maneuver(
             TYPES[kind], at.location, before, after, _TURNS[modifier], exit_number or None
         )
-        name, ref, sign, _ = label(own_label)
+        name, ref, sign, _ = label(step_label)
         step = Step(
             metres,
             seconds,
@@ -145,9 +145,9 @@ def describe_leg(road_map: RoadMap, leg: Leg, geometries: str = "polyline6") -> 
             step.major = bool(is_major)
             step.destinations, step.exits = sign, road_map.text(exit_text) if exit_text else ""
         if kind == ENTER_ROUNDABOUT:
-            own_name = road_map.label(segments.item(piece)).name
-            if own_name and own_name not in (name, road_map.label(segments.item(piece - 1)).name):
-                maneuver.type, step.rotary_name = "rotary", own_name
+            ring_name = road_map.label(segments.item(piece)).name
+            if ring_name and ring_name not in (name, road_map.label(segments.item(piece - 1)).name):
+                maneuver.type, step.rotary_name = "rotary", ring_name
         steps.append(step)
     if has_lanes:
         _look_ahead_in_lanes(steps)
@@ -177,7 +177,7 @@ def _signs_of(road_map: RoadMap) -> Signs:
 
 
 @inlined
-def _exit_text(exits: Array, segment: int) -> int:
+def _exit_text(exits: Int32Array, segment: int) -> int:
     """The number of the text with a ramp's exit number, or 0."""
     low, high = 0, len(exits)
     while low < high:
@@ -191,8 +191,8 @@ def _fill(
     graph: Graph,
     turns: Turns,
     signs: Signs,
-    segments: Array,
-    totals: Array,
+    segments: Int32Array,
+    totals: Float64Array,
     ends: _Ends,
     sheet: _Sheet,
 ) -> tuple[int, int, int]:
@@ -218,11 +218,11 @@ def _fill(
         named = segments[table[step, NAMED_PIECE]]
         facts[_EXIT_TEXT] = _exit_text(signs.exits, named)
         facts[_LABEL], facts[_LANES] = label_number(signs, named), -1
-        facts[_FLAGS] = graph.flags[named >> 1]
-        facts[_IS_MAJOR] = graph.kind[named >> 1] <= Kind.TRUNK.value
+        facts[_FLAGS] = graph.flags[road_of(named)]
+        facts[_IS_MAJOR] = graph.kind[road_of(named)] <= Kind.TRUNK.value
         if 0 < piece < len(segments):
             before = segments[piece - 1]
-            _describe_junction(graph, turns, before ^ 1, segments[piece], sheet, facts)
+            _describe_junction(graph, turns, reverse(before), segments[piece], sheet, facts)
             if table[step, LANES] >= 0:
                 facts[_LANES] = label_number(signs, table[step, LANES])
                 _count_exits(graph, turns, before, segments[piece], facts)
@@ -236,7 +236,7 @@ def _fill(
 
 
 @inlined
-def _describe_end(bearing: int, turns_round: bool, sheet: _Sheet, facts: Array) -> None:
+def _describe_end(bearing: int, turns_round: bool, sheet: _Sheet, facts: Int64Array) -> None:
     arm, facing = facts[_FIRST_ARM], (bearing + 180 * turns_round) % 360
     if facts[_KIND] == ARRIVE:
         values = (bearing + 180) % 360, 0, -1, bearing, 0
@@ -250,7 +250,7 @@ def _describe_end(bearing: int, turns_round: bool, sheet: _Sheet, facts: Array) 
 
 @inlined
 def _describe_junction(
-    graph: Graph, turns: Turns, back: int, onto: int, sheet: _Sheet, facts: Array
+    graph: Graph, turns: Turns, back: int, onto: int, sheet: _Sheet, facts: Int64Array
 ) -> None:
     junction, first = graph.tail[onto], facts[_FIRST_ARM]
     arms = graph.out[graph.first_out[junction] : graph.first_out[junction + 1]]
@@ -264,7 +264,7 @@ def _describe_junction(
         order = min(order, _MOST_ARMS - 1)
         sheet.bearings[first + order], sheet.entries[first + order] = (
             bearing,
-            _may_turn(turns, back ^ 1, arm),
+            _may_turn(turns, reverse(back), arm),
         )
         if arm == back:
             facts[_IN] = order
@@ -273,11 +273,11 @@ def _describe_junction(
 
 
 @inlined
-def _count_exits(graph: Graph, turns: Turns, before: int, after: int, facts: Array) -> None:
+def _count_exits(graph: Graph, turns: Turns, before: int, after: int, facts: Int64Array) -> None:
     facts[_EXITS_LEFT] = facts[_EXITS] = facts[_HAS_STRAIGHT] = 0
     for turn in range(turns.first[before], turns.first[before + 1]):
         other = turns.segment[turns.next_state[turn]]
-        if other == after or (other != before ^ 1 and not is_driveway(graph, other)):
+        if other == after or (other != reverse(before) and not is_driveway(graph, other)):
             angle = angle_between(graph, before, other)
             facts[_EXITS] += 1
             facts[_EXITS_LEFT] += angle < angle_between(graph, before, after)

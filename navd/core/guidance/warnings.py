@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from navd.core.roads.model import FORD, PRIVATE_FORWARD, PRIVATE_GATE
+from navd.core.roads.model import FORD, PRIVATE_FORWARD, PRIVATE_GATE, road_of
 from navd.core.roads.roadmap import RoadMap
 from navd.core.routing.costs import RESTRICTED_ENTRY_S
 from navd.core.routing.legs import METRES, Leg
@@ -53,7 +53,7 @@ def warnings_of(road_map: RoadMap, plan: Plan, route: Route) -> list[str]:
 def ends_on_a_private_road(road_map: RoadMap, leg: Leg) -> bool:
     """Or behind a private gate."""
     last = leg.segments.item(-1)
-    if road_map.graph.flags.item(last >> 1) >> (last & 1) & PRIVATE_FORWARD:
+    if road_map.graph.flags.item(road_of(last)) >> (last & 1) & PRIVATE_FORWARD:
         return True
     if leg.weight < RESTRICTED_ENTRY_S:
         return False

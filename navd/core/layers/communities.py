@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from navd.core.roads.graph import group_by
-from navd.support.jit import Array, kernel
+from navd.support.jit import Array, Float64Array, Int32Array, kernel
 
 _MOST_SWEEPS = 64
 _LEAST_GAIN = 1e-12  # of a node's own weight; below that, rounding could move it to and fro
@@ -25,8 +25,8 @@ class Network(NamedTuple):
 
 
 class _Degrees(NamedTuple):
-    inward: Array
-    outward: Array
+    inward: Float64Array
+    outward: Float64Array
 
 
 def cluster(network: Network) -> Array:
@@ -34,11 +34,11 @@ def cluster(network: Network) -> Array:
     nodes, source, target, weight = network
     first, members = group_by(np.concatenate((source, target)), nodes)
     neighbour = np.concatenate((target, source)).astype(np.int32)[members]
-    own = _Degrees(_sums(target, weight, nodes), _sums(source, weight, nodes))
+    degrees = _Degrees(_sums(target, weight, nodes), _sums(source, weight, nodes))
     community = np.arange(nodes, dtype=np.int32)
-    shared = _Degrees(own.inward.copy(), own.outward.copy())
+    shared = _Degrees(degrees.inward.copy(), degrees.outward.copy())
     both_ways = np.concatenate((weight, weight)).astype(np.float64)[members]
-    _move_nodes(first, neighbour, both_ways, own, shared, np.zeros(nodes), community)
+    _move_nodes(first, neighbour, both_ways, degrees, shared, np.zeros(nodes), community)
     return renumber(community)
 
 
@@ -71,13 +71,13 @@ def _sums(keys: Array, weight: Array, groups: int) -> Array:
 
 @kernel
 def _move_nodes(
-    first: Array,
-    neighbour: Array,
-    weight: Array,
-    own: _Degrees,
+    first: Int32Array,
+    neighbour: Int32Array,
+    weight: Float64Array,
+    degrees: _Degrees,
     shared: _Degrees,
-    pull: Array,
-    community: Array,
+    pull: Float64Array,
+    community: Int32Array,
 ) -> None:
     """The gain is derived from equation 9, so it counts a community's whole in- and out-weight.
 
@@ -85,11 +85,11 @@ def _move_nodes(
     """
     total = 0.0
     for node in range(len(community)):
-        total += own.inward[node]
+        total += degrees.inward[node]
     for _ in range(_MOST_SWEEPS):
         moves = 0
         for node in range(len(community)):
-            home, inward, outward = community[node], own.inward[node], own.outward[node]
+            home, inward, outward = community[node], degrees.inward[node], degrees.outward[node]
             shared.inward[home] -= inward
             shared.outward[home] -= outward
             for edge in range(first[node], first[node + 1]):

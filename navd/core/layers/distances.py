@@ -1,6 +1,6 @@
-"""The distance from any junction to a set of targets, up and down the layers.
+"""The distance from any junction to a set of targets, up and down the CCH.
 
-Where a junction has weights of its own, each column holds for a longer window of time. A route that
+Where a junction has timed weights, each column holds for a longer window of time. A route that
 weighs no more than some bound, and still has a distance to go, has taken no longer than the bound
 less that distance. So each arc takes the first column whose window reaches that far. That bounds
 each road's speed for the time at which this trip can reach it, much as Werner and Zeitz do.
@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from navd.core.layers.hierarchy import DOWN, NO_PARENT, UNREACHABLE, UP, Hierarchy, arcs_up
+from navd.core.layers.hierarchy import CCH, DOWN, NO_PARENT, UNREACHABLE, UP, arcs_up
 from navd.core.layers.weights import Weights
-from navd.support.jit import LANES, Array, inlined
+from navd.support.jit import LANES, Float64Array, Int32Array, UInt8Array, inlined
 
 MOST_TARGETS = 32
 
 
 class Columns(NamedTuple):
-    least_left: Array  # for each column, the least distance to go at which it holds
+    least_left: Float64Array  # for each column, the least distance to go at which it holds
     penalty: int  # whole multiples of this in a distance take no time
 
 
@@ -28,15 +28,15 @@ class Distances(NamedTuple):
     It starts as zeros, so that only the part which a search reaches takes memory.
     """
 
-    nearness: Array  # by junction: UNREACHABLE less the distance going only downwards
-    stamp: Array  # by junction: the number of the query that `known` is for
-    known: Array
-    column: Array  # by junction: that of the arcs which end at it
-    stack: Array
+    nearness: Int32Array  # by junction: UNREACHABLE less the distance going only downwards
+    stamp: Int32Array  # by junction: the number of the query that `known` is for
+    known: Int32Array
+    column: UInt8Array  # by junction: that of the arcs which end at it
+    stack: Int32Array
 
 
-def new_distances(layers: Hierarchy) -> Distances:
-    junctions = len(layers.parent)
+def new_distances(cch: CCH) -> Distances:
+    junctions = len(cch.parent)
     return Distances(
         np.zeros(junctions, np.int32),
         np.zeros(junctions, np.int32),
@@ -53,7 +53,7 @@ def add_target(room: Distances, junction: int, distance: int) -> None:
 
 @inlined
 def spread_targets(
-    layers: Hierarchy, weights: Weights, columns: Columns, room: Distances, climbers: Array
+    cch: CCH, weights: Weights, columns: Columns, room: Distances, climbers: Int32Array
 ) -> int:
     """Carry distances up from the targets' junctions, `climbers`, through each ancestor once."""
     visited = 0
@@ -64,62 +64,62 @@ def spread_targets(
                 junction = climber
         if junction == NO_PARENT:
             return visited
-        here, place, visited = room.nearness[junction], _own_place(weights, junction), visited + 1
+        here, place, visited = room.nearness[junction], _timed_place(weights, junction), visited + 1
         if here and place:
             at = np.uint32(place + _column(columns, UNREACHABLE - here))
-            for arc in arcs_up(layers, junction):
-                head = np.uint32(layers.head[arc])
-                room.nearness[head] = max(room.nearness[head], here - weights.own[DOWN, at])
+            for arc in arcs_up(cch, junction):
+                head = np.uint32(cch.head[arc])
+                room.nearness[head] = max(room.nearness[head], here - weights.timed[DOWN, at])
                 at += np.uint32(LANES)
         elif here:
-            for arc in arcs_up(layers, junction):
-                head = np.uint32(layers.head[arc])
+            for arc in arcs_up(cch, junction):
+                head = np.uint32(cch.head[arc])
                 room.nearness[head] = max(room.nearness[head], here - weights.base[DOWN, arc])
         for slot in range(len(climbers)):
             if climbers[slot] == junction:
-                climbers[slot] = layers.parent[junction]
+                climbers[slot] = cch.parent[junction]
 
 
 @inlined
-def forget_target(layers: Hierarchy, room: Distances, junction: int) -> None:
+def forget_target(cch: CCH, room: Distances, junction: int) -> None:
     while junction != NO_PARENT:
         room.nearness[junction] = 0
-        junction = layers.parent[junction]
+        junction = cch.parent[junction]
 
 
 @inlined
 def distance_from(
-    layers: Hierarchy, weights: Weights, columns: Columns, room: Distances, query: int, start: int
+    cch: CCH, weights: Weights, columns: Columns, room: Distances, query: int, start: int
 ) -> tuple[int, int]:
     """The distance to the targets, and how many junctions it took to work that out."""
     depth, junction = 0, start
     while junction != NO_PARENT and room.stamp[junction] != query:
         room.stack[depth] = junction
-        junction, depth = layers.parent[junction], depth + 1
+        junction, depth = cch.parent[junction], depth + 1
     for slot in range(depth - 1, -1, -1):
         junction = room.stack[slot]
         # Kept to 32 bits, so that the loops take twice as many at once.
         best = np.int32(UNREACHABLE - room.nearness[junction])
-        at = np.uint32(_own_place(weights, junction))
+        at = np.uint32(_timed_place(weights, junction))
         if at:
-            for arc in arcs_up(layers, junction):
-                head = np.uint32(layers.head[arc])
+            for arc in arcs_up(cch, junction):
+                head = np.uint32(cch.head[arc])
                 best = min(
-                    best, np.int32(weights.own[UP, at + room.column[head]] + room.known[head])
+                    best, np.int32(weights.timed[UP, at + room.column[head]] + room.known[head])
                 )
                 at += np.uint32(LANES)
             room.column[junction] = _column(columns, int(best))
         else:
-            for arc in arcs_up(layers, junction):
-                head = np.uint32(layers.head[arc])
+            for arc in arcs_up(cch, junction):
+                head = np.uint32(cch.head[arc])
                 best = min(best, np.int32(weights.base[UP, arc] + room.known[head]))
         room.stamp[junction], room.known[junction] = query, best
     return room.known[start], depth
 
 
 @inlined
-def _own_place(weights: Weights, junction: int) -> int:
-    return weights.own_first[junction] if len(weights.own_first) else 0
+def _timed_place(weights: Weights, junction: int) -> int:
+    return weights.timed_first[junction] if len(weights.timed_first) else 0
 
 
 @inlined

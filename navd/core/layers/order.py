@@ -11,7 +11,7 @@ import numpy as np
 from navd.core.layers.communities import Network, cluster, merge, renumber
 from navd.core.roads.graph import group_by
 from navd.core.roads.heap import Heap, new_heap, pop, push
-from navd.support.jit import Array, inlined, kernel
+from navd.support.jit import Array, Int32Array, Int64Array, inlined, kernel
 
 _LEVEL_KEY = 1e9  # more than any degree
 
@@ -19,10 +19,10 @@ _LEVEL_KEY = 1e9  # more than any degree
 class _Lists(NamedTuple):
     """Each junction's remaining neighbours, as growable lists in one pool."""
 
-    start: Array
-    size: Array
-    room: Array
-    pool: Array
+    start: Int64Array
+    size: Int32Array
+    room: Int32Array
+    pool: Int32Array
 
 
 def contraction_ranks(junctions: int, ends: Array) -> tuple[Array, int]:
@@ -61,7 +61,12 @@ def _in_postorder(rank: Array, one: Array, other: Array) -> Array:
 
 @kernel
 def _number_subtrees(
-    first: Array, lower: Array, parent: Array, size: Array, spare: Array, place: Array
+    first: Int32Array,
+    lower: Int32Array,
+    parent: Int32Array,
+    size: Int32Array,
+    spare: Int32Array,
+    place: Int32Array,
 ) -> None:
     for junction in range(len(parent)):  # `spare` leads towards each junction's root so far
         for below in lower[first[junction] : first[junction + 1]]:
@@ -121,14 +126,16 @@ def _pair_up(network: Network) -> Array:
 
 
 @inlined
-def _priority(lists: _Lists, level: Array, junction: int) -> float:
+def _priority(lists: _Lists, level: Int32Array, junction: int) -> float:
     # A dead end goes first whatever its level, since contracting it joins nothing.
     degree = lists.size[junction]
     return degree + (level[junction] * _LEVEL_KEY if degree > 1 else 0.0)
 
 
 @kernel
-def _eliminate(lists: _Lists, used: int, level: Array, heap: Heap, seen: Array, rank: Array) -> int:
+def _eliminate(
+    lists: _Lists, used: int, level: Int32Array, heap: Heap, seen: Int64Array, rank: Int32Array
+) -> int:
     """Returns the number of arcs, or -1 if the pool or the heap is too small."""
     waiting = ranked = arcs = visit = 0
     for junction in range(len(rank)):
@@ -156,7 +163,9 @@ def _eliminate(lists: _Lists, used: int, level: Array, heap: Heap, seen: Array, 
 
 
 @inlined
-def _join(lists: _Lists, junction: int, gone: int, clique: Array, seen: Array, visit: int) -> None:
+def _join(
+    lists: _Lists, junction: int, gone: int, clique: Int32Array, seen: Int64Array, visit: int
+) -> None:
     """Replace `gone` in a junction's list by the neighbours that it had."""
     start = end = lists.start[junction]
     seen[junction] = visit

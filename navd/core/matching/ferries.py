@@ -8,7 +8,7 @@ import numpy as np
 from navd.core.gps.receiver import Fix
 from navd.core.matching.matcher import Match, Spot
 from navd.core.roads.geo import distance_m, turn_angle
-from navd.core.roads.model import FERRY
+from navd.core.roads.model import FERRY, road_of
 from navd.core.roads.roadmap import RoadMap
 from navd.core.roads.spatial import HIT_COLUMNS, HIT_DISTANCE, hits_among
 
@@ -32,7 +32,7 @@ class Crossing:
     def corrected(self, fix: Fix, match: Match, route: Iterable[int] | None) -> Match:
         """`route` is the segments that follow the car's."""
         spot = match.spot
-        if spot and self._map.graph.flags[spot.segment >> 1] & FERRY:
+        if spot and self._map.graph.flags[road_of(spot.segment)] & FERRY:
             self._aboard, self._fixes_ashore = spot, 0
             return match
         if match.is_wild or not len(self._roads) or (spot and not self._aboard):
@@ -41,7 +41,7 @@ class Crossing:
         if at_sea and spot:
             is_on_road = distance_m(*fix[:2], spot.lat, spot.lon) < _ON_A_ROAD_M
             self._fixes_ashore = (self._fixes_ashore + (not match.is_still)) * is_on_road
-            length = self._map.graph.length.item(at_sea.segment >> 1)
+            length = self._map.graph.length.item(road_of(at_sea.segment))
             is_in_port = min(at_sea.share, 1 - at_sea.share) * length < _LANDING_M
             at_sea = None if is_in_port or self._fixes_ashore >= _ASHORE_FIXES else at_sea
         self._aboard = at_sea
@@ -64,8 +64,8 @@ class Crossing:
                     math.inf if fix.course is None else abs(turn_angle(fix.course, spot.bearing))
                 )
                 if aboard:
-                    is_own = segment in (aboard.segment, planned)
-                    misfit = 0.0 if is_own else _OTHER_LINE_M * (1 + (angle > 90))
+                    is_same_line = segment in (aboard.segment, planned)
+                    misfit = 0.0 if is_same_line else _OTHER_LINE_M * (1 + (angle > 90))
                 else:
                     misfit = 0.0 if angle < _ALONG_DEGREES and 0 < share < 1 else math.inf
                 if graph.speed[segment] and row[HIT_DISTANCE] + misfit < least:

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from navd.core.roads.geo import jit_offset_m, jit_turn_angle
+from navd.core.roads.geo import offset_m, turn_angle
 from navd.core.roads.graph import Graph
-from navd.core.roads.model import Kind
+from navd.core.roads.model import Kind, reverse, road_of
 from navd.core.roads.spatial import (
     HIT_BEARING,
     HIT_COLUMNS,
@@ -26,7 +26,7 @@ from navd.core.roads.spatial import (
     roads_near,
 )
 from navd.core.roads.turns import TICKS_PER_SECOND, Turns
-from navd.support.jit import Array, inlined, kernel
+from navd.support.jit import Array, BoolArray, Float64Array, inlined, kernel
 
 # Columns of a table of candidates. Row 0 is off the roads.
 SEGMENT, SHARE, COST, LAT, LON, BEARING, EAST, NORTH, PARENT, ROUTE_M = range(10)
@@ -64,9 +64,9 @@ class Observation(NamedTuple):
 
 
 class Room(NamedTuple):
-    hits: Array
-    other_arm: Array  # one more hit
-    reached: Array
+    hits: Float64Array
+    other_arm: Float64Array  # one more hit
+    reached: Float64Array
 
 
 def new_room() -> Room:
@@ -82,10 +82,10 @@ def advance(
     boxes: Boxes,
     model: Model,
     room: Room,
-    on_route: Array,
+    on_route: BoolArray,
     seen: Observation,
-    before: Array,
-    now: Array,
+    before: Float64Array,
+    now: Float64Array,
 ) -> tuple[int, int]:
     """Fill `now` from `before`, which may be empty. Returns its rows, and the best of them."""
     count = _list_candidates(graph, boxes, room, seen, now)
@@ -118,7 +118,9 @@ def advance(
 
 
 @inlined
-def _list_candidates(graph: Graph, boxes: Boxes, room: Room, seen: Observation, now: Array) -> int:
+def _list_candidates(
+    graph: Graph, boxes: Boxes, room: Room, seen: Observation, now: Float64Array
+) -> int:
     now[0, SEGMENT], now[0, LAT], now[0, LON], now[0, ROUTE_M] = OFF_ROAD, seen.lat, seen.lon, 0.0
     count, radius_m = 1, min(30 + 4 * seen.sigma_m, 150.0)
     for nearest in room.hits[: roads_near(graph, boxes, seen.lat, seen.lon, radius_m, room.hits)]:
@@ -129,18 +131,18 @@ def _list_candidates(graph: Graph, boxes: Boxes, room: Room, seen: Observation, 
                 row[SHARE] = 1 - hit[HIT_SHARE] if back else hit[HIT_SHARE]
                 row[LAT], row[LON] = hit[HIT_LAT], hit[HIT_LON]
                 row[BEARING] = (hit[HIT_BEARING] + 180 * back) % 360
-                row[EAST], row[NORTH] = jit_offset_m(row[LAT], row[LON], seen.lat, seen.lon)
+                row[EAST], row[NORTH] = offset_m(row[LAT], row[LON], seen.lat, seen.lon)
                 count += 1
     return count
 
 
 @inlined
 def _likelier_arm(
-    graph: Graph, seen: Observation, nearest: Array, back: int, other: Array
+    graph: Graph, seen: Observation, nearest: Float64Array, back: int, other: Float64Array
 ) -> Array:
     """At a hairpin, a fix may lie nearer to the arm that runs the other way."""
     drawn = seen.course + 180.0 * back  # how the road would be drawn under the car
-    is_against = seen.course >= 0 and abs(jit_turn_angle(drawn, nearest[HIT_BEARING])) > 90
+    is_against = seen.course >= 0 and abs(turn_angle(drawn, nearest[HIT_BEARING])) > 90
     if is_against and nearest[HIT_DISTANCE] < _PLAUSIBLE_M:
         hit_facing(graph, int(nearest[HIT_ROAD]), seen.lat, seen.lon, drawn, other)
         if other[HIT_DISTANCE] < _PLAUSIBLE_M + seen.sigma_m:
@@ -155,7 +157,7 @@ def _heavy_tailed(squared: float) -> float:
 
 
 @inlined
-def _emission(model: Model, on_route: Array, seen: Observation, row: Array) -> float:
+def _emission(model: Model, on_route: BoolArray, seen: Observation, row: Float64Array) -> float:
     # Fixes less than a second apart share their error, so each counts for less.
     weight = min(seen.elapsed_s, 1.0)
     if row[SEGMENT] == OFF_ROAD:
@@ -165,7 +167,7 @@ def _emission(model: Model, on_route: Array, seen: Observation, row: Array) -> f
     cost += max(offset_m - _PLAUSIBLE_M - 2 * seen.sigma_m, 0.0) * _COST_PER_M_BEYOND
     if seen.course >= 0:
         spread = model.heading_degrees * (1 + 4 / max(seen.speed, 0.5))
-        cost += _heavy_tailed((jit_turn_angle(seen.course, row[BEARING]) / spread) ** 2)
+        cost += _heavy_tailed((turn_angle(seen.course, row[BEARING]) / spread) ** 2)
     if len(on_route) and not on_route[int(row[SEGMENT])]:
         cost += model.off_route_cost
     return weight * cost
@@ -173,21 +175,26 @@ def _emission(model: Model, on_route: Array, seen: Observation, row: Array) -> f
 
 @inlined
 def _reach(
-    graph: Graph, turns: Turns, model: Model, reached: Array, start: Array, most_m: float
+    graph: Graph,
+    turns: Turns,
+    model: Model,
+    reached: Float64Array,
+    start: Float64Array,
+    most_m: float,
 ) -> int:
     """The segments near a candidate, with the metres to their starts and the turns' cost."""
     reached[0, _REACHED_SEGMENT], reached[0, _REACHED_COST] = start[SEGMENT], 0.0
-    reached[0, _REACHED_M] = -start[SHARE] * graph.length[int(start[SEGMENT]) >> 1]
+    reached[0, _REACHED_M] = -start[SHARE] * graph.length[road_of(int(start[SEGMENT]))]
     count, at = 1, 0
     while at < count:
         segment = int(reached[at, _REACHED_SEGMENT])
-        metres = reached[at, _REACHED_M] + graph.length[segment >> 1]
+        metres = reached[at, _REACHED_M] + graph.length[road_of(segment)]
         for turn in range(turns.first[segment], turns.first[segment + 1] if metres < most_m else 0):
             onto = turns.segment[turns.next_state[turn]]
             cost = reached[at, _REACHED_COST]
             cost += model.turn_cost_per_s * turns.ticks[turn] / TICKS_PER_SECOND
-            is_smaller = graph.kind[onto >> 1] > max(
-                graph.kind[segment >> 1], Kind.RESIDENTIAL.value
+            is_smaller = graph.kind[road_of(onto)] > max(
+                graph.kind[road_of(segment)], Kind.RESIDENTIAL.value
             )
             cost += model.smaller_road_cost * is_smaller
             is_new = count < len(reached)
@@ -208,16 +215,19 @@ def _try_step(
     graph: Graph,
     model: Model,
     seen: Observation,
-    reached: Array,
-    before: Array,
+    reached: Float64Array,
+    before: Float64Array,
     row: int,
-    to: Array,
+    to: Float64Array,
 ) -> None:
     start = before[row]
-    east, north = jit_offset_m(start[LAT], start[LON], to[LAT], to[LON])
-    straight_m, into_m = math.hypot(east, north), to[SHARE] * graph.length[int(to[SEGMENT]) >> 1]
+    east, north = offset_m(start[LAT], start[LON], to[LAT], to[LON])
+    straight_m, into_m = (
+        math.hypot(east, north),
+        to[SHARE] * graph.length[road_of(int(to[SEGMENT]))],
+    )
     least, least_m = math.inf, 0.0
-    if int(to[SEGMENT]) == int(start[SEGMENT]) ^ 1:  # turned round in the road
+    if int(to[SEGMENT]) == reverse(int(start[SEGMENT])):  # turned round in the road
         least, least_m = 0.7 * model.leaving_cost, -1.0
     slack_m = model.detour_m * max(seen.elapsed_s, 1.0)
     for at in range(len(reached)):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from navd.core.evidence.traversals import PARKED_S
 from navd.core.matching.tracker import Car
-from navd.core.roads.model import FERRY
+from navd.core.roads.model import FERRY, road_of
 from navd.core.roads.roadmap import RoadMap
 from navd.core.roads.turns import turn_seconds
 
@@ -47,12 +47,12 @@ class Learner:
             self._is_sure |= car.match.margin >= _SURE_MARGIN
         else:
             length, pace = self._map.graph.length, elapsed / max(driven_m, 0.1)
-            rest_m = min((1 - before.share) * length.item(before.segment >> 1), driven_m)
+            rest_m = min((1 - before.share) * length.item(road_of(before.segment)), driven_m)
             seconds = self._seconds + rest_m * pace
             turn_s = turn_seconds(self._map.turns, before.segment, spot.segment)
             seconds = max(seconds - turn_s, _LEAST_MOVING_SHARE * seconds)
             done = self._finish(before.segment, car.time, self._metres + rest_m, seconds)
-            into_m = min(spot.share * length.item(spot.segment >> 1), driven_m)
+            into_m = min(spot.share * length.item(road_of(spot.segment)), driven_m)
             self._begin(into_m, into_m * pace)
             return done
         return None
@@ -62,8 +62,8 @@ class Learner:
 
     def _finish(self, segment: int, time: float, metres: float, seconds: float) -> Traversal | None:
         graph = self._map.graph
-        is_whole = metres >= _LEAST_SHARE * graph.length.item(segment >> 1) and seconds > 0
-        if self._is_sure and is_whole and not graph.flags[segment >> 1] & FERRY:
+        is_whole = metres >= _LEAST_SHARE * graph.length.item(road_of(segment)) and seconds > 0
+        if self._is_sure and is_whole and not graph.flags[road_of(segment)] & FERRY:
             # Routes add the wait at the junction themselves.
             moving_s = max(
                 seconds - self._map.turns.wait.item(segment), _LEAST_MOVING_SHARE * seconds

@@ -1,4 +1,4 @@
-"""Puts each fix on a road as it comes, using no later fix."""
+"""Online map matching: puts each fix on a road as it comes, using no later fix."""
 
 import math
 from typing import NamedTuple

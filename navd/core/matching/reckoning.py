@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from navd.core.matching.matcher import Spot
 from navd.core.roads.geo import turn_angle
+from navd.core.roads.model import reverse, road_of
 from navd.core.roads.roadmap import RoadMap
 from navd.core.roads.shapes import place_along
 
@@ -25,30 +26,32 @@ def roll(
     """
     planned = None if route is None else iter(route)
     passed, length = [start.segment], road_map.graph.length
-    metres += start.share * length.item(start.segment >> 1)
-    while metres > length.item(passed[-1] >> 1):
+    metres += start.share * length.item(road_of(start.segment))
+    while metres > length.item(road_of(passed[-1])):
         onward = likeliest_after(road_map, passed[-1]) if planned is None else next(planned, None)
         if onward is None:
             break
-        metres -= length.item(passed[-1] >> 1)
+        metres -= length.item(road_of(passed[-1]))
         passed.append(int(onward))
-    share = min(metres / length.item(passed[-1] >> 1), 1.0)
+    share = min(metres / length.item(road_of(passed[-1])), 1.0)
     return spot_at(road_map, passed[-1], share), passed
 
 
 def likeliest_after(road_map: RoadMap, segment: int) -> int | None:
     graph, turns = road_map.graph, road_map.turns
     onward = turns.segment[turns.next_state[turns.first[segment] : turns.first[segment + 1]]]
-    options = [other for other in onward.tolist() if other != segment ^ 1]
+    options = [other for other in onward.tolist() if other != reverse(segment)]
     if len(options) == 1:
         return options[0]
 
     def angle(other: int) -> float:
-        return abs(turn_angle(graph.bearing.item(segment ^ 1) + 180, graph.bearing.item(other)))
+        return abs(
+            turn_angle(graph.bearing.item(reverse(segment)) + 180, graph.bearing.item(other))
+        )
 
     def misfit(other: int) -> float:
-        is_same = road_map.road_label[other >> 1] == road_map.road_label[segment >> 1]
-        kind = graph.kind.item(other >> 1)
+        is_same = road_map.road_label[road_of(other)] == road_map.road_label[road_of(segment)]
+        kind = graph.kind.item(road_of(other))
         return angle(other) + _DEGREES_PER_KIND * kind - _DEGREES_FOR_SAME_LABEL * bool(is_same)
 
     return min(

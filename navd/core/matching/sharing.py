@@ -6,6 +6,7 @@ from navd.core.evidence.traversals import PARKED_S
 from navd.core.matching.learning import Learner, Traversal
 from navd.core.matching.tracker import Car
 from navd.core.roads.geo import distance_m
+from navd.core.roads.model import road_of
 from navd.core.roads.roadmap import RoadMap
 
 PRIVATE_M = 300.0
@@ -48,7 +49,7 @@ class Sharer:
     def _hold(self, passed: Traversal, car: Car) -> None:
         """A report names a whole road, so all of it must lie beyond the private stretch."""
         length = self._map.graph.length
-        since_m = length.item(passed.segment >> 1) + (car.match.driven_m or 0.0)
+        since_m = length.item(road_of(passed.segment)) + (car.match.driven_m or 0.0)
         recent = {s: at for s, at in self._shared_at.items() if abs(passed.time - at) < _AGAIN_S}
         if self._driven_m - since_m >= PRIVATE_M + _MARGIN_M and passed.segment not in recent:
             self._held.append((self._driven_m + PRIVATE_M + _MARGIN_M, passed))

@@ -7,11 +7,11 @@ import numpy as np
 
 from navd.core.evidence.traversals import PARKED_S, Traversals, joined_traversals
 from navd.core.matching.tracks import LAT, LON, LONGEST_GAP_S, TIME, Run, TrackMatcher
-from navd.core.roads.geo import jit_offset_m
-from navd.core.roads.model import FERRY
+from navd.core.roads.geo import offset_m
+from navd.core.roads.model import FERRY, road_of
 from navd.core.roads.roadmap import RoadMap
 from navd.core.roads.turns import TICKS_PER_SECOND, U_TURN_S, Turns
-from navd.support.jit import Array, inlined, kernel
+from navd.support.jit import Array, BoolArray, Float64Array, Int32Array, inlined, kernel
 
 USED = "used"
 STANDING = "parked, or waiting at a trip's end"
@@ -53,7 +53,7 @@ def _drives(track: Array, counts: Counter[str]) -> Iterator[Array]:
 def _time_run(road_map: RoadMap, run: Run, times: Array) -> Traversals:
     """The time between two points is shared out as the map expects it to be spent."""
     graph, segments = road_map.graph, run.segments
-    moving = graph.length[segments >> 1].astype(np.float64) / graph.speed[segments]
+    moving = graph.length[road_of(segments)].astype(np.float64) / graph.speed[segments]
     turning = np.zeros(len(segments))
     _find_turn_seconds(road_map.turns, segments, turning)
     expected = np.cumsum(np.append(0.0, moving + road_map.turns.wait[segments] + turning))
@@ -62,7 +62,7 @@ def _time_run(road_map: RoadMap, run: Run, times: Array) -> Traversals:
     # The first and last segments were driven only in part, and those at a U-turn may have been.
     whole, is_u_turn = slice(1, -1), turning >= U_TURN_S
     is_timed = ~(is_u_turn[:-2] | is_u_turn[whole]) & (
-        graph.flags[segments[whole] >> 1] & FERRY == 0
+        graph.flags[road_of(segments[whole])] & FERRY == 0
     )
     seconds = np.diff(entered) - turning[whole]
     return Traversals(
@@ -74,11 +74,11 @@ def _time_run(road_map: RoadMap, run: Run, times: Array) -> Traversals:
 
 
 @inlined
-def _last_within(track: Array, point: int, metres: float, step: int) -> int:
+def _last_within(track: Float64Array, point: int, metres: float, step: int) -> int:
     """The last of the points in a row, forwards or backwards, that stay near one."""
     lat, lon = track[point, LAT], track[point, LON]
     while 0 <= point + step < len(track):
-        east, north = jit_offset_m(lat, lon, track[point + step, LAT], track[point + step, LON])
+        east, north = offset_m(lat, lon, track[point + step, LAT], track[point + step, LON])
         if east * east + north * north > metres * metres:
             break
         point += step
@@ -86,7 +86,7 @@ def _last_within(track: Array, point: int, metres: float, step: int) -> int:
 
 
 @kernel
-def _clear_standing(track: Array, is_moving: Array) -> None:
+def _clear_standing(track: Float64Array, is_moving: BoolArray) -> None:
     is_moving[: _last_within(track, 0, _WAITING_M, 1)] = False
     is_moving[_last_within(track, len(track) - 1, _WAITING_M, -1) + 1 :] = False
     point = 0
@@ -101,7 +101,7 @@ def _clear_standing(track: Array, is_moving: Array) -> None:
 
 
 @kernel
-def _mark_ends_of_stays(track: Array, is_kept: Array) -> None:
+def _mark_ends_of_stays(track: Float64Array, is_kept: BoolArray) -> None:
     point = 0
     while point < len(track):
         last = _last_within(track, point, _SAME_PLACE_M, 1)
@@ -110,7 +110,7 @@ def _mark_ends_of_stays(track: Array, is_kept: Array) -> None:
 
 
 @kernel
-def _find_turn_seconds(turns: Turns, segments: Array, seconds: Array) -> None:
+def _find_turn_seconds(turns: Turns, segments: Int32Array, seconds: Float64Array) -> None:
     for piece in range(len(segments) - 1):
         for turn in range(turns.first[segments[piece]], turns.first[segments[piece] + 1]):
             if turns.segment[turns.next_state[turn]] == segments[piece + 1]:

@@ -8,7 +8,7 @@ from navd.core.gps.receiver import Fix
 from navd.core.matching.ferries import Crossing
 from navd.core.matching.matcher import Match, Matcher
 from navd.core.matching.reckoning import roll
-from navd.core.roads.model import TUNNEL
+from navd.core.roads.model import TUNNEL, road_of
 from navd.core.roads.roadmap import RoadMap
 from navd.protocol import Position, Road
 from navd.support.times import iso_time
@@ -88,7 +88,7 @@ class Tracker:
             return None
         elapsed = float(math.floor(seconds - car.seconds))
         segment = car.match.spot.segment
-        if road_map.graph.flags[segment >> 1] & TUNNEL:
+        if road_map.graph.flags[road_of(segment)] & TUNNEL:
             self._open_sky_s = 0.0
             if self._speed > 0:
                 self._speed = max(

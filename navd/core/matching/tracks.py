@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from navd.core.roads.geo import jit_offset_m
+from navd.core.roads.geo import offset_m
 from navd.core.roads.graph import Graph, place_of, point_span
 from navd.core.roads.heap import Heap, new_heap, pop, push
-from navd.core.roads.model import RESTRICTED, Kind
+from navd.core.roads.model import RESTRICTED, Kind, road_of
 from navd.core.roads.roadmap import RoadMap
 from navd.core.roads.spatial import (
     HIT_COLUMNS,
@@ -25,7 +25,7 @@ from navd.core.roads.spatial import (
     roads_near,
 )
 from navd.core.roads.turns import TICKS_PER_SECOND, Turns
-from navd.support.jit import Array, inlined, kernel
+from navd.support.jit import Array, Float64Array, Int32Array, Int64Array, inlined, kernel
 
 TIME, LAT, LON = range(3)  # columns of a track
 LONGEST_GAP_S = 90.0
@@ -56,19 +56,19 @@ class Run(NamedTuple):
 
 
 class _Buffers(NamedTuple):
-    hits: Array
-    candidates: Array  # by matched point
-    counts: Array  # of candidates
-    points: Array
-    pieces: Array
-    shares: Array
-    path: Array
+    hits: Float64Array
+    candidates: Float64Array  # by matched point
+    counts: Int64Array  # of candidates
+    points: Int64Array
+    pieces: Int64Array
+    shares: Float64Array
+    path: Int32Array
     heap: Heap
-    search: Array  # one number, which counts the searches
-    stamp: Array  # by segment: the search that the next three are for, which hold at its start
-    cost: Array
-    metres: Array
-    parent: Array  # a segment, or -1 - the candidate that the way began at
+    search: Int64Array  # one number, which counts the searches
+    stamp: Int64Array  # by segment: the search that the next three are for, which hold at its start
+    cost: Float64Array
+    metres: Float64Array
+    parent: Int32Array  # a segment, or -1 - the candidate that the way began at
 
 
 class TrackMatcher:
@@ -101,14 +101,16 @@ class TrackMatcher:
                 road_map.graph, road_map.turns, road_map.boxes, room, track, first
             )
             if count > 1:
-                own = (column[:count].copy() for column in (room.points, room.pieces, room.shares))
-                yield Run(room.path[:pieces].copy(), *own)
+                copies = (
+                    column[:count].copy() for column in (room.points, room.pieces, room.shares)
+                )
+                yield Run(room.path[:pieces].copy(), *copies)
             first = int(room.points[count - 1]) + 1 if count else first + 1
 
 
 @kernel
 def _match(
-    graph: Graph, turns: Turns, boxes: Boxes, room: _Buffers, track: Array, first: int
+    graph: Graph, turns: Turns, boxes: Boxes, room: _Buffers, track: Float64Array, first: int
 ) -> tuple[int, int]:
     """The run that starts at a point. Returns its numbers of points and of segments."""
     count = 0
@@ -127,7 +129,9 @@ def _match(
 
 
 @inlined
-def _list_candidates(graph: Graph, boxes: Boxes, room: _Buffers, point: Array, step: int) -> int:
+def _list_candidates(
+    graph: Graph, boxes: Boxes, room: _Buffers, point: Float64Array, step: int
+) -> int:
     count = 0
     for hit in room.hits[: roads_near(graph, boxes, point[LAT], point[LON], _RADIUS_M, room.hits)]:
         # Student's t with four degrees of freedom, since fixes among buildings stray far.
@@ -143,7 +147,7 @@ def _list_candidates(graph: Graph, boxes: Boxes, room: _Buffers, point: Array, s
 
 @inlined
 def _step(
-    graph: Graph, turns: Turns, room: _Buffers, track: Array, step: int, start: int, end: int
+    graph: Graph, turns: Turns, room: _Buffers, track: Float64Array, step: int, start: int, end: int
 ) -> bool:
     """Give a point's candidates their costs and parents. False if none can be reached.
 
@@ -151,7 +155,7 @@ def _step(
     """
     before, now = room.candidates[step - 1], room.candidates[step]
     last, point = track[room.points[step - 1]], track[room.points[step]]
-    east, north = jit_offset_m(last[LAT], last[LON], point[LAT], point[LON])
+    east, north = offset_m(last[LAT], last[LON], point[LAT], point[LON])
     elapsed = point[TIME] - last[TIME]
     # A longer way than this is a fault in the map or the fix, and would look like a fast car.
     most_m = min(1.4 * math.hypot(east, north) + 3 * elapsed, _FASTEST_MPS * elapsed) + 40
@@ -163,7 +167,7 @@ def _step(
     for row in range(room.counts[step - 1]):
         if (start < 0 or row == start) and before[row, _COST] < math.inf:
             segment, cost = int(before[row, _SEGMENT]), before[row, _COST]
-            metres = -before[row, _SHARE] * graph.length[segment >> 1]
+            metres = -before[row, _SHARE] * graph.length[road_of(segment)]
             best = min(best, _arrive(graph, targets, segment, cost, metres, most_m, row))
             cost += metres * _factor(graph, segment)
             waiting = _leave(graph, turns, room, point, segment, cost, metres, -1 - row, waiting)
@@ -185,21 +189,30 @@ def _step(
 
 @inlined
 def _factor(graph: Graph, segment: int) -> float:
-    if graph.kind[segment >> 1] >= Kind.SERVICE.value or graph.flags[segment >> 1] & RESTRICTED:
+    if (
+        graph.kind[road_of(segment)] >= Kind.SERVICE.value
+        or graph.flags[road_of(segment)] & RESTRICTED
+    ):
         return _SERVICE_FACTOR
-    return _STREET_FACTOR if graph.kind[segment >> 1] > Kind.TERTIARY.value else 1.0
+    return _STREET_FACTOR if graph.kind[road_of(segment)] > Kind.TERTIARY.value else 1.0
 
 
 @inlined
 def _arrive(
-    graph: Graph, targets: Array, segment: int, cost: float, metres: float, most_m: float, row: int
+    graph: Graph,
+    targets: Float64Array,
+    segment: int,
+    cost: float,
+    metres: float,
+    most_m: float,
+    row: int,
 ) -> float:
     """Try to end on a segment that starts `metres` from the last point. Returns the cost."""
     for target in targets:
         if target[_SEGMENT] == segment:
-            into_m = target[_SHARE] * graph.length[segment >> 1]
-            own_m = abs(into_m + min(metres, 0.0))
-            cost += own_m * _factor(graph, segment) + target[_FIT]
+            into_m = target[_SHARE] * graph.length[road_of(segment)]
+            piece_m = abs(into_m + min(metres, 0.0))
+            cost += piece_m * _factor(graph, segment) + target[_FIT]
             if -_BACKWARDS_M <= metres + into_m <= most_m and cost < target[_COST]:
                 target[_COST], target[_PARENT] = cost, row
             return target[_COST]
@@ -211,7 +224,7 @@ def _leave(
     graph: Graph,
     turns: Turns,
     room: _Buffers,
-    point: Array,
+    point: Float64Array,
     segment: int,
     cost: float,
     metres: float,
@@ -219,9 +232,9 @@ def _leave(
     waiting: int,
 ) -> int:
     """Queue the segments that follow one. `cost` and `metres` hold at its start."""
-    length = graph.length[segment >> 1]
+    length = graph.length[road_of(segment)]
     lat, lon = place_of(graph, point_span(graph, segment)[1])
-    east, north = jit_offset_m(lat, lon, point[LAT], point[LON])
+    east, north = offset_m(lat, lon, point[LAT], point[LON])
     rest = max(math.hypot(east, north) - _RADIUS_M, 0.0)
     for turn in range(turns.first[segment], turns.first[segment + 1]):
         onto = turns.segment[turns.next_state[turn]]
@@ -245,7 +258,9 @@ def _origin(room: _Buffers, segment: int) -> tuple[int, int]:
 
 
 @inlined
-def _trace(graph: Graph, turns: Turns, room: _Buffers, track: Array, count: int) -> tuple[int, int]:
+def _trace(
+    graph: Graph, turns: Turns, room: _Buffers, track: Float64Array, count: int
+) -> tuple[int, int]:
     """Choose each point's candidate, and search again between them for the segments."""
     row = 0
     for other in range(room.counts[count - 1]):

@@ -9,6 +9,7 @@ from navd.core.guidance.phrasing import Phrasebook
 from navd.core.matching.matcher import Spot
 from navd.core.matching.reckoning import likeliest_after
 from navd.core.matching.tracker import Car, posted
+from navd.core.roads.model import road_of
 from navd.core.roads.roadmap import RoadMap
 from navd.core.settings import Alerts
 from navd.protocol import Alert
@@ -57,7 +58,7 @@ class Alerter:
     def _camera(self, car: Car, spot: Spot, route: Iterable[int] | None) -> list[Alert]:
         cameras, length = self._map.stored.cameras, self._map.graph.length
         reach_m = max(_CAMERA_S * car.speed, _CAMERA_M) if car.speed > _SLOWEST_MPS else 0
-        start_m = -spot.share * length.item(spot.segment >> 1)
+        start_m = -spot.share * length.item(road_of(spot.segment))
         ahead = itertools.chain([spot.segment], self._likely(spot) if route is None else route)
         told = {
             row: at
@@ -75,7 +76,7 @@ class Alerter:
                     words = self._words("camera", distance=self._book.distance(metres))
                     limit = posted(self._map.speed_limit(segment, car.time))
                     return [Alert("camera", *words, limit, round(metres, 1))]
-            start_m += length.item(segment >> 1)
+            start_m += length.item(road_of(segment))
         return []
 
     def _likely(self, spot: Spot) -> Iterator[int]:

@@ -43,8 +43,8 @@ class BlockedRoads:
     def dated(self, at: float) -> dict[int, tuple[float, bool]]:
         """In the terms that `restore` takes."""
         lead_s, is_gps_time = self._clocks.time_at(at) - at, self._clocks.gps_lead_s is not None
-        own = {segment: (made + lead_s, is_gps_time) for segment, made in self.made_at.items()}
-        return {segment: (time, True) for segment, time in self._dated.items()} | own
+        present = {segment: (made + lead_s, is_gps_time) for segment, made in self.made_at.items()}
+        return {segment: (time, True) for segment, time in self._dated.items()} | present
 
     def stamp(self) -> object:
         """It changes when `dated` does, but for drift."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from navd.core.guidance.planning import place_of, stop_at
 from navd.core.roads.geo import METRES_PER_DEGREE
+from navd.core.roads.model import road_of
 from navd.core.roads.shapes import place_along
 from navd.core.routing.legs import METRES, Leg
 from navd.core.routing.router import Query, Router
@@ -57,6 +58,8 @@ def _marks(router: Router, leg: Leg, number: int) -> Array:
     for at_m in np.linspace(0, leg.distance, count).tolist():
         piece = min(int(np.searchsorted(metres, at_m, "right")), len(leg.segments)) - 1
         segment = leg.segments.item(piece)
-        share = (at_m - metres[piece]) / graph.length[segment >> 1] + leg.start_share * (piece == 0)
+        share = (at_m - metres[piece]) / graph.length[road_of(segment)] + leg.start_share * (
+            piece == 0
+        )
         rows.append((*place_along(graph, segment, float(share))[:2], number, leg.distance / count))
     return np.array(rows)

@@ -13,7 +13,7 @@ from navd.core.gps.port import Port as Port
 from navd.core.gps.receiver import Cycle
 from navd.core.guidance.itinerary import Itinerary, upgraded_itinerary
 from navd.core.settings import Settings
-from navd.core.traffic.reader import Receipt
+from navd.core.traffic.reader import HeldTiles
 from navd.core.traffic.road_keys import KEY_COLUMNS
 from navd.core.traffic.state import Moment
 
@@ -75,7 +75,7 @@ class Link(BaseEvent, frozen=True):
 
 
 class Tiles(BaseEvent, frozen=True):
-    receipt: Receipt
+    receipt: HeldTiles
     files: dict[str, bytes]
     received: Moment
 

@@ -67,10 +67,10 @@ class Finder:
                 raise InvalidValueError(
                     f"A place's text is over {_LONGEST_NAME} characters; shorten it."
                 )
-            if own := saved_as(self._saved, target):
-                away = round(distance_m(*near, own.lat, own.lon)) if near else None
+            if spot := saved_as(self._saved, target):
+                away = round(distance_m(*near, spot.lat, spot.lon)) if near else None
                 return Found(
-                    own.name, own.lat, own.lon, "saved", own.address, away, door=own.door
+                    spot.name, spot.lat, spot.lon, "saved", spot.address, away, door=spot.door
                 ), view
             if code := split_plus_code(target):
                 return _at(

@@ -137,9 +137,9 @@ class QueryContext(NamedTuple):
         near = self.trip.places[0].lat, self.trip.places[0].lon
         found = self.finder.any_of(params.query, near, _MOST_OF_A_KIND)
         found = found or [
-            own
-            for own in self.finder.search(params.query, near, params.limit)
-            if own.match != "poor"
+            hit
+            for hit in self.finder.search(params.query, near, params.limit)
+            if hit.match != "poor"
         ]
         ahead = with_detours(self.prepared.router, self.trip, self.forecast.speeds, found, True)
         return self._results(ahead[: params.limit], near)

@@ -51,5 +51,5 @@ class TimeAccount:
     def latest_credible(self, at: float) -> float:
         """What is dated later than this lies in the future, whichever clock is right."""
         floor = max(at + self.system_lead_s, EARLIEST_TIME + 365 * DAY_S)
-        own = self.gps_time(at) or self.remembered or floor
-        return own if floor < own < floor + _WILD_S else floor
+        known = self.gps_time(at) or self.remembered or floor
+        return known if floor < known < floor + _WILD_S else floor

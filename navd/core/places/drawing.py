@@ -20,7 +20,7 @@ from navd.core.roads.model import (
 from navd.core.roads.roadmap import RoadMap
 from navd.core.roads.spatial import roads_in_box
 from navd.protocol import Drawn, Feature
-from navd.support.jit import Array, kernel
+from navd.support.jit import Float64Array, Int32Array, Int64Array, UInt16Array, kernel
 from navd.support.polyline import encode_lines
 
 MOST_WAYS = 6_000  # in one reply; the most important are kept
@@ -72,7 +72,7 @@ def features_within(
     table, lines = road_map.stored.features, road_map.stored.feature_lines
     level = bisect.bisect_right(FEATURE_LEVELS_M, detail_m) - 1
     first, beyond = (
-        bisect.bisect_left(table[:, FEATURE_SORT], 256 * own) for own in (level, level + 1)
+        bisect.bisect_left(table[:, FEATURE_SORT], 256 * at) for at in (level, level + 1)
     )
     south, west, north, east = (degrees * UNITS_PER_DEGREE for degrees in bounds)
     low_y, low_x, high_y, high_x = table[first:beyond, FEATURE_BOUNDS:].T
@@ -91,13 +91,13 @@ def features_within(
 
 @kernel
 def _thin(
-    stored: Array,
-    first: Array,
-    beyond: Array,
-    flags: Array,
+    stored: Int32Array,
+    first: Int32Array,
+    beyond: Int32Array,
+    flags: UInt16Array,
     least: float,
-    points: Array,
-    spans: Array,
+    points: Float64Array,
+    spans: Int64Array,
 ) -> None:
     count = 0
     for way in range(len(first)):

@@ -126,15 +126,15 @@ def _words_for(place: Site) -> set[str]:
     words = set() if place.kind == STREET else set(words_of(place.kind))
     for name in f"{place.name};{place.other_names}".split(";"):
         words.update(
-            own := words_of(name), (form for word in words_in(name) for form in word.forms)
+            spelled := words_of(name), (form for word in words_in(name) for form in word.forms)
         )
-        foreign = [word for word in own if not is_latin(word)]
+        foreign = [word for word in spelled if not is_latin(word)]
         words.update(
             sound_of("".join(foreign[at : at + size]))
             for at in range(len(foreign))
             for size in ((1, 2, 3, 4) if is_ideograph(foreign[at]) else (1,))
         )
-        code = "".join(own)  # people leave the spaces out of these
+        code = "".join(spelled)  # people leave the spaces out of these
         if len(code) <= _LONGEST_CODE and any(map(str.isdigit, code)):
             words.add(code)
     return words - {""}
@@ -146,7 +146,9 @@ def _other_names(street_of: Array, point_text: Array, texts: list[str]) -> dict[
     pairs = np.column_stack((street_of, point_text))[point_text != 0]
     for street, text in np.unique(pairs, axis=0).tolist():
         names[street].update(texts[text].split(";"))
-    return {street: ";".join(sorted(own)[:_MOST_OTHER_NAMES]) for street, own in names.items()}
+    return {
+        street: ";".join(sorted(others)[:_MOST_OTHER_NAMES]) for street, others in names.items()
+    }
 
 
 def _distinct(

@@ -115,16 +115,20 @@ class Judge:
         """Nothing for a place that it has judged before."""
         hit = None if place in self._judged else self.named(place)
         self._judged.add(place)
-        return [self.account_for_the_rest(own) for own in self._on_its_street(hit)] if hit else []
+        return (
+            [self.account_for_the_rest(placed) for placed in self._on_its_street(hit)]
+            if hit
+            else []
+        )
 
     def named(self, place: int) -> Hit | None:
         """With the words taken that are its name, kind and street."""
         hit = self.hit_at(place)
         others = self._parts.map.text(self._parts.map.stored.places[place, PLACE_OTHERS])
         spelled = [
-            (own, number > 0)
+            (spelling, number > 0)
             for number, name in enumerate([hit.name, *others.split(";")])
-            if name and (own := self._spelling(name))
+            if name and (spelling := self._spelling(name))
         ]
         if not spelled:
             return None
@@ -216,8 +220,10 @@ class Judge:
     def _kinds_called(self, text: str) -> set[str]:
         """By a language's table, or by OpenStreetMap's own word."""
         for form in (text, text.removesuffix("s")):
-            own = self._parts.towns.kinds_by_word.get(form)
-            if kinds := vocabulary().kinds.get(form, set()) | ({own} if own else set()):
+            town_kinds = self._parts.towns.kinds_by_word.get(form)
+            if kinds := vocabulary().kinds.get(form, set()) | (
+                {town_kinds} if town_kinds else set()
+            ):
                 return kinds
         return set()
 
@@ -238,7 +244,7 @@ class Judge:
         starts.sort(key=lambda at: at > 0 and words[at - 1].text in units)
         numbers = [number_at(words, hit.free, at) for at in starts]
         numbers = [
-            own for own in numbers if not any(own[1].start in other[1][1:] for other in numbers)
+            pair for pair in numbers if not any(pair[1].start in other[1][1:] for other in numbers)
         ]
         for key, span in numbers[:3]:
             for house in self._parts.houses.numbered(hit.place, key)[:8]:
@@ -250,7 +256,7 @@ class Judge:
             if len(numbers) > 1 or self._postcode_places(text)
             for at in span
         }
-        if wanted := [own for own in numbers if own[1].start not in coded]:
+        if wanted := [pair for pair in numbers if pair[1].start not in coded]:
             hit.free -= set(wanted[0][1])
             hit.doubt(f"the map lacks number {wanted[0][0]}, so this is only the street", 0.17)
         yield hit

@@ -69,19 +69,19 @@ def parse_link(text: str) -> Link | None:
     link = text[found.start() :] if found.start() == 0 and "\n" not in text else found[0]
     plain = _ESCAPES.sub(_unescaped, link.replace("+", " ").replace("&amp;", "&"))
     views = (pattern.search(plain) for pattern in _VIEWS)
-    view = next((_point(own) for own in views if own and (float(own[1]) or float(own[2]))), None)
+    view = next((_point(hit) for hit in views if hit and (float(hit[1]) or float(hit[2]))), None)
     for pattern in _DESTINATIONS:
-        if (own := pattern.search(plain)) and pattern.groups == 2:
-            return Link(_point(own), view)
+        if (hit := pattern.search(plain)) and pattern.groups == 2:
+            return Link(_point(hit), view)
         if (
-            own
-            and (name := own[1].rpartition(" to:")[2].strip())
+            hit
+            and (name := hit[1].rpartition(" to:")[2].strip())
             and not name.startswith(("place.", "place_id:", "data="))
         ):
             return Link(parse_coordinates(name.partition("(")[0].rpartition("@")[2]) or name, view)
     for pattern, digits in _HALVINGS:
-        if own := pattern.search(link):
-            return Link(_halved(own[1].replace("@", "~"), digits))
+        if hit := pattern.search(link):
+            return Link(_halved(hit[1].replace("@", "~"), digits))
     if view and "/dir/" not in plain:
         return Link(view)
     raise InvalidValueError(
@@ -111,8 +111,8 @@ def plus_code_place(code: str, near: Point) -> Point:
     lat, lon = place[0] + tall / 2 - 90, place[1] + wide / 2 - 180
     if len(head) < 8:
         lat, lon = (
-            own + span * round((wanted - own) / span)
-            for own, wanted in zip((lat, lon), near, strict=True)
+            degrees + span * round((wanted - degrees) / span)
+            for degrees, wanted in zip((lat, lon), near, strict=True)
         )
     if abs(lat) > 90 or abs(lon) > 180:
         raise InvalidValueError(f"The plus code {code} is not on Earth; check it.")
@@ -132,5 +132,5 @@ def _unescaped(run: re.Match[str]) -> str:
 def _halved(code: str, digits: str) -> Point:
     width = len(digits).bit_length() - 1
     bits = "".join(f"{digits.index(digit):0{width}b}" for digit in code)
-    lon, lat = ((int(own, 2) + 0.5) / 2 ** len(own) for own in (bits[::2], bits[1::2]))
+    lon, lat = ((int(half, 2) + 0.5) / 2 ** len(half) for half in (bits[::2], bits[1::2]))
     return 180 * lat - 90, 360 * lon - 180

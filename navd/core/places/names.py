@@ -29,10 +29,10 @@ def spelling(query: list[Word], name: str) -> Spelling | None:
     """None unless the query has some word of the name that matters."""
     words, known = name_words(name), vocabulary()
     pairs = [
-        (-worth, -size, abs(at - own), at, count, own, size)
+        (-worth, -size, abs(at - index), at, count, index, size)
         for at, word in enumerate(query)
-        for own in range(len(words))
-        for worth, count, size in _matches(query, at, words, own)
+        for index in range(len(words))
+        for worth, count, size in _matches(query, at, words, index)
     ]
     if not pairs:
         return None
@@ -45,39 +45,39 @@ def spelling(query: list[Word], name: str) -> Spelling | None:
         part = max(sorted(worth_by_part), key=worth_by_part.__getitem__)
         pairs = [pair for pair in pairs if query[pair[3]].part == part]
     used, matched, order, worths = set[int](), set[int](), [], []
-    for worth, _, _, at, count, own, size in sorted(pairs):
+    for worth, _, _, at, count, index, size in sorted(pairs):
         if used.isdisjoint(typed := range(at, at + count)) and matched.isdisjoint(
-            named := range(own, own + size)
+            named := range(index, index + size)
         ):
             used.update(typed)
             matched.update(named)
-            order.append((at, own))
+            order.append((at, index))
             worths.append(-worth)
     is_slight = [
         word.text in known.minor or not word.forms.isdisjoint(known.types) for word in words
     ]
-    if all(is_slight[own] for own in matched) and len(matched) < len(words):
+    if all(is_slight[index] for index in matched) and len(matched) < len(words):
         return None
-    lacking = [own for own in range(len(words)) if own not in matched]
+    lacking = [index for index in range(len(words)) if index not in matched]
     order.sort()
     return Spelling(
         frozenset(used),
         min(worths, default=0.0),
         sum(1 - worth for worth in worths),
-        sum(not is_slight[own] for own in lacking),
+        sum(not is_slight[index] for index in lacking),
         any(
-            not words[own].forms.isdisjoint(known.types) and len(words[own].text) > 1
-            for own in lacking
+            not words[index].forms.isdisjoint(known.types) and len(words[index].text) > 1
+            for index in lacking
         ),
         len(lacking) + sum(one[1] > other[1] for one, other in zip(order, order[1:], strict=False)),  # noqa: RUF007
     )
 
 
 def _matches(
-    query: list[Word], at: int, words: list[Word], own: int
+    query: list[Word], at: int, words: list[Word], index: int
 ) -> list[tuple[float, int, int]]:
     """Each way that the words at two positions match: its worth, and how many of each it takes."""
-    typed, named = query[at], words[own]
+    typed, named = query[at], words[index]
     if not typed.forms.isdisjoint(named.forms):
         return [(SAME, 1, 1)]
     worth = worth_of(typed.text, named.text)
@@ -85,7 +85,7 @@ def _matches(
     if typed.text[0] != named.text[0] and typed.is_latin == named.is_latin:
         return found
     if len(typed.text) > len(named.text):
-        for size, text in _run_together(words, own):
+        for size, text in _run_together(words, index):
             found += [(worth, 1, size)] if (worth := _worth_joined(typed, text)) else []
     if len(named.text) > len(typed.text):
         for count, text in _run_together(query, at):

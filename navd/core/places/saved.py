@@ -19,7 +19,7 @@ def saved_as(places: SavedPlaces, name: str) -> SavedPlace | None:
 def with_saved(places: SavedPlaces, name: str, place: Place) -> SavedPlaces:
     if not name.strip():
         raise InvalidValueError("A saved place needs a name; give one.")
-    others = tuple(own for own in places.saved if _key(own.name) != _key(name))
+    others = tuple(other for other in places.saved if _key(other.name) != _key(name))
     if len(others) >= MOST_SAVED:
         raise InvalidValueError(f"At most {MOST_SAVED} places can be saved; remove one first.")
     new = SavedPlace(
@@ -33,9 +33,9 @@ def with_recent(places: SavedPlaces, place: Place) -> SavedPlaces:
         place.name or f"{place.lat:.6f}, {place.lon:.6f}", place.lat, place.lon, door=place.door
     )
     others = (
-        own
-        for own in places.recent
-        if distance_m(own.lat, own.lon, new.lat, new.lon) > _SAME_PLACE_M
+        other
+        for other in places.recent
+        if distance_m(other.lat, other.lon, new.lat, new.lon) > _SAME_PLACE_M
     )
     return msgspec.structs.replace(places, recent=(new, *others)[:MOST_RECENT])
 
@@ -43,7 +43,7 @@ def with_recent(places: SavedPlaces, place: Place) -> SavedPlaces:
 def without(places: SavedPlaces, name: str) -> SavedPlaces:
     """Neither saved nor recent."""
     saved, recent = (
-        tuple(own for own in kept if _key(own.name) != _key(name))
+        tuple(place for place in kept if _key(place.name) != _key(name))
         for kept in (places.saved, places.recent)
     )
     if (saved, recent) == (places.saved, places.recent):

@@ -177,8 +177,14 @@ class Gazetteer:
         index, towns, known = self._parts.words, self._parts.towns, vocabulary()
         hits: list[Hit] = []
         for kinds, span in judge.kinds:
-            areas = [(key, own) for key, own in judge.areas if set(own).isdisjoint(span)]
-            rest = set(range(len(judge.words))).difference(span, *(own for _, own in areas))
+            areas = [
+                (key, area_words)
+                for key, area_words in judge.areas
+                if set(area_words).isdisjoint(span)
+            ]
+            rest = set(range(len(judge.words))).difference(
+                span, *(area_words for _, area_words in areas)
+            )
             if hits or any(judge.words[at].text not in known.near | known.minor for at in rest):
                 continue
             centre = next(

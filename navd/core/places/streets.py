@@ -15,6 +15,7 @@ from navd.core.roads.model import (
     PRIVATE_BACKWARD,
     PRIVATE_FORWARD,
     TUNNEL,
+    road_of,
 )
 from navd.core.roads.roadmap import RoadMap
 from navd.core.roads.spatial import HIT_DISTANCE, HIT_LAT, HIT_LON, HIT_ROAD
@@ -87,16 +88,20 @@ class Streets:
             if number in map(_key, text.split(";")):
                 junction = graph.tail[segment]
                 arms = graph.out[graph.first_out[junction] : graph.first_out[junction + 1]].tolist()
-                labels = [road_map.label(arm) for arm in arms if graph.flags[arm >> 1] & LINK == 0]
+                labels = [
+                    road_map.label(arm) for arm in arms if graph.flags[road_of(arm)] & LINK == 0
+                ]
                 names = [
                     name
                     for label in labels
                     for name in (*label.ref.split("; "), label.name)
                     if name
                 ]
-                if own := next((name for name in names if road in ("", _key(name))), None):
-                    point = graph.first_point[(segment >> 1) + (segment & 1)] - (segment & 1)
-                    found.append((tuple((graph.points[point] / UNITS_PER_DEGREE).tolist()), own))
+                if street_name := next((name for name in names if road in ("", _key(name))), None):
+                    point = graph.first_point[road_of(segment) + (segment & 1)] - (segment & 1)
+                    found.append(
+                        (tuple((graph.points[point] / UNITS_PER_DEGREE).tolist()), street_name)
+                    )
         return found
 
     def _points_of(self, text: int) -> tuple[Array, Array]:

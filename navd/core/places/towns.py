@@ -96,7 +96,9 @@ class Towns:
     def holds(self, key: str, lat: float, lon: float, posted_town: str = "") -> int:
         """`posted_town` is the town of the place's postal address."""
         borders = self._borders.get(key, ())
-        if key in keys_of(posted_town) or any(self._is_within(own, lat, lon) for own in borders):
+        if key in keys_of(posted_town) or any(
+            self._is_within(border, lat, lon) for border in borders
+        ):
             return INSIDE
         towns = self.named.get(key, ())
         if key in self._countries and not (towns or borders):

@@ -45,7 +45,7 @@ class Vocabulary:
             for kind, names in table["kinds"].items():
                 for name in names:
                     self.kinds[joined(name)].add(kind)
-        self.sought_kinds = {kind for own in self.kinds.values() for kind in own}
+        self.sought_kinds = {kind for kinds in self.kinds.values() for kind in kinds}
 
     def _words(self, key: str) -> frozenset[str]:
         return frozenset(joined(word) for table in self._tables for word in table[key])

@@ -58,13 +58,13 @@ class WordIndex:
         spans = [self._spans(word, is_loose) for word in words]
         for at, (word, after) in enumerate(itertools.pairwise(words)):
             for form in after.forms:  # one word, typed as two
-                for own in spans[at : at + 2]:
-                    own.append((1.0, *self._span(word.text + form)))
+                for choices in spans[at : at + 2]:
+                    choices.append((1.0, *self._span(word.text + form)))
         found, scores, size = [np.zeros(0, np.int32)], [np.zeros(0)], 0
-        for word, weight, own in zip(words, weights, spans, strict=True):
+        for word, weight, choices in zip(words, weights, spans, strict=True):
             lists = [
                 (worth, self._places_of(*span))
-                for worth, *span in sorted(own, reverse=True)
+                for worth, *span in sorted(choices, reverse=True)
                 if span[0] < span[1]
             ]
             if lists and (
@@ -110,7 +110,8 @@ class WordIndex:
                 limit=20,
             )
             spans += [
-                (_MISTYPED / max(distance, 1), *self._span(own)) for own, distance, _ in close
+                (_MISTYPED / max(distance, 1), *self._span(near_word))
+                for near_word, distance, _ in close
             ]
         for cut in range(2, len(text) - 1):  # two words, typed as one
             spans += [

@@ -9,6 +9,7 @@ METRES_PER_DEGREE = 6_371_008.8 * math.pi / 180
 METRES_PER_UNIT = METRES_PER_DEGREE / UNITS_PER_DEGREE
 
 
+@inlined
 def offset_m(lat: float, lon: float, to_lat: float, to_lon: float) -> tuple[float, float]:
     """Metres east and north from one place to another, both in degrees."""
     east = (to_lon - lon + 180.0) % 360.0 - 180.0
@@ -16,10 +17,12 @@ def offset_m(lat: float, lon: float, to_lat: float, to_lon: float) -> tuple[floa
     return east * shrink * METRES_PER_DEGREE, (to_lat - lat) * METRES_PER_DEGREE
 
 
+@inlined
 def compass(east: float, north: float) -> float:
     return math.degrees(math.atan2(east, north)) % 360.0
 
 
+@inlined
 def turn_angle(before: float, after: float) -> float:
     """The change between two bearings, from -180 (left) to 180 (right)."""
     change = after - before
@@ -33,8 +36,3 @@ def distance_m(lat: float, lon: float, to_lat: float, to_lon: float) -> float:
 def moved(lat: float, lon: float, east: float, north: float) -> tuple[float, float]:
     lon += east / (METRES_PER_DEGREE * max(math.cos(math.radians(lat)), 1e-6))
     return lat + north / METRES_PER_DEGREE, (lon + 180.0) % 360.0 - 180.0
-
-
-jit_offset_m = inlined(offset_m)
-jit_compass = inlined(compass)
-jit_turn_angle = inlined(turn_angle)

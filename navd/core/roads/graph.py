@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from navd.core.roads.geo import UNITS_PER_DEGREE, jit_compass, jit_offset_m
+from navd.core.roads.geo import UNITS_PER_DEGREE, compass, offset_m
 from navd.core.roads.model import (
     FAST,
     LEFT_HAND,
@@ -16,9 +16,19 @@ from navd.core.roads.model import (
     Kind,
     Locale,
     Stored,
+    reverse,
+    road_of,
 )
 from navd.core.roads.speeds.by_class import class_speeds
-from navd.support.jit import Array, inlined, kernel
+from navd.support.jit import (
+    Array,
+    Float32Array,
+    Int32Array,
+    UInt8Array,
+    UInt16Array,
+    inlined,
+    kernel,
+)
 
 _BEARING_REACH_M = 15.0  # a road's first metre or two often point anywhere
 _FAST_LIMIT, _SLOW_LIMIT = 8000, 5100  # in a style's units
@@ -26,16 +36,16 @@ _SHORTEST_ROAD_M = 0.01  # keeps shares of a road defined where two nodes coinci
 
 
 class Graph(NamedTuple):
-    tail: Array  # by segment
-    speed: Array  # by segment: m/s in free flow, 0 against a one-way
-    bearing: Array  # by segment: degrees, as it leaves its tail
-    first_out: Array  # by junction, into `out`
-    out: Array  # the segments that leave each junction, drivable or not
-    length: Array  # by road: m
-    kind: Array  # by road
-    flags: Array  # by road
-    first_point: Array  # by road, into `points`
-    points: Array  # (lat, lon), both ends of each road included
+    tail: Int32Array  # by segment
+    speed: Float32Array  # by segment: m/s in free flow, 0 against a one-way
+    bearing: Float32Array  # by segment: degrees, as it leaves its tail
+    first_out: Int32Array  # by junction, into `out`
+    out: Int32Array  # the segments that leave each junction, drivable or not
+    length: Float32Array  # by road: m
+    kind: UInt8Array  # by road
+    flags: UInt16Array  # by road
+    first_point: Int32Array  # by road, into `points`
+    points: Int32Array  # (lat, lon), both ends of each road included
 
 
 def derive_graph(
@@ -60,7 +70,7 @@ def derive_graph(
         first_point=stored.first_point,
         points=stored.points,
     )
-    sides = np.array([LEFT_HAND * (own.driving_side == "left") for own in locales], np.uint16)
+    sides = np.array([LEFT_HAND * (locale.driving_side == "left") for locale in locales], np.uint16)
     graph.flags[:] |= sides[road_locales(stored)] if len(stored.way_locale) else sides[0]
     _measure_roads(graph)
     return graph
@@ -79,7 +89,7 @@ def road_locales(stored: Stored) -> Array:
 @inlined
 def kerb_side_of(graph: Graph, segment: int) -> float:
     """1 where cars keep to the right, and -1 where they keep to the left."""
-    return -1.0 if graph.flags[segment >> 1] & LEFT_HAND else 1.0
+    return -1.0 if graph.flags[road_of(segment)] & LEFT_HAND else 1.0
 
 
 def group_by(keys: Array, groups: int) -> tuple[Array, Array]:
@@ -114,7 +124,7 @@ def tail_points(graph: Graph) -> Array:
 
 
 @kernel
-def _counting_sort(keys: Array, first: Array, members: Array) -> None:
+def _counting_sort(keys: Int32Array, first: Int32Array, members: Int32Array) -> None:
     for key in keys:
         first[key + 2] += 1
     for group in range(2, len(first)):
@@ -134,7 +144,7 @@ def step_m(graph: Graph, point: int, to_point: int) -> tuple[float, float]:
     """Metres east and north from one point to another."""
     lat, lon = place_of(graph, point)
     to_lat, to_lon = place_of(graph, to_point)
-    return jit_offset_m(lat, lon, to_lat, to_lon)
+    return offset_m(lat, lon, to_lat, to_lon)
 
 
 @inlined
@@ -146,14 +156,14 @@ def step_length(graph: Graph, point: int, to_point: int) -> float:
 @inlined
 def point_span(graph: Graph, segment: int) -> tuple[int, int, int]:
     """A segment's first point, its last, and the step from one to the next."""
-    low, high = graph.first_point[segment >> 1], graph.first_point[(segment >> 1) + 1] - 1
+    low, high = graph.first_point[road_of(segment)], graph.first_point[road_of(segment) + 1] - 1
     return (high, low, -1) if segment & 1 else (low, high, 1)
 
 
 @inlined
 def arrival_bearing(graph: Graph, segment: int) -> float:
     """From 180 to 540."""
-    return graph.bearing[segment ^ 1] + 180.0
+    return graph.bearing[reverse(segment)] + 180.0
 
 
 @kernel
@@ -165,7 +175,7 @@ def _measure_roads(graph: Graph) -> None:
         graph.length[road] = max(length, _SHORTEST_ROAD_M)
     for segment in range(len(graph.tail)):
         east, north = offset_along(graph, segment, _BEARING_REACH_M)
-        graph.bearing[segment] = jit_compass(east, north)
+        graph.bearing[segment] = compass(east, north)
 
 
 @inlined

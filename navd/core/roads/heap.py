@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from navd.support.jit import Array, inlined
+from navd.support.jit import Float64Array, Int32Array, inlined
 
 
 class Heap(NamedTuple):
-    keys: Array
-    items: Array
+    keys: Float64Array
+    items: Int32Array
 
 
 def new_heap(capacity: int) -> Heap:

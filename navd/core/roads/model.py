@@ -1,18 +1,31 @@
 """What a map stores, and the words for its parts.
 
 A *way* is a run of an OpenStreetMap way with one set of tags. Junctions cut it into *roads*.
-Road `r` has two *segments*: `2r` runs as the way is drawn and `2r + 1` against it, so
-`segment ^ 1` is the reverse and `segment >> 1` the road. A *state* is a segment, or a copy of
-one (a *ghost*) that remembers how it was entered, for restrictions that span several roads.
+Road `r` has two *segments*: `2r` runs as the way is drawn and `2r + 1` against it.
+A *state* is a node of the edge-expanded graph: a segment, or a copy of one (a *ghost*) that
+remembers how it was entered, for restrictions that span several roads.
 """
 
 import enum
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeVar
 
 import msgspec
 import numpy as np
 
-from navd.support.jit import Array
+from navd.support.jit import Array, Int32Array, Int64Array, UInt8Array, inlined
+
+_Segments = TypeVar("_Segments", int, Array)
+
+
+@inlined
+def road_of(segment: _Segments) -> _Segments:
+    return segment >> 1
+
+
+@inlined
+def reverse(segment: _Segments) -> _Segments:
+    """The same road, driven the other way."""
+    return segment ^ 1
 
 
 class Kind(enum.IntEnum):
@@ -108,44 +121,48 @@ FEATURE_COLUMNS = 6
 class Stored(NamedTuple):
     """The arrays of a snapshot. docs/formats.md gives their types and shapes."""
 
-    way_ids: Array
-    way_style: Array
-    way_label: Array
-    way_first_road: Array
-    styles: Array
-    labels: Array
-    text_first: Array
-    text_bytes: Array
-    tail: Array  # by segment: the junction it leaves. Junctions are in contraction order
-    delay: Array  # by segment: seconds lost at its signals and gates
-    marks: Array
-    first_point: Array
-    points: Array
-    exits: Array  # (segment, text): exit numbers, sorted
-    ghost_segment: Array
-    rules: Array  # sorted by state
-    schedules: Array  # a bit for each minute of the week in which a rule holds; row 0 is empty
-    node_ids: Array  # OpenStreetMap's id for each point, packed
-    places: Array
-    houses: Array  # sorted by street
-    words: Array  # sorted, one a line
-    word_first_place: Array
-    word_places: Array
-    regions: Array  # texts: the names of countries and states, which an address may end with
+    way_ids: Int64Array
+    way_style: Int32Array
+    way_label: Int32Array
+    way_first_road: Int32Array
+    styles: Int32Array
+    labels: Int32Array
+    text_first: Int32Array
+    text_bytes: UInt8Array
+    tail: Int32Array  # by segment: the junction it leaves. Junctions are in contraction order
+    delay: UInt8Array  # by segment: seconds lost at its signals and gates
+    marks: UInt8Array
+    first_point: Int32Array
+    points: Int32Array
+    exits: Int32Array  # (segment, text): exit numbers, sorted
+    ghost_segment: Int32Array
+    rules: Int32Array  # sorted by state
+    schedules: UInt8Array  # a bit for each minute of the week in which a rule holds; row 0 is empty
+    node_ids: UInt8Array  # OpenStreetMap's id for each point, packed
+    places: Int32Array
+    houses: Int32Array  # sorted by street
+    words: UInt8Array  # sorted, one a line
+    word_first_place: Int32Array
+    word_places: Int32Array
+    regions: Int32Array  # texts: the names of countries and states, which an address may end with
     # A map of format 1 has none of these.
-    turn_terms: Array = np.zeros((0, 3), np.int32)  # without them, a rule names when it is shut
-    dated_schedules: Array = np.zeros((0, 2), np.int32)  # (row of `schedules`, JSON text)
-    timed_limits: Array = np.zeros((0, 4), np.int32)  # (way, backward, schedule, limit)
-    sizes: Array = np.zeros((0, 6), np.int32)
-    house_details: Array = np.zeros((0, 3), np.int32)
-    border_names: Array = np.zeros(0, np.int32)  # texts, joined by semicolons
-    border_first: Array = np.zeros(1, np.int32)
-    border_edges: Array = np.zeros((0, 4), np.int32)  # the latitude and longitude of each end
-    node_id_blocks: Array = np.zeros(0, np.int32)  # where each block of `node_ids` ends
-    cameras: Array = np.zeros((0, 2), np.int32)  # (segment, metres along it), sorted
-    features: Array = np.zeros((0, FEATURE_COLUMNS), np.int32)  # sorted by level
-    feature_lines: Array = np.zeros(0, np.uint8)  # polylines, with a space between two of a feature
-    way_locale: Array = np.zeros(0, np.uint8)  # if the map has several: a row of its `locales`
+    turn_terms: Int32Array = np.zeros(
+        (0, 3), np.int32
+    )  # without them, a rule names when it is shut
+    dated_schedules: Int32Array = np.zeros((0, 2), np.int32)  # (row of `schedules`, JSON text)
+    timed_limits: Int32Array = np.zeros((0, 4), np.int32)  # (way, backward, schedule, limit)
+    sizes: Int32Array = np.zeros((0, 6), np.int32)
+    house_details: Int32Array = np.zeros((0, 3), np.int32)
+    border_names: Int32Array = np.zeros(0, np.int32)  # texts, joined by semicolons
+    border_first: Int32Array = np.zeros(1, np.int32)
+    border_edges: Int32Array = np.zeros((0, 4), np.int32)  # the latitude and longitude of each end
+    node_id_blocks: Int32Array = np.zeros(0, np.int32)  # where each block of `node_ids` ends
+    cameras: Int32Array = np.zeros((0, 2), np.int32)  # (segment, metres along it), sorted
+    features: Int32Array = np.zeros((0, FEATURE_COLUMNS), np.int32)  # sorted by level
+    feature_lines: UInt8Array = np.zeros(
+        0, np.uint8
+    )  # polylines, with a space between two of a feature
+    way_locale: UInt8Array = np.zeros(0, np.uint8)  # if the map has several: a row of its `locales`
 
 
 class Locale(msgspec.Struct, frozen=True):
@@ -176,11 +193,11 @@ class MapInfo(msgspec.Struct, frozen=True):
 
     @property
     def all_locales(self) -> tuple[Locale, ...]:
-        own = Locale(self.time_zone, self.country, self.driving_side, self.units)
-        return self.locales or (own,)
+        main = Locale(self.time_zone, self.country, self.driving_side, self.units)
+        return self.locales or (main,)
 
     @property
     def own_speeds_kmh(self) -> tuple[float, ...] | None:
         """A map of format 1 does not say whether its class speeds were chosen."""
-        is_own = self.has_own_speeds or self.class_speeds_kmh != DEFAULT_CLASS_SPEEDS_KMH
-        return self.class_speeds_kmh if is_own else None
+        is_given = self.has_own_speeds or self.class_speeds_kmh != DEFAULT_CLASS_SPEEDS_KMH
+        return self.class_speeds_kmh if is_given else None

@@ -39,8 +39,8 @@ def node_ids_at(stored: Stored, points: Array) -> Array:
     try:
         for block, rows in zip(blocks.tolist(), np.split(order, firsts[1:]), strict=False):
             packed = stored.node_ids[ends[block - 1] if block else 0 : ends[block]].tobytes()
-            own = from_planes(zlib.decompressobj().decompress(packed, 8 * size))
-            ids[rows] = own[points[rows] % size]
+            block_ids = from_planes(zlib.decompressobj().decompress(packed, 8 * size))
+            ids[rows] = block_ids[points[rows] % size]
     except (zlib.error, ValueError, IndexError) as error:
         raise DamagedError("The map's node ids are damaged; build it again.") from error
     return ids

@@ -7,9 +7,9 @@ can all reach each other. Clipped motorways and one-way stubs hang off the core 
 import numpy as np
 
 from navd.core.roads.graph import Graph, group_by
-from navd.core.roads.model import CAN_ARRIVE, CAN_LEAVE, TERMS_SHUT
+from navd.core.roads.model import CAN_ARRIVE, CAN_LEAVE, TERMS_SHUT, road_of
 from navd.core.roads.turns import Turns
-from navd.support.jit import Array, inlined, kernel
+from navd.support.jit import Array, Int32Array, inlined, kernel
 
 
 def road_islands(graph: Graph) -> Array:
@@ -23,19 +23,19 @@ def road_islands(graph: Graph) -> Array:
 def reach_marks(graph: Graph, turns: Turns) -> Array:
     """CAN_LEAVE and CAN_ARRIVE for each segment, by turns that are open at all times."""
     states, segments = len(turns.segment), len(graph.tail)
-    own_state = np.repeat(np.arange(states, dtype=np.int32), np.diff(turns.first))
+    from_state = np.repeat(np.arange(states, dtype=np.int32), np.diff(turns.first))
     is_timed = (turns.terms[:, TERMS_SHUT] > 0)[turns.terms_row]
-    next_state = np.where(is_timed, own_state, turns.next_state)
+    next_state = np.where(is_timed, from_state, turns.next_state)
     first_back, previous_state = group_by(next_state, states)
-    previous_state = own_state[previous_state]
-    del own_state, is_timed
+    previous_state = from_state[previous_state]
+    del from_state, is_timed
 
     # Kosaraju: flooding backwards, in falling order of finishing, gives the components.
     finished, stack = np.empty(states, np.int32), np.empty(states, np.int32)
     _finishing_order(turns.first, next_state, np.full(states, -1, np.int32), stack, finished)
     component = _flood(first_back, previous_state, finished[::-1].copy())
 
-    road = turns.segment >> 1
+    road = road_of(turns.segment)
     metres = np.where(graph.speed[turns.segment] > 0, graph.length[road], 0)
     is_circuit = np.bincount(component, minlength=states) > 1
     size = np.bincount(component, metres, states) + 1e9 * is_circuit
@@ -58,7 +58,11 @@ def _flood(first: Array, neighbours: Array, seeds: Array) -> Array:
 
 @kernel
 def _label_from_seeds(
-    first: Array, neighbours: Array, seeds: Array, stack: Array, label: Array
+    first: Int32Array,
+    neighbours: Int32Array,
+    seeds: Int32Array,
+    stack: Int32Array,
+    label: Int32Array,
 ) -> None:
     for seed in seeds:
         if label[seed] >= 0:
@@ -75,7 +79,11 @@ def _label_from_seeds(
 
 @kernel
 def _finishing_order(
-    first: Array, neighbours: Array, cursor: Array, stack: Array, finished: Array
+    first: Int32Array,
+    neighbours: Int32Array,
+    cursor: Int32Array,
+    stack: Int32Array,
+    finished: Int32Array,
 ) -> None:
     count = 0
     for root in range(len(cursor)):
@@ -96,7 +104,7 @@ def _finishing_order(
 
 
 @inlined
-def _find(leader: Array, junction: int) -> int:
+def _find(leader: Int32Array, junction: int) -> int:
     while leader[junction] != junction:
         leader[junction] = leader[leader[junction]]
         junction = leader[junction]
@@ -104,7 +112,7 @@ def _find(leader: Array, junction: int) -> int:
 
 
 @kernel
-def _unite(tail: Array, leader: Array) -> None:
+def _unite(tail: Int32Array, leader: Int32Array) -> None:
     for segment in range(0, len(tail), 2):
         leader[_find(leader, tail[segment])] = _find(leader, tail[segment + 1])
     for junction in range(len(leader)):

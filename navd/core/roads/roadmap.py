@@ -21,6 +21,7 @@ from navd.core.roads.model import (
     UNITS_PER_MPS,
     MapInfo,
     Stored,
+    road_of,
 )
 from navd.core.roads.reach import road_islands
 from navd.core.roads.schedules import Calendar, Locality
@@ -95,7 +96,7 @@ class RoadMap:
 
     def locale_of(self, segment: int) -> int:
         """A number in `locales` and `zones`."""
-        return self.road_locale.item(segment >> 1) if len(self.road_locale) else 0
+        return self.road_locale.item(road_of(segment)) if len(self.road_locale) else 0
 
     def locale_near(self, place: tuple[float, float] | None) -> int:
         if place is None or not len(self.road_locale):
@@ -118,7 +119,7 @@ class RoadMap:
         return self.stored.text_bytes[start:end].tobytes().decode(errors="replace")
 
     def label(self, segment: int) -> Label:
-        return self.label_numbered(2 * self.road_label.item(segment >> 1) + (segment & 1))
+        return self.label_numbered(2 * self.road_label.item(road_of(segment)) + (segment & 1))
 
     def _read_label(self, number: int) -> Label:
         """Twice the row of `labels`, plus 1 for the backward direction."""
@@ -128,11 +129,11 @@ class RoadMap:
         return Label(*(self.text(texts[column]) if texts[column] else "" for column in columns))
 
     def way_id(self, segment: int) -> int:
-        return self.stored.way_ids.item(self.road_way[segment >> 1])
+        return self.stored.way_ids.item(self.road_way[road_of(segment)])
 
     def speed_limit(self, segment: int, time: float | None = None) -> float | None:
         """Metres a second: infinite where the law sets none, and None where it is unknown."""
-        way = self.road_way.item(segment >> 1)
+        way = self.road_way.item(road_of(segment))
         limit = self.stored.styles.item(self.stored.way_style[way], STYLE_LIMIT + (segment & 1))
         for schedule, timed in self._timed_limits.get((way, segment & 1), ()):
             zone = self.zones[self.locale_of(segment)]

@@ -57,13 +57,13 @@ def week_bits(schedule: Schedule, locality: Locality, first_day: date) -> Array:
     """For the seven days from one, each at its own weekday's place."""
     minutes = 0
     for program in schedule:
-        own = 0
+        bits = 0
         for condition, is_on in program:
             held = _WHOLE_WEEK
             for expression in filter(None, condition.split(AND)):
                 held &= _minutes_of(expression, locality, first_day)
-            own = own | held if is_on else own & ~held
-        minutes |= own
+            bits = bits | held if is_on else bits & ~held
+        minutes |= bits
     return np.frombuffer(minutes.to_bytes(MINUTES_PER_WEEK // 8, "little"), np.uint8)
 
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from navd.core.roads.geo import UNITS_PER_DEGREE, jit_compass
+from navd.core.roads.geo import UNITS_PER_DEGREE, compass
 from navd.core.roads.graph import Graph, place_of, point_span, step_length, step_m
-from navd.support.jit import Array, inlined, kernel
+from navd.core.roads.model import road_of
+from navd.support.jit import Array, Float64Array, Int32Array, Int64Array, inlined, kernel
 
 
 def room_for_shape(graph: Graph, segments: Array) -> tuple[Array, Array]:
@@ -17,7 +18,7 @@ def room_for_shape(graph: Graph, segments: Array) -> tuple[Array, Array]:
 def place_along(graph: Graph, segment: int, share: float) -> tuple[float, float, float, int]:
     """The latitude, longitude and bearing at a share of a segment, and the point before it."""
     first, last, step = point_span(graph, segment)
-    left, point = share * graph.length[segment >> 1], first
+    left, point = share * graph.length[road_of(segment)], first
     length = step_length(graph, point, point + step)
     while point + step != last and left >= length:
         left, point = left - length, point + step
@@ -25,20 +26,25 @@ def place_along(graph: Graph, segment: int, share: float) -> tuple[float, float,
     part = 1.0 if share >= 1 or length == 0 else min(left / length, 1.0)
     (lat, lon), (to_lat, to_lon) = place_of(graph, point), place_of(graph, point + step)
     east, north = step_m(graph, point, point + step)
-    return lat + part * (to_lat - lat), lon + part * (to_lon - lon), jit_compass(east, north), point
+    return lat + part * (to_lat - lat), lon + part * (to_lon - lon), compass(east, north), point
 
 
 @kernel
-def _most_points(first_point: Array, segments: Array) -> int:
+def _most_points(first_point: Int32Array, segments: Int32Array) -> int:
     count = 2
     for segment in segments:
-        count += first_point[(segment >> 1) + 1] - first_point[segment >> 1]
+        count += first_point[road_of(segment) + 1] - first_point[road_of(segment)]
     return count
 
 
 @inlined
 def trace(
-    graph: Graph, segments: Array, start: float, end: float, points: Array, piece_first: Array
+    graph: Graph,
+    segments: Int32Array,
+    start: float,
+    end: float,
+    points: Float64Array,
+    piece_first: Int64Array,
 ) -> int:
     points[0, 0], points[0, 1], _, before_start = place_along(graph, segments[0], start)
     end_lat, end_lon, _, before_end = place_along(graph, segments[-1], end)
@@ -57,7 +63,7 @@ def trace(
 
 
 @inlined
-def _append(points: Array, count: int, lat: float, lon: float) -> int:
+def _append(points: Float64Array, count: int, lat: float, lon: float) -> int:
     if abs(lat - points[count - 1, 0]) + abs(lon - points[count - 1, 1]) < 1 / UNITS_PER_DEGREE:
         return count
     points[count, 0], points[count, 1] = lat, lon

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from navd.core.roads.geo import METRES_PER_UNIT, UNITS_PER_DEGREE, jit_compass
+from navd.core.roads.geo import METRES_PER_UNIT, UNITS_PER_DEGREE, compass
 from navd.core.roads.graph import Graph
-from navd.support.jit import Array, inlined, kernel
+from navd.support.jit import Array, Float64Array, Int32Array, Int64Array, inlined, kernel
 
 _FAN_OUT = 8
 _SAME_WAY = math.cos(math.radians(45))
@@ -27,8 +27,8 @@ _Nearest = tuple[float, float, float, float]
 
 
 class Boxes(NamedTuple):
-    first_of_level: Array  # level 0 has a box for each road, and the last level one for all
-    corners: Array  # south, west, north, east
+    first_of_level: Int64Array  # level 0 has a box for each road, and the last level one for all
+    corners: Int32Array  # south, west, north, east
 
 
 def derive_boxes(graph: Graph) -> Boxes:
@@ -55,7 +55,7 @@ def roads_in_box(boxes: Boxes, south: float, west: float, north: float, east: fl
 
 @kernel
 def roads_near(
-    graph: Graph, boxes: Boxes, lat: float, lon: float, radius_m: float, hits: Array
+    graph: Graph, boxes: Boxes, lat: float, lon: float, radius_m: float, hits: Float64Array
 ) -> int:
     """Fill `hits` with the roads within the radius, or the nearest of them if it is too short."""
     y, x = lat * UNITS_PER_DEGREE, lon * UNITS_PER_DEGREE
@@ -79,7 +79,13 @@ def roads_near(
 
 @kernel
 def hits_among(
-    graph: Graph, boxes: Boxes, roads: Array, lat: float, lon: float, radius_m: float, hits: Array
+    graph: Graph,
+    boxes: Boxes,
+    roads: Int32Array,
+    lat: float,
+    lon: float,
+    radius_m: float,
+    hits: Float64Array,
 ) -> int:
     """As `roads_near`, of a few roads only."""
     y, x, count = lat * UNITS_PER_DEGREE, lon * UNITS_PER_DEGREE, 0
@@ -91,7 +97,7 @@ def hits_among(
 
 
 @inlined
-def _touches(corners: Array, box: int, y: float, x: float, tall: float, wide: float) -> bool:
+def _touches(corners: Int32Array, box: int, y: float, x: float, tall: float, wide: float) -> bool:
     return (
         corners[box, 0] - tall <= y <= corners[box, 2] + tall
         and corners[box, 1] - wide <= x <= corners[box, 3] + wide
@@ -112,7 +118,7 @@ def _keep_hit(
     x: float,
     shrink: float,
     radius_m: float,
-    hits: Array,
+    hits: Float64Array,
     count: int,
 ) -> int:
     nearest = nearest_on_road(graph, road, y, x, shrink, ANY_WAY)
@@ -132,7 +138,9 @@ def _keep_hit(
 
 
 @inlined
-def hit_facing(graph: Graph, road: int, lat: float, lon: float, bearing: float, hit: Array) -> None:
+def hit_facing(
+    graph: Graph, road: int, lat: float, lon: float, bearing: float, hit: Float64Array
+) -> None:
     """The nearest point where the road runs about that way, or else one infinitely far off."""
     y, x = lat * UNITS_PER_DEGREE, lon * UNITS_PER_DEGREE
     shrink = max(math.cos(math.radians(lat)), 1e-6)
@@ -141,7 +149,9 @@ def hit_facing(graph: Graph, road: int, lat: float, lon: float, bearing: float, 
 
 
 @inlined
-def _note_hit(hit: Array, road: int, y: float, x: float, shrink: float, nearest: _Nearest) -> None:
+def _note_hit(
+    hit: Float64Array, road: int, y: float, x: float, shrink: float, nearest: _Nearest
+) -> None:
     east, north, hit[HIT_SHARE], hit[HIT_BEARING] = nearest
     hit[HIT_ROAD], hit[HIT_DISTANCE] = road, math.sqrt(east**2 + north**2) * METRES_PER_UNIT
     hit[HIT_LAT] = (y + north) / UNITS_PER_DEGREE
@@ -168,4 +178,4 @@ def nearest_on_road(
             best_along, best_dx, best_dy = along + part * length, dx, dy
         along += length
     share = best_along / along if along > 0 else 0.0
-    return best_east, best_north, share, jit_compass(best_dx, best_dy)
+    return best_east, best_north, share, compass(best_dx, best_dy)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from navd.core.roads.geo import jit_turn_angle
+from navd.core.roads.geo import turn_angle
 from navd.core.roads.graph import Graph, arrival_bearing, kerb_side_of
 from navd.core.roads.model import (
     FAST,
@@ -19,9 +19,18 @@ from navd.core.roads.model import (
     TERMS_SECONDS,
     Kind,
     Stored,
+    reverse,
+    road_of,
 )
 from navd.support.errors import DamagedError
-from navd.support.jit import Array, inlined, kernel
+from navd.support.jit import (
+    BoolArray,
+    Float32Array,
+    Int32Array,
+    UInt16Array,
+    inlined,
+    kernel,
+)
 
 TICKS_PER_SECOND = 4
 
@@ -43,19 +52,19 @@ _MOST_TURNS_PER_STATE = 64  # on average; a real map has about 3
 
 
 class Turns(NamedTuple):
-    segment: Array  # by state
-    first: Array  # by state, into the three arrays that follow
-    next_state: Array
-    ticks: Array
-    terms_row: Array  # or 0
-    terms: Array  # as a map's `turn_terms`
-    wait: Array  # by segment: seconds lost at its end, whichever way the car goes on
-    is_free: Array  # by state: every road out may be taken, for no more than a U-turn costs
+    segment: Int32Array  # by state
+    first: Int32Array  # by state, into the three arrays that follow
+    next_state: Int32Array
+    ticks: UInt16Array
+    terms_row: UInt16Array  # or 0
+    terms: Int32Array  # as a map's `turn_terms`
+    wait: Float32Array  # by segment: seconds lost at its end, whichever way the car goes on
+    is_free: BoolArray  # by state: every road out may be taken, for no more than a U-turn costs
 
 
 def derive_turns(graph: Graph, stored: Stored) -> Turns:
     segment = np.concatenate((np.arange(len(graph.tail), dtype=np.int32), stored.ghost_segment))
-    most = int(np.diff(graph.first_out)[graph.tail[segment ^ 1]].sum(dtype=np.int64))
+    most = int(np.diff(graph.first_out)[graph.tail[reverse(segment)]].sum(dtype=np.int64))
     if most > _MOST_TURNS_PER_STATE * len(segment):
         raise DamagedError("its junctions join impossibly many roads")
     only_shut = np.arange(len(stored.schedules), dtype=np.int32)[:, None] * np.array(
@@ -82,13 +91,13 @@ def derive_turns(graph: Graph, stored: Stored) -> Turns:
 
 def turn_seconds(turns: Turns, segment: int, onto: int) -> float:
     """0 where one does not lead to the other."""
-    own = slice(*turns.first[segment : segment + 2])
-    ticks = turns.ticks[own][turns.segment[turns.next_state[own]] == onto]
+    span = slice(*turns.first[segment : segment + 2])
+    ticks = turns.ticks[span][turns.segment[turns.next_state[span]] == onto]
     return int(ticks.max(initial=0)) / TICKS_PER_SECOND
 
 
 @kernel
-def _list_turns(graph: Graph, rules: Array, turns: Turns) -> None:
+def _list_turns(graph: Graph, rules: Int32Array, turns: Turns) -> None:
     count = rule = 0
     for state in range(len(turns.segment)):
         first_rule = rule
@@ -96,9 +105,9 @@ def _list_turns(graph: Graph, rules: Array, turns: Turns) -> None:
             rule += 1
         segment = turns.segment[state]
         if graph.speed[segment] > 0:
-            own, kerb_side = rules[first_rule:rule], kerb_side_of(graph, segment)
-            count = _add_turns(graph, segment, state != segment, own, kerb_side, turns, count)
-            is_whole = count - turns.first[state] == _roads_out(graph, graph.tail[segment ^ 1])
+            its_rules, kerb_side = rules[first_rule:rule], kerb_side_of(graph, segment)
+            count = _add_turns(graph, segment, state != segment, its_rules, kerb_side, turns, count)
+            is_whole = count - turns.first[state] == _roads_out(graph, graph.tail[reverse(segment)])
             for ticks in turns.ticks[turns.first[state] : count]:
                 is_whole &= ticks <= U_TURN_S * TICKS_PER_SECOND
             turns.is_free[state] = is_whole and rule == first_rule
@@ -120,16 +129,16 @@ def _add_turns(
     graph: Graph,
     segment: int,
     is_ghost: bool,
-    rules: Array,
+    rules: Int32Array,
     kerb_side: float,
     turns: Turns,
     count: int,
 ) -> int:
-    junction = graph.tail[segment ^ 1]
+    junction = graph.tail[reverse(segment)]
     first, beyond = graph.first_out[junction], graph.first_out[junction + 1]
     ways_on = 0
     for onto in graph.out[first:beyond]:
-        ways_on += onto != segment ^ 1 and graph.speed[onto] > 0
+        ways_on += onto != reverse(segment) and graph.speed[onto] > 0
     for onto in graph.out[first:beyond]:
         next_state, terms = onto, 0
         for rule in range(len(rules)):
@@ -137,16 +146,16 @@ def _add_turns(
                 next_state, terms = rules[rule, RULE_NEXT_STATE], rules[rule, RULE_TERMS]
         if graph.speed[onto] == 0 or next_state == FORBIDDEN:
             continue
-        if onto != segment ^ 1:
+        if onto != reverse(segment):
             seconds = (
                 _seconds_by_angle(graph, segment, onto, kerb_side) if beyond - first > 2 else 0.0
             )
         elif ways_on == 0:
             seconds = U_TURN_S
-        elif beyond - first <= 2 or is_ghost or graph.flags[onto >> 1] & _NO_U_TURN:
+        elif beyond - first <= 2 or is_ghost or graph.flags[road_of(onto)] & _NO_U_TURN:
             continue  # there is no room, or it would be a way round a restriction
         else:
-            seconds = FAST_U_TURN_S if graph.flags[onto >> 1] & FAST else U_TURN_S
+            seconds = FAST_U_TURN_S if graph.flags[road_of(onto)] & FAST else U_TURN_S
         if _cuts_the_ring(graph, segment, onto, kerb_side):
             seconds = _AGAINST_THE_RING_S
         seconds += turns.terms[terms, TERMS_SECONDS]
@@ -166,7 +175,7 @@ def place_on_ring(graph: Graph, arm: int, kerb_side: float) -> float:
     """
     junction = graph.tail[arm]
     for back in graph.out[graph.first_out[junction] : graph.first_out[junction + 1]]:
-        if graph.flags[back >> 1] & ROUNDABOUT and graph.speed[back ^ 1] > 0:
+        if graph.flags[road_of(back)] & ROUNDABOUT and graph.speed[reverse(back)] > 0:
             return (graph.bearing[back] - graph.bearing[arm]) * kerb_side % 360.0
     return -1.0
 
@@ -174,24 +183,26 @@ def place_on_ring(graph: Graph, arm: int, kerb_side: float) -> float:
 @inlined
 def _cuts_the_ring(graph: Graph, segment: int, onto: int, kerb_side: float) -> bool:
     """It leaves by an exit that lies before its entry, without going round."""
-    if (graph.flags[segment >> 1] | graph.flags[onto >> 1]) & ROUNDABOUT:
+    if (graph.flags[road_of(segment)] | graph.flags[road_of(onto)]) & ROUNDABOUT:
         return False
     return (
-        0 <= place_on_ring(graph, onto, kerb_side) <= place_on_ring(graph, segment ^ 1, kerb_side)
+        0
+        <= place_on_ring(graph, onto, kerb_side)
+        <= place_on_ring(graph, reverse(segment), kerb_side)
     )
 
 
 @inlined
 def _seconds_by_angle(graph: Graph, segment: int, onto: int, kerb_side: float) -> float:
-    angle = jit_turn_angle(arrival_bearing(graph, segment), graph.bearing[onto])
+    angle = turn_angle(arrival_bearing(graph, segment), graph.bearing[onto])
     sharpness = max(abs(angle) - _STRAIGHT_DEGREES, 0.0) / (90.0 - _STRAIGHT_DEGREES)
-    if graph.flags[segment >> 1] & graph.flags[onto >> 1] & ROUNDABOUT:
+    if graph.flags[road_of(segment)] & graph.flags[road_of(onto)] & ROUNDABOUT:
         return 0.0
-    is_one_way = graph.speed[segment ^ 1] == 0 and graph.speed[onto ^ 1] == 0
+    is_one_way = graph.speed[reverse(segment)] == 0 and graph.speed[reverse(onto)] == 0
     if (
         is_one_way
         and abs(angle) > _NOSE_DEGREES
-        and graph.flags[segment >> 1] & graph.flags[onto >> 1] & FAST
+        and graph.flags[road_of(segment)] & graph.flags[road_of(onto)] & FAST
     ):
         return FAST_U_TURN_S
     seconds = sharpness * (_KERBSIDE_TURN_S if angle * kerb_side > 0 else _CROSSING_TURN_S)
@@ -201,14 +212,14 @@ def _seconds_by_angle(graph: Graph, segment: int, onto: int, kerb_side: float) -
 @inlined
 def _junction_wait(graph: Graph, segment: int) -> float:
     """Charged to the segment, not the turn, so that the layers' estimate includes it."""
-    junction, road = graph.tail[segment ^ 1], segment >> 1
+    junction, road = graph.tail[reverse(segment)], road_of(segment)
     streets, gives_way, meets_land = 0, False, False
     for other in graph.out[graph.first_out[junction] : graph.first_out[junction + 1]]:
-        kind = graph.kind[other >> 1]
+        kind = graph.kind[road_of(other)]
         streets += kind < Kind.SERVICE.value
         meets_land |= kind != Kind.FERRY.value
-        has_priority = kind < graph.kind[road] or graph.flags[other >> 1] & ROUNDABOUT != 0
-        gives_way |= has_priority and graph.speed[other ^ 1] > 0
+        has_priority = kind < graph.kind[road] or graph.flags[road_of(other)] & ROUNDABOUT != 0
+        gives_way |= has_priority and graph.speed[reverse(other)] > 0
     if graph.flags[road] & FERRY:
         return _FERRY_LANDING_S if meets_land else 0.0
     if streets < 3 or graph.flags[road] & (ROUNDABOUT | MOTORWAY):

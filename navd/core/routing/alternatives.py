@@ -7,6 +7,7 @@ route through that point.
 
 import numpy as np
 
+from navd.core.roads.model import road_of
 from navd.core.routing.costs import Costs
 from navd.core.routing.legs import METRES, SECONDS, Leg, timed_leg
 from navd.core.routing.options import RouteOptions, metric_of
@@ -34,7 +35,7 @@ def find_alternatives(
     surcharge = np.ones(len(finder.map.graph.length), np.float32)
     kept, latest = [best], best
     for _ in range(_TRIES_EACH * wanted):
-        surcharge[latest.segments >> 1] *= _SURCHARGE
+        surcharge[road_of(latest.segments)] *= _SURCHARGE
         latest = finder.leg(metric, costs, *ends, effort, surcharge) or best
         through = _middle_of_new_stretch(latest, kept)
         if through is None:
@@ -79,7 +80,7 @@ def _best_through(
 
 
 def _is_sensible(leg: Leg, kept: list[Leg]) -> bool:
-    best, roads = kept[0], leg.segments[1:-1] >> 1
+    best, roads = kept[0], road_of(leg.segments[1:-1])
     slower = leg.weight - best.weight
     if slower > _MOST_SLOWER * best.duration + _ALLOWANCE_S or len(np.unique(roads)) < len(roads):
         return False

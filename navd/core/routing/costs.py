@@ -24,6 +24,8 @@ from navd.core.roads.model import (
     TERMS_SHUT,
     TOLL,
     UNPAVED,
+    reverse,
+    road_of,
 )
 from navd.core.roads.roadmap import RoadMap
 from navd.core.roads.turns import TICKS_PER_SECOND, Turns
@@ -31,7 +33,15 @@ from navd.core.routing.options import RouteOptions
 from navd.core.traffic.codes import CRAWL_MPS
 from navd.core.traffic.speeds import Speeds, drive_seconds, is_closed
 from navd.core.traffic.week import LocalClock, local_clock, week_second
-from navd.support.jit import Array, inlined, kernel
+from navd.support.jit import (
+    Array,
+    Float64Array,
+    Int32Array,
+    UInt8Array,
+    UInt16Array,
+    inlined,
+    kernel,
+)
 
 AVOIDABLE = {"toll": TOLL, "motorway": MOTORWAY, "ferry": FERRY, "unpaved": UNPAVED}
 RESTRICTED_ENTRY_S = 86_400.0
@@ -57,14 +67,14 @@ class Costs(NamedTuple):
     speeds: Speeds
     clock: LocalClock
     departure: float  # seconds since 1970
-    entries: Array  # by segment: the kinds of road that a car can newly enter by it
+    entries: UInt16Array  # by segment: the kinds of road that a car can newly enter by it
     u_turn_penalty_s: float
-    schedules: Array  # for the week from the departure
-    limits: Array  # the map's `sizes`; or none, if no vehicle was described
+    schedules: UInt8Array  # for the week from the departure
+    limits: Int32Array  # the map's `sizes`; or none, if no vehicle was described
     size: Size
     avoid: int  # flags
-    penalised: Array  # segments, ascending
-    penalties: Array  # in seconds, for each of those
+    penalised: Int32Array  # segments, ascending
+    penalties: Float64Array  # in seconds, for each of those
 
 
 def costs_of(
@@ -107,23 +117,23 @@ def _entries_of(road_map: RoadMap) -> Array:
 
 @inlined
 def _restriction(graph: Graph, segment: int) -> int:
-    flags = graph.flags[segment >> 1] >> (segment & 1)
+    flags = graph.flags[road_of(segment)] >> (segment & 1)
     return 2 if flags & PRIVATE_FORWARD else 1 if flags & DESTINATION_FORWARD else 0
 
 
 @kernel
-def _find_entries(graph: Graph, marks: Array, entries: Array) -> None:
+def _find_entries(graph: Graph, marks: UInt8Array, entries: UInt16Array) -> None:
     """An entry is a property of the segment, not the turn, so that heuristics can include it."""
     for junction in range(len(graph.first_out) - 1):
         leaving = graph.out[graph.first_out[junction] : graph.first_out[junction + 1]]
         most_open, common = 2, TOLL | MOTORWAY | FERRY | UNPAVED
         for segment in leaving:
-            if graph.speed[segment ^ 1] > 0:
-                most_open = min(most_open, _restriction(graph, segment ^ 1))
-                common &= graph.flags[segment >> 1]
+            if graph.speed[reverse(segment)] > 0:
+                most_open = min(most_open, _restriction(graph, reverse(segment)))
+                common &= graph.flags[road_of(segment)]
         for segment in leaving:
             entries[segment] = (
-                graph.flags[segment >> 1] & (TOLL | MOTORWAY | FERRY | UNPAVED) & ~common
+                graph.flags[road_of(segment)] & (TOLL | MOTORWAY | FERRY | UNPAVED) & ~common
             )
             if _restriction(graph, segment) > most_open or marks[segment] & (
                 PRIVATE_GATE | DEEP_FORD
@@ -145,7 +155,7 @@ def entry_penalty(costs: Costs, segment: int) -> float:
 
 
 @inlined
-def row_of(ascending: Array, number: int) -> int:
+def row_of(ascending: Int32Array, number: int) -> int:
     """By binary search: the first row that holds the number, or -1."""
     low, high = 0, len(ascending)
     while low < high:
@@ -169,7 +179,7 @@ def _size_penalty(costs: Costs, segment: int) -> float:
 
 @inlined
 def weight_factor(graph: Graph, costs: Costs, segment: int) -> float:
-    return AVOIDED_FACTOR if costs.avoid and graph.flags[segment >> 1] & costs.avoid else 1.0
+    return AVOIDED_FACTOR if costs.avoid and graph.flags[road_of(segment)] & costs.avoid else 1.0
 
 
 @inlined
@@ -177,7 +187,7 @@ def segment_seconds(
     graph: Graph, costs: Costs, segment: int, share: float, elapsed: float
 ) -> float:
     """The time to drive a share of a segment, entered `elapsed` seconds after departure."""
-    metres, free = share * graph.length[segment >> 1], graph.speed[segment]
+    metres, free = share * graph.length[road_of(segment)], graph.speed[segment]
     return drive_seconds(
         costs.speeds, costs.clock, segment, free, metres, costs.departure + elapsed
     )
@@ -191,7 +201,7 @@ def end_piece_cost(
     seconds = segment_seconds(graph, costs, segment, end - start, elapsed)
     penalty = entry_penalty(costs, segment) if start == 0 and end > 0 else 0.0
     if is_closed(costs.speeds, segment, costs.departure) and end > start:
-        seconds = max(seconds, (end - start) * graph.length[segment >> 1] / CRAWL_MPS)
+        seconds = max(seconds, (end - start) * graph.length[road_of(segment)] / CRAWL_MPS)
         penalty += AVOIDED_ENTRY_S * (end - start)
     return seconds, seconds * weight_factor(graph, costs, segment) + penalty
 
@@ -209,13 +219,13 @@ def turn_cost(
         if _holds(costs.schedules[terms[TERMS_SHUT]], minute):
             return seconds, np.inf
         weight += RESTRICTED_ENTRY_S * _holds(costs.schedules[terms[TERMS_RESTRICTED]], minute)
-    if costs.u_turn_penalty_s and turns.segment[turns.next_state[turn]] == segment ^ 1:
+    if costs.u_turn_penalty_s and turns.segment[turns.next_state[turn]] == reverse(segment):
         weight += costs.u_turn_penalty_s
     return seconds, weight
 
 
 @inlined
-def _holds(schedule: Array, week_minute: int) -> bool:
+def _holds(schedule: UInt8Array, week_minute: int) -> bool:
     return (schedule[week_minute >> 3] >> (week_minute & 7)) & 1 == 1
 
 

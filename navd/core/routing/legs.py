@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from navd.core.roads.graph import Graph
+from navd.core.roads.model import road_of
 from navd.core.roads.roadmap import RoadMap
 from navd.core.roads.turns import Turns
 from navd.core.routing.costs import (
@@ -17,7 +18,7 @@ from navd.core.routing.costs import (
     weight_factor,
 )
 from navd.core.traffic.speeds import is_closed
-from navd.support.jit import Array, kernel
+from navd.support.jit import Array, Float64Array, Int32Array, kernel
 
 # Columns of `totals`, which has a row for the leg's start and one for the end of each piece.
 # All but the last are running totals.
@@ -84,11 +85,11 @@ def _add_up(
     graph: Graph,
     turns: Turns,
     costs: Costs,
-    segments: Array,
+    segments: Int32Array,
     state: int,
     start_share: float,
     end_share: float,
-    totals: Array,
+    totals: Float64Array,
 ) -> int:
     """Returns the last state."""
     metres, elapsed, weight = totals[0, METRES], totals[0, SECONDS], totals[0, WEIGHT]
@@ -106,7 +107,7 @@ def _add_up(
         totals[piece + 1, IS_CLOSED] = end > start and is_closed(
             costs.speeds, segment, costs.departure
         )
-        metres += (end - start) * graph.length[segment >> 1]
+        metres += (end - start) * graph.length[road_of(segment)]
         elapsed, weight = elapsed + seconds, weight + cost
         if piece < last:
             wait = turns.wait[segment] if start < 1 else 0.0

@@ -3,6 +3,7 @@
 import numpy as np
 
 from navd.core.roads.geo import turn_angle
+from navd.core.roads.model import reverse
 from navd.core.roads.packing import node_ids_at
 from navd.core.roads.roadmap import RoadMap
 from navd.core.roads.shapes import place_along
@@ -36,7 +37,7 @@ def nearest_roads(road_map: RoadMap, params: NearestParams) -> list[NearRoad]:
         before = place_along(graph, segment, share)[3]
         ends = node_ids_at(road_map.stored, np.array([before, before + 1 - 2 * (segment & 1)]))
         name, location = road_map.label(segment).name, (round(lon, 6), round(lat, 6))
-        is_one_way, nodes = not graph.speed[segment ^ 1], (ends.item(0), ends.item(1))
+        is_one_way, nodes = not graph.speed[reverse(segment)], (ends.item(0), ends.item(1))
         roads.append(
             NearRoad(name, location, round(gap_m, 2), round(heading, 1), is_one_way, nodes)
         )

@@ -8,13 +8,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from navd.core.layers.hierarchy import Hierarchy, derive_hierarchy
+from navd.core.layers.hierarchy import CCH, derive_hierarchy
+from navd.core.roads.model import reverse
 from navd.core.roads.roadmap import RoadMap
 from navd.core.routing import rna
 from navd.core.routing.costs import RESTRICTED_ENTRY_S, Costs, penalties_in
-from navd.core.routing.estimates import NO_ESTIMATE, Estimator, SlowQueryError
 from navd.core.routing.legs import Leg, timed_leg
 from navd.core.routing.options import RouteOptions, metric_of
+from navd.core.routing.potentials import NO_POTENTIAL, Potentials, SlowQueryError
 from navd.core.routing.search import (
     ELAPSED,
     END_PENALTY,
@@ -23,7 +24,7 @@ from navd.core.routing.search import (
     END_STATE,
     MOST_QUERIES,
     Found,
-    Guide,
+    Heuristic,
     Workspace,
     new_workspace,
     search,
@@ -65,13 +66,13 @@ class Pathfinder:
 
     def __init__(self, road_map: RoadMap) -> None:
         self.map = road_map
-        self.layers = road_map.derived.group(
-            Hierarchy, lambda: derive_hierarchy(road_map.graph, road_map.info.arcs)
+        self.cch = road_map.derived.group(
+            CCH, lambda: derive_hierarchy(road_map.graph, road_map.info.arcs)
         )
-        self.estimator = Estimator(road_map, self.layers)
+        self.potentials = Potentials(road_map, self.cch)
         no_cells, no_surcharge = np.zeros(0, np.int32), np.zeros(0, np.float32)
-        self._unguided = Guide(
-            self.layers, NO_ESTIMATE, 0.0, no_cells, np.zeros(0, bool), no_surcharge
+        self._no_heuristic = Heuristic(
+            self.cch, NO_POTENTIAL, 0.0, no_cells, np.zeros(0, bool), no_surcharge
         )
         self._idle: list[_SearchBuffers] = []
         self._clustered: tuple[Speeds, float, list[rna.Layer]] | None = None
@@ -86,19 +87,21 @@ class Pathfinder:
         surcharge: Array | None = None,
     ) -> Leg | None:
         ends = table_of(starts, costs.u_turn_penalty_s), table_of(targets)
-        guide = (
-            self._unguided if surcharge is None else self._unguided._replace(surcharge=surcharge)
+        heuristic = (
+            self._no_heuristic
+            if surcharge is None
+            else self._no_heuristic._replace(surcharge=surcharge)
         )
         algorithm, metric = options.algorithm, metric_of(options)
         with self._borrow_buffers() as buffers:
             if algorithm == "layered":
-                self._layered(buffers, metric, costs, guide, ends, effort)
+                self._layered(buffers, metric, costs, heuristic, ends, effort)
             elif algorithm == "rna":
-                guide = guide._replace(pace=self._pace(costs))
-                self._fenced(buffers, metric, costs, guide, ends, effort)
+                heuristic = heuristic._replace(pace=self._pace(costs))
+                self._fenced(buffers, metric, costs, heuristic, ends, effort)
             else:
                 pace = self._pace(costs) if algorithm == "astar" else 0.0
-                self._search(buffers, costs, guide._replace(pace=pace), ends, effort)
+                self._search(buffers, costs, heuristic._replace(pace=pace), ends, effort)
             return self._leg_found(buffers, costs, *ends)
 
     def settled_segments(self) -> Array:
@@ -121,7 +124,7 @@ class Pathfinder:
         except IndexError:
             turns = self.map.turns
             buffers = _SearchBuffers(
-                new_workspace(turns, self.layers), np.empty(len(turns.segment) + 1, np.int32)
+                new_workspace(turns, self.cch), np.empty(len(turns.segment) + 1, np.int32)
             )
         yield buffers
         is_bloated = buffers.nodes > _MOST_REUSED_NODES and len(buffers.path) > _LARGE_MAP_STATES
@@ -137,13 +140,18 @@ class Pathfinder:
         return 1 / top_speed(self._top_free_mps, costs.speeds)
 
     def _search(
-        self, buffers: _SearchBuffers, costs: Costs, guide: Guide, ends: _Ends, effort: Effort
+        self,
+        buffers: _SearchBuffers,
+        costs: Costs,
+        heuristic: Heuristic,
+        ends: _Ends,
+        effort: Effort,
     ) -> Found:
         buffers.query += 1
         graph, turns = self.map.graph, self.map.turns
         most = _HURRIED_STATES if effort.is_hurried else math.inf
         found = buffers.found = Found(
-            *search(graph, turns, costs, guide, buffers.work, buffers.query, *ends, most)
+            *search(graph, turns, costs, heuristic, buffers.work, buffers.query, *ends, most)
         )
         if found.settled > most:
             raise SlowQueryError
@@ -156,7 +164,7 @@ class Pathfinder:
         buffers: _SearchBuffers,
         metric: RouteOptions,
         costs: Costs,
-        guide: Guide,
+        heuristic: Heuristic,
         ends: _Ends,
         effort: Effort,
     ) -> None:
@@ -167,8 +175,12 @@ class Pathfinder:
         start = self.map.turns.segment.item(int(ends[0][0, END_STATE]))
 
         def attempt(most_s: float) -> Found:
-            estimate = self.estimator.lasting(metric, costs, most_s, start, effort.is_hurried)
-            return self._search(buffers, costs, guide._replace(estimate=estimate), ends, effort)
+            potential = self.potentials.potential_for(
+                metric, costs, most_s, start, effort.is_hurried
+            )
+            return self._search(
+                buffers, costs, heuristic._replace(potential=potential), ends, effort
+            )
 
         # The first search is guided by the speeds of the first minutes. It is quick, and the route
         # that it finds gives the second a tight bound.
@@ -195,7 +207,7 @@ class Pathfinder:
         buffers: _SearchBuffers,
         metric: RouteOptions,
         costs: Costs,
-        guide: Guide,
+        heuristic: Heuristic,
         ends: _Ends,
         effort: Effort,
     ) -> None:
@@ -204,13 +216,13 @@ class Pathfinder:
         )
         tail = self.map.graph.tail
         fence, nodes, widenings = rna.descend(
-            self.clustered_layers(costs), tail[starts ^ 1], tail[targets]
+            self.clustered_layers(costs), tail[reverse(starts)], tail[targets]
         )
         effort.nodes += nodes
         effort.fence_widenings += widenings
-        guide = guide._replace(cell=fence.layer.community, is_open=fence.is_open)
+        heuristic = heuristic._replace(cell=fence.layer.community, is_open=fence.is_open)
         allowed = RESTRICTED_ENTRY_S
-        while (weight := self._search(buffers, costs, guide, ends, effort).weight) >= allowed:
+        while (weight := self._search(buffers, costs, heuristic, ends, effort).weight) >= allowed:
             if weight < math.inf and allowed == RESTRICTED_ENTRY_S:
                 # A short cut over private land is no route, but a private end is.
                 allowed += self._least_penalties(metric, costs, ends)
@@ -220,7 +232,7 @@ class Pathfinder:
 
     def _least_penalties(self, metric: RouteOptions, costs: Costs, ends: _Ends) -> float:
         with self._borrow_buffers() as buffers:
-            self._layered(buffers, metric, costs, self._unguided, ends, Effort())
+            self._layered(buffers, metric, costs, self._no_heuristic, ends, Effort())
             return penalties_in(buffers.found.weight)
 
     def _leg_found(

@@ -14,16 +14,17 @@ from navd.core.layers.communities import Network, cluster, merge
 from navd.core.roads.geo import METRES_PER_DEGREE
 from navd.core.roads.graph import Graph, group_by, heads, junction_places
 from navd.core.roads.heap import Heap, new_heap, pop, push
-from navd.support.jit import Array, kernel
+from navd.core.roads.model import road_of
+from navd.support.jit import Array, BoolArray, Float64Array, Int32Array, kernel
 
 LAYERS = 3  # above the roads, as in the paper's table 3
 
 
 class Layer(NamedTuple):
-    community: Array  # for each node of the layer below, its node here
-    places: Array  # metres north and east
-    first_out: Array
-    neighbours: Array
+    community: Int32Array  # for each node of the layer below, its node here
+    places: Float64Array  # metres north and east
+    first_out: Int32Array
+    neighbours: Int32Array
 
 
 class Fence:
@@ -51,7 +52,7 @@ class Fence:
 def cluster_layers(graph: Graph, speeds: Array) -> list[Layer]:
     """From the lowest layer up, with 1 / travel time as the weight."""
     segments = np.flatnonzero(speeds > 0)
-    weight = speeds[segments] / np.maximum(graph.length[segments >> 1], 1.0)
+    weight = speeds[segments] / np.maximum(graph.length[road_of(segments)], 1.0)
     places = junction_places(graph) * METRES_PER_DEGREE
     places[:, 1] *= math.cos(math.radians(places[:, 0].mean() / METRES_PER_DEGREE))
     return layers_over(
@@ -99,13 +100,13 @@ def descend(layers: list[Layer], starts: Array, targets: Array) -> tuple[Fence, 
 @kernel
 def _find_path(
     layer: Layer,
-    allowed: Array,
+    allowed: BoolArray,
     start: int,
     goal: int,
     heap: Heap,
-    metres: Array,
-    parent: Array,
-    on_path: Array,
+    metres: Float64Array,
+    parent: Int32Array,
+    on_path: BoolArray,
 ) -> int:
     """A* between two nodes. It clears `allowed` as it goes, and returns the nodes searched."""
     y, x = layer.places[:, 0], layer.places[:, 1]

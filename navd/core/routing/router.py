@@ -14,14 +14,16 @@ from navd.core.roads.model import (
     SIZE_HEIGHT,
     SIZE_SEGMENT,
     SIZE_THROUGH_WEIGHT,
+    reverse,
+    road_of,
 )
 from navd.core.roads.roadmap import RoadMap
 from navd.core.routing.alternatives import find_alternatives
 from navd.core.routing.costs import AVOIDABLE, Costs, costs_of
-from navd.core.routing.estimates import SlowQueryError
 from navd.core.routing.legs import METRES, Leg
 from navd.core.routing.options import DEFAULT_OPTIONS, RouteOptions
 from navd.core.routing.pathfinder import Effort, Pathfinder
+from navd.core.routing.potentials import SlowQueryError
 from navd.core.routing.snapping import Anchor, Place, Snap, snap
 from navd.core.traffic.speeds import Speeds, speeds_from
 from navd.protocol import Vehicle
@@ -97,7 +99,7 @@ class Router:
         flags = 0
         for leg in legs if avoid else ():
             driven = leg.segments[np.diff(leg.totals[:, METRES]) > 0]
-            flags |= np.bitwise_or.reduce(self.map.graph.flags[driven >> 1], initial=0)
+            flags |= np.bitwise_or.reduce(self.map.graph.flags[road_of(driven)], initial=0)
         return [name for name, flag in AVOIDABLE.items() if name in avoid and flags & flag]
 
     def _legs(
@@ -157,7 +159,7 @@ class Router:
 
     def onward(self, state: int, share: float) -> list[Anchor]:
         """The starts for a car that is on a road: on as it faces, or back by turning round."""
-        back = self.map.turns.segment.item(state) ^ 1
+        back = reverse(self.map.turns.segment.item(state))
         turned = [Anchor(back, 1 - share, True)] if self.map.graph.speed[back] > 0 else []
         return [Anchor(state, share), *turned]
 
@@ -170,7 +172,7 @@ class Router:
         return state
 
     def _island_of(self, point: Snap) -> int:
-        return self.map.island.item(self.map.turns.segment.item(point.anchors[0].state) >> 1)
+        return self.map.island.item(road_of(self.map.turns.segment.item(point.anchors[0].state)))
 
     def _on_connected_roads(self, query: Query, snaps: list[Snap]) -> list[Snap]:
         """Move places off car parks and stubs that the map does not join to the rest."""
@@ -180,8 +182,8 @@ class Router:
             near = self.map.near(point.lat, point.lon, _FARTHER_M, 1024)
             islands.update(self.map.island[near[:, 0].astype(int)].tolist())
         for island in sorted(islands, key=lambda island: -metres[island]):
-            own = (metres[i] for i in map(self._island_of, snaps) if i != island)
-            if all(size < min(_FRAGMENT_M, metres[island] / 2) for size in own):
+            sizes = (metres[i] for i in map(self._island_of, snaps) if i != island)
+            if all(size < min(_FRAGMENT_M, metres[island] / 2) for size in sizes):
                 try:
                     return self._snapped_to(island, query, snaps)
                 except NoSegmentError:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from navd.core.roads.geo import distance_m, jit_turn_angle, turn_angle
+from navd.core.roads.geo import distance_m, turn_angle
 from navd.core.roads.graph import Graph
-from navd.core.roads.model import BRIDGE, FERRY, MOTORWAY, TUNNEL, Kind
+from navd.core.roads.model import BRIDGE, FERRY, MOTORWAY, TUNNEL, Kind, reverse
 from navd.core.roads.roadmap import RoadMap
 from navd.core.roads.spatial import (
     HIT_BEARING,
@@ -20,7 +20,7 @@ from navd.core.roads.spatial import (
 from navd.core.roads.turns import U_TURN_S
 from navd.core.routing.search import MOST_ENDS
 from navd.support.errors import NoSegmentError
-from navd.support.jit import Array, inlined, kernel
+from navd.support.jit import Array, BoolArray, Float64Array, inlined, kernel
 
 FARTHEST_M = 2_000.0
 _RADII_M = (40.0, 300.0, FARTHEST_M)
@@ -79,7 +79,7 @@ def snap(
         junction = graph.tail[2 * road + (share > 0.5)]
         leaving = graph.out[graph.first_out[junction] : graph.first_out[junction + 1]].tolist()
         found = [(segment, 0.0, graph.bearing.item(segment)) for segment in leaving]
-        found += [(segment ^ 1, 1.0, bearing + 180) for segment, _, bearing in found]
+        found += [(reverse(segment), 1.0, bearing + 180) for segment, _, bearing in found]
     anchors = [
         Anchor(segment, share, _is_against(place, bearing))
         for segment, share, bearing in found
@@ -106,12 +106,12 @@ def _is_against(place: Place, bearing: float) -> bool:
 def _likeliest(
     graph: Graph,
     boxes: Boxes,
-    is_usable: Array,
+    is_usable: BoolArray,
     lat: float,
     lon: float,
     heading: float,
     farthest_m: float,
-    hits: Array,
+    hits: Float64Array,
 ) -> int:
     """The row of `hits` for the road that is meant, or -1. No heading is NaN."""
     best = -1
@@ -129,12 +129,12 @@ def _likeliest(
 
 
 @inlined
-def _misfit(graph: Graph, heading: float, hit: Array) -> float:
+def _misfit(graph: Graph, heading: float, hit: Float64Array) -> float:
     """How unlikely it is that a road is meant, in metres."""
     road, misfit = int(hit[HIT_ROAD]), hit[HIT_DISTANCE]
     goes_forward, goes_back = graph.speed[2 * road] > 0, graph.speed[2 * road + 1] > 0
     if not math.isnan(heading):
-        angle = abs(jit_turn_angle(heading, hit[HIT_BEARING]))
+        angle = abs(turn_angle(heading, hit[HIT_BEARING]))
         if goes_back and (angle > _WIDEST_ANGLE or not goes_forward):
             angle = 180 - angle
         misfit += _WRONG_WAY_M * min(angle / _WIDEST_ANGLE, 1.0) ** 2

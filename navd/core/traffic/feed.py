@@ -13,6 +13,7 @@ import msgspec
 import numpy as np
 
 from navd.core.roads.geo import UNITS_PER_DEGREE
+from navd.core.roads.model import road_of
 from navd.core.roads.packing import from_planes, to_planes
 from navd.core.roads.roadmap import RoadMap
 from navd.core.traffic.areas import Areas
@@ -100,7 +101,7 @@ def tiles_within(south: float, west: float, north: float, east: float) -> set[st
 
 def split_segments(road_map: RoadMap, segments: Array) -> dict[str, Array]:
     """The positions in `segments` of each tile's. A road is in the tile of its first point."""
-    points = road_map.graph.points[road_map.graph.first_point[segments >> 1]]
+    points = road_map.graph.points[road_map.graph.first_point[road_of(segments)]]
     cells = (points // int(TILE_DEGREES * UNITS_PER_DEGREE)).astype(np.int64)
     _, first, which = np.unique(cells[:, 0] * 1024 + cells[:, 1], True, True)
     return {

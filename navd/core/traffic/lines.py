@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from navd.core.roads.geo import jit_compass, jit_offset_m, jit_turn_angle
+from navd.core.roads.geo import compass, offset_m, turn_angle
 from navd.core.roads.graph import Graph
+from navd.core.roads.model import road_of
 from navd.core.roads.roadmap import RoadMap
 from navd.core.roads.spatial import (
     HIT_BEARING,
@@ -15,7 +16,7 @@ from navd.core.roads.spatial import (
     Boxes,
     roads_near,
 )
-from navd.support.jit import Array, inlined, kernel
+from navd.support.jit import Array, Float64Array, Int32Array, inlined, kernel
 
 _SAMPLE_M = 4.0
 _REACH_M = 20.0
@@ -43,7 +44,7 @@ class LineMatcher:
             graph, self._map.boxes, line, self._hits, self._covered, self._touched
         )
         segments = self._touched[:count]
-        metres, length = self._covered[segments], graph.length[segments >> 1]
+        metres, length = self._covered[segments], graph.length[road_of(segments)]
         self._covered[segments] = 0
         keep = metres >= np.minimum(_LEAST_SHARE * np.minimum(length, line_m), _ENOUGH_M)
         return segments[keep], np.minimum(metres / length, 1.0)[keep]
@@ -51,12 +52,17 @@ class LineMatcher:
 
 @kernel
 def _cover(
-    graph: Graph, boxes: Boxes, line: Array, hits: Array, covered: Array, touched: Array
+    graph: Graph,
+    boxes: Boxes,
+    line: Float64Array,
+    hits: Float64Array,
+    covered: Float64Array,
+    touched: Int32Array,
 ) -> tuple[int, float]:
     count, total, segment = 0, 0.0, -1
     for at in range(len(line) - 1):
         lat, lon, to_lat, to_lon = line[at, 0], line[at, 1], line[at + 1, 0], line[at + 1, 1]
-        east, north = jit_offset_m(lat, lon, to_lat, to_lon)
+        east, north = offset_m(lat, lon, to_lat, to_lon)
         metres = math.hypot(east, north)
         if not 0 < metres < _LONGEST_STEP_M:
             continue
@@ -65,7 +71,7 @@ def _cover(
             part = (sample + 0.5) / samples
             y, x = lat + part * (to_lat - lat), lon + part * (to_lon - lon)
             near = hits[: roads_near(graph, boxes, y, x, _REACH_M, hits)]
-            segment = _best_segment(graph, near, jit_compass(east, north), segment)
+            segment = _best_segment(graph, near, compass(east, north), segment)
             if segment >= 0 and graph.speed[segment] > 0:
                 if covered[segment] == 0:
                     touched[count] = segment
@@ -75,10 +81,10 @@ def _cover(
 
 
 @inlined
-def _best_segment(graph: Graph, hits: Array, bearing: float, previous: int) -> int:
+def _best_segment(graph: Graph, hits: Float64Array, bearing: float, previous: int) -> int:
     best, least = -1, math.inf
     for hit in range(len(hits)):
-        angle = abs(jit_turn_angle(bearing, hits[hit, HIT_BEARING]))
+        angle = abs(turn_angle(bearing, hits[hit, HIT_BEARING]))
         segment, angle = 2 * int(hits[hit, HIT_ROAD]) + (angle > 90), min(angle, 180 - angle)
         misfit = hits[hit, HIT_DISTANCE] + angle * _METRES_PER_DEGREE_OFF
         misfit += _WRONG_WAY_M * (graph.speed[segment] == 0)

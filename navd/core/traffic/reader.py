@@ -16,7 +16,7 @@ from navd.support.errors import DamagedError
 from navd.support.jit import Array
 
 
-class Receipt(msgspec.Struct, frozen=True):
+class HeldTiles(msgspec.Struct, frozen=True):
     """The tiles that a car holds, as of its last word from the server."""
 
     tiles: dict[feed.TileName, feed.Tile]
@@ -44,7 +44,7 @@ class FeedReader:
         self._roads: dict[str, tuple[Located, Array]] = {}
         self._profiles: tuple[list[str], Profiles, int] = [], NO_PROFILES, 0
 
-    def read(self, receipt: Receipt, files: Mapping[str, bytes]) -> Feed:
+    def read(self, receipt: HeldTiles, files: Mapping[str, bytes]) -> Feed:
         tiles = receipt.tiles.values()
         roads = {
             name: self._roads.get(name) or self._locate_roads(files[name])
@@ -74,12 +74,14 @@ class FeedReader:
 def read_profiles(road_map: RoadMap, content: bytes) -> tuple[Profiles, int]:
     keys, listed = feed.decode_profiles(content)
     segments, rows, misfits = locate(road_map, keys)
-    own = listed._replace(segments=segments, week=listed.week[rows], evidence=listed.evidence[rows])
-    return own, misfits
+    placed = listed._replace(
+        segments=segments, week=listed.week[rows], evidence=listed.evidence[rows]
+    )
+    return placed, misfits
 
 
 def _reports(
-    receipt: Receipt, listed: list[tuple[Located, Array]], content: bytes
+    receipt: HeldTiles, listed: list[tuple[Located, Array]], content: bytes
 ) -> tuple[list[Reports], int]:
     live = feed.decode_live(content, sum(len(fits) for _, fits in listed))
     if live.time > receipt.published + feed.HEARTBEAT_S:

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from navd.core.roads.geo import METRES_PER_UNIT, UNITS_PER_DEGREE, jit_turn_angle
+from navd.core.roads.geo import METRES_PER_UNIT, UNITS_PER_DEGREE, turn_angle
 from navd.core.roads.graph import Graph, point_span, runs
+from navd.core.roads.model import road_of
 from navd.core.roads.roadmap import RoadMap
 from navd.core.roads.spatial import ANY_WAY, nearest_on_road
-from navd.support.jit import Array, inlined, kernel
+from navd.support.jit import Array, BoolArray, Int32Array, Int64Array, inlined, kernel
 
 KEY_WAY, KEY_LAT, KEY_LON, KEY_END_LAT, KEY_END_LON, KEY_BEARING, KEY_LENGTH = range(7)
 KEY_COLUMNS = 7
@@ -32,7 +33,7 @@ class Located(NamedTuple):
 
 
 def keys_of(road_map: RoadMap, segments: Array) -> Array:
-    graph, roads = road_map.graph, segments >> 1
+    graph, roads = road_map.graph, road_of(segments)
     ends = np.column_stack((graph.first_point[roads], graph.first_point[roads + 1] - 1))
     ends = np.where((segments & 1)[:, None], ends[:, ::-1], ends)
     return np.column_stack(
@@ -73,13 +74,13 @@ def segments_of_rows(located: Located, key_numbers: Array) -> tuple[Array, Array
 @kernel
 def _locate(
     graph: Graph,
-    way_first_road: Array,
-    ways: Array,
-    keys: Array,
-    low: Array,
-    high: Array,
-    row_of: Array,
-    fits: Array,
+    way_first_road: Int32Array,
+    ways: Int32Array,
+    keys: Int64Array,
+    low: Int64Array,
+    high: Int64Array,
+    row_of: Int32Array,
+    fits: BoolArray,
 ) -> None:
     for row in range(len(keys)):
         for way in ways[low[row] : high[row]]:
@@ -92,7 +93,7 @@ def _locate(
 
 @inlined
 def _mark_same_segments(
-    graph: Graph, first_road: int, beyond_road: int, key: Array, row: int, row_of: Array
+    graph: Graph, first_road: int, beyond_road: int, key: Int64Array, row: int, row_of: Int32Array
 ) -> bool:
     """There are two where a way doubles back on itself, and a jam on one is on both."""
     found = False
@@ -102,7 +103,7 @@ def _mark_same_segments(
             _is_at(graph, start, key[KEY_LAT], key[KEY_LON])
             and _is_at(graph, end, key[KEY_END_LAT], key[KEY_END_LON])
             and _bearing_fits(key, graph.bearing[segment])
-            and _length_fits(key, graph.length[segment >> 1])
+            and _length_fits(key, graph.length[road_of(segment)])
             and graph.speed[segment] > 0
         ):
             row_of[segment], found = row + 1, True
@@ -116,12 +117,12 @@ def _is_at(graph: Graph, point: int, lat: int, lon: int) -> bool:
 
 
 @inlined
-def _bearing_fits(key: Array, bearing: float) -> bool:
-    return abs(jit_turn_angle(float(key[KEY_BEARING]) * _BEARING_UNIT, bearing)) <= _SAME_BEARING
+def _bearing_fits(key: Int64Array, bearing: float) -> bool:
+    return abs(turn_angle(float(key[KEY_BEARING]) * _BEARING_UNIT, bearing)) <= _SAME_BEARING
 
 
 @inlined
-def _length_fits(key: Array, metres: float) -> bool:
+def _length_fits(key: Int64Array, metres: float) -> bool:
     return abs(float(key[KEY_LENGTH]) * LENGTH_UNIT_M - metres) <= 2 * _SAME_PLACE_M + 0.1 * metres
 
 
@@ -146,7 +147,7 @@ def _place_on_way(graph: Graph, first: int, beyond: int, lat: int, lon: int) -> 
 
 @inlined
 def _cover_stretch(
-    graph: Graph, first: int, beyond: int, key: Array, row: int, row_of: Array
+    graph: Graph, first: int, beyond: int, key: Int64Array, row: int, row_of: Int32Array
 ) -> bool:
     start, _ = _place_on_way(graph, first, beyond, key[KEY_LAT], key[KEY_LON])
     end, _ = _place_on_way(graph, first, beyond, key[KEY_END_LAT], key[KEY_END_LON])

@@ -11,13 +11,23 @@ from typing import NamedTuple
 import numpy as np
 
 from navd.core.roads.graph import Graph
+from navd.core.roads.model import road_of
 from navd.core.roads.roadmap import RoadMap
 from navd.core.settings import Congestion
 from navd.core.traffic.areas import FACTORS, UNCHANGED, roads_in_areas
 from navd.core.traffic.codes import CODE_MPS, speeds_of
 from navd.core.traffic.profiles import NO_PROFILES, Profiles
 from navd.core.traffic.week import DAY_S, SLOT_S, WEEK_S, LocalClock, week_second
-from navd.support.jit import Array, inlined, kernel
+from navd.support.jit import (
+    Array,
+    Float32Array,
+    Float64Array,
+    Int32Array,
+    Int64Array,
+    UInt8Array,
+    inlined,
+    kernel,
+)
 
 FADE_MINUTES = 90
 FADE_S = FADE_MINUTES * 60
@@ -47,16 +57,16 @@ def joined_reports(parts: Iterable[Reports]) -> Reports:
 class Speeds(NamedTuple):
     """Never changed once made, so a search sees a whole update or none of it."""
 
-    rows: Array  # by segment: its row of `week` and of `live`, counted from 1, or 0
-    week: Array
-    curves: Array
-    live: Array  # minute since 1970; m/s, 0 if closed; log of that over the profile's speed
-    area_of: Array  # by road, if there are any areas: its row of `area_week`, from 1, or 0
-    area_week: Array
-    area_curves: Array
-    profiled: Array  # the segment of each row of `week`
-    reported: Array  # and of `live`
-    in_areas: Array  # the segments that have an area
+    rows: Int32Array  # by segment: its row of `week` and of `live`, counted from 1, or 0
+    week: Int32Array
+    curves: UInt8Array
+    live: Float64Array  # minute since 1970; m/s, 0 if closed; log of that over the profile's speed
+    area_of: Int32Array  # by road, if there are any areas: its row of `area_week`, from 1, or 0
+    area_week: Int32Array
+    area_curves: UInt8Array
+    profiled: Int32Array  # the segment of each row of `week`
+    reported: Int32Array  # and of `live`
+    in_areas: Int32Array  # the segments that have an area
 
     @property
     def has_profiles(self) -> bool:
@@ -118,9 +128,11 @@ class Windows(NamedTuple):
     """Spans of time that start together. Only the last may be endless."""
 
     start: float
-    ends: Array  # ascending
-    curve_top: Array  # for an endless one: each curve's highest code, with bit 8 if it has a gap
-    area_top: Array  # and each area's highest factor
+    ends: Float64Array  # ascending
+    curve_top: (
+        Int64Array  # for an endless one: each curve's highest code, with bit 8 if it has a gap
+    )
+    area_top: Float64Array  # and each area's highest factor
 
 
 def windows_for(speeds: Speeds, start: float, ends: Array) -> Windows:
@@ -134,7 +146,12 @@ def windows_for(speeds: Speeds, start: float, ends: Array) -> Windows:
 
 @inlined
 def find_fastest(
-    speeds: Speeds, clock: LocalClock, windows: Windows, segment: int, free: float, best: Array
+    speeds: Speeds,
+    clock: LocalClock,
+    windows: Windows,
+    segment: int,
+    free: float,
+    best: Float64Array,
 ) -> None:
     """Fill `best` with a segment's highest speed in each window.
 
@@ -182,7 +199,7 @@ def _usual_speed(
 
 @inlined
 def _area(speeds: Speeds, segment: int) -> int:
-    return speeds.area_of[segment >> 1] - 1 if len(speeds.area_of) else -1
+    return speeds.area_of[road_of(segment)] - 1 if len(speeds.area_of) else -1
 
 
 @inlined
@@ -222,14 +239,16 @@ def drive_seconds(
 
 @kernel
 def _find_usual(
-    speeds: Speeds, clock: LocalClock, segments: Array, times: Array, mps: Array
+    speeds: Speeds, clock: LocalClock, segments: Int32Array, times: Float64Array, mps: Float64Array
 ) -> None:
     for row in range(len(segments)):
         mps[row] = _usual_speed(speeds, clock, segments[row], mps[row], times[row])
 
 
 @kernel
-def _find_anomalies(free: Array, speeds: Speeds, clock: LocalClock, segments: Array) -> None:
+def _find_anomalies(
+    free: Float32Array, speeds: Speeds, clock: LocalClock, segments: Int32Array
+) -> None:
     for row in range(len(segments)):
         segment, live = segments[row], speeds.live[row]
         if live[LIVE_MPS] > 0 and free[segment] > 0:
@@ -238,7 +257,7 @@ def _find_anomalies(free: Array, speeds: Speeds, clock: LocalClock, segments: Ar
 
 
 @kernel
-def _find_speeds(speeds: Speeds, clock: LocalClock, time: float, mps: Array) -> None:
+def _find_speeds(speeds: Speeds, clock: LocalClock, time: float, mps: Float64Array) -> None:
     for segment in range(len(mps)):
         if mps[segment] > 0:
             mps[segment] = _speed(speeds, clock, segment, mps[segment], time)[0]

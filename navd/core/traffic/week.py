@@ -7,8 +7,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from navd.core.roads.model import road_of
 from navd.core.roads.roadmap import RoadMap
-from navd.support.jit import Array, inlined
+from navd.support.jit import Array, Float64Array, UInt8Array, inlined
 
 T = TypeVar("T", int, Array)
 
@@ -23,8 +24,10 @@ _LONGEST_TRIP_DAYS = 7
 class LocalClock(NamedTuple):
     """Offsets from UTC around one trip, which may cross a change to or from daylight saving."""
 
-    offsets: Array  # by locale: the offset in seconds, when that changes, and the offset after
-    road_locale: Array  # the map's
+    offsets: (
+        Float64Array  # by locale: the offset in seconds, when that changes, and the offset after
+    )
+    road_locale: UInt8Array  # the map's
 
 
 def local_clock(road_map: RoadMap, time: float) -> LocalClock:
@@ -52,7 +55,7 @@ def _offset_s(zone: ZoneInfo, time: float) -> float:
 @inlined
 def week_second(clock: LocalClock, segment: int, time: float) -> int:
     """Seconds since Monday began, where a segment lies."""
-    locale = clock.road_locale[segment >> 1] if len(clock.road_locale) else 0
+    locale = clock.road_locale[road_of(segment)] if len(clock.road_locale) else 0
     offset = clock.offsets[locale, 0 if time < clock.offsets[locale, 1] else 2]
     return int(time + offset + _EPOCH_WEEKDAY * DAY_S) % WEEK_S
 
@@ -64,7 +67,7 @@ def local_slots(road_map: RoadMap, segments: Array, times: Array) -> tuple[Array
         [_offset_s(zone, slot * SLOT_S) // SLOT_S for slot in slots.tolist()]
         for zone in road_map.zones
     ]
-    locales = road_map.road_locale[segments >> 1] if len(road_map.road_locale) else 0
+    locales = road_map.road_locale[road_of(segments)] if len(road_map.road_locale) else 0
     return np.divmod((slots + np.array(offsets, int))[locales, which], SLOTS_PER_DAY)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from navd.core.guidance.steps import describe_leg
 from navd.core.matching.reckoning import roll, spot_at
 from navd.core.roads.geo import distance_m
-from navd.core.roads.model import MOTORWAY, RESTRICTED, ROUNDABOUT, TUNNEL
+from navd.core.roads.model import MOTORWAY, RESTRICTED, ROUNDABOUT, TUNNEL, reverse, road_of
 from navd.core.roads.roadmap import RoadMap
 from navd.core.routing.costs import costs_of
 from navd.core.routing.legs import METRES, MOVING_SECONDS, Leg, timed_leg
@@ -47,7 +47,7 @@ def path_along(road_map: RoadMap, legs: list[Leg], chance: random.Random) -> lis
         stop_s = 8.0 if path else 0.0
         for piece, segment in enumerate(leg.segments.tolist()):
             speed = metres[piece] / seconds[piece] if seconds[piece] > 0 else graph.speed[segment]
-            is_tunnel = bool(graph.flags[segment >> 1] & TUNNEL)
+            is_tunnel = bool(graph.flags[road_of(segment)] & TUNNEL)
             for lat, lon in points[piece_first[piece] : piece_first[piece + 1]].tolist():
                 path.append(Vertex(lat, lon, float(speed), is_tunnel, stop_s))
                 stop_s = 0.0
@@ -88,10 +88,10 @@ def with_a_wrong_turn(
         for other in turns.segment[
             turns.next_state[turns.first[state] : turns.first[state + 1]]
         ].tolist():
-            flags = graph.flags[other >> 1]
+            flags = graph.flags[road_of(other)]
             if (
                 other in segments
-                or other ^ 1 in segments
+                or reverse(other) in segments
                 or flags & (RESTRICTED | ROUNDABOUT | TUNNEL)
             ):
                 continue

@@ -42,7 +42,7 @@ def _between(method: str, first: str, last: str) -> list[str]:
     if not (one and other):
         return []
     if method == "alphabetic":
-        low, high = (ord(own[2].lower() or "`") for own in (one, other))
+        low, high = (ord(house[2].lower() or "`") for house in (one, other))
         return [one[1] + chr(letter) for letter in range(low, high, 1 if high > low else -1)[1:]]
     low, high = int(one[1]), int(other[1])
     step = _STEPS.get(method) or (int(method) if method.isdecimal() and len(method) < 4 else 0)

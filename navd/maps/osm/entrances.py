@@ -55,44 +55,59 @@ def at_their_ways_in(
 ) -> Iterator[Site]:
     """Each site comes with its outline, or its one point."""
     cells = defaultdict(list)
-    for own in ways_in:
-        cells[own.lat // _CELL, own.lon // _CELL].append(own)
+    for way_in in ways_in:
+        cells[way_in.lat // _CELL, way_in.lon // _CELL].append(way_in)
     for site, outline in sites:
         y, x = site.lat // _CELL, site.lon // _CELL
         reach = range(-2, 3) if site.kind == "aerodrome" else range(-1, 2)
-        near = (own for dy in reach for dx in reach for own in cells.get((y + dy, x + dx), ()))
+        near = (
+            way_in for dy in reach for dx in reach for way_in in cells.get((y + dy, x + dx), ())
+        )
         is_airport = site.kind == "aerodrome"
         wanted = [
-            own for own in near if (own.rank > 0 or is_airport) and _belongs(own, site, outline)
+            way_in
+            for way_in in near
+            if (way_in.rank > 0 or is_airport) and _belongs(way_in, site, outline)
         ]
         best = min(
-            wanted, key=lambda own: (*own[:2], _metres(site[:2], own[2:]), own), default=None
+            wanted,
+            key=lambda way_in: (*way_in[:2], _metres(site[:2], way_in[2:]), way_in),
+            default=None,
         )
         if best and best.rank == 0:  # and on to the terminal's own door
-            doors = [own for own in wanted if own.rank == 1 and _metres(best[2:], own[2:]) < 150]
+            doors = [
+                way_in
+                for way_in in wanted
+                if way_in.rank == 1 and _metres(best[2:], way_in[2:]) < 150
+            ]
             best = min(doors, default=best)
         yield site._replace(lat=best.lat, lon=best.lon) if best else site
 
 
-def _belongs(own: WayIn, site: Site, outline: list[Corner]) -> bool:
+def _belongs(way_in: WayIn, site: Site, outline: list[Corner]) -> bool:
     if len(outline) < 4:
-        is_its_own = own.rank == 0 or site.kind != "aerodrome"
-        return is_its_own and own.rank != 2 and _metres(site[:2], own[2:]) < LARGE_KINDS[site.kind]
+        is_its_own = way_in.rank == 0 or site.kind != "aerodrome"
+        return (
+            is_its_own
+            and way_in.rank != 2
+            and _metres(site[:2], way_in[2:]) < LARGE_KINDS[site.kind]
+        )
     lats, lons = zip(*outline, strict=True)
-    slack = 2 * (_TERMINAL_M if own.rank == 0 else _EDGE_M) / METRES_PER_UNIT
+    slack = 2 * (_TERMINAL_M if way_in.rank == 0 else _EDGE_M) / METRES_PER_UNIT
     if not (
-        min(lats) - slack < own.lat < max(lats) + slack
-        and min(lons) - slack < own.lon < max(lons) + slack
+        min(lats) - slack < way_in.lat < max(lats) + slack
+        and min(lons) - slack < way_in.lon < max(lons) + slack
     ):
         return False
     crossings = sum(
-        (y0 > own.lat) != (y1 > own.lat) and x0 + (own.lat - y0) / (y1 - y0) * (x1 - x0) > own.lon
+        (y0 > way_in.lat) != (y1 > way_in.lat)
+        and x0 + (way_in.lat - y0) / (y1 - y0) * (x1 - x0) > way_in.lon
         for (y0, x0), (y1, x1) in zip(outline, [*outline[1:], outline[0]], strict=True)
     )
     return (
-        own.rank == 0
+        way_in.rank == 0
         or crossings % 2 == 1
-        or any(_metres(corner, own[2:]) < _EDGE_M for corner in outline)
+        or any(_metres(corner, way_in[2:]) < _EDGE_M for corner in outline)
     )
 
 

@@ -19,8 +19,10 @@ def _directed(tags: Tags, flags: int, backward: int) -> dict[str, str]:
     """The tags that hold in one direction, without its suffix."""
     suffix = f":{DIRECTIONS[backward]}"
     is_only_way = flags & (FORWARD | BACKWARD) == FORWARD << backward
-    own = {key.removesuffix(suffix): value for key, value in tags.items() if key.endswith(suffix)}
-    return {**tags, **own} if is_only_way else own
+    directed = {
+        key.removesuffix(suffix): value for key, value in tags.items() if key.endswith(suffix)
+    }
+    return {**tags, **directed} if is_only_way else directed
 
 
 def _sign(tags: Tags) -> str:
@@ -34,8 +36,8 @@ def _lanes(tags: Tags) -> str:
     lanes = tags.get("turn:lanes", "").split("|")
 
     def values(key: str) -> list[str]:
-        own = [value.strip() for value in tags.get(f"{key}:lanes", "").split("|")]
-        return own if len(own) == len(lanes) else [""] * len(lanes)
+        by_lane = [value.strip() for value in tags.get(f"{key}:lanes", "").split("|")]
+        return by_lane if len(by_lane) == len(lanes) else [""] * len(lanes)
 
     kept = []
     for number, lane in enumerate(lanes):

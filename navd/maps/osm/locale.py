@@ -31,7 +31,7 @@ def way_locales(places: Array, first: Locale) -> tuple[tuple[Locale, ...], Array
     cells = places.astype(np.int64) // _CELL
     _, some, cell_of = np.unique(cells[:, 0] << 20 | cells[:, 1] + (1 << 19), True, True)
     corners = (cells[some, None] + ((0, 0), (0, 1), (1, 0), (1, 1))) * _CELL
-    around = np.array([[number_at(*corner) for corner in own] for own in corners.tolist()])
+    around = np.array([[number_at(*corner) for corner in square] for square in corners.tolist()])
     found = around[cell_of, 0].astype(np.uint8)
     for way in np.flatnonzero((np.ptp(around, axis=1) > 0)[cell_of]).tolist():
         found[way] = number_at(*places[way].tolist())

@@ -125,7 +125,7 @@ class _Reader:
             members = [(member.type, member.ref, member.role) for member in relation.members]
             self._sites.read_relation(tags := _tags_of(relation), members)
             if kind == "multipolygon":
-                self._features.read_relation(tags, [ref for own, ref, _ in members if own == "w"])
+                self._features.read_relation(tags, [ref for sort, ref, _ in members if sort == "w"])
 
     def _read_ferries(self) -> None:
         """A way's own tags count over its relation's, whose duration is shared by length."""
@@ -135,13 +135,13 @@ class _Reader:
         metres = Counter[str]()
         for way_id, _, nodes in found:
             metres[self._ferry_tags[way_id]["relation"]] += round(_metres(nodes)) + 1
-        for way_id, own, nodes in found:
+        for way_id, way_tags, nodes in found:
             shared = self._ferry_tags[way_id]
             seconds = crossing_seconds(shared) * _metres(nodes) / metres[shared["relation"]]
-            tags = {**shared, "duration": f"PT{seconds:.0f}S", **own}
-            is_own_better = "route" in own and _takes_cars(own) and not _takes_cars(tags)
-            if own.keys().isdisjoint(("man_made", "amenity", "building")):
-                self._read_way(way_id, own if is_own_better else tags, nodes)
+            tags = {**shared, "duration": f"PT{seconds:.0f}S", **way_tags}
+            is_own_better = "route" in way_tags and _takes_cars(way_tags) and not _takes_cars(tags)
+            if way_tags.keys().isdisjoint(("man_made", "amenity", "building")):
+                self._read_way(way_id, way_tags if is_own_better else tags, nodes)
 
     def _read_way(self, way_id: int, tags: Tags, way: Any) -> None:
         """`way` is osmium's, or its nodes."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from navd.core.roads.geo import turn_angle
 from navd.core.roads.graph import Graph
+from navd.core.roads.model import reverse
 from navd.core.roads.schedules import NEVER, Schedule
 from navd.maps.osm.access import CAR_KEYS, Tags, listed
 from navd.maps.osm.conditions import (
@@ -70,7 +71,8 @@ def _values_in_force(tags: Tags, dropped: Counter[str]) -> dict[str, Schedule]:
         in_force += [] if condition is None else [(value, condition)]
     known = {f"{mode}_{move}" for mode in ("no", "only") for move in _MOVES}
     times = {
-        own: schedule_of([(when, value == own) for value, when in in_force]) for own, _ in in_force
+        ruled: schedule_of([(when, value == ruled) for value, when in in_force])
+        for ruled, _ in in_force
     }
     binding = {value: when for value, when in times.items() if when != NEVER and value in known}
     if not binding:
@@ -119,7 +121,7 @@ class PathFinder:
             joined = [
                 path
                 for entry in entries
-                if vias or not via_nodes or self._tail_nodes[entry ^ 1] == via_nodes[0]
+                if vias or not via_nodes or self._tail_nodes[reverse(entry)] == via_nodes[0]
                 for path in self._continuations((entry,), vias, exits)
             ]
             ways_join |= bool(joined)
@@ -137,7 +139,7 @@ class PathFinder:
         graph = self._graph
         beginnings = {path[:length] for path in allowed for length in range(1, len(path) + 1)}
         for beginning in sorted(beginnings.difference(allowed)):
-            junction = graph.tail[beginning[-1] ^ 1]
+            junction = graph.tail[reverse(beginning[-1])]
             for onto in graph.out[
                 graph.first_out[junction] : graph.first_out[junction + 1]
             ].tolist():
@@ -154,7 +156,7 @@ class PathFinder:
         if self._steps_left < 0:
             raise _DroppedError("whose ways join in too many orders")
         tail = self._graph.tail
-        here = tail[path[-1] ^ 1]
+        here = tail[reverse(path[-1])]
         if not vias:
             yield from ((*path, onto) for onto in exits if tail[onto] == here)
         for via in vias:
@@ -172,7 +174,7 @@ class PathFinder:
         bearing = self._graph.bearing
 
         def misfit(path: Path) -> int:
-            angle = turn_angle(bearing[path[0] ^ 1] + 180.0, bearing[path[-1]])
+            angle = turn_angle(bearing[reverse(path[0])] + 180.0, bearing[path[-1]])
             return round(abs(turn_angle(angle, _ANGLES[move])))
 
         least = min(map(misfit, paths))

@@ -30,7 +30,7 @@ def cut_at_the_antimeridian(run: list[Node]) -> list[list[Node]]:
             runs[-1] += [(number, crossing, edge)] * (lon != edge)
             runs.append([(number, crossing, -edge)] * (after[2] != -edge))
         runs[-1].append(after)
-    return [own for own in runs if len(own) > 1]
+    return [piece for piece in runs if len(piece) > 1]
 
 
 def runs_beyond(nodes: list[Node], known: set[tuple[int, int]]) -> list[list[Node]]:

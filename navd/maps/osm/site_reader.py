@@ -41,14 +41,14 @@ class SiteReader:
             self._numbered[node[0]] = site
 
     def read_relation(self, tags: Tags, members: list[Member]) -> None:
-        kind, ways = tags.get("type"), [ref for own, ref, _ in members if own == "w" and ref > 0]
+        kind, ways = tags.get("type"), [ref for sort, ref, _ in members if sort == "w" and ref > 0]
         self._extract.regions.update(region_names(tags))
         if tags.get("boundary") == "administrative":
             if tags.get("admin_level") in _BORDER_LEVELS and "name" in tags and ways:
                 self._borders.append((f"{tags['name']};{other_names(tags)}", ways))
         elif kind == "multipolygon" and describe(tags):
             outer = (
-                ref for own, ref, role in members if own == "w" and role != "inner" and ref > 0
+                ref for sort, ref, role in members if sort == "w" and role != "inner" and ref > 0
             )
             for way in itertools.islice(outer, 1):
                 self._multipolygons[way].append(tags)
@@ -56,10 +56,10 @@ class SiteReader:
             street := tags.get("name") or tags.get("addr:street")
         ):
             shared = {key: tags[key] for key in ("addr:city", "addr:postcode") if key in tags}
-            for own, ref, _ in (member for member in members if member[2] != "street"):
-                if own == "w":
+            for sort, ref, _ in (member for member in members if member[2] != "street"):
+                if sort == "w":
                     self._house_streets[ref] = {"addr:street": street, **shared}
-                elif own == "n" and (site := self._numbered.get(ref)) and not site.street:
+                elif sort == "n" and (site := self._numbered.get(ref)) and not site.street:
                     self._complete(ref, site._replace(street=street))
 
     def read_way(self, way_id: int, tags: Tags, nodes: Callable[[], list[Node]]) -> None:

@@ -37,7 +37,7 @@ class Size(NamedTuple):
 
     def fits_a_car(self) -> bool:
         return not any(
-            0 < own < least for own, (*_, least) in zip(self, _MEASURES.values(), strict=False)
+            0 < limit < least for limit, (*_, least) in zip(self, _MEASURES.values(), strict=False)
         )
 
 

@@ -101,14 +101,14 @@ class Sources:
         best = np.searchsorted(ids, ids, "right") - 1
         is_piece = (versions > 0) & (versions == versions[best]) & (firsts > 0)
         is_piece &= (lengths != lengths[best]) | (firsts != firsts[best])
-        for own, file, has_more in np.column_stack((ids, files, is_piece))[
+        for way_id, file, has_more in np.column_stack((ids, files, is_piece))[
             files != files[best]
         ].tolist():
-            if own < 0:
+            if way_id < 0:
                 raise NavdError(
                     "Two extracts hold an editor's new objects, whose ids clash; "
                     "merge them in the editor first."
                 )
-            self._files[file].outdone.add((letter, own))
+            self._files[file].outdone.add((letter, way_id))
             if has_more:
-                self._files[file].pieces.add(own)
+                self._files[file].pieces.add(way_id)

@@ -6,7 +6,7 @@ import numpy as np
 
 from navd.core.roads.geo import turn_angle
 from navd.core.roads.graph import Graph
-from navd.core.roads.model import FAST, LINK, ROUNDABOUT
+from navd.core.roads.model import FAST, LINK, ROUNDABOUT, reverse
 from navd.core.roads.turns import FAST_U_TURN_S
 from navd.maps.osm.nodes import RoadNode
 from navd.maps.osm.restrictions import Path
@@ -28,11 +28,11 @@ def timed_entries(
         if graph.speed[2 * road + backward]
     }
     for onto, terms in terms_of.items():
-        is_alike_both_ways = terms_of.get(onto ^ 1, terms) == terms
+        is_alike_both_ways = terms_of.get(reverse(onto), terms) == terms
         for back in _leaving(graph, graph.tail[onto]):
-            is_inside = is_alike_both_ways and terms_of.get(back ^ 1) == terms
-            if terms != Terms() and graph.speed[back ^ 1] and not is_inside:
-                yield (back ^ 1, onto), terms
+            is_inside = is_alike_both_ways and terms_of.get(reverse(back)) == terms
+            if terms != Terms() and graph.speed[reverse(back)] and not is_inside:
+                yield (reverse(back), onto), terms
 
 
 def timed_barriers(
@@ -41,8 +41,8 @@ def timed_barriers(
     timed = [node for node, meaning in nodes.items() if meaning.terms != Terms()]
     for onto in np.flatnonzero(np.isin(tail_nodes, timed) & (graph.speed > 0)).tolist():
         for back in _leaving(graph, graph.tail[onto]):
-            if back != onto and graph.speed[back ^ 1]:
-                yield (back ^ 1, onto), nodes[tail_nodes.item(onto)].terms
+            if back != onto and graph.speed[reverse(back)]:
+                yield (reverse(back), onto), nodes[tail_nodes.item(onto)].terms
 
 
 def median_crossings(graph: Graph) -> Iterator[tuple[Path, Terms]]:
@@ -55,10 +55,14 @@ def median_crossings(graph: Graph) -> Iterator[tuple[Path, Terms]]:
     joins_two = is_on_one[graph.tail].reshape(-1, 2).all(axis=1)
     for gap in np.flatnonzero(np.repeat(is_short & joins_two, 2) & (graph.speed > 0)).tolist():
         for back in _leaving(graph, graph.tail[gap]):
-            for onto in _leaving(graph, graph.tail[gap ^ 1]):
+            for onto in _leaving(graph, graph.tail[reverse(gap)]):
                 angle = turn_angle(graph.bearing[back] + 180.0, graph.bearing[onto])
-                if is_carriageway[back ^ 1] and is_carriageway[onto] and abs(angle) > _TURNED_BACK:
-                    yield (back ^ 1, gap, onto), Terms(seconds=int(FAST_U_TURN_S / 2))
+                if (
+                    is_carriageway[reverse(back)]
+                    and is_carriageway[onto]
+                    and abs(angle) > _TURNED_BACK
+                ):
+                    yield (reverse(back), gap, onto), Terms(seconds=int(FAST_U_TURN_S / 2))
 
 
 def _leaving(graph: Graph, junction: int) -> list[int]:

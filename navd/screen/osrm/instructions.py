@@ -17,19 +17,19 @@ _THEN_S = 12.0  # a manoeuvre this soon after another is said with it
 
 
 def add_instructions(
-    own: list[Json], book: Phrasebook, is_last_leg: bool, has_banners: bool, has_voice: bool
+    leg_steps: list[Json], book: Phrasebook, is_last_leg: bool, has_banners: bool, has_voice: bool
 ) -> None:
-    steps, speech = msgspec.convert(own, list[Step]), book.for_speech()
+    steps, speech = msgspec.convert(leg_steps, list[Step]), book.for_speech()
     for at, step in enumerate(steps):
         text = book.instruction(step, steps[at - 1], is_last_leg) if at else book.departure(step)
-        own[at]["maneuver"]["instruction"] = capitalised(text)
+        leg_steps[at]["maneuver"]["instruction"] = capitalised(text)
         is_end = step is steps[-1]
         if has_banners:
-            own[at]["bannerInstructions"] = (
+            leg_steps[at]["bannerInstructions"] = (
                 [] if is_end else [_banner(steps, at, book, is_last_leg)]
             )
         if has_voice:
-            own[at]["voiceInstructions"] = [
+            leg_steps[at]["voiceInstructions"] = [
                 {
                     "distanceAlongGeometry": round(metres, 1),
                     "announcement": (sentence := speech.sentence(words)),
@@ -52,8 +52,8 @@ def _banner(steps: list[Step], at: int, book: Phrasebook, is_last_leg: bool) -> 
         banner["secondary"] = _content(coming.destinations)
     if lanes:
         marks = [
-            {"type": "lane", "text": "", "directions": own.indications, "active": own.valid}
-            for own in lanes
+            {"type": "lane", "text": "", "directions": lane.indications, "active": lane.valid}
+            for lane in lanes
         ]
         banner["sub"] = {"text": "", "components": marks}
     return banner

@@ -76,21 +76,21 @@ def _geometry(line: list[list[float]], request: Request) -> object:
     if request["geometries"] == "geojson":
         return {"type": "LineString", "coordinates": line}
     decimals = 6 if request["geometries"] == "polyline6" else 5
-    return encode_lines(np.array(line)[:, ::-1], np.array([[0, len(line) - 1]]), decimals)[0]
+    return encode_lines(np.array(line)[:, ::-1].copy(), np.array([[0, len(line) - 1]]), decimals)[0]
 
 
-def _annotation(own: Json, terms: Terms) -> Json:
+def _annotation(figures: Json, terms: Terms) -> Json:
     levels = [
         _CONGESTION[level] if terms.has_traffic else ("unknown", None)
-        for level in own["congestion"]
+        for level in figures["congestion"]
     ]
-    pairs = zip(own["distance"], own["duration"], strict=True)
-    columns = own | {
+    pairs = zip(figures["distance"], figures["duration"], strict=True)
+    columns = figures | {
         "speed": [round(metres / seconds, 1) if seconds else 0 for metres, seconds in pairs],
         "datasources": [0] * len(levels),
         "congestion": [word for word, _ in levels],
         "congestion_numeric": [number for _, number in levels],
-        "maxspeed": [_maxspeed(limit, terms.has_mph) for limit in own["speed_limit"]],
+        "maxspeed": [_maxspeed(limit, terms.has_mph) for limit in figures["speed_limit"]],
     }
     names = terms.request["annotations"]
     if terms.request["banner_instructions"] and "datasources" in names:  # `true`, to a navigator

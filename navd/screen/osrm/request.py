@@ -129,7 +129,7 @@ def _places(text: str) -> list[tuple[float, float]]:
 
 def _check(request: Request) -> None:
     count, kept = len(request.places), request["waypoints"]
-    bearings = [own for own in request["bearings"] if own]
+    bearings = [given for given in request["bearings"] if given]
     is_route = request.service == "route"
     faults = (
         ("InvalidOptions", is_route and count < 2, "A route needs at least two coordinates."),
@@ -149,7 +149,7 @@ def _check(request: Request) -> None:
         ),
         (
             "InvalidOptions",
-            any(own is not None and not own >= 0 for own in request["radiuses"]),
+            any(given is not None and not given >= 0 for given in request["radiuses"]),
             "A radius is 0 or more.",
         ),
         ("InvalidOptions", request["number"] < 1, "`number` is 1 or more."),

@@ -63,7 +63,7 @@ class OsrmService:
         )
         kept = request["waypoints"] or range(len(places))
         return {
-            "routes": [osrm_route(own, terms) for own in routes[: 1 + request["alternatives"]]],
+            "routes": [osrm_route(one, terms) for one in routes[: 1 + request["alternatives"]]],
             "waypoints": [found["waypoints"][at] for at in kept],
         }
 
@@ -96,7 +96,9 @@ class OsrmService:
         found = await self._link.call(
             "map.nearest", place=place, spread=spread, limit=request["number"]
         )
-        roads = [own for own in found["roads"] if radius_m is None or own["distance"] <= radius_m]
+        roads = [
+            road for road in found["roads"] if radius_m is None or road["distance"] <= radius_m
+        ]
         if not roads:
             raise RefusalError(
                 "NoSegment", f"Could not find a matching segment for coordinate {at}."

@@ -25,7 +25,7 @@ def layer(name: str, kind: int, shapes: Any, properties: Sequence[Properties]) -
     parts, owner = shapely.get_parts(shapes, return_index=True)
     is_wanted = (shapely.get_type_id(parts) == _SHAPELY_TYPES[kind]) & ~shapely.is_empty(parts)
     distinct: dict[Properties, int] = {}
-    groups = np.array([distinct.setdefault(own, len(distinct)) for own in properties], int)
+    groups = np.array([distinct.setdefault(each, len(distinct)) for each in properties], int)
     order = np.argsort(groups[owner[is_wanted]], kind="stable")
     parts, feature = parts[is_wanted][order], groups[owner[is_wanted]][order]
     if kind == POLYGON:

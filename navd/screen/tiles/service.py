@@ -30,7 +30,8 @@ class Tile(NamedTuple):
     def place(self, east: float, south: float) -> tuple[float, float]:
         """The latitude and longitude of a point in the tile's units."""
         x, y = (
-            (own + units / EXTENT) / 2**self.z for own, units in ((self.x, east), (self.y, south))
+            (corner + units / EXTENT) / 2**self.z
+            for corner, units in ((self.x, east), (self.y, south))
         )
         lat = math.degrees(math.atan(math.sinh(math.pi * (1 - 2 * y))))
         return lat, min(max(360 * x - 180, -180), 180)
@@ -72,26 +73,30 @@ class TileService:
 
 
 def encode(tile: Tile, drawn: dict[str, Any]) -> bytes:
-    areas = [own for own in drawn["features"] if own["kind"] not in _LINE_KINDS]
-    lines = [own for own in drawn["features"] if own["kind"] in _LINE_KINDS]
+    areas = [item for item in drawn["features"] if item["kind"] not in _LINE_KINDS]
+    lines = [item for item in drawn["features"] if item["kind"] in _LINE_KINDS]
     roads, towns, layers = drawn["roads"], drawn["towns"], []
     if areas:
-        points, ring = decode_lines([text for own in areas for text in own["lines"]], 5)
-        area = np.repeat(np.arange(len(areas)), [len(own["lines"]) for own in areas])
+        points, ring = decode_lines([text for item in areas for text in item["lines"]], 5)
+        area = np.repeat(np.arange(len(areas)), [len(item["lines"]) for item in areas])
         shapes = shapely.polygons(
             shapely.linearrings(tile.points(points), indices=ring), indices=area
         )
         layers.append(layer("areas", POLYGON, _clipped(shapes), _properties(areas, "kind")))
     if lines:
-        shapes = _lines(tile, [own["lines"][0] for own in lines], 5)
+        shapes = _lines(tile, [item["lines"][0] for item in lines], 5)
         layers.append(layer("lines", LINE, shapes, _properties(lines, "kind")))
     if roads:
-        shapes = _lines(tile, [own["geometry"] for own in roads], 6)
+        shapes = _lines(tile, [item["geometry"] for item in roads], 6)
         keys = ("name", "oneway", "level") if tile.detail_m < _NAMED_BELOW_M else ()
         layers.append(layer("roads", LINE, shapes, _properties(roads, "kind", "ref", *keys)))
     if towns:
-        points = shapely.points(tile.points(np.array([(own["lat"], own["lon"]) for own in towns])))
-        ranked = [(*own, ("rank", at)) for at, own in enumerate(_properties(towns, "kind", "name"))]
+        points = shapely.points(
+            tile.points(np.array([(item["lat"], item["lon"]) for item in towns]))
+        )
+        ranked = [
+            (*item, ("rank", at)) for at, item in enumerate(_properties(towns, "kind", "name"))
+        ]
         layers.append(layer("towns", POINT, points, ranked))
     return b"".join(layers)
 
@@ -111,4 +116,4 @@ def _clipped(shapes: Any) -> Any:
 
 
 def _properties(things: list[dict[str, Any]], *keys: str) -> list[Properties]:
-    return [tuple((key, own[key]) for key in keys if own[key]) for own in things]
+    return [tuple((key, thing[key]) for key in keys if thing[key]) for thing in things]

@@ -2,9 +2,11 @@
 
 import contextlib
 import functools
+import inspect
 import logging
 import subprocess
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -29,10 +31,13 @@ _OPTIONS = {
 log = logging.getLogger(__name__)
 
 
-def compile_entry(kernel: Function, arguments: tuple[Any, ...]) -> Function:
+def compile_entry(kernel: Function, arguments: tuple[Any, ...], callees: Iterable[Any]) -> Function:
     """Compile a kernel for the types of these arguments, and save its machine code."""
     _announce_compiling()
-    dispatcher, kinds = dispatcher_of(kernel), tuple(_wide(numba.typeof(a)) for a in arguments)
+    _check_dtypes(kernel, arguments)
+    for callee in callees:  # numba looks for this when it meets one function's name in another
+        callee._numba_type_ = numba.typeof(_dispatcher_of(inspect.unwrap(callee)))
+    dispatcher, kinds = _dispatcher_of(kernel), tuple(_wide(numba.typeof(a)) for a in arguments)
     dispatcher.compile(kinds)
     code, key = _object_code(dispatcher.overloads[kinds]), name_for(str(kinds))
     if entry := _linked(kernel, key, code):
@@ -41,8 +46,17 @@ def compile_entry(kernel: Function, arguments: tuple[Any, ...]) -> Function:
     return machine_code.load_object(code)
 
 
+def _check_dtypes(declarer: Any, values: Iterable[Any]) -> None:
+    """Against the annotations of a function or a named tuple."""
+    for (name, kind), value in zip(declarer.__annotations__.items(), values, strict=False):
+        if hasattr(kind, "_fields"):
+            _check_dtypes(kind, value)
+        elif (dtype := getattr(kind, "__metadata__", None)) and value.dtype != dtype[0]:
+            raise TypeError(f"`{name}` of {declarer.__name__} is {value.dtype}, not {dtype[0]}.")
+
+
 @functools.cache
-def dispatcher_of(function: Function) -> Any:
+def _dispatcher_of(function: Function) -> Any:
     if files.name_of(function) == "navd.support.jit.lower_to_sums":
         function = _lower_to_sums
     dispatcher = numba.njit(**_OPTIONS)(function)

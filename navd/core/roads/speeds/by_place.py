@@ -63,10 +63,10 @@ def local_speeds(graph: Graph, stored: Stored, countries: Sequence[str | None]) 
     )
     locale = road_locales(stored) if len(countries) > 1 else 0
     measured = 1 / sum(
-        (1 - np.abs(place - own)).clip(0) * hours_per_km[locale, own, form, kind]
-        for own in range(3)
+        (1 - np.abs(place - each)).clip(0) * hours_per_km[locale, each, form, kind]
+        for each in range(3)
     )
-    spared = np.array([_WITHOUT_WAITS_KMH[own] for own in Kind])[kind]
+    spared = np.array([_WITHOUT_WAITS_KMH[each] for each in Kind])[kind]
     spared[form == RING] = _RING_WITHOUT_WAITS_KMH
     kmh = np.minimum(np.hypot(measured, spared), 2 * measured)
     is_one_way_street = (

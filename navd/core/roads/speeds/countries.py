@@ -25,13 +25,13 @@ _MOST_APART = 2.0
 def measured_kmh(country: str | None) -> Array:
     """By place from rural to urban, by `PLAIN`, `RAMP` or `RING`, and by kind of road."""
     text = resources.files(__package__).joinpath("countries.csv").read_text("utf-8")
-    world, own = tables = np.zeros((2, len(_PLACES), _FIRST_COLUMNS[-1]))
+    world, national = tables = np.zeros((2, len(_PLACES), _FIRST_COLUMNS[-1]))
     for table, name in zip(tables, ("world", country), strict=True):
         for line in text.splitlines():
             if line.startswith(f"{name},"):
                 _, place, *figures = line.split(",")
                 table[_PLACES.index(place)] = figures
-    kmh = np.where(own > 0, own.clip(world / _MOST_APART, world * _MOST_APART), world)
+    kmh = np.where(national > 0, national.clip(world / _MOST_APART, world * _MOST_APART), world)
     kmh = np.minimum.accumulate(kmh)  # a town is never faster than the country round it
     forms = [kmh[:, _FIRST_COLUMNS[form] : _FIRST_COLUMNS[form + 1]] for form in range(3)]
     return np.stack([form.take(_MEASURED_AS, axis=1, mode="clip") for form in forms], axis=1)

@@ -18,11 +18,11 @@ def per_square_km(graph: Graph, amounts: Array) -> Array:
     shrink = np.cos(np.radians(np.median(middles[:, 0]) / UNITS_PER_DEGREE))
     columns = middles[:, 1] * METRES_PER_UNIT * shrink // _CELL_M
     cells, which = np.unique((rows * _ROW + columns).astype(np.int64), return_inverse=True)
-    own = np.array([np.bincount(which, amount) for amount in amounts])
-    around = np.zeros_like(own)
+    totals = np.array([np.bincount(which, amount) for amount in amounts])
+    around = np.zeros_like(totals)
     for north, row_weight in enumerate(_WEIGHTS, -2):
         for east, weight in enumerate(_WEIGHTS, -2):
             wanted = cells + north * _ROW + east
             found = np.searchsorted(cells[:-1], wanted)
-            around += row_weight * weight * own[:, found] * (cells[found] == wanted)
+            around += row_weight * weight * totals[:, found] * (cells[found] == wanted)
     return (around / (_CELL_M / 1000) ** 2).astype(np.float32)[:, which]

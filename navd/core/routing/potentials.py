@@ -1,7 +1,7 @@
-"""Lower bounds on the weight to the destination, for the layered search.
+"""Potentials: lower bounds on the weight to the destination, which are `layered`'s A* heuristic.
 
-In free flow the layers' weights are exact but for turns. Under traffic, the arcs above the roads
-that it touches are weighted again, with each road's fastest speed in several windows of time.
+In free flow the CCH's distances are exact but for turns. Under traffic the CCH is customized again,
+with each road's fastest speed in several windows of time.
 """
 
 import math
@@ -11,26 +11,36 @@ from typing import NamedTuple
 import numpy as np
 
 from navd.core.layers.distances import Columns
-from navd.core.layers.hierarchy import DOWN, UNREACHABLE, UP, Hierarchy
+from navd.core.layers.hierarchy import CCH, DOWN, UNREACHABLE, UP
 from navd.core.layers.weights import (
     Weights,
-    base_weights,
+    customize,
     note_places,
+    relax_lower_triangles,
     room_above,
     unchanged,
-    weigh_ways_round,
 )
 from navd.core.roads.geo import UNITS_PER_DEGREE
 from navd.core.roads.graph import Graph
+from navd.core.roads.model import reverse, road_of
 from navd.core.roads.roadmap import RoadMap
 from navd.core.routing.costs import RESTRICTED_ENTRY_S, Costs, entry_penalty, weight_factor
 from navd.core.routing.options import DEFAULT_OPTIONS, RouteOptions
 from navd.core.traffic.speeds import Speeds, Windows, find_fastest, is_closed, windows_for
-from navd.support.jit import LANES, Array, inlined, kernel
+from navd.support.jit import (
+    LANES,
+    Array,
+    Float32Array,
+    Float64Array,
+    Int32Array,
+    Int64Array,
+    inlined,
+    kernel,
+)
 
 UNITS_PER_SECOND = 100
 _PENALTY_UNITS = int(RESTRICTED_ENTRY_S * UNITS_PER_SECOND)
-_ALIGNMENT_S = 300  # departures this close together share an estimate
+_ALIGNMENT_S = 300  # departures this close together share a potential
 # The windows' ends in minutes, for trips in a town and for longer ones.
 _SHORT_TRIPS = np.array((10, 20, 30, 45, 60, 75, 90, 120), np.float64)
 _LONG_TRIPS = np.array((15, 30, 60, 90, 150, 240, 480, math.inf))
@@ -43,21 +53,21 @@ class SlowQueryError(Exception):
     """A hurried query needs more work than it may do."""
 
 
-class Estimate(NamedTuple):
+class Potential(NamedTuple):
     weights: Weights
     windows: Windows
     columns: Columns
 
 
-class Estimator:
-    def __init__(self, road_map: RoadMap, layers: Hierarchy) -> None:
-        self._map, self._layers, self._lock = road_map, layers, threading.Lock()
+class Potentials:
+    def __init__(self, road_map: RoadMap, cch: CCH) -> None:
+        self._map, self._cch, self._lock = road_map, cch, threading.Lock()
         self._kept: dict[tuple[object, ...], tuple[Speeds, Weights, Windows]] = {}
         self._bases: dict[RouteOptions, Array] = {}
 
-    def lasting(
+    def potential_for(
         self, metric: RouteOptions, costs: Costs, most_s: float, start: int, is_hurried: bool
-    ) -> Estimate:
+    ) -> Potential:
         """A potential for a search from the segment `start`, under the costs of `metric`.
 
         It is a lower bound for every route that takes at most `most_s` seconds. The smaller that
@@ -66,11 +76,11 @@ class Estimator:
         speeds, first = costs.speeds, costs.departure // _ALIGNMENT_S * _ALIGNMENT_S
         count = len(speeds.profiled) + len(speeds.reported) + len(speeds.in_areas)
         if not count:
-            return Estimate(
+            return Potential(
                 unchanged(self._base(metric, costs, is_hurried)), _NO_WINDOWS, _ANY_COLUMN
             )
         is_short = costs.departure + most_s <= first + 60 * _SHORT_TRIPS[-1]
-        place = self._map.graph.points[self._map.graph.first_point[start >> 1]]
+        place = self._map.graph.points[self._map.graph.first_point[road_of(start)]]
         cell = tuple((place // _CELL).tolist()) if count > _MOST_SEGMENTS else None
         key = (id(speeds), metric, first, is_short, cell)
         with self._lock:
@@ -83,21 +93,22 @@ class Estimator:
             windows = windows_for(speeds, first, ends)
             self._make_room(speeds)
             # Holding the speeds keeps their id from being used again.
-            kept = speeds, self._weigh(metric, costs, windows, cell), windows
+            kept = speeds, self._customize(metric, costs, windows, cell), windows
             with self._lock:
                 self._kept[key] = kept
         left_s = (costs.departure + min(most_s, 1e7) - kept[2].ends).clip(-1, 1e7)
-        return Estimate(*kept[1:], Columns(left_s * UNITS_PER_SECOND, _PENALTY_UNITS))
+        return Potential(*kept[1:], Columns(left_s * UNITS_PER_SECOND, _PENALTY_UNITS))
 
     def warm_up(self, costs: Costs) -> None:
         """Call the kernels that traffic needs, with none."""
-        self._weigh(DEFAULT_OPTIONS, costs, _NO_WINDOWS, (0, 0))
+        self._customize(DEFAULT_OPTIONS, costs, _NO_WINDOWS, (0, 0))
 
     def _make_room(self, speeds: Speeds) -> None:
         with self._lock:
             kept = [item for item in self._kept.items() if item[1][0] is speeds][1 - _MOST_KEPT :]
             while (
-                len(kept) > 1 and sum(own[1].own.nbytes for _, own in kept) > _MOST_KEPT_BYTES / 2
+                len(kept) > 1
+                and sum(entry[1].timed.nbytes for _, entry in kept) > _MOST_KEPT_BYTES / 2
             ):
                 del kept[0]
             self._kept = dict(kept)
@@ -109,7 +120,7 @@ class Estimator:
             graph = self._map.graph
             weights = np.empty(len(graph.tail), np.int32)
             _find_free_weights(graph, self._map.turns.wait, costs, weights)
-            return base_weights(self._layers, graph, weights)
+            return customize(self._cch, graph, weights)
 
         if metric == DEFAULT_OPTIONS:
             return self._map.derived.array("base_weights", work_out)
@@ -117,31 +128,31 @@ class Estimator:
             if is_hurried:
                 raise SlowQueryError
             self._bases = {
-                own: kept
-                for own, kept in list(self._bases.items())[-1:]
+                other: kept
+                for other, kept in list(self._bases.items())[-1:]
                 if kept.nbytes < _MOST_KEPT_BYTES
             }
             base = self._bases[metric] = work_out()
         return base
 
-    def _weigh(
+    def _customize(
         self, metric: RouteOptions, costs: Costs, windows: Windows, cell: tuple[int, ...] | None
     ) -> Weights:
         graph, speeds, room = self._map.graph, costs.speeds, np.empty(LANES)
-        # Only a closure that holds for every departure that shares this estimate may count.
+        # Only a closure that holds for every departure that shares this potential may count.
         costs = costs._replace(departure=windows.start + _ALIGNMENT_S)
         segments = np.concatenate((speeds.profiled, speeds.reported, speeds.in_areas))
         if cell:
-            box = np.array([(own + shift) * _CELL for shift in (-1, 2) for own in cell])
+            box = np.array([(side + shift) * _CELL for shift in (-1, 2) for side in cell])
             segments = segments[
                 : _keep_those_that_matter(graph, costs, windows, box, room, segments)
             ]
         weights, junctions = room_above(
-            self._layers, graph, self._base(metric, costs, False), segments
+            self._cch, graph, self._base(metric, costs, False), segments
         )
-        places = np.empty(len(self._layers.parent), np.int32)
-        _weigh_junctions(
-            self._layers,
+        places = np.empty(len(self._cch.parent), np.int32)
+        _customize_junctions(
+            self._cch,
             graph,
             self._map.turns.wait,
             costs,
@@ -156,12 +167,14 @@ class Estimator:
 
 _NO_WINDOWS = Windows(0.0, _SHORT_TRIPS, np.zeros(0, np.int64), np.zeros(0))
 _ANY_COLUMN = Columns(np.zeros(LANES), _PENALTY_UNITS)
-NO_ESTIMATE = Estimate(unchanged(np.zeros((0, 0), np.int32)), _NO_WINDOWS, _ANY_COLUMN)
+NO_POTENTIAL = Potential(unchanged(np.zeros((0, 0), np.int32)), _NO_WINDOWS, _ANY_COLUMN)
 
 
 @inlined
-def _least_weight(graph: Graph, wait: Array, costs: Costs, segment: int, mps: float) -> int:
-    weight = graph.length[segment >> 1] / mps * weight_factor(graph, costs, segment) + wait[segment]
+def _least_weight(graph: Graph, wait: Float32Array, costs: Costs, segment: int, mps: float) -> int:
+    weight = (
+        graph.length[road_of(segment)] / mps * weight_factor(graph, costs, segment) + wait[segment]
+    )
     weight += entry_penalty(costs, segment)
     return (
         int(min(weight * UNITS_PER_SECOND, UNREACHABLE // 16)) if weight < math.inf else UNREACHABLE
@@ -169,19 +182,24 @@ def _least_weight(graph: Graph, wait: Array, costs: Costs, segment: int, mps: fl
 
 
 @kernel
-def _find_free_weights(graph: Graph, wait: Array, costs: Costs, weights: Array) -> None:
+def _find_free_weights(graph: Graph, wait: Float32Array, costs: Costs, weights: Int32Array) -> None:
     for segment in range(len(weights)):
         weights[segment] = _least_weight(graph, wait, costs, segment, graph.speed[segment])
 
 
 @kernel
 def _keep_those_that_matter(
-    graph: Graph, costs: Costs, windows: Windows, box: Array, fastest: Array, segments: Array
+    graph: Graph,
+    costs: Costs,
+    windows: Windows,
+    box: Int64Array,
+    fastest: Float64Array,
+    segments: Int32Array,
 ) -> int:
     """Move to the front those in a box, and those that are closed or may beat free flow."""
     count = 0
     for segment in segments:
-        point, free = graph.points[graph.first_point[segment >> 1]], graph.speed[segment]
+        point, free = graph.points[graph.first_point[road_of(segment)]], graph.speed[segment]
         matters = box[0] <= point[0] < box[2] and box[1] <= point[1] < box[3]
         if not matters:
             find_fastest(costs.speeds, costs.clock, windows, segment, free, fastest)
@@ -191,23 +209,23 @@ def _keep_those_that_matter(
 
 
 @kernel
-def _weigh_junctions(
-    layers: Hierarchy,
+def _customize_junctions(
+    cch: CCH,
     graph: Graph,
-    wait: Array,
+    wait: Float32Array,
     costs: Costs,
     windows: Windows,
-    junctions: Array,
-    place_of: Array,
-    fastest: Array,
+    junctions: Int32Array,
+    place_of: Int32Array,
+    fastest: Float64Array,
     weights: Weights,
 ) -> None:
     for junction in junctions:
-        note_places(layers, weights, junction, place_of)
+        note_places(cch, weights, junction, place_of)
         for leaving in graph.out[graph.first_out[junction] : graph.first_out[junction + 1]]:
-            other = graph.tail[leaving ^ 1]
+            other = graph.tail[reverse(leaving)]
             for way in range(2 if other > junction else 0):
-                segment, row = leaving ^ way, weights.own[DOWN if way else UP]
+                segment, row = leaving ^ way, weights.timed[DOWN if way else UP]
                 free = graph.speed[segment]
                 if free == 0 or is_closed(costs.speeds, segment, costs.departure):
                     continue
@@ -217,4 +235,4 @@ def _weigh_junctions(
                     if lane == 0 or fastest[lane] != fastest[lane - 1]:
                         weight = _least_weight(graph, wait, costs, segment, fastest[lane])
                     row[place_of[other] + lane] = min(row[place_of[other] + lane], weight)
-        weigh_ways_round(layers, weights, junction, place_of)
+        relax_lower_triangles(cch, weights, junction, place_of)
