@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from navd.core.layers.communities import Network, cluster, modularity
-from navd.core.routing import estimates
+from navd.core.routing import potentials
 from navd.core.routing.legs import METRES
 from navd.core.routing.options import RouteOptions
 from navd.core.routing.potentials import SlowQueryError
@@ -176,8 +176,8 @@ def test_a_hurried_query_never_re_weights(town):
 
 
 def test_leaving_out_distant_jams_keeps_the_search_exact(town, monkeypatch):
-    monkeypatch.setattr(estimates, "_MOST_SEGMENTS", 0)
-    monkeypatch.setattr(estimates, "_CELL", 30_000)
+    monkeypatch.setattr(potentials, "_MOST_SEGMENTS", 0)
+    monkeypatch.setattr(potentials, "_CELL", 30_000)
     time = workloads.tuesday(town.map)
     speeds, router = random_speeds(town.map, time, 1), Router(town.map)
     for pair in workloads.random_pairs(town.map, 40):
