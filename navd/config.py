@@ -24,7 +24,7 @@ TOKEN_VARIABLE = "NAVD_TRAFFIC_TOKEN"
 _LANGUAGES = Path(__file__).parent / "core" / "guidance" / "languages"
 _LATER_PHRASES = {
     *("fork_middle", "change_ferry", "destination_ahead_side", "stop_ahead_side", "new_route"),
-    *("private_road", "speeding", "camera"),
+    *("private_road", "speeding", "camera", "closure_until"),
 }
 
 
@@ -107,7 +107,7 @@ def load_config(path: Path | None) -> Config:
         return str(path.parent / Path(name).expanduser()) if is_path else name
 
     sources = tuple(
-        beside(name, name.partition(":")[0] not in ("here", "baidu"))
+        beside(name, name.partition(":")[0] not in ("here", "baidu", "http", "https"))
         for name in config.server.sources
     )
     return msgspec.structs.replace(
@@ -151,7 +151,7 @@ def load_language(name: str) -> Language:
     language = msgspec.structs.replace(language, screen=english.screen | language.screen)
     for table in ("directions", "phrases", "screen"):
         given, models = getattr(language, table), getattr(english, table)
-        for key in models.keys() - given.keys() - _optional_phrases(given):
+        for key in models.keys() - given.keys() - _optional_phrases(given, models):
             raise NavdError(f"{path} has no `{key}` in [{table}]; add it.")
         for key, text in given.items():
             model = models.get(key, models.get(key.rpartition("_")[0]))  # or a plural of it
@@ -170,17 +170,13 @@ def load_language(name: str) -> Language:
     return language
 
 
-def _optional_phrases(phrases: dict[str, str]) -> set[str]:
-    """Those that a file for version 0.1.0 lacks. The ones about lanes go together."""
-    lanes = {
-        "with_lanes",
-        *(
-            f"{key}_{side}"
-            for key in ("lane", "lanes", "lane_from")
-            for side in ("left", "middle", "right")
-        ),
-    }
-    return _LATER_PHRASES | (set() if "with_lanes" in phrases else lanes)
+def _optional_phrases(phrases: dict[str, str], english: dict[str, str]) -> set[str]:
+    """Those that a file for an earlier version lacks. Each group goes together."""
+    sides = "left", "middle", "right"
+    lanes = {f"{key}_{side}" for key in ("lane", "lanes", "lane_from") for side in sides}
+    optional = _LATER_PHRASES | (set() if "with_lanes" in phrases else {"with_lanes", *lanes})
+    incidents = {key for key in english if key.startswith("incident_")}
+    return optional | (incidents if incidents.isdisjoint(phrases) else set())
 
 
 def _blanks(phrase: str) -> set[str]:

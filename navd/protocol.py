@@ -191,6 +191,15 @@ class Jam(Struct, gc=False):
     delay: float
 
 
+class Incident(Struct, gc=False):
+    start: float  # metres ahead
+    length: float
+    kind: str
+    closed: bool
+    text: str  # the publisher's
+    until: str | None
+
+
 class Route(Struct, gc=False):
     distance: float
     duration: float
@@ -200,6 +209,7 @@ class Route(Struct, gc=False):
     legs: list[RouteLeg]
     jams: list[Jam]
     unavoided: list[str]
+    incidents: list[Incident] = []
 
 
 class Waypoint(Struct, omit_defaults=True, gc=False):
@@ -272,6 +282,7 @@ class Progress(Struct):
     speed_limits: list[LimitChange]
     problem: str | None
     ref: str = ""
+    incidents: list[Incident] = []
 
 
 class Trip(Struct):
@@ -323,6 +334,7 @@ class Traffic(Struct, frozen=True):
     profiled_segments: int = 0
     learned_segments: int = 0
     misfits: int = 0
+    incidents: int = 0
 
 
 class Satellite(Struct, frozen=True):

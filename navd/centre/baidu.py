@@ -13,7 +13,7 @@ from urllib.parse import quote_plus, urlencode
 import numpy as np
 from msgspec import Struct
 
-from navd.centre.observations import Batch, Collector, SourceError, code_of_kmh
+from navd.centre.observations import Batch, Collector, Cover, SourceError, code_of_kmh
 from navd.centre.vendor import BAD_KEY_WAIT_S, Box, Vendor
 from navd.core.roads.geo import METRES_PER_DEGREE, compass
 from navd.core.roads.graph import heads, junction_places
@@ -140,17 +140,17 @@ class Baidu(Vendor):
     def _place(self, road: _Road, streets: dict[str, list[int]], now: float) -> None:
         segments = np.array(streets.get(road.road_name, []), int)
         if road.congestion_sections is None:
-            self._collector.add([(s, 1.0) for s in segments.tolist()], FIRST_LEVEL, now)
+            self._collector.add([Cover(s) for s in segments.tolist()], FIRST_LEVEL, now)
         sections = road.congestion_sections or []
         for section in sections:
             rivals = sum(_bearing(other) == _bearing(section) for other in sections)
             found = self._stretch(section, segments, streets, rivals > 1) if len(segments) else []
             if section.speed and 0 < section.speed < 150:
-                self._collector.add([(s, 1.0) for s in found], code_of_kmh(section.speed), now)
+                self._collector.add([Cover(s) for s in found], code_of_kmh(section.speed), now)
             else:
                 found = found if 1 <= section.status <= 4 else []
                 self._collector.add(
-                    [(s, 1.0) for s in found], FIRST_LEVEL + section.status - 1, now
+                    [Cover(s) for s in found], FIRST_LEVEL + section.status - 1, now
                 )
 
     def _stretch(

@@ -5,9 +5,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from navd.centre.incidents.serving import Finding
 from navd.core.roads.roadmap import RoadMap
 from navd.core.settings import Congestion
 from navd.core.traffic.codes import CLOSED, FASTEST_KMH, code_of, speeds_of
+from navd.core.traffic.incidents import Placed
 from navd.core.traffic.lines import LineMatcher
 from navd.core.traffic.speeds import Reports
 from navd.core.traffic.week import DAY_S
@@ -20,12 +22,24 @@ _WHOLE = 0.9  # of a segment
 _MOST_CACHED_LINES = 200_000
 
 
+class Cover(NamedTuple):
+    """The part of a segment that a report is about, between two shares."""
+
+    segment: int
+    start: float = 0.0
+    end: float = 1.0
+
+
 class Batch(NamedTuple):
     reports: Reports  # one for each segment and time
     placed: int
     unplaced: int
     warning: str | None = None
     reading: str | None = None  # how a table was read, as a clause
+    closed_parts: tuple[Cover, ...] = ()  # of the segments that are reported as closed
+    format: str = ""
+    findings: tuple[Finding, ...] = ()  # every record of an incident
+    incidents: tuple[Placed, ...] = ()  # those that are served
 
     def doubt(self, now: float) -> str | None:
         """Its source's warning, or else what looks like a mistake."""
@@ -60,26 +74,28 @@ class Collector:
     def __init__(self, road_map: RoadMap, congestion: Congestion) -> None:
         self.map, self._congestion = road_map, congestion
         self._matcher = LineMatcher(road_map)
-        self._lines: dict[bytes, list[tuple[int, float]]] = {}  # vendors repeat theirs
+        self._lines: dict[bytes, list[Cover]] = {}  # vendors repeat theirs
         self.begin()
 
     def begin(self) -> None:
         self._rows: list[tuple[int, float, int, float]] = []
+        self._closed: list[Cover] = []
         self._placed = self._unplaced = 0
 
-    def under(self, line: Array) -> list[tuple[int, float]]:
-        """The segments under a line of (lat, lon) rows, with the share of each that it covers."""
+    def under(self, line: Array) -> list[Cover]:
+        """What lies under a line of (lat, lon) rows."""
         key = line.tobytes()
         if key not in self._lines:
             if len(self._lines) >= _MOST_CACHED_LINES:
                 self._lines.clear()
             self._lines[key] = list(
-                zip(*(part.tolist() for part in self._matcher.match(line)), strict=True)
+                map(Cover, *(part.tolist() for part in self._matcher.match(line)))
             )
         return self._lines[key]
 
-    def add(self, covered: list[tuple[int, float]], code: int, time: float) -> None:
-        self._rows += [(segment, share, code, time) for segment, share in covered]
+    def add(self, covered: list[Cover], code: int, time: float) -> None:
+        self._rows += [(segment, end - start, code, time) for segment, start, end in covered]
+        self._closed += covered if code == CLOSED else []
         self._placed += bool(covered)
         self._unplaced += not covered
 
@@ -101,9 +117,8 @@ class Collector:
         joined[np.bincount(group, speeds == 0) > 0] = CLOSED
         agree = (np.bincount(group, codes != codes[last][group]) == 0) & (covered >= _WHOLE)
         joined = np.where(agree | (shares[last] >= _WHOLE), codes[last], joined)
-        return Batch(
-            Reports(segments[first], joined, times[first]), self._placed, self._unplaced, warning
-        )
+        reports = Reports(segments[first], joined, times[first])
+        return Batch(reports, self._placed, self._unplaced, warning, None, tuple(self._closed))
 
 
 def code_of_kmh(kmh: float) -> int:

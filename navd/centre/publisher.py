@@ -1,18 +1,23 @@
 """Makes the feed's files, changing as few of them as it can. It reads no clock or file."""
 
 import math
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
+from navd.centre.observations import Cover
 from navd.core.roads.model import road_of
 from navd.core.roads.roadmap import RoadMap
 from navd.core.settings import FRESH_S
 from navd.core.traffic import feed
+from navd.core.traffic.codes import CLOSED
+from navd.core.traffic.incidents import Incident, Placed
 from navd.core.traffic.road_keys import keys_of
-from navd.core.traffic.speeds import Reports
+from navd.core.traffic.speeds import Reports, joined_reports
 from navd.support.jit import Array
 
 _MOST_RUNS = 30
@@ -37,10 +42,27 @@ class Publisher:
         self._runs: dict[str, list[tuple[Array, bytes]]] = {}  # each tile's list of roads
         self._tiles: dict[str, feed.Tile] = {}
         self._used_at: dict[str, float] = {}
+        self._incidents: tuple[object, dict[str, bytes]] = [], {}  # and their files
 
-    def publish(self, reports: Reports, now: float) -> bool:
-        """Reports with an infinite time hold for now. False if the last edition still stands."""
-        segments, codes, times = _latest(reports, now)
+    def publish(
+        self,
+        reports: Reports,
+        now: float,
+        incidents: Sequence[Placed] = (),
+        closed_parts: Sequence[Cover] = (),
+    ) -> bool:
+        """False if the last edition still stands. Reports with an infinite time hold for now.
+
+        `closed_parts` says which parts are meant of the segments that are reported as closed.
+        """
+        reports = _latest(reports, now)
+        current = [one for one in incidents if one.incident.periods[-1][1] > now]
+        shut = [
+            one.extents for one in current if one.incident.closed and one.incident.holds_at(now)
+        ]
+        if current or closed_parts:
+            current += _reported_closures(reports, closed_parts)
+        segments, codes, times = _latest(joined_reports([reports, _as_reports(shut)]), now)
         files: dict[str, bytes] = {}
 
         def named(content: bytes) -> str:
@@ -56,6 +78,8 @@ class Publisher:
             )
             roads = tuple(named(file) for _, file in runs)
             tiles[name] = feed.Tile(roads, live, tiles.get(name, feed.Tile()).profiles)
+        for name, file in self._incident_files(current).items():
+            tiles[name] = replace(tiles.get(name, feed.Tile()), incidents=named(file))
         last = self.edition
         if tiles == self._tiles and -_EARLY_S < now - last.published < feed.HEARTBEAT_S:
             return False
@@ -70,6 +94,18 @@ class Publisher:
         kept = {name: file for name, file in last.files.items() if name in self._used_at}
         self.edition = Edition(index, published, kept | files)
         return True
+
+    def _incident_files(self, incidents: list[Placed]) -> dict[str, bytes]:
+        """By tile. An incident that crosses a tile's edge is in both."""
+        key = [(one.incident, one.extents.tobytes()) for one in incidents]
+        if key != self._incidents[0]:
+            by_tile = defaultdict[str, list[Placed]](list)
+            for incident, extents in sorted(incidents, key=lambda one: one.incident.id):
+                for tile, rows in feed.split_segments(self._map, extents[:, 0].astype(int)).items():
+                    by_tile[tile].append(Placed(incident, extents[rows]))
+            files = {tile: feed.encode_incidents(self._map, part) for tile, part in by_tile.items()}
+            self._incidents = key, files
+        return self._incidents[1]
 
     def _listing(
         self, runs: list[tuple[Array, bytes]], reported: Array
@@ -93,6 +129,22 @@ def pause_after(before: Mapping[str, bytes], edition: Edition) -> float:
     """The seconds for which an edition should stand, given the files of an earlier one."""
     new = sum(len(content) for name, content in edition.files.items() if name not in before)
     return min((new + _OVERHEAD_BYTES * bool(new)) / _BYTES_PER_S + 1, _LONGEST_PAUSE_S)
+
+
+def _reported_closures(reports: Reports, parts: Sequence[Cover]) -> list[Placed]:
+    """As one incident, since a car that has incidents for a tile takes its closures from those."""
+    closed = set(reports.segments[reports.codes == CLOSED].tolist())
+    known = {part for part in parts if part.segment in closed}
+    extents = sorted([*known, *map(Cover, closed - {part.segment for part in known})])
+    return [Placed(Incident("", "closure", closed=True), np.array(extents))] if extents else []
+
+
+def _as_reports(shut: list[Array]) -> Reports:
+    """For cars that know nothing of incidents."""
+    segments = np.vstack([np.zeros((0, 3)), *shut])[:, 0].astype(np.int32)
+    return Reports(
+        segments, np.full(len(segments), CLOSED, np.uint8), np.full(len(segments), np.inf)
+    )
 
 
 def _latest(reports: Reports, now: float) -> Reports:

@@ -8,7 +8,6 @@ import signal
 import socket
 import threading
 import time
-from dataclasses import dataclass
 from pathlib import Path
 from queue import Empty, SimpleQueue
 
@@ -16,75 +15,32 @@ from aiohttp import web
 
 from navd.centre.fleet.endpoint import add_route, is_loopback
 from navd.centre.fleet.intake import Intake
-from navd.centre.observations import Batch, Source, SourceError
 from navd.centre.outlets import export, feed_app
 from navd.centre.profiles import ServedProfiles
 from navd.centre.publisher import Publisher, pause_after
 from navd.centre.sources import FileSource, open_source
+from navd.centre.watch import Watch
 from navd.config import TOKEN_VARIABLE, Config
 from navd.core.roads.roadmap import RoadMap
-from navd.core.settings import FRESH_S
 from navd.core.traffic.speeds import NO_REPORTS, Reports, joined_reports
 from navd.support.errors import NavdError, reason
-from navd.support.storage import lock_folder, remove_drafts
+from navd.support.storage import lock_folder, name_for, remove_drafts
 
 _AGEING_S = 20.0
-_LONGEST_RETRY_S = 900.0
 
 log = logging.getLogger(__name__)
-
-
-@dataclass
-class _Watch:
-    source: Source
-    batch: Batch = Batch(NO_REPORTS, 0, 0)  # noqa: RUF009 (it is a tuple)
-    problem: str | None = None
-    failing_since: float | None = None
-    wait_s: float = 0.0
-
-    def poll(self) -> bool:
-        """True if it has a new batch. One that fails keeps its last, until that is stale."""
-        now, every_s = time.time(), self.source.every_s
-        try:
-            batch = self.source.read(now)
-        except Exception as error:
-            problem = (
-                str(error)
-                if isinstance(error, NavdError)
-                else f"It failed ({type(error).__name__})."
-            )
-            if problem != self.problem and (self.wait_s or not isinstance(self.source, FileSource)):
-                log.warning("Source %s: %s", self.source.name, problem)
-            self.problem, self.failing_since = problem, self.failing_since or now
-            backing_off_s = max(min(2 * self.wait_s, _LONGEST_RETRY_S), every_s)
-            self.wait_s = (
-                (error.wait_s or backing_off_s) if isinstance(error, SourceError) else every_s
-            )
-            return False
-        self.wait_s = every_s
-        if batch:
-            self.batch, self.problem, self.failing_since = batch, batch.doubt(now), None
-            log.info(
-                "Source %s: %d placed, %d unplaced. %s",
-                self.source.name,
-                *batch[1:3],
-                self.problem or (f"It read {batch.reading}." if batch.reading else ""),
-            )
-        return batch is not None
-
-    def reports(self, now: float) -> Reports:
-        return (
-            NO_REPORTS
-            if self.failing_since and now - self.failing_since > FRESH_S
-            else self.batch.reports
-        )
 
 
 class Centre:
     def __init__(self, road_map: RoadMap, config: Config, folder: Path) -> None:
         self._map, self._export = road_map, config.server.export
         self._watches = [
-            _Watch(open_source(name, road_map, config.congestion)) for name in config.server.sources
+            Watch(
+                open_source(name, road_map, config.congestion),
+                road_map,
+                folder / f"{name_for(name)}.incidents",
+            )
+            for name in config.server.sources
         ]
         names = [watch.source.name for watch in self._watches]
         for number, watch in enumerate(self._watches, 1):
@@ -132,13 +88,14 @@ class Centre:
                     "name": w.source.name,
                     "placed": w.batch.placed,
                     "unplaced": w.batch.unplaced,
+                    "incidents": len(w.batch.incidents),
                     "problem": w.problem,
                 }
                 for w in self._watches
             ],
         }
 
-    def _follow(self, watch: _Watch) -> None:
+    def _follow(self, watch: Watch) -> None:
         while True:
             time.sleep(watch.wait_s)
             if watch.poll():
@@ -173,7 +130,9 @@ class Centre:
                 [self._shared, *(watch.reports(now) for watch in self._watches)]
             )
             self.publisher.profiles = self._served.profiles
-            is_new = self.publisher.publish(reports, now)
+            incidents = [one for watch in self._watches for one in watch.incidents(now)]
+            parts = [part for watch in self._watches for part in watch.batch.closed_parts]
+            is_new = self.publisher.publish(reports, now, incidents, parts)
             if self._export and (is_new or self._export_problem):
                 try:
                     export(self.publisher.edition, self._export)

@@ -1,14 +1,16 @@
 """Observations as CSV: OSRM's segment speeds, and timed speeds for loading history."""
 
 import functools
+import itertools
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
-from navd.centre.observations import FOR_NOW, Batch, Collector, code_of_kmh
-from navd.core.roads.geo import distance_m
+from navd.centre.observations import FOR_NOW, Batch, Collector, Cover, code_of_kmh
+from navd.core.roads.geo import UNITS_PER_DEGREE, distance_m
 from navd.core.roads.graph import tail_points
-from navd.core.roads.model import reverse
+from navd.core.roads.model import reverse, road_of
 from navd.core.roads.packing import node_ids_at
 from navd.core.roads.roadmap import RoadMap
 from navd.core.traffic.codes import CLOSED
@@ -16,12 +18,15 @@ from navd.support.errors import NavdError
 from navd.support.tables import (
     SPEED_FIELD,
     TIME_FIELDS,
+    UNIT_FIELD,
+    ZONE_FIELD,
     Layout,
     find_layout,
     is_number,
     number_in,
     rows_of,
     speed_unit,
+    unit_in_cell,
 )
 from navd.support.times import looks_like_a_time, shows_day_first
 
@@ -31,6 +36,8 @@ _FIELDS = {
     "to_node": (*(f"to{ending}" for ending in _ENDINGS), "nodeto", "osmendnodeid"),
     **SPEED_FIELD,
     **TIME_FIELDS,
+    **UNIT_FIELD,
+    **ZONE_FIELD,
 }
 _OSRM_COLUMNS = {"from_node": 0, "to_node": 1, "speed": 2}
 _NEEDED = "name its columns from_node, to_node and speed_kmh, and time if it has one"
@@ -49,7 +56,7 @@ class NodePairs:
         self._sorted, self._tails = self._ids[self._order], tail_points(self._graph)
         self.between = functools.lru_cache(maxsize=1 << 18)(self._between)
 
-    def _between(self, start: int, end: int) -> list[tuple[int, float]]:
+    def _between(self, start: int, end: int) -> list[Cover]:
         graph, whole = self._graph, []
         for point in self._order[
             slice(*np.searchsorted(self._sorted, (start, start + 1)))
@@ -60,11 +67,18 @@ class NodePairs:
                 if point == last or not graph.speed[segment]:
                     continue
                 if self._ids[onward] == end:
-                    metres = distance_m(*(graph.points[[point, onward]].reshape(-1) / 1e7).tolist())
-                    return [(segment, min(metres / graph.length.item(road), 1.0))]
+                    return [self._cover(segment, point, onward)]
                 if point == self._tails[segment] and self._ids[last] == end:
-                    whole.append((segment, 1.0))
+                    whole.append(Cover(segment))
         return whole if len(whole) == 1 else []
+
+    def _cover(self, segment: int, point: int, onward: int) -> Cover:
+        passed = np.arange(self._tails[segment], 2 * onward - point, onward - point)
+        steps = itertools.pairwise((self._graph.points[passed] / UNITS_PER_DEGREE).tolist())
+        metres = np.cumsum([0, *(distance_m(*one, *other) for one, other in steps)])[-2:]
+        return Cover(
+            segment, *np.minimum(metres / self._graph.length[road_of(segment)], 1).tolist()
+        )
 
 
 def read_table(text: str, name: str, collector: Collector, pairs: NodePairs) -> Batch:
@@ -77,9 +91,18 @@ def read_table(text: str, name: str, collector: Collector, pairs: NodePairs) -> 
     columns, width = layout.columns, max(layout.columns.values()) + 1
     is_timed = not columns.keys().isdisjoint(TIME_FIELDS)
     unit, kmh_per_unit = speed_unit(layout.headers.get("speed", ""))
-    time_of = layout.time_reader(collector.map.zone, shows_day_first([text]) if is_timed else None)
-    code_of = functools.cache(functools.partial(_speed_code, kmh_per_unit))
-    rows = rows_of(text, layout.separator, name)
+    try:
+        zone = layout.zone(collector.map.zone)
+    except ValueError as cause:
+        raise NavdError(f"The times of {name} are ambiguous: {cause}.") from cause
+    time_of = layout.time_reader(zone, shows_day_first([text]) if is_timed else None)
+
+    @functools.cache
+    def code_of(speed: str, stated: str) -> int:
+        kmh = unit_in_cell(stated, layout.headers["unit"]) if stated else kmh_per_unit
+        return _speed_code(kmh, speed, is_timed)
+
+    rows = _rows(text, layout.separator, name)
     header = (
         next((cells for line, cells in rows if line >= layout.header_line), [])
         if layout.header_line
@@ -95,17 +118,26 @@ def read_table(text: str, name: str, collector: Collector, pairs: NodePairs) -> 
                 _refuse_times(cells, header, layout)
             time = time_of(cells) if is_timed else FOR_NOW
             ends = _node(cells[columns["from_node"]]), _node(cells[columns["to_node"]])
-            collector.add(pairs.between(*ends), code_of(cells[columns["speed"]], is_timed), time)
+            stated = cells[columns["unit"]] if "unit" in columns else ""
+            collector.add(pairs.between(*ends), code_of(cells[columns["speed"]], stated), time)
         except ValueError as cause:
             raise NavdError(f"Line {line} of {name} is not usable: {cause}; correct it.") from cause
+    unit = "each row's unit" if "unit" in columns else unit
     return collector.batch()._replace(reading=f"{layout.describe()}; speeds in {unit}")
+
+
+def _rows(text: str, separator: str, name: str) -> Iterator[tuple[int, list[str]]]:
+    def refuse(line: int) -> None:
+        raise NavdError(f"Line {line} of {name} opens a quote that is never closed; correct it.")
+
+    return rows_of(text, separator, refuse)
 
 
 def _layout_with_no_header(text: str, name: str, separator: str) -> Layout:
     """OSRM's order, after any title. Its own fourth column is a small number."""
     titles: list[tuple[int, list[str]]] = []
     first: list[str] = []
-    for line, cells in rows_of(text, separator, name):
+    for line, cells in _rows(text, separator, name):
         if _ID.fullmatch(cells[0]) or sum(map(is_number, cells)) > 1:
             first = cells
             break

@@ -13,7 +13,7 @@ from navd.centre.observations import Collector, SourceError
 from navd.core.roads.geo import UNITS_PER_DEGREE
 from navd.support.errors import NavdError
 from navd.support.text import read_text
-from navd.support.web_client import FetchError, WebClient
+from navd.support.web_client import FetchError, Reply, WebClient
 
 T = TypeVar("T")
 Box = tuple[float, float, float, float]  # south, west, north, east
@@ -86,19 +86,19 @@ class Vendor:
             reply = self._web.request(path, _LARGEST_REPLY, _TIMEOUT_S)
         except FetchError as error:
             raise SourceError(f"No reply: {error}.") from None
-        if reply.status in (401, 403):
-            raise SourceError(
-                f"The key was refused (HTTP {reply.status}); check it.", BAD_KEY_WAIT_S
-            )
-        if reply.status == 429:
-            wait = reply.headers.get("Retry-After", "")
-            raise SourceError(
-                "The quota is used up (HTTP 429).",
-                min(int(wait), 86_400) if wait.isdecimal() else None,
-            )
-        if reply.status != 200:
-            raise SourceError(f"The reply was HTTP {reply.status}.")
+        refuse_unless_ok(reply)
         try:
             return msgspec.json.decode(reply.body, type=kind, strict=False)
         except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
             raise SourceError("The reply is not the JSON that the vendor documents.") from None
+
+
+def refuse_unless_ok(reply: Reply) -> None:
+    if reply.status in (401, 403):
+        raise SourceError(f"The key was refused (HTTP {reply.status}); check it.", BAD_KEY_WAIT_S)
+    wait = reply.headers.get("Retry-After", "")
+    wait_s = min(int(wait), 86_400) if wait.isdecimal() and len(wait) < 10 else None
+    if reply.status == 429:
+        raise SourceError("The quota is used up (HTTP 429).", wait_s)
+    if reply.status != 200:
+        raise SourceError(f"The reply was HTTP {reply.status}.", wait_s)

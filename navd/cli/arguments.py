@@ -141,7 +141,7 @@ def _add_daemons(commands: Any) -> None:
     )
 
     traffic = _group(commands, "traffic", "the traffic server")
-    source = "a GeoJSON or CSV file, `here` or `baidu`"
+    source = "a file or URL (DATEX II, WZDx, Open511, Autobahn, GeoJSON, CSV), `here` or `baidu`"
     server = _command(
         traffic,
         "serve",
@@ -176,10 +176,11 @@ def _add_daemons(commands: Any) -> None:
     check = _command(
         traffic,
         "check",
-        "servers.check_source",
+        "sources.check",
         "read a source once, and say what it holds",
         "--config",
         "--map",
+        "--json",
     )
     check.add_argument("source", metavar="SOURCE", help=source)
 

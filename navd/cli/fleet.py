@@ -52,7 +52,7 @@ def learn(arguments: Namespace) -> None:
             raise NavdError(
                 "A worker was killed; run the command again to learn the rest."
             ) from error
-    if outcome.files:
+    if outcome.files or outcome.traversals:
         _report(outcome, road_map.zone, arguments.json)
     _raise_for_faults(outcome)
 

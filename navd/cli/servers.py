@@ -3,13 +3,12 @@
 import contextlib
 import shlex
 import socket
-import time
 from argparse import Namespace
 from pathlib import Path
 
 from msgspec.structs import replace
 
-from navd.cli.common import build_progress, config_of, log, map_of, print_rows
+from navd.cli.common import build_progress, config_of, log, map_of
 from navd.config import load_language, usual_socket
 from navd.support.errors import NavdError, reason
 
@@ -49,40 +48,6 @@ def serve_traffic(arguments: Namespace) -> None:
     from navd.centre import server as centre
 
     centre.serve(map_of(config), config, listener)
-
-
-def check_source(arguments: Namespace) -> None:
-    import numpy as np
-
-    from navd.centre.sources import open_source
-    from navd.core.traffic.codes import speeds_of
-    from navd.support.times import iso_time
-
-    config = config_of(arguments)
-    road_map = map_of(config)
-    batch = open_source(arguments.source, road_map, config.congestion).read(time.time())
-    assert batch
-    segments, codes, times = batch.reports
-    kmh = 3.6 * speeds_of(codes, road_map.graph.speed[segments], config.congestion)
-    timed = times[np.isfinite(times)]
-    rows = [
-        *([("Read", batch.reading)] if batch.reading else []),
-        ("Placed", f"{batch.placed:,}, on {len(np.unique(segments)):,} segments"),
-        ("Unplaced", f"{batch.unplaced:,}"),
-    ]
-    if kmh.any():
-        rows.append(
-            (
-                "Speeds",
-                f"{kmh[kmh > 0].min():.0f} to {kmh.max():.0f} km/h, mean {kmh[kmh > 0].mean():.1f}",
-            )
-        )
-    rows.append(("Closed", f"{np.count_nonzero(kmh == 0):,}"))
-    rows.append(
-        ("Times", f"{iso_time(timed.min())} to {iso_time(timed.max())}" if len(timed) else "none")
-    )
-    doubt = batch.doubt(time.time())
-    print_rows([*rows, *([("Warning", doubt)] if doubt else [])])
 
 
 def screen(arguments: Namespace) -> None:

@@ -8,7 +8,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 
 import msgspec
@@ -35,6 +35,7 @@ if TYPE_CHECKING:
 
 _PERIODIC_S = 5.0
 _CLOCK_STEP_S = 2.0
+_STUCK_S = 300.0  # no plan takes this long
 
 log = logging.getLogger(__name__)
 Publish = Callable[[list[protocol.Message]], None]
@@ -73,6 +74,7 @@ class Engine:
         self._recorder = Recorder(folder, megabytes * 1e6) if folder else None
         self.questions, self._planners = Questions(), ThreadPoolExecutor(2)
         self._wanted: RouteWanted | None = None
+        self._planning: tuple[Future[None], float] | None = None  # and when it began
         self._replies: deque[asyncio.Future[Reply]] = deque()  # that the core owes, oldest first
         self._alarm: asyncio.TimerHandle | None = None
         self._reloading = asyncio.Lock()
@@ -143,9 +145,9 @@ class Engine:
     def _tell_core(self, event: events.Event) -> None:
         try:
             outputs = self.navigator.handle(event)
-        except Exception as error:
+        except Exception:
             log.exception("The core failed on a %s event.", type(event).__name__)
-            outputs = [Reply(error=error)] * len(self._replies)
+            outputs = self.navigator.take_outputs()
         messages = [output for output in outputs if isinstance(output, protocol.Message)]
         if messages and self._is_sound(self._opened):
             self._send(messages)
@@ -159,11 +161,11 @@ class Engine:
             self._sync.hear(output)
         if self._uplink:
             self._uplink.hear(output)
-        if isinstance(output, Reply) and self._replies:
+        if isinstance(output, Reply):
             self._replies.popleft().set_result(output)
         elif isinstance(output, RouteWanted):
             self._wanted = output
-            self._planners.submit(self._plan, output)
+            self._planning = self._planners.submit(self._plan, output), at
             if self._recorder:
                 self._recorder.write(events.Planning(at))
 
@@ -171,6 +173,12 @@ class Engine:
         """On a worker. A request that a newer one has replaced is dropped."""
         if wanted is self._wanted:
             self._deliver(wanted.answer(0), lambda: wanted is self._wanted)
+
+    async def show_life(self) -> None:
+        """Returns once the threads that find routes have shown that they are not stuck."""
+        await self.questions.show_life()
+        if self._planning and uptime() - self._planning[1] > _STUCK_S:
+            await asyncio.wrap_future(self._planning[0])
 
     async def settle(self) -> None:
         """Returns once the core has carried out every command."""

@@ -15,6 +15,7 @@ from navd.support.storage import BLOCK, load_state, save_state
 
 # SD cards wear, so the feed is written no faster than this, but for new profiles now and then.
 _BYTES_PER_S, _BURST_BYTES = 90.0, 200_000.0
+_INCIDENTS_BURST_BYTES = 600_000.0
 _SAVE_BYTES = 40_000  # the receipt, and what the file system writes for new files
 _RENEW_S, _PROFILES_S = 300.0, 1800.0
 _RECEIPT = "traffic/receipt"
@@ -31,7 +32,7 @@ class FeedCache:
         self._state, self._folder = state, state.path / "traffic"
         self._saved: dict[str, Tile] = {}
         self._saved_at, self._allowance = -math.inf, _BURST_BYTES
-        self._profiles_at = -math.inf
+        self._profiles_at = self._owed_until = -math.inf
 
     def load(self) -> Tiles | None:
         """Without the parts that are damaged."""
@@ -42,9 +43,9 @@ class FeedCache:
         good = {name: content for name, content in files.items() if content}
         for name, tile in stored.receipt.tiles.items():
             has_live = all(file in good for file in (*tile.roads, tile.live))
-            profiles = tile.profiles if tile.profiles in good else None
+            lasting = (file if file in good else None for file in (tile.profiles, tile.incidents))
             self._saved[name] = Tile(
-                *((tile.roads, tile.live) if has_live else ((), None)), profiles
+                *((tile.roads, tile.live) if has_live else ((), None)), *lasting
             )
         received = stored.received
         if stored.boot is None or stored.boot != boot_id():
@@ -60,12 +61,15 @@ class FeedCache:
         wanted = tiles.receipt.tiles
         new = _files_of(wanted) - _files_of(self._saved)
         profiles = new & {tile.profiles for tile in wanted.values()}
-        if not self._spend_on(tiles, new, profiles):
+        incidents = new & {tile.incidents for tile in wanted.values()}
+        if not (self._spend_on(tiles, new, profiles) or self._spend_on_incidents(tiles, new)):
             return
 
         def work() -> None:
             for name in new:
-                save_state(self._folder / name, tiles.files[name], twice=name in profiles)
+                save_state(
+                    self._folder / name, tiles.files[name], twice=name in profiles | incidents
+                )
             self._state.save(_RECEIPT, _Stored(tiles.receipt, boot_id(), tiles.received))
             self._saved, kept = wanted, {"receipt", *_files_of(wanted)}
             for path in self._folder.iterdir():
@@ -87,6 +91,18 @@ class FeedCache:
         cost = _SAVE_BYTES + sum(len(tiles.files[name]) + BLOCK for name in files)
         self._saved_at, self._allowance = tiles.at, allowance - cost
         self._profiles_at = tiles.at if profiles else self._profiles_at
+        return True
+
+    def _spend_on_incidents(self, tiles: Tiles, new: set[str]) -> bool:
+        """A closure that is lost sends the driver into it, so incidents have an allowance apart."""
+        held, wanted = (
+            {t.incidents for t in side.values()} for side in (self._saved, tiles.receipt.tiles)
+        )
+        owed = max(self._owed_until - tiles.at, 0) * _BYTES_PER_S
+        if held - {None} == wanted - {None} or owed > _INCIDENTS_BURST_BYTES:
+            return False
+        cost = _SAVE_BYTES + sum(2 * (len(tiles.files[name]) + BLOCK) for name in new)
+        self._owed_until = tiles.at + (owed + cost) / _BYTES_PER_S
         return True
 
     def _read(self, name: str) -> bytes | None:

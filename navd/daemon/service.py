@@ -131,7 +131,7 @@ class _Service:
         """The core runs on this loop, so a stuck core stops this too."""
         while seconds := system.watchdog_seconds():
             if self._engine:
-                await self._engine.questions.show_life()
+                await self._engine.show_life()
             if self._engine or self._has_waited:  # systemd watches from READY on
                 system.notify("WATCHDOG=1")
             await asyncio.sleep(seconds / 3)

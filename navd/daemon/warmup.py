@@ -19,7 +19,7 @@ from navd.core.routing import rna
 from navd.core.routing.costs import costs_of
 from navd.core.routing.options import DEFAULT_OPTIONS
 from navd.core.settings import Congestion
-from navd.core.traffic.road_keys import keys_of, locate
+from navd.core.traffic.road_keys import keys_of, locate, locate_parts
 from navd.core.traffic.speeds import NO_REPORTS, speeds_at, with_reports
 from navd.core.traffic.week import local_clock
 
@@ -46,5 +46,6 @@ def warm_up(prepared: PreparedMap) -> None:
     layers = rna.layers_over(Network(2, pair, pair[::-1], np.ones(2)), np.zeros((2, 2)))
     rna.descend(layers, pair[:1], pair[1:])
     segments = np.array([segment], np.int32)
-    locate(road_map, keys_of(road_map, segments))
+    locate(road_map, keys := keys_of(road_map, segments))
+    locate_parts(road_map, keys, np.zeros((1, 2)))
     estimate_profiles({0: with_observations(None, segments, np.zeros(1, int), np.ones(1, int))})

@@ -19,6 +19,10 @@ class NoRouteError(NavdError):
     code = "NoRoute"
 
 
+class RoadsClosedError(NoRouteError):
+    """There would be a route, but for closures."""
+
+
 class NoPositionError(NavdError):
     code = "NoPosition"
 

@@ -1,5 +1,6 @@
 """The one reader of tables. It finds the separator and the header, and refuses to guess."""
 
+import contextlib
 import csv
 import fnmatch
 import functools
@@ -7,11 +8,11 @@ import io
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from datetime import UTC, tzinfo
+from datetime import tzinfo
 from typing import NamedTuple
 
 from navd.support.errors import NavdError
-from navd.support.times import time_in_cell
+from navd.support.times import UnclearTimeError, time_in_cell, zone_named
 
 # For each field, the headers that may name it, best first. They are patterns for a header's words
 # in lower case, run together.
@@ -26,6 +27,8 @@ TIME_FIELDS = {
     ),
     "date": ("date", "day", "datum", "fecha", "data", "*date"),
 }  # fmt: skip
+ZONE_FIELD = {"zone": ("timezone", "tz", "tzname", "utcoffset", "tzoffset", "zeitzone")}
+UNIT_FIELD = {"unit": ("speedunit", "speedunits", "unit", "units", "uom", "einheit")}
 # In km/h. A header that names no unit means km/h.
 _SPEED_UNITS = {
     "km/h": (1.0, ("kmh", "kph", "kmph", "kmperh", "kmhr")),
@@ -51,6 +54,7 @@ _CLOCK_ALONE = re.compile(r"\d\d?:\d\d")
 _SEPARATORS = ";\t|, "
 _MOST_TITLE_LINES = 30
 _MOST_COLUMNS = 500
+_MOST_LINES_IN_A_CELL = 50
 _SAMPLE = 20_000
 # Words of a header that do not change what it names.
 _ASIDES = {
@@ -59,6 +63,7 @@ _ASIDES = {
     "e",
 }  # fmt: skip
 _WORD = re.compile(r"[A-Z]?[^\W_A-Z]+|[A-Z]+\d*(?![^\W_A-Z\d])")
+_ZONE_ASIDE = re.compile(r"(?<=UTC|GMT) ?[-+]\d[\d:]*|[(\[][A-Z]\w+/[A-Z][\w/]+[)\]]")
 _REMARK = re.compile(r"sep=|#(?![A-Z/0]+[!?]?$|##+$)")  # but #N/A and its like are cells in error
 _NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d\d?)?", re.ASCII)
 
@@ -80,18 +85,45 @@ class Layout(NamedTuple):
         """Whether a field's header has one of these words, such as a unit."""
         return not set(words).isdisjoint(words_of(self.headers.get(field, "")))
 
+    def zone(self, otherwise: tzinfo) -> tzinfo:
+        """Of times that give no offset. Raises ValueError with a clause."""
+        stated = (zone_named(self.headers.get(field, "")) for field in TIME_FIELDS)
+        return next(filter(None, stated), otherwise)
+
     def time_reader(self, zone: tzinfo, is_day_first: bool | None) -> Callable[[list[str]], float]:
         """Gives a row's time, from one column or two. It raises ValueError with a clause."""
-        zone = UTC if any(self.says(field, "utc", "gmt") for field in TIME_FIELDS) else zone
-        read = functools.lru_cache(4096)(lambda cell: time_in_cell(cell, zone, is_day_first))
-        date_at, time_at = self.columns.get("date"), self.columns.get("time")
+        date_at, time_at, zone_at = map(self.columns.get, ("date", "time", "zone"))
+
+        @functools.lru_cache(4096)
+        def read(cell: str, stated: str) -> float:
+            return time_in_cell(cell, zone_in_cell(stated) if stated else zone, is_day_first)
 
         def time_of(cells: list[str]) -> float:
             cell = cells[(date_at or 0) if time_at is None else time_at]
-            is_apart = date_at is not None and _CLOCK_ALONE.match(cell)
-            return read(f"{cells[date_at or 0]} {cell}" if is_apart else cell)
+            if date_at is not None and _CLOCK_ALONE.match(cell):
+                cell = f"{cells[date_at]} {cell}"
+            return read(cell, "" if zone_at is None else cells[zone_at])
 
         return time_of
+
+
+def zone_in_cell(cell: str) -> tzinfo:
+    """Raises UnclearTimeError. A bare number is hours east."""
+    try:
+        if zone := zone_named(f"+{cell}" if cell[:1].isdigit() and len(cell) < 3 else cell):
+            return zone
+    except ValueError as cause:
+        raise UnclearTimeError(str(cause)) from None
+    raise UnclearTimeError(f"{cell[:40]!r} is not a time zone such as UTC+2 or Europe/Paris")
+
+
+def unit_in_cell(cell: str, header: str) -> float:
+    """Its size in km/h. Raises ValueError with a clause."""
+    name = "".join(words_of(cell))
+    for kmh, words in _SPEED_UNITS.values():
+        if name in words:
+            return kmh
+    raise ValueError(f"its `{header}` is {cell[:40]!r}, and not one of {', '.join(_SPEED_UNITS)}")
 
 
 def speed_unit(header: str) -> tuple[str, float]:
@@ -116,7 +148,7 @@ def find_layout(text: str, name: str, fields: Fields) -> Layout:
     sample, best = text[:_SAMPLE], Layout(likeliest_separator(text), {}, {}, 0)
     cells: list[str] = []
     for separator in dict.fromkeys(best.separator + _SEPARATORS.strip(" ")):
-        for count, (line, row) in enumerate(rows_of(sample, separator, name, has_remarks=False)):
+        for count, (line, row) in enumerate(rows_of(sample, separator, lambda _: None, False)):
             if count > _MOST_TITLE_LINES:
                 break
             found = _columns_named(row, fields)
@@ -138,19 +170,39 @@ def likeliest_separator(text: str) -> str:
 
 
 def rows_of(
-    text: str, separator: str, name: str, has_remarks: bool = True
+    text: str, separator: str, on_open_quote: Callable[[int], None], has_remarks: bool = True
 ) -> Iterator[tuple[int, list[str]]]:
-    """The lines that are not empty or comments, with their numbers."""
-    reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
-    try:
-        for row in reader:
-            cells = [cell.strip(" \t\xa0\ufeff\x1a\0") for cell in row]
-            if any(cells) and not (has_remarks and _REMARK.match(cells[0])):
-                yield reader.line_num, cells
-    except csv.Error as error:
-        raise NavdError(
-            f"Line {reader.line_num} of {name} is not CSV ({error}); correct it."
-        ) from error
+    """The lines that are not empty or comments, with their numbers.
+
+    A line with a quote that is never closed is left out, and `on_open_quote` is told its number.
+    """
+    lines, at = io.StringIO(text, newline=None).readlines(), 0
+    while at < len(lines):
+        row, count = _row_at(lines, at, separator)
+        at += count
+        cells = [cell.strip(" \t\n\xa0\ufeff\x1a\0") for cell in row or lines[at - 1 : at]]
+        if any(cells) and not (has_remarks and _REMARK.match(cells[0])):
+            if row:
+                yield at, cells
+            else:
+                on_open_quote(at)
+
+
+def _row_at(lines: list[str], at: int, separator: str) -> tuple[list[str] | None, int]:
+    """Its cells, and the number of lines that it takes."""
+    if '"' not in lines[at]:
+        return lines[at].split(None if separator == " " else separator), 1
+    # A cell may run over several lines only if it is quoted by the rules.
+    for window, is_strict in (
+        (lines[at : at + _MOST_LINES_IN_A_CELL], True),
+        ([lines[at], ""], False),
+    ):
+        reader = csv.reader(window, delimiter=separator, skipinitialspace=True, strict=is_strict)
+        with contextlib.suppress(csv.Error):
+            row = next(reader)
+            if is_strict or reader.line_num == 1:
+                return row, reader.line_num
+    return None, 1
 
 
 def is_number(cell: str) -> bool:
@@ -175,7 +227,7 @@ def _columns_named(cells: list[str], fields: Fields) -> dict[str, list[int]]:
     """For each field, the columns that name it best. A column names one field at most."""
     claims: dict[str, list[tuple[int, bool, int]]] = {}
     for at, cell in enumerate(cells[:_MOST_COLUMNS]):
-        words = words_of(cell)
+        words = words_of(_ZONE_ASIDE.sub("", cell))
         forms = "".join(words), "".join(word for word in words if word not in _ASIDES)
         matches = [
             (rank, field)

@@ -13,6 +13,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# For `decode`: bytes that are not UTF-8 are a spreadsheet's usual code page. Text in another code
+# page is then misread, but what differs in its bytes still differs.
+LEGACY = "navd-legacy"
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -29,22 +32,37 @@ def marked_encoding(start: bytes) -> str | None:
     return None
 
 
-def read_text(path: Path, errors: str = "strict") -> str:
+def read_text(path: Path) -> str:
     try:
         content = path.read_bytes()
     except OSError as error:
         raise NavdError(f"Cannot read {path}: {reason(error)}; check the path.") from error
-    if content.startswith(_WORKBOOKS):
-        raise NavdError(f"{path} is a workbook or an archive; save it as CSV, or unpack it.")
-    encoding = marked_encoding(content) or "utf-8"
     try:
-        text = content.decode(encoding, errors)
+        return decoded(content, "strict")
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise NavdError(
-            f"Line {line} of {path} is not {encoding.upper()} text; save the file as UTF-8."
+            f"Line {line} of {path} is not {error.encoding.upper()} text; save the file as UTF-8."
         ) from error
+    except ValueError as cause:
+        raise NavdError(f"Cannot use {path}: {cause}.") from cause
+
+
+def decoded(content: bytes, errors: str = LEGACY) -> str:
+    """Raises ValueError with a clause."""
+    if content.startswith(_WORKBOOKS):
+        raise ValueError("it is a workbook or an archive; save it as CSV, or unpack it")
+    text = content.decode(marked_encoding(content) or "utf-8", errors)
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    byte = error.object[error.start : error.start + 1]
+    return byte.decode("cp1252", "ignore") or byte.decode("latin-1"), error.start + 1
+
+
+codecs.register_error(LEGACY, _as_windows_1252)
 
 
 def printable(text: str) -> str:

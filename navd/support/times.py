@@ -1,8 +1,10 @@
 """Times as text."""
 
+import contextlib
 import re
 from collections.abc import Iterable
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo
 
 _YEARS = range(1971, 2200)
 _EPOCHS = (3e8, 4.2e9)  # seconds since 1970 that a number may stand for: 1979 to 2103
@@ -20,13 +22,25 @@ _YEAR_LAST = re.compile(r"(?<![\d/-])(\d\d?)[-/](\d\d?)[-/](?:\d\d){1,2}(?![\d/-
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d(?::\d\d)? ?(?:[AP]M)?", re.ASCII)
 _TIME_LIKE = re.compile(
     r"\d{4}([-/.])\d\d?\1\d|\d\d?([-/.])\d\d?\2(?:\d{4}|\d\d[ T])"
-    r"|(?:1[2-9]|2[0-2])\d{8}(?:\d{3})?(?:[.,]\d+)?$",
-    re.ASCII,
+    r"|(?:1[2-9]|2[0-2])\d{8}(?:\d{3})?(?:[.,]\d+)?$"
+    r"|20\d\d[01]\d[0-3]\d(?:[T _-]\d\d:?\d\d|[0-2]\d[0-5]\d[0-5]\d$)"
+    # With the month's name in any language, and perhaps the weekday's before it.
+    r"|(?:[^\W\d]{2,12}[.,]* )?"
+    r"(?:\d\d?\w{0,2}[-/. ]+[^\W\d]{3,12}|[^\W\d]{3,12}[-/. ]+\d\d?\w{0,2})"
+    r"[-/., ]+(?:(?:19|20)\d\d\b|(?:\d\d[ T,]+)?\d\d?:\d\d)"
+    r"|(?:19|20)\d\d[-/. ][^\W\d]{3,12}[-/. ]\d|(?:19|20)\d\d年"
+)
+_OFFSET = re.compile(
+    r"(?:UTC|GMT|^|[ (\[_])\s?([-+−])\s?([01]?\d)(?::?([0-5]\d))?(?!\d)", re.IGNORECASE
+)
+_PLACE_ZONE = re.compile(r"[A-Z][a-z]+(?:/[A-Z][A-Za-z_-]+)+")
+_ABBREVIATION = re.compile(
+    r"(?<![A-Za-z])(?:(?:[ECMPA]|AK|AE|AC|AW|NZ)[SD]T|[ECMP]T|[CEW]ES?T|[BIJKH]ST|MSK|MES?Z)(?![A-Za-z])"
 )
 
 
-class UnknownOrderError(ValueError):
-    """A date such as 01/02/2027, whose day could be its month."""
+class UnclearTimeError(ValueError):
+    """A time that could be read in two ways, such as 01/02/2027, or one in the zone CST."""
 
 
 def iso_time(time: float) -> str:
@@ -73,6 +87,24 @@ def time_in_cell(cell: str, zone: tzinfo, is_day_first: bool | None) -> float:
     return parse_time(cell, zone, is_day_first)
 
 
+def zone_named(text: str) -> tzinfo | None:
+    """The zone that a header or a cell states, if any. Raises ValueError with a clause."""
+    if offset := _OFFSET.search(text):
+        span = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+        return timezone(span if offset[1] == "+" else -span)
+    if place := _PLACE_ZONE.search(text):
+        with contextlib.suppress(LookupError, ValueError, OSError):  # it may be `Date/Time`
+            return ZoneInfo(place[0])
+    if re.search("(?i)(?<![a-z])(?:utc|gmt|zulu)(?![a-z])|(?-i:Utc|UTC|GMT)|^Z$", text):
+        return UTC
+    if short := _ABBREVIATION.search(text.upper()):
+        raise ValueError(
+            f"the zone {short[0]} could mean more than one offset, so write it as UTC-5 or "
+            "America/New_York"
+        )
+    return None
+
+
 def looks_like_a_time(cell: str) -> bool:
     """A date, or a count of seconds or their thousandths since 1970 that falls in these decades."""
     return bool(_TIME_LIKE.match(cell))
@@ -101,7 +133,7 @@ def _loose_time(text: str, is_day_first: bool | None) -> datetime | None:
         if day.isdigit() and month.isdigit() and parts["mark"] != "." and int(day) != int(month):
             is_day_first = shows_day_first([text]) if is_day_first is None else is_day_first
             if is_day_first is None:
-                raise UnknownOrderError(
+                raise UnclearTimeError(
                     f"{text!r} is not a time that can be read safely, since it could start with "
                     "its day or its month, so write the year first"
                 )

@@ -4,7 +4,7 @@ import hashlib
 import re
 from collections import Counter
 from collections.abc import Iterator
-from datetime import UTC, tzinfo
+from datetime import tzinfo
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,12 +13,15 @@ import numpy as np
 from navd.support.errors import NavdError
 from navd.support.jit import Array
 from navd.support.streams import open_stream, whole_lines
-from navd.support.tables import TIME_FIELDS, Layout, find_layout, number_in, rows_of
-from navd.support.times import UnknownOrderError, has_year_last, shows_day_first
+from navd.support.tables import TIME_FIELDS, ZONE_FIELD, Layout, find_layout, number_in, rows_of
+from navd.support.text import LEGACY
+from navd.support.times import UnclearTimeError, has_year_last, shows_day_first
 
 POINT = np.dtype([("time", "f8"), ("lat", "f8"), ("lon", "f8"), ("vehicle", "u8"), ("track", "u8")])
 NO_TIME = "with no readable time"
 NO_PLACE = "with no readable position"
+OPEN_QUOTE = "with a quote that is never closed"
+TORN = "cut off by zero bytes, as a power cut leaves them"
 PIECE_BYTES = 1 << 20
 
 _VEHICLES = (
@@ -40,6 +43,7 @@ _TRIPS = (
 _ENDINGS = ("id", "", "no", "nr", "num", "number", "name", "code", "uuid")
 _FIELDS = {
     **TIME_FIELDS,
+    **ZONE_FIELD,
     "latitude": (
         "latitude", "lat", "latitudee7", "late7", "breitengrad", "breite", "latitud", "latitudine",
         "y", "*latitude", "*lat",
@@ -76,15 +80,20 @@ class TrackTable(NamedTuple):
         unit = 1e-7 if self.layout.says("latitude", "e7") else 1.0
         time_of = self.layout.time_reader(self.zone, self.is_day_first)
         numbers: dict[tuple[str, ...], int] = {}
-        for _, cells in rows_of(text, self.layout.separator, self.name):
+        if "\0" in text:
+            dropped[TORN] = len(re.findall(r"[^\r\n\0]\0", text))
+            text = "\n".join(line.rpartition("\0")[2] for line in re.split("[\r\n]", text))
+        for _, cells in rows_of(
+            text, self.layout.separator, lambda _: dropped.update([OPEN_QUOTE])
+        ):
             cells += [""] * (width - len(cells))
             cause = NO_PLACE
             try:
                 lat, lon = _degrees(cells[lat_at], unit, 90), _degrees(cells[lon_at], unit, 180)
                 cause = NO_TIME
                 time = time_of(cells)
-            except UnknownOrderError as error:
-                raise NavdError(f"The dates of {self.name} are ambiguous: {error}.") from error
+            except UnclearTimeError as error:
+                raise NavdError(f"The times of {self.name} are ambiguous: {error}.") from error
             except ValueError:
                 dropped[cause] += cells[lat_at] != self.layout.headers["latitude"]
                 continue
@@ -101,7 +110,7 @@ def open_table(
     """The table, and its rows in pieces. `zone` is for times that name none."""
     pieces = _texts(blocks)
     first = next(pieces, "")
-    layout = find_layout(first, str(path), _FIELDS)
+    layout = find_layout(first.replace("\0", ""), str(path), _FIELDS)
     has = layout.columns.keys()
     lacking = [field for field in ("latitude", "longitude") if field not in has]
     if lacking := lacking + ["time"] * has.isdisjoint(TIME_FIELDS):
@@ -114,8 +123,10 @@ def open_table(
     is_day_first = shows_day_first([rest])
     if is_day_first is None and has_year_last(rest) and path.is_file():
         is_day_first = shows_day_first(_texts(open_stream(path)[1]))
-    is_utc = any(layout.says(field, "utc", "gmt") for field in TIME_FIELDS)
-    table = TrackTable(str(path), layout, UTC if is_utc else zone, is_day_first)
+    try:
+        table = TrackTable(str(path), layout, layout.zone(zone), is_day_first)
+    except ValueError as cause:
+        raise NavdError(f"The times of {path} are ambiguous: {cause}.") from cause
     return table, (text for part in ([rest], pieces) for text in part)
 
 
@@ -125,14 +136,14 @@ def hash_of(*parts: object) -> int:
 
 
 def _texts(blocks: Iterator[bytes]) -> Iterator[str]:
-    return (piece.decode(errors="replace") for piece in whole_lines(blocks, PIECE_BYTES))
+    return (piece.decode(errors=LEGACY) for piece in whole_lines(blocks, PIECE_BYTES))
 
 
 def _without_row_numbers(layout: Layout, text: str) -> Layout:
     """A column `id` or `name` whose values never repeat names the row, not the vehicle."""
     if layout.headers.get("vehicle", "").strip("#_ ").lower() in ("id", "name"):
         at = layout.columns["vehicle"]
-        ids = [cells[at : at + 1] for _, cells in rows_of(text, layout.separator, "")]
+        ids = [cells[at : at + 1] for _, cells in rows_of(text, layout.separator, lambda _: None)]
         if len(set(map(tuple, ids))) > 0.9 * len(ids):
             del layout.columns["vehicle"]
     return layout

@@ -31,6 +31,7 @@ _LONGEST_EVENT = 256 << 20  # bytes: all the traffic that a car can hold, in bas
 _XML_START = re.compile(rb"[^$]{0,400}?(?=<\?xml|<gpx|<kml|<!--)")  # after any title
 _GPSD_REPORT = re.compile(rb'[{,]\s*"class"\s*:')
 _SENTENCE = re.compile(rb"\$[A-Z][A-Z0-9]{2,7},")
+_BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]")  # zeros alone are what a power cut leaves in a text
 _HEAD_BYTES = 1 << 14  # a text with no sentence in this much is no NMEA log
 
 log = logging.getLogger(__name__)
@@ -62,7 +63,7 @@ def open_log(name: str) -> Log:
     while len(head) < _HEAD_BYTES and not _SENTENCE.search(head) and (more := next(blocks, b"")):
         head += more
     blocks = itertools.chain([head], blocks)
-    if _SENTENCE.search(head) or b"\0" in start or not head.strip():
+    if _SENTENCE.search(head) or _BINARY.search(start) or not head.strip(b"\0 \t\r\n"):
         return Log(nmea=blocks)
     if _GPSD_REPORT.search(head):
         return Log(nmea=nmea_of(points_of_gpsd(blocks), name))

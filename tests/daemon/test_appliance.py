@@ -37,7 +37,9 @@ CHECKOUT = Path(__file__).parents[2]
 
 def test_kills_at_random_moments(town_file, folder):
     with soak.Rig(folder, town_file) as rig:
-        assert soak.kills(rig, 8) == 8
+        soak.kills(rig, 8)
+        with rig.daemon() as daemon, daemon.client() as client:
+            assert client.trip().state == "guiding"
 
 
 def test_damaged_state_files(town_file, folder):

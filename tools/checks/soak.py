@@ -14,8 +14,8 @@ from pathlib import Path
 
 import numpy as np
 
-from navd.client import NavdError
 from navd.field.replay.terminal import FakeReceiver
+from navd.support.errors import UnavailableError
 from tools.support import workloads
 from tools.support.feeds import ServedFeed
 from tools.support.harness import Daemon, scratch, table, wait_for
@@ -91,7 +91,7 @@ def kills(rig, count):
     """Each restart must serve routes, and hold the last acknowledged trip or one in flight."""
     with rig.daemon() as daemon, daemon.client() as client:
         client.stop_trip()
-    allowed = {None}
+    allowed, held_trips = {None}, 0
     for _ in range(count):
         if rig.chance.random() < 0.2:
             with rig.daemon(wait=False):
@@ -99,11 +99,12 @@ def kills(rig, count):
             continue
         with rig.daemon() as daemon:
             rig.check_routes(daemon)
-            with daemon.client() as client, contextlib.suppress(NavdError):
+            with daemon.client() as client:
                 trip = client.trip()
-                held = trip and (trip.to.lat, trip.to.lon)
-                assert held in allowed, (held, allowed)
-                allowed = {held}
+            held = trip and (trip.to.lat, trip.to.lon)
+            assert held in allowed, (held, allowed)
+            allowed, held_trips = {held}, held_trips + bool(held)
+            with daemon.client() as client, contextlib.suppress(UnavailableError):
                 threading.Timer(rig.chance.uniform(0, 0.4), daemon.popen.kill).start()
                 rig.new_traffic()
                 while True:
@@ -111,6 +112,7 @@ def kills(rig, count):
                     allowed.add(to := rig.chance.choice(rig.places))
                     client.start_trip(to, rig.places[0])
                     allowed = {to}
+    assert held_trips, "No trip outlived a kill."
     return count
 
 

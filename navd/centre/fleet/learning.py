@@ -29,6 +29,7 @@ from navd.history.tallies import Origin, TallyStore
 from navd.maps.files import open_map
 from navd.support.errors import NavdError
 from navd.support.jit import Array
+from navd.tracks.csv_tracks import OPEN_QUOTE
 
 T = TypeVar("T")
 K = TypeVar("K")
@@ -104,6 +105,8 @@ class FleetLearner:
             is_timely = (points["time"] > _EARLIEST) & (
                 points["time"] < time.time() + _MOST_AHEAD_S
             )
+            if dropped[OPEN_QUOTE]:
+                log.warning("Skipping a row of %s %s.", files[number], OPEN_QUOTE)
             outcome.points.update({**dropped, _OUT_OF_TIME: int((~is_timely).sum())})
             spool.add(points[is_timely], number)
             self._tell(f"Reading: {spool.count:,} points", number, len(files))

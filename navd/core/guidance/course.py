@@ -8,18 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from navd.core.guidance.response import jams_on
+from navd.core.guidance.response import incidents_ahead, jams_on
 from navd.core.matching.matcher import Spot
 from navd.core.matching.tracker import posted
 from navd.core.roads.model import ROUNDABOUT, road_of
 from navd.core.roads.roadmap import RoadMap
 from navd.core.routing.costs import Costs
-from navd.core.routing.legs import METRES, SECONDS, Leg, rest_of
-from navd.protocol import Jam, LimitChange, Route, Step
+from navd.core.routing.encounters import encounters_on
+from navd.core.routing.legs import METRES, SECONDS, Leg, rest_of, retimed
+from navd.core.traffic.speeds import Speeds
+from navd.protocol import Incident, Jam, LimitChange, Route, Step
 
 _OVERSHOOT_M = 40.0  # how far outside a piece, on its segment, still counts as on it
 _LIMITS_AHEAD_M = 2_000.0
-_MOST_JAMS = 20
+_MOST_JAMS = _MOST_INCIDENTS = 20
 _ROUNDING_M = 0.1  # of steps' distances
 
 
@@ -39,7 +41,9 @@ class Cue(NamedTuple):
 class Course:
     """All legs' pieces in one row. Distances are metres from the route's start."""
 
-    def __init__(self, road_map: RoadMap, legs: list[Leg], route: Route, time: float) -> None:
+    def __init__(
+        self, road_map: RoadMap, legs: list[Leg], route: Route, speeds: Speeds, time: float
+    ) -> None:
         self._map, self.legs, self.route = road_map, legs, route
         self.segments = np.concatenate([leg.segments for leg in legs])
         self.leg_ends = list(itertools.accumulate(leg.distance for leg in legs))
@@ -63,7 +67,7 @@ class Course:
         self.cues = [self._with_its_ring(cue) for cue in self.cues]
         self._limits = _limit_changes(road_map, self._listed, self._starts, time)
         self.piece, self.at_m, self.leg = 0, 0.0, 0
-        self._take_times(legs)
+        self._take_times(legs, speeds, time)
 
     @property
     def left_m(self) -> float:
@@ -148,27 +152,37 @@ class Course:
         )
         return any(delay[segment] and end_m <= self.at_m + metres for segment, end_m in ends)
 
-    def retime(self, costs: Costs) -> float:
-        """Time what is left under new traffic. Returns its weight: infinite if it is blocked."""
+    def retime(self, costs: Costs) -> None:
+        """Time what is left under new traffic."""
         first = bisect.bisect_right(self._first_piece, self.piece) - 1
         length = self._map.graph.length.item(road_of(self._listed[self.piece]))
         share = min(max((self.at_m - self._origins[self.piece]) / length, 0.0), 1.0)
-        legs = [
-            rest_of(
-                self._map, costs, self.legs[first], self.piece - self._first_piece[first], share
-            )
-        ]
-        for leg in self.legs[first + 1 :]:
-            costs = costs._replace(departure=costs.departure + legs[-1].duration)
-            legs.append(rest_of(self._map, costs, leg, 0, leg.start_share))
-        self._take_times(legs)
-        return math.fsum(leg.weight for leg in legs)
+        piece = self.piece - self._first_piece[first]
+        rest = rest_of(self._map, costs, self.legs[first], piece, share)
+        later = costs._replace(departure=costs.departure + rest.duration)
+        legs = [rest, *retimed(self._map, later, self.legs[first + 1 :])]
+        self._take_times(legs, costs.speeds, costs.departure)
 
-    def _take_times(self, legs: list[Leg]) -> None:
+    def _take_times(self, legs: list[Leg], speeds: Speeds, time: float) -> None:
+        self.weight = math.fsum(leg.weight for leg in legs)  # infinite if something bars the way
+        self.encounters = [
+            met._replace(start_m=met.start_m + self.at_m, end_m=met.end_m + self.at_m)
+            for met in encounters_on(self._map, speeds, legs, time)
+        ]
         steps = np.concatenate([np.diff(leg.totals[:, : SECONDS + 1], axis=0) for leg in legs])
         self._metres = np.cumsum(np.append(self.at_m, steps[:, METRES]))
         self._seconds = np.cumsum(np.append(0.0, steps[:, SECONDS]))
         self._jams, self._jams_from_m = jams_on(self._map, legs), self.at_m
+
+    @property
+    def is_closed(self) -> bool:
+        closures = (met for met in self.encounters if met.closed and met.end_m > self.at_m)
+        return self.weight == math.inf or any(closures)
+
+    def incidents_ahead(self) -> list[Incident]:
+        """The nearest few, and every closure."""
+        ahead = incidents_ahead(self.encounters, self.at_m)
+        return [one for at, one in enumerate(ahead) if at < _MOST_INCIDENTS or one.closed]
 
     def jams_ahead(self) -> list[Jam]:
         driven = self.at_m - self._jams_from_m

@@ -19,7 +19,7 @@ from navd.core.routing.legs import METRES, Leg, timed_leg
 from navd.core.routing.router import Plan, Query, Router
 from navd.core.routing.snapping import Place, Snap
 from navd.core.traffic.speeds import Speeds
-from navd.support.errors import NoPositionError, NoRouteError
+from navd.support.errors import NoPositionError, NoRouteError, RoadsClosedError
 
 _REACTION_S = 2.5  # a turn nearer than this cannot be taken
 
@@ -56,9 +56,10 @@ class RouteRequest:
 
     def plan(self) -> Planned:
         router, plan = self.router, self._best()
-        best, *others = [(legs, describe_route(router, legs, plan.query)) for legs in plan.routes]
+        best, *others = [(legs, describe_route(router, legs, plan)) for legs in plan.routes]
         warnings = tuple(warnings_of(router.map, plan, best[1]))
-        return Planned(self, plan, Course(router.map, *best, self.now.time), others, warnings)
+        course = Course(router.map, *best, plan.speeds, self.now.time)
+        return Planned(self, plan, course, others, warnings)
 
     def query(self, keeps_choice: bool = False) -> Query:
         """With `keeps_choice`, it prefers the roads of the alternative that the driver chose."""
@@ -90,10 +91,8 @@ class RouteRequest:
         query = self.query(keeps_choice)
         try:
             return self._ahead_of_the_car(query, self.now.speeds)
-        except NoRouteError:
-            if not len(self.now.speeds.live):
-                raise
-        return self._ahead_of_the_car(query, self.router.free_flow)
+        except RoadsClosedError:
+            return self._ahead_of_the_car(query, self.router.free_flow)
 
     def _detour(self) -> Plan:
         """It leads back to a chosen route, unless the driver has plainly given that up."""

@@ -7,11 +7,13 @@ from navd.core.guidance.steps import describe_leg, lines
 from navd.core.guidance.warnings import warnings_of
 from navd.core.roads.geo import compass, offset_m, turn_angle
 from navd.core.roads.roadmap import RoadMap
+from navd.core.routing.encounters import Encounter, encounters_on
 from navd.core.routing.legs import IS_CLOSED, METRES, MOVING_SECONDS, Leg
-from navd.core.routing.router import Plan, Query, Router
+from navd.core.routing.router import Plan, Router
 from navd.core.routing.snapping import Place, Snap
 from navd.core.traffic.codes import LEVELS
 from navd.protocol import (
+    Incident,
     Jam,
     Maneuver,
     Route,
@@ -23,6 +25,7 @@ from navd.protocol import (
     Waypoint,
 )
 from navd.support.jit import Float32Array, Float64Array, Int32Array, kernel
+from navd.support.times import iso_time
 
 _CLOSED_LEVEL = LEVELS.index("closed")
 _BESIDE_M, _BESIDE_DEGREES = 4.0, 25.0  # a place nearer to the road or its line is on neither side
@@ -33,7 +36,7 @@ def route_response(
 ) -> RouteResponse:
     """`places` has the name of each place that was asked for."""
     algorithm = plan.query.options.algorithm
-    routes = [describe_route(router, legs, plan.query) for legs in plan.routes]
+    routes = [describe_route(router, legs, plan) for legs in plan.routes]
     legs = routes[0].legs
     steps = [legs[0].steps[0], *(leg.steps[-1] for leg in legs)]
     waypoints = [
@@ -47,8 +50,8 @@ def route_response(
     return RouteResponse("Ok", waypoints, routes, search, mode, warnings, units)
 
 
-def describe_route(router: Router, legs: list[Leg], query: Query) -> Route:
-    geometries = query.options.geometries
+def describe_route(router: Router, legs: list[Leg], plan: Plan) -> Route:
+    query, geometries = plan.query, plan.query.options.geometries
     described = [describe_leg(router.map, leg, geometries) for leg in legs]
     for (steps, *_), place in zip(described, query.places[1:], strict=True):
         steps[-1].maneuver.modifier = _side_of(place, steps[-1].maneuver)
@@ -78,7 +81,23 @@ def describe_route(router: Router, legs: list[Leg], query: Query) -> Route:
         legs=route_legs,
         jams=jams_on(router.map, legs),
         unavoided=router.unavoided(legs, query.options.avoid),
+        incidents=incidents_ahead(encounters_on(router.map, plan.speeds, legs, query.departure)),
     )
+
+
+def incidents_ahead(encounters: list[Encounter], driven_m: float = 0.0) -> list[Incident]:
+    return [
+        Incident(
+            round(start_m := max(met.start_m - driven_m, 0.0), 1),
+            round(met.end_m - driven_m - start_m, 1),
+            met.kind,
+            met.closed,
+            met.text,
+            iso_time(met.until) if met.until else None,
+        )
+        for met in encounters
+        if met.end_m > driven_m
+    ]
 
 
 def jams_on(road_map: RoadMap, legs: list[Leg]) -> list[Jam]:

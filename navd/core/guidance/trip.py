@@ -4,15 +4,16 @@ A trip never searches. It leaves a request in `wanted`, guides on along the rout
 is given the answer later, by `take_answer`. The car may have moved on by then.
 """
 
-import math
 from collections import deque
 from collections.abc import Iterable
+from datetime import datetime
 from typing import Literal
 
 import numpy as np
 from msgspec.structs import replace
 
 from navd import protocol
+from navd.core.guidance.announcer import Announcer
 from navd.core.guidance.arrival import Arrival
 from navd.core.guidance.course import Course
 from navd.core.guidance.deviation import Deviation
@@ -34,6 +35,7 @@ from navd.core.matching.tracker import Car
 from navd.core.roads.geo import distance_m
 from navd.core.routing.costs import costs_of
 from navd.core.routing.router import Router
+from navd.core.traffic.week import DAY_S
 from navd.protocol import Message, Progress, Prompt, TripEvent
 from navd.support.errors import InvalidValueError, NavdError
 from navd.support.times import iso_time
@@ -41,6 +43,8 @@ from navd.support.times import iso_time
 _RETIME_S = 30.0
 _COMPARE_S = 300.0  # how often another route is looked for when no report has changed
 _STANDING_M = 10.0  # a car that has gone no farther is still where its route starts
+_WORTH_A_CHANGE_S = 600.0  # of weight, of which a closure adds up to an hour
+_LONGEST_LEAD_S = 15.0
 _THEN_M = 200.0  # a manoeuvre this soon after the next is shown with it
 _BRANCHING_M = 500.0  # how much longer an alternative may be, up to where the car is
 
@@ -52,11 +56,12 @@ class Trip:
         self._router, self._book, self.itinerary = router, phrasebook, itinerary
         self.state: TripState = Waiting()
         self.prompter, self._policy = Prompter(phrasebook), ReroutePolicy()
+        self._announcer = Announcer(phrasebook)
         self._arrival = self._new_arrival()
         self._came_by: deque[int] = deque(maxlen=16)
         self._has_warned = False
         self.wanted: RouteRequest | None = None
-        self.is_held = False  # a command of the driver's is being planned, so the stops must stay
+        self.is_held = self._is_at_stop = False
         self._planning_s = 0.0  # how long the last answer took
 
     @property
@@ -114,10 +119,18 @@ class Trip:
         history = tuple(self._came_by)[:-1], self._policy.u_turn_penalty_s, self._planning_s
         return RouteRequest(self._router, reason, self.itinerary, car, now, *history)
 
+    def hold(self, is_held: bool) -> None:
+        """While a command of the driver's is planned, the stops stay, and no route is asked for."""
+        self.is_held = is_held
+        if is_held and self.wanted:
+            self.wanted = None
+            if self.route:  # so that it asks again
+                self.route.timed_with = None
+
     def switch_to(self, planned: Planned, car: Car | None, now: Conditions) -> list[Message]:
         """To a route that the driver, or a restart, asked for. The trip takes its itinerary."""
         reason, start = planned.request.reason, planned.request.car
-        is_resumed = reason in ("restored", "undone", "new_map")
+        is_resumed = reason in ("restored", "new_map")
         self.take(planned.request.itinerary)
         has_caught_up = self._catch_up(planned, car)
         self._begin(planned, is_from_fix=bool(start and not (start.is_remembered or is_resumed)))
@@ -137,6 +150,7 @@ class Trip:
         request, self.wanted = self.wanted, None
         if request is None:
             return []
+        self._planning_s = min(max(now.time - request.now.time, 0.0), _LONGEST_LEAD_S)
         if isinstance(answer, Planned) and not self._catch_up(answer, car):
             is_back = request.reason == "off_route" and self.segments_ahead() is not None
             self.wanted = None if is_back else self.request(request.reason, car, now)
@@ -154,7 +168,7 @@ class Trip:
         """Without planning for it. A route that was wanted for the old one no longer is."""
         before, self.itinerary, self.wanted = self.itinerary, itinerary, None
         if (itinerary.next_stop, not itinerary.via) != (before.next_stop, not before.via):
-            self._arrival = self._new_arrival()
+            self._arrival, self._is_at_stop = self._new_arrival(), False
 
     def choose(self, number: int, car: Car | None, now: Conditions) -> list[Message]:
         active = self.route
@@ -165,7 +179,10 @@ class Trip:
                 + (f"choose from 0 to {count - 1}." if count else "start it with `alternatives`.")
             )
         old, (legs, route) = active.course, active.alternatives[number]
-        course, spot = Course(self._router.map, legs, route, now.time), car and car.match.spot
+        course, spot = (
+            Course(self._router.map, legs, route, now.speeds, now.time),
+            car and car.match.spot,
+        )
         if old.at_m > 0 and spot and not course.move_to(spot, 0, old.at_m, old.at_m + _BRANCHING_M):
             raise InvalidValueError(
                 "The car has passed where that alternative branches off; start the trip again."
@@ -195,7 +212,8 @@ class Trip:
             return
         options = self.itinerary.options.with_defaults(now.vehicle)
         costs = costs_of(self._router.map, options, now.speeds, now.time)
-        is_closed = route.course.retime(costs) == math.inf
+        route.course.retime(costs)
+        is_closed = route.course.is_closed
         route.timed_with, route.timed_at = now.speeds, now.time
         if has_changed or is_closed or abs(now.time - route.compared_at) >= _COMPARE_S:
             start = car if isinstance(self.state, Driving) or not self.itinerary.origin else None
@@ -229,12 +247,15 @@ class Trip:
             speed_limits=course.limits_ahead(),
             problem=route.problem,
             ref=cue.step.ref * (cue.step.maneuver.type != "arrive"),
+            incidents=course.incidents_ahead(),
         )
         must_turn = cue.number == 1 and course.legs[cue.leg].turns_round
         if car is None or not (route.deviation.is_on_route or must_turn):
             return [route.progress]
         text = self.prompter.prompt(course, car.speed, self._policy.ignored_u_turns == 0)
         prompts = [Prompt(text, self._book.language.code)] if text else []
+        if not (text or self.wanted) and (news := self._announcer.announcement(course, car.speed)):
+            prompts.append(self._prompt(news))
         if not self._has_warned and text:
             self._has_warned = True
             if ends_on_a_private_road(self._router.map, course.legs[-1]):
@@ -246,7 +267,8 @@ class Trip:
         if (route := self.route) is None:
             return []
         before, has_left = self.wanted, route.deviation.follow(route.course, car)
-        if not self.is_held and self._arrival.is_reached(route.course, car, route.deviation):
+        self._is_at_stop |= self._arrival.is_reached(route.course, car, route.deviation)
+        if self._is_at_stop and not self.is_held:
             return self._reach_stop(route, car, now)
         self._policy.note_progress(route)
         if has_left and not (before or self.is_held) and self._policy.gives_up_on(route, car):
@@ -277,7 +299,6 @@ class Trip:
         start, course = planned.request.car, planned.course
         if not (start and car and car.match.spot) or car is start or start.is_remembered:
             return True
-        self._planning_s = min(abs(car.seconds - start.seconds), _RETIME_S)
         driven_m = distance_m(*start.fix[:2], *car.fix[:2])
         if driven_m < _STANDING_M or course.legs[0].turns_round:
             return True
@@ -286,7 +307,9 @@ class Trip:
     def _begin(self, planned: Planned, is_from_fix: bool) -> None:
         request, plan, course, alternatives, warnings = planned
         deviation, time = Deviation(self.route.deviation if self.route else None), request.now.time
-        route = ActiveRoute(course, deviation, alternatives, plan.speeds, time, time, warnings)
+        # A route through a closure was planned in free flow.
+        timed_with = plan.speeds if plan.speeds is request.now.speeds else None
+        route = ActiveRoute(course, deviation, alternatives, timed_with, time, time, warnings)
         self.state = Driving(route) if is_from_fix else Provisional(route)
         choice = self.itinerary.choice if plan.query.preferred_ways else None
         options = replace(self.itinerary.options, alternatives=0)  # they come with the first route
@@ -307,10 +330,11 @@ class Trip:
         route, is_driving = self.route, isinstance(self.state, Driving)
         assert route
         if isinstance(answer, NavdError):
-            is_news, route.problem = route.problem is None and is_closed, str(answer)
-            return [self._prompt(self._book.say("closure_ahead"))] if is_news else []
+            is_news, route.problem = route.problem is None, str(answer)
+            return self._no_way_round(route.course, is_news, now) if is_closed else []
         route.problem = None
-        if is_closed:
+        # A route may start or end on a closed road, and then the new one may be no better.
+        if is_closed and answer.course.weight < route.course.weight - _WORTH_A_CHANGE_S:
             self._begin(answer, is_driving)
             return [self.event("rerouted", "closure"), self._prompt(self._book.say("closure"))]
         saving = route.course.left_s - answer.course.left_s
@@ -323,6 +347,19 @@ class Trip:
         self._policy.note_switch(now.time)
         spoken = self._book.say("faster_route", duration=self._book.duration(saving))
         return [self.event("rerouted", "traffic", round(saving, 1)), self._prompt(spoken)]
+
+    def _no_way_round(self, course: Course, is_news: bool, now: Conditions) -> list[Message]:
+        """It is said once for each closure, with its end if that comes within a day."""
+        until = None
+        if closures := [met for met in course.encounters if met.closed]:
+            is_news, until = self._announcer.is_news(course, closures[0]), closures[0].until
+        if not is_news:
+            return []
+        if not (until and until - now.time < DAY_S and self._book.has("closure_until")):
+            return [self._prompt(self._book.say("closure_ahead"))]
+        zone = self._router.map.zones[self._router.map.locale_of(course.segments.item(0))]
+        time = f"{datetime.fromtimestamp(until, zone):%H:%M}"
+        return [self._prompt(self._book.say("closure_until", time=time))]
 
     def _reroute(self, answer: Planned | NavdError, reason: str, car: Car) -> list[Message]:
         before = self.state
@@ -346,7 +383,7 @@ class Trip:
         course = route.course
         left_m = course.leg_ends[course.leg] - course.at_m
         self.take(replace(self.itinerary, via=self.itinerary.via[1:]))
-        self._arrival, course.leg = self._new_arrival(), course.leg + 1
+        self._arrival, self._is_at_stop, course.leg = self._new_arrival(), False, course.leg + 1
         messages: list[Message] = [
             self._prompt(self._book.say("stop_reached")),
             self.event("stop_reached"),

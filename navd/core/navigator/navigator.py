@@ -51,6 +51,7 @@ class Navigator:
         self._learner = Learner(road_map) if settings.learning else None
         self.traffic_state = TrafficState(road_map, prepared.router.free_flow, settings.congestion)
         self._link = events.Link(0.0, None)
+        self._outputs: list[Output] = []
         self._parked: Car | None = None
         self._expected: object = None  # the course that the matcher has been told of
         self._refreshed_at, self._refreshed_lead_s = -math.inf, 0.0
@@ -59,15 +60,17 @@ class Navigator:
         self._told: dict[str, object] = {"traffic": ("free_flow", False, None)}
 
     def handle(self, event: events.Event) -> list[Output]:
-        self.now, outputs = event.at, list[Output]()
+        self.now, outputs = event.at, self._outputs
         match event:
             case events.Command():
                 outputs += self._control.take(event)
             case events.RoutePlanned():
                 outputs += self._control.take_answer(*event.answer)
             case events.Resume():
-                self._restore(event)
-                outputs += self._control.take(event)
+                try:
+                    self._restore(event)
+                finally:  # it is owed a reply
+                    outputs += self._control.take(event)
             case events.Link():
                 self._link = event
             case events.Tiles():
@@ -80,14 +83,16 @@ class Navigator:
                 self._refresh()
             case _:
                 for car in self.source.cars(event):
-                    outputs += self._follow(car)
-        return [
-            *outputs,
-            *self._review(),
-            *self._control.tidy(),
-            *self.source.news(),
-            *self._news(),
-        ]
+                    self._follow(car, outputs)
+        outputs += self._review()
+        outputs += [*self._control.tidy(), *self.source.news()]
+        outputs += self._news()
+        return self.take_outputs()
+
+    def take_outputs(self) -> list[Output]:
+        """If `handle` has raised, these are the outputs that it had made, which still count."""
+        outputs, self._outputs = self._outputs, []
+        return outputs
 
     def handle_whole(self, event: events.Event) -> Iterator[Output]:
         """Answers each `RouteWanted` on the spot, for a caller that nothing else waits on."""
@@ -139,6 +144,7 @@ class Navigator:
             len(traffic_state.feed.profiles.segments),
             len(traffic_state.learned.segments),
             traffic_state.feed.misfits,
+            len(traffic_state.feed.incidents.facts),
         )
 
     def status(self, at: float) -> dict[str, object]:
@@ -166,14 +172,14 @@ class Navigator:
         held = self.source.position, self.trip.itinerary if self.trip else None, self._blocks()
         return events.Resume(0, *held, "new_map", self.clocks.gps_lead_s, self._control.places)
 
-    def _follow(self, car: Car) -> list[Output]:
-        outputs = self.source.report(car)
+    def _follow(self, car: Car, outputs: list[Output]) -> None:
+        outputs += self.source.report(car)
         self._note_locale()
         if self._learner:
             timed = car._replace(time=None) if self.clocks.doubts_last_fix else car
             outputs += [Measured(done)] if (done := self._learner.observe(timed)) else []
         outputs += [*self._control.follow(car), *self._control.tidy()]
-        return [*outputs, *self._alerter.follow(car, self._segments_ahead())]
+        outputs += self._alerter.follow(car, self._segments_ahead())
 
     def _segments_ahead(self) -> Iterable[int] | None:
         """Also tells the map matcher of a new route, whose roads it then favours."""
@@ -224,7 +230,9 @@ class Navigator:
         if trip and (trip.wanted or trip.is_held):
             return []
         has_changed, self._reviewed = now.speeds is not self._reviewed, now.speeds
-        if not (trip and trip.route and has_changed and now.speeds is not trip.route.timed_with):
+        if not (trip and trip.route) or now.speeds is trip.route.timed_with:
+            return []
+        if not has_changed and trip.route.timed_with:  # it was planned for a later departure
             return []
         trip.review(self.car, now)
         return trip.guide(None, now)

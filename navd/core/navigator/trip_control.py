@@ -94,18 +94,16 @@ class TripControl:
         """Take the first command as far as a route that it must wait for, or to its reply."""
         outputs: list[Output]
         try:
-            outcome = step()
-        except Exception as error:
-            self._commands.popleft()
-            outputs = [Reply(error=error)]
-        else:
-            if isinstance(outcome, _Job):
+            if isinstance(outcome := step(), _Job):
                 self._job, outputs = outcome, [outcome.wanted]
             else:
-                outputs = [*outcome, Reply(self._result_of(self._commands.popleft()))]
+                outputs = [*outcome, Reply(self._result_of(self._commands[0]))]
+        except Exception as error:
+            outputs = [Reply(error=error)]
+        if self._job is None:
+            self._commands.popleft()
         if self.trip:
-            self.trip.is_held = self._job is not None
-            self.trip.wanted = None if self._job else self.trip.wanted
+            self.trip.hold(self._job is not None)
         return outputs
 
     def _carry_out(self, command: events.Event) -> list[Message] | _Job:
@@ -216,9 +214,11 @@ class TripControl:
         ):
             raise NoTripError("There is nothing to undo; only ending a trip or a block can be.")
         (itinerary, self._blocked.made_at), self._undoable = self._undoable, None
-        if self.trip:
-            return self._resume(self.trip.itinerary, "undone")
-        return self._resume(itinerary, "restored")
+        if self.trip is None:
+            return self._resume(itinerary, "restored")
+        context = self._context()
+        request = self.trip.request("undone", context.car, context.conditions)
+        return _Job(RouteWanted(request.plan), self._changed)
 
     def _resume(self, itinerary: Itinerary, reason: str) -> _Job:
         """A trip that cannot be planned here and now is kept, and waits."""

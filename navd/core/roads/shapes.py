@@ -1,5 +1,7 @@
 """The shape of a run of segments, as points."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from navd.core.roads.geo import UNITS_PER_DEGREE, compass
@@ -12,6 +14,13 @@ def room_for_shape(graph: Graph, segments: Array) -> tuple[Array, Array]:
     """For `trace` to fill: rows of (lat, lon), and the row where each piece starts or all end."""
     points = np.empty((_most_points(graph.first_point, segments), 2))
     return points, np.empty(len(segments) + 1, np.int64)
+
+
+def points_along(graph: Graph, run: Sequence[tuple[int, float, float]]) -> Array:
+    """Rows of (lat, lon) along some segments, each given with its first and last share."""
+    segments = np.array([segment for segment, _, _ in run], np.int32)
+    points, piece_first = room_for_shape(graph, segments)
+    return points[: trace(graph, segments, run[0][1], run[-1][2], points, piece_first)]
 
 
 @kernel

@@ -31,6 +31,7 @@ from navd.core.roads.roadmap import RoadMap
 from navd.core.roads.turns import TICKS_PER_SECOND, Turns
 from navd.core.routing.options import RouteOptions
 from navd.core.traffic.codes import CRAWL_MPS
+from navd.core.traffic.incidents import has_extents, hindrance
 from navd.core.traffic.speeds import Speeds, drive_seconds, is_closed
 from navd.core.traffic.week import LocalClock, local_clock, week_second
 from navd.support.jit import (
@@ -48,6 +49,7 @@ RESTRICTED_ENTRY_S = 86_400.0
 AVOIDED_ENTRY_S = 3_600.0
 AVOIDED_FACTOR = 10.0
 _FORD_S = 600.0
+_MOST_CRAWLED_M = 300.0  # on a closed road at an end of a leg
 _RESTRICTED, _FORD = 1 << 0, 1 << 1  # in `entries`, where the other bits are avoidable flags
 _LIMITED = 1 << 2  # it has a row of `sizes`
 
@@ -183,27 +185,35 @@ def weight_factor(graph: Graph, costs: Costs, segment: int) -> float:
 
 
 @inlined
-def segment_seconds(
-    graph: Graph, costs: Costs, segment: int, share: float, elapsed: float
-) -> float:
-    """The time to drive a share of a segment, entered `elapsed` seconds after departure."""
-    metres, free = share * graph.length[road_of(segment)], graph.speed[segment]
-    return drive_seconds(
-        costs.speeds, costs.clock, segment, free, metres, costs.departure + elapsed
-    )
+def piece_seconds(
+    graph: Graph, costs: Costs, segment: int, start: float, end: float, elapsed: float
+) -> tuple[float, float]:
+    """The time to drive between two shares of a segment, from `elapsed` seconds after departure.
+
+    Also gives the part of a closure that this drives through, from 0 to 1.
+    """
+    speeds, length, time = costs.speeds, graph.length[road_of(segment)], costs.departure + elapsed
+    metres = (end - start) * length
+    seconds = drive_seconds(speeds, costs.clock, segment, graph.speed[segment], metres, time)
+    shut = end - start if is_closed(speeds, segment) else 0.0
+    if not has_extents(speeds.incidents, segment):
+        return seconds, shut
+    delay, met = hindrance(speeds.incidents, segment, (start, end), length, time, seconds)
+    return seconds + delay, max(shut, met)
 
 
 @inlined
 def end_piece_cost(
     graph: Graph, costs: Costs, segment: int, start: float, end: float, elapsed: float
-) -> tuple[float, float]:
-    """Seconds and weight of a trip's first or last piece, which may be on a closed road."""
-    seconds = segment_seconds(graph, costs, segment, end - start, elapsed)
+) -> tuple[float, float, float]:
+    """Seconds, weight and closed part of a leg's first or last piece, which may be closed."""
+    seconds, shut = piece_seconds(graph, costs, segment, start, end, elapsed)
     penalty = entry_penalty(costs, segment) if start == 0 and end > 0 else 0.0
-    if is_closed(costs.speeds, segment, costs.departure) and end > start:
-        seconds = max(seconds, (end - start) * graph.length[road_of(segment)] / CRAWL_MPS)
-        penalty += AVOIDED_ENTRY_S * (end - start)
-    return seconds, seconds * weight_factor(graph, costs, segment) + penalty
+    if shut > 0:
+        crawled_m = min((end - start) * graph.length[road_of(segment)], _MOST_CRAWLED_M)
+        seconds = max(seconds, crawled_m / CRAWL_MPS)
+        penalty += AVOIDED_ENTRY_S * shut
+    return seconds, seconds * weight_factor(graph, costs, segment) + penalty, shut
 
 
 @inlined

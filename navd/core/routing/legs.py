@@ -13,11 +13,10 @@ from navd.core.routing.costs import (
     Costs,
     end_piece_cost,
     entry_penalty,
-    segment_seconds,
+    piece_seconds,
     turn_cost,
     weight_factor,
 )
-from navd.core.traffic.speeds import is_closed
 from navd.support.jit import Array, Float64Array, Int32Array, kernel
 
 # Columns of `totals`, which has a row for the leg's start and one for the end of each piece.
@@ -80,6 +79,15 @@ def rest_of(road_map: RoadMap, costs: Costs, leg: Leg, piece: int, share: float)
     return replace(rest, last_state=leg.last_state)
 
 
+def retimed(road_map: RoadMap, costs: Costs, legs: list[Leg]) -> list[Leg]:
+    """The same legs, driven one after another under other costs."""
+    timed = []
+    for leg in legs:
+        timed.append(rest_of(road_map, costs, leg, 0, leg.start_share))
+        costs = costs._replace(departure=costs.departure + timed[-1].duration)
+    return timed
+
+
 @kernel
 def _add_up(
     graph: Graph,
@@ -98,15 +106,13 @@ def _add_up(
         segment = segments[piece]
         start, end = start_share if piece == 0 else 0.0, end_share if piece == last else 1.0
         if piece == 0 or piece == last:
-            seconds, cost = end_piece_cost(graph, costs, segment, start, end, elapsed)
+            seconds, cost, shut = end_piece_cost(graph, costs, segment, start, end, elapsed)
         else:
-            seconds = segment_seconds(graph, costs, segment, 1.0, elapsed)
+            seconds, shut = piece_seconds(graph, costs, segment, 0.0, 1.0, elapsed)
             cost = seconds * weight_factor(graph, costs, segment) + entry_penalty(costs, segment)
-            cost = math.inf if is_closed(costs.speeds, segment, costs.departure) else cost
+            cost = math.inf if shut else cost
         totals[piece + 1, MOVING_SECONDS] = totals[piece, MOVING_SECONDS] + seconds
-        totals[piece + 1, IS_CLOSED] = end > start and is_closed(
-            costs.speeds, segment, costs.departure
-        )
+        totals[piece + 1, IS_CLOSED] = shut > 0
         metres += (end - start) * graph.length[road_of(segment)]
         elapsed, weight = elapsed + seconds, weight + cost
         if piece < last:

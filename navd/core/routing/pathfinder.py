@@ -193,9 +193,27 @@ class Pathfinder:
             if penalties_in(found.weight) != penalties or self._takes_a_day(buffers):
                 break
             if found.weight - penalties <= most_s:
-                return
+                if self._is_sound(buffers, costs, heuristic, ends):
+                    return
+                break
             most_s = found.weight - penalties + 1
         attempt(math.inf)
+
+    def _is_sound(
+        self, buffers: _SearchBuffers, costs: Costs, heuristic: Heuristic, ends: _Ends
+    ) -> bool:
+        """Whether the route weighs what the search says.
+
+        With several windows a state may be reached sooner after its successors are settled, and
+        sooner may be before an incident has ended. A search with one window has no such fault.
+        """
+        if not len(costs.speeds.incidents.first):
+            return True
+        leg = self._leg_found(buffers, costs, *ends)
+        assert leg
+        if len(heuristic.surcharge):  # which the leg's weight leaves out
+            return leg.weight < math.inf
+        return math.isclose(leg.weight, buffers.found.weight)
 
     def _takes_a_day(self, buffers: _SearchBuffers) -> bool:
         """So long a route's time cannot be told from a penalty, which also counts as a day."""

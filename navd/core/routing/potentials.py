@@ -139,8 +139,6 @@ class Potentials:
         self, metric: RouteOptions, costs: Costs, windows: Windows, cell: tuple[int, ...] | None
     ) -> Weights:
         graph, speeds, room = self._map.graph, costs.speeds, np.empty(LANES)
-        # Only a closure that holds for every departure that shares this potential may count.
-        costs = costs._replace(departure=windows.start + _ALIGNMENT_S)
         segments = np.concatenate((speeds.profiled, speeds.reported, speeds.in_areas))
         if cell:
             box = np.array([(side + shift) * _CELL for shift in (-1, 2) for side in cell])
@@ -203,7 +201,7 @@ def _keep_those_that_matter(
         matters = box[0] <= point[0] < box[2] and box[1] <= point[1] < box[3]
         if not matters:
             find_fastest(costs.speeds, costs.clock, windows, segment, free, fastest)
-            matters = fastest[-1] > free or is_closed(costs.speeds, segment, costs.departure)
+            matters = fastest[-1] > free or is_closed(costs.speeds, segment)
         segments[count], count = segment, count + matters
     return count
 
@@ -227,7 +225,7 @@ def _customize_junctions(
             for way in range(2 if other > junction else 0):
                 segment, row = leaving ^ way, weights.timed[DOWN if way else UP]
                 free = graph.speed[segment]
-                if free == 0 or is_closed(costs.speeds, segment, costs.departure):
+                if free == 0 or is_closed(costs.speeds, segment):
                     continue
                 find_fastest(costs.speeds, costs.clock, windows, segment, free, fastest)
                 weight = 0

@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 from dataclasses import dataclass, replace
+from datetime import datetime
 
 import msgspec
 import numpy as np
@@ -20,14 +21,15 @@ from navd.core.roads.model import (
 from navd.core.roads.roadmap import RoadMap
 from navd.core.routing.alternatives import find_alternatives
 from navd.core.routing.costs import AVOIDABLE, Costs, costs_of
-from navd.core.routing.legs import METRES, Leg
+from navd.core.routing.encounters import encounters_on
+from navd.core.routing.legs import METRES, Leg, retimed
 from navd.core.routing.options import DEFAULT_OPTIONS, RouteOptions
 from navd.core.routing.pathfinder import Effort, Pathfinder
 from navd.core.routing.potentials import SlowQueryError
 from navd.core.routing.snapping import Anchor, Place, Snap, snap
 from navd.core.traffic.speeds import Speeds, speeds_from
 from navd.protocol import Vehicle
-from navd.support.errors import NoRouteError, NoSegmentError
+from navd.support.errors import NoRouteError, NoSegmentError, RoadsClosedError
 from navd.support.jit import Array
 
 _FRAGMENT_M = 5_000.0  # an island with less road than this may be a fault in the map
@@ -80,13 +82,7 @@ class Router:
         if legs is None and any(costs.size):
             snaps, legs = self._short_of_limits(query, costs, snaps, effort)
         if legs is None:
-            in_free_flow = self._legs(query, costs._replace(speeds=self.free_flow), snaps, effort)
-            cause = (
-                "closed roads cut every way"
-                if in_free_flow
-                else "one-ways or restrictions bar every way"
-            )
-            raise NoRouteError(f"There is no route, because {cause}; choose a place nearby.")
+            raise self._refusal(query, costs, snaps, effort)
         routes = [legs]
         if query.options.alternatives and len(legs) == 1:
             ends = _starts(snaps[0], query.places[0]), _targets(snaps[1])
@@ -101,6 +97,25 @@ class Router:
             driven = leg.segments[np.diff(leg.totals[:, METRES]) > 0]
             flags |= np.bitwise_or.reduce(self.map.graph.flags[road_of(driven)], initial=0)
         return [name for name, flag in AVOIDABLE.items() if name in avoid and flags & flag]
+
+    def _refusal(
+        self, query: Query, costs: Costs, snaps: list[Snap], effort: Effort
+    ) -> NoRouteError:
+        legs = self._legs(query, costs._replace(speeds=self.free_flow), snaps, effort)
+        if legs is None:
+            cause = "one-ways or restrictions bar every way"
+            return NoRouteError(f"There is no route, because {cause}; choose a place nearby.")
+        legs = retimed(self.map, costs, legs)
+        met = encounters_on(self.map, costs.speeds, legs, costs.departure)
+        ends, until = [one.until for one in met if one.closed], ""
+        if ends and all(ends):
+            zone = self.map.zones[self.map.locale_of(legs[0].segments.item(0))]
+            until = (
+                f" until {datetime.fromtimestamp(max(filter(None, ends)), zone):%H:%M on %Y-%m-%d}"
+            )
+        return RoadsClosedError(
+            f"There is no route, because closed roads cut every way{until}; choose a place nearby."
+        )
 
     def _legs(
         self, query: Query, costs: Costs, snaps: list[Snap], effort: Effort

@@ -32,12 +32,13 @@ from navd.core.routing.costs import (
     Costs,
     end_piece_cost,
     entry_penalty,
-    segment_seconds,
+    piece_seconds,
     turn_cost,
     weight_factor,
 )
 from navd.core.routing.potentials import UNITS_PER_SECOND, Potential
-from navd.core.traffic.speeds import find_fastest, is_closed
+from navd.core.traffic.incidents import has_extents
+from navd.core.traffic.speeds import find_fastest
 from navd.support.jit import (
     LANES,
     BoolArray,
@@ -177,7 +178,7 @@ def _add_start(
     graph, turns, costs, heuristic, work, query, targets = task
     state, share = int(starts[start, END_STATE]), starts[start, END_SHARE]
     segment, elapsed = turns.segment[state], starts[start, END_SECONDS]
-    seconds, weight = end_piece_cost(graph, costs, segment, share, 1.0, elapsed)
+    seconds, weight, _ = end_piece_cost(graph, costs, segment, share, 1.0, elapsed)
     wait = turns.wait[segment] if share < 1 else 0.0
     weight += elapsed + starts[start, END_PENALTY] + wait
     if work.stamps[state] == 2 * query and weight >= work.labels[state, WEIGHT]:
@@ -199,9 +200,7 @@ def _settle(task: _Task, state: int, best: _Best, waiting: int) -> tuple[_Best, 
         onto = _segment_of(graph, turns, turns.next_state[turn])
         entry = _Entry(state, turns.next_state[turn], onto, elapsed + seconds, weight + cost)
         best = _try_targets(task, entry, best)
-        if not (
-            _is_layered(heuristic) and _only_leads_back(graph, turns, heuristic, work, state, onto)
-        ):
+        if not (_is_layered(heuristic) and _only_leads_back(task, state, onto)):
             waiting, visited = _relax(task, entry, best.weight, waiting)
             layer_nodes += visited
     return best, waiting, layer_nodes
@@ -213,7 +212,7 @@ def _try_targets(task: _Task, entry: _Entry, best: _Best) -> _Best:
     for target in range(len(task.targets)):
         if task.targets[target, END_STATE] == entry.segment:
             share = task.targets[target, END_SHARE]
-            _, cost = end_piece_cost(
+            _, cost, _ = end_piece_cost(
                 task.graph, task.costs, entry.segment, 0.0, share, entry.elapsed
             )
             if entry.weight + cost < best.weight:
@@ -231,11 +230,14 @@ def _relax(task: _Task, entry: _Entry, to_beat: float, waiting: int) -> tuple[in
     is_final = work.stamps[state] == 2 * query + 1 and not len(
         heuristic.potential.weights.timed_first
     )
-    if is_final or not _is_passable(graph, costs, heuristic, segment):
+    if is_final or not _is_inside_fence(graph, heuristic, segment):
         return waiting, 0
-    if is_queued and weight >= work.labels[state, ENTRY_WEIGHT]:
-        return waiting, 0  # entering later never leaves earlier
-    seconds = segment_seconds(graph, costs, segment, 1.0, elapsed)
+    is_later = is_queued and weight >= work.labels[state, ENTRY_WEIGHT]
+    if is_later and not has_extents(costs.speeds.incidents, segment):
+        return waiting, 0  # entering later never leaves earlier, unless an incident ends
+    seconds, shut = piece_seconds(graph, costs, segment, 0.0, 1.0, elapsed)
+    if shut:
+        return waiting, 0
     factor = heuristic.surcharge[road_of(segment)] if len(heuristic.surcharge) else 1.0
     weight += seconds * factor * weight_factor(graph, costs, segment)
     weight += entry_penalty(costs, segment) + turns.wait[segment]
@@ -285,21 +287,29 @@ def _label(
 
 
 @inlined
-def _is_passable(graph: Graph, costs: Costs, heuristic: Heuristic, segment: int) -> bool:
-    if len(heuristic.cell) and not heuristic.is_open[heuristic.cell[graph.tail[reverse(segment)]]]:
-        return False
-    return not is_closed(costs.speeds, segment, costs.departure)
+def _is_inside_fence(graph: Graph, heuristic: Heuristic, segment: int) -> bool:
+    junction = graph.tail[reverse(segment)]
+    return len(heuristic.cell) == 0 or heuristic.is_open[heuristic.cell[junction]]
 
 
 @inlined
-def _only_leads_back(
-    graph: Graph, turns: Turns, heuristic: Heuristic, work: Workspace, state: int, onto: int
-) -> bool:
-    """No turn costs more than turning round, so a junction with no rules is not worth a return."""
+def _only_leads_back(task: _Task, state: int, onto: int) -> bool:
+    """No turn costs more than turning round, so a junction with no rules is not worth a return.
+
+    One by an incident may be, since that may have ended by then.
+    """
+    graph, turns, costs, heuristic, work, _, _ = task
     if onto == reverse(_segment_of(graph, turns, state)):
-        parent = work.links[state, PARENT]
-        return parent >= 0 and turns.is_free[parent]
-    return turns.is_free[state] and _is_blind_alley(graph, heuristic, work, onto)
+        parent, junction = work.links[state, PARENT], graph.tail[reverse(onto)]
+        is_futile = parent >= 0 and turns.is_free[parent]
+    else:
+        junction = graph.tail[onto]
+        is_futile = turns.is_free[state] and _is_blind_alley(graph, heuristic, work, onto)
+    if is_futile and len(costs.speeds.incidents.first):
+        for leaving in graph.out[graph.first_out[junction] : graph.first_out[junction + 1]]:
+            if has_extents(costs.speeds.incidents, leaving):
+                return False
+    return is_futile
 
 
 @inlined
@@ -374,7 +384,7 @@ def _along_one_segment(
         for target in range(len(targets)):
             end = targets[target, END_SHARE]
             if targets[target, END_STATE] == segment and end >= share:
-                _, weight = end_piece_cost(graph, costs, segment, share, end, elapsed)
+                _, weight, _ = end_piece_cost(graph, costs, segment, share, end, elapsed)
                 weight += elapsed + starts[start, END_PENALTY]
                 if weight < best:
                     best, best_start, best_target = weight, start, target

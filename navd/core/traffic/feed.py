@@ -7,6 +7,7 @@ listed apart from their live speeds, because the list is ten times the size and 
 import hashlib
 import math
 import zlib
+from collections.abc import Sequence
 from typing import Annotated, Literal, NamedTuple, TypeVar
 
 import msgspec
@@ -18,8 +19,17 @@ from navd.core.roads.packing import from_planes, to_planes
 from navd.core.roads.roadmap import RoadMap
 from navd.core.traffic.areas import Areas
 from navd.core.traffic.codes import FASTEST_CODE
+from navd.core.traffic.incidents import Incident, Placed
 from navd.core.traffic.profiles import Profiles
-from navd.core.traffic.road_keys import KEY_COLUMNS, KEY_END_LAT, KEY_END_LON, KEY_LAT, KEY_LON
+from navd.core.traffic.road_keys import (
+    KEY_COLUMNS,
+    KEY_END_LAT,
+    KEY_END_LON,
+    KEY_LAT,
+    KEY_LON,
+    keys_of,
+    locate_parts,
+)
 from navd.core.traffic.week import SLOTS_PER_DAY
 from navd.support.errors import DamagedError
 from navd.support.jit import Array
@@ -36,6 +46,7 @@ LARGEST_INDEX = 1 << 20
 LARGEST_FILE = 32 << 20
 _LARGEST_UNPACKED = 96 << 20
 _START, _END = slice(KEY_LAT, KEY_LON + 1), slice(KEY_END_LAT, KEY_END_LON + 1)
+_WHOLE_SHARE = 0xFFFF
 _MOST_ROADS = 1 << 20  # in one file
 
 FileName = Annotated[str, msgspec.Meta(pattern=r"\A[0-9a-f]{16}\Z")]
@@ -47,9 +58,11 @@ class Tile(msgspec.Struct, frozen=True, omit_defaults=True):
     roads: Annotated[tuple[FileName, ...], msgspec.Meta(max_length=32)] = ()  # joined end to end
     live: FileName | None = None
     profiles: FileName | None = None
+    # Cars of version 0.2.0 pass over this, so `live` repeats the closures that hold now.
+    incidents: FileName | None = None
 
     def files(self) -> list[str]:
-        return [name for name in (*self.roads, self.live, self.profiles) if name]
+        return [name for name in (*self.roads, self.live, self.profiles, self.incidents) if name]
 
 
 class Index(msgspec.Struct, frozen=True):
@@ -86,6 +99,13 @@ class _ProfilesFile(Versioned):
     areas: bytes = b""
     area_week: bytes = b""
     area_curves: bytes = b""
+
+
+class _IncidentsFile(Versioned):
+    incidents: list[Incident]
+    keys: bytes  # for each extent, its segment
+    owners: bytes  # and its incident
+    shares: bytes  # and where it starts and ends, as two uint16
 
 
 def file_name(content: bytes) -> str:
@@ -157,6 +177,32 @@ def decode_profiles(content: bytes) -> tuple[Array, Profiles]:
     areas = Areas(numbers, *_unpack_weeks(file.area_week, file.area_curves, len(numbers)))
     week, curves = _unpack_weeks(file.week, file.curves, len(keys))
     return keys, Profiles(np.arange(len(keys)), week, evidence, curves, areas)
+
+
+def encode_incidents(road_map: RoadMap, placed: Sequence[Placed]) -> bytes:
+    extents = np.vstack([np.zeros((0, 3)), *(one.extents for one in placed)])
+    owners = np.repeat(np.arange(len(placed)), [len(one.extents) for one in placed])
+    keys = pack_keys(keys_of(road_map, extents[:, 0].astype(np.int32)))
+    shares = np.rint(extents[:, 1:] * _WHOLE_SHARE).astype("<u2").tobytes()
+    return pack(
+        _IncidentsFile(VERSION, [one.incident for one in placed], keys, to_planes(owners), shares)
+    )
+
+
+def decode_incidents(road_map: RoadMap, content: bytes) -> tuple[list[Placed], int]:
+    """Those that lie on this map, and the number of extents that do not."""
+    file = unpack(content, _IncidentsFile)
+    keys, owners = unpack_keys(file.keys), _unpack_numbers(file.owners)
+    is_whole = len(keys) == len(owners) == len(file.shares) / 4
+    if not is_whole or not np.isin(owners, np.arange(len(file.incidents))).all():
+        raise DamagedError("its incidents do not match its roads")
+    shares = np.frombuffer(file.shares, "<u2").reshape(-1, 2) / _WHOLE_SHARE
+    rows, extents = locate_parts(road_map, keys, shares)
+    order = np.argsort(owners[rows], kind="stable")
+    numbers, firsts = np.unique(owners[rows][order], return_index=True)
+    parts = zip(numbers.tolist(), np.split(extents[order], firsts[1:]), strict=False)
+    placed = [Placed(file.incidents[number], part) for number, part in parts]
+    return placed, len(keys) - len(np.unique(rows))
 
 
 def _unpack_weeks(packed_week: bytes, packed_curves: bytes, rows: int) -> tuple[Array, Array]:

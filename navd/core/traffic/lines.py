@@ -13,6 +13,7 @@ from navd.core.roads.spatial import (
     HIT_COLUMNS,
     HIT_DISTANCE,
     HIT_ROAD,
+    HIT_SHARE,
     Boxes,
     roads_near,
 )
@@ -33,21 +34,23 @@ _LONGEST_STEP_M = 50_000.0
 class LineMatcher:
     def __init__(self, road_map: RoadMap) -> None:
         self._map = road_map
-        self._covered = np.zeros(road_map.segments)
+        self._covered = np.zeros((road_map.segments, 3))  # metres, and the first and last share
         self._touched = np.empty(road_map.segments, np.int32)
         self._hits = np.empty((32, HIT_COLUMNS))
 
-    def match(self, line: Array) -> tuple[Array, Array]:
-        """The segments under a line of (lat, lon) rows, and the share of each that it covers."""
+    def match(self, line: Array) -> tuple[Array, Array, Array]:
+        """The segments under a line of (lat, lon) rows, and the span of each, as shares."""
         graph, line = self._map.graph, np.ascontiguousarray(line, np.float64)
         count, line_m = _cover(
             graph, self._map.boxes, line, self._hits, self._covered, self._touched
         )
         segments = self._touched[:count]
-        metres, length = self._covered[segments], graph.length[road_of(segments)]
+        (metres, low, high), length = self._covered[segments].T, graph.length[road_of(segments)]
         self._covered[segments] = 0
         keep = metres >= np.minimum(_LEAST_SHARE * np.minimum(length, line_m), _ENOUGH_M)
-        return segments[keep], np.minimum(metres / length, 1.0)[keep]
+        half = np.maximum(np.minimum(metres / length, 1.0), high - low) / 2
+        middle = ((low + high) / 2).clip(half, 1 - half)
+        return segments[keep], (middle - half)[keep], (middle + half)[keep]
 
 
 @kernel
@@ -71,18 +74,22 @@ def _cover(
             part = (sample + 0.5) / samples
             y, x = lat + part * (to_lat - lat), lon + part * (to_lon - lon)
             near = hits[: roads_near(graph, boxes, y, x, _REACH_M, hits)]
-            segment = _best_segment(graph, near, compass(east, north), segment)
+            segment, share = _best_segment(graph, near, compass(east, north), segment)
             if segment >= 0 and graph.speed[segment] > 0:
-                if covered[segment] == 0:
-                    touched[count] = segment
+                if covered[segment, 0] == 0:
+                    touched[count], covered[segment, 1] = segment, share
                     count += 1
-                covered[segment] += metres / samples
+                covered[segment, 0] += metres / samples
+                covered[segment, 1] = min(covered[segment, 1], share)
+                covered[segment, 2] = max(covered[segment, 2], share)
     return count, total
 
 
 @inlined
-def _best_segment(graph: Graph, hits: Float64Array, bearing: float, previous: int) -> int:
-    best, least = -1, math.inf
+def _best_segment(
+    graph: Graph, hits: Float64Array, bearing: float, previous: int
+) -> tuple[int, float]:
+    best, share, least = -1, 0.0, math.inf
     for hit in range(len(hits)):
         angle = abs(turn_angle(bearing, hits[hit, HIT_BEARING]))
         segment, angle = 2 * int(hits[hit, HIT_ROAD]) + (angle > 90), min(angle, 180 - angle)
@@ -91,5 +98,5 @@ def _best_segment(graph: Graph, hits: Float64Array, bearing: float, previous: in
         if hits[hit, HIT_DISTANCE] > _CONTINUITY_M and segment == previous:
             misfit -= _CONTINUITY_M
         if angle <= _WIDEST_ANGLE and misfit < least:
-            best, least = segment, misfit
-    return best
+            best, share, least = segment, abs((segment & 1) - hits[hit, HIT_SHARE]), misfit
+    return best, share

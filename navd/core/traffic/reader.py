@@ -8,7 +8,8 @@ import numpy as np
 
 from navd.core.roads.roadmap import RoadMap
 from navd.core.traffic import feed
-from navd.core.traffic.codes import NO_EVIDENCE
+from navd.core.traffic.codes import CLOSED, NO_EVIDENCE
+from navd.core.traffic.incidents import NO_INCIDENTS, Incidents, incidents_table
 from navd.core.traffic.profiles import NO_PROFILES, Profiles, joined
 from navd.core.traffic.road_keys import Located, locate
 from navd.core.traffic.speeds import NO_REPORTS, Reports, joined_reports
@@ -27,7 +28,9 @@ class HeldTiles(msgspec.Struct, frozen=True):
 class Feed(NamedTuple):
     reports: Reports  # whose times are seconds from the receipt, so 0 or less
     profiles: Profiles
-    misfits: int  # reports and profiles of roads that this map does not have
+    misfits: int  # reports, profiles and extents on roads that this map does not have
+    incidents: Incidents = NO_INCIDENTS
+    confirmed: float = 0.0  # when the server last showed signs of life, as the reports' times are
 
 
 NO_FEED = Feed(NO_REPORTS, NO_PROFILES, 0)
@@ -43,6 +46,7 @@ class FeedReader:
         self._map = road_map
         self._roads: dict[str, tuple[Located, Array]] = {}
         self._profiles: tuple[list[str], Profiles, int] = [], NO_PROFILES, 0
+        self._incidents: tuple[list[str], Incidents, int] = [], NO_INCIDENTS, 0
 
     def read(self, receipt: HeldTiles, files: Mapping[str, bytes]) -> Feed:
         tiles = receipt.tiles.values()
@@ -56,6 +60,8 @@ class FeedReader:
             if tile.live:
                 listed = [roads[name] for name in tile.roads]
                 reports, skipped = _reports(receipt, listed, files[tile.live])
+                for part in reports if tile.incidents else ():  # which give its closures in full
+                    part.codes[part.codes == CLOSED] = NO_EVIDENCE
                 parts, misfits = [*parts, *reports], misfits + skipped
         names = sorted(tile.profiles for tile in tiles if tile.profiles)
         known = self._profiles
@@ -63,7 +69,20 @@ class FeedReader:
             read = [read_profiles(self._map, files[name]) for name in names]
             known = names, joined([part for part, _ in read]), sum(count for _, count in read)
         self._roads, self._profiles = roads, known
-        return Feed(joined_reports(parts), known[1], misfits + known[2])
+        incidents, skipped = self._read_incidents(receipt, files)
+        misfits, confirmed = misfits + known[2] + skipped, _standing(receipt) - receipt.server_time
+        return Feed(joined_reports(parts), known[1], misfits, incidents, confirmed)
+
+    def _read_incidents(
+        self, receipt: HeldTiles, files: Mapping[str, bytes]
+    ) -> tuple[Incidents, int]:
+        names = sorted(tile.incidents for tile in receipt.tiles.values() if tile.incidents)
+        known = self._incidents
+        if names != known[0]:
+            read = [feed.decode_incidents(self._map, files[name]) for name in names]
+            table = incidents_table(self._map.segments, [one for part, _ in read for one in part])
+            known = self._incidents = names, table, sum(count for _, count in read)
+        return known[1:]
 
     def _locate_roads(self, content: bytes) -> tuple[Located, Array]:
         keys = feed.decode_roads(content)
@@ -80,15 +99,20 @@ def read_profiles(road_map: RoadMap, content: bytes) -> tuple[Profiles, int]:
     return placed, misfits
 
 
+def _standing(receipt: HeldTiles) -> float:
+    """What has no time holds for as long as the server shows signs of life."""
+    return min(receipt.published + 2 * feed.HEARTBEAT_S, receipt.server_time)
+
+
 def _reports(
     receipt: HeldTiles, listed: list[tuple[Located, Array]], content: bytes
 ) -> tuple[list[Reports], int]:
     live = feed.decode_live(content, sum(len(fits) for _, fits in listed))
     if live.time > receipt.published + feed.HEARTBEAT_S:
         raise DamagedError("its reports are dated in the future")
-    # A report with no time holds for as long as the server shows signs of life.
-    standing = min(receipt.published + 2 * feed.HEARTBEAT_S, receipt.server_time)
-    times = np.where(live.ages == feed.HOLDS_FOR_NOW, standing, live.time - 60.0 * live.ages)
+    times = np.where(
+        live.ages == feed.HOLDS_FOR_NOW, _standing(receipt), live.time - 60.0 * live.ages
+    )
     times = np.minimum(times - receipt.server_time, 0.0)
     parts, misfits, start = [], 0, 0
     for located, fits in listed:

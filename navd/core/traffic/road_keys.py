@@ -14,7 +14,7 @@ from navd.core.roads.graph import Graph, point_span, runs
 from navd.core.roads.model import road_of
 from navd.core.roads.roadmap import RoadMap
 from navd.core.roads.spatial import ANY_WAY, nearest_on_road
-from navd.support.jit import Array, BoolArray, Int32Array, Int64Array, inlined, kernel
+from navd.support.jit import Array, BoolArray, Float64Array, Int32Array, Int64Array, inlined, kernel
 
 KEY_WAY, KEY_LAT, KEY_LON, KEY_END_LAT, KEY_END_LON, KEY_BEARING, KEY_LENGTH = range(7)
 KEY_COLUMNS = 7
@@ -59,6 +59,22 @@ def locate(road_map: RoadMap, keys: Array) -> Located:
     return Located(segments, row_of[segments] - 1, len(keys) - int(fits.sum()))
 
 
+def locate_parts(road_map: RoadMap, keys: Array, shares: Array) -> tuple[Array, Array]:
+    """For the part of each key's stretch between two shares, the parts of segments that it covers.
+
+    Returns the row of `keys` for each, and rows of a segment with the shares of that.
+    """
+    ways, way_ids = road_map.ways_by_id
+    low, high = (np.searchsorted(way_ids, keys[:, KEY_WAY], side) for side in ("left", "right"))
+    rows, named = np.repeat(np.arange(len(keys)), high - low), ways[runs(low, high - low)]
+    spans = road_map.stored.way_first_road[np.column_stack((named, named + 1))]
+    asked = np.ascontiguousarray(keys[rows]), np.ascontiguousarray(shares[rows], np.float64)
+    parts = np.empty((0, 4))
+    while (count := _locate_parts(road_map.graph, spans, *asked, parts)) > len(parts):
+        parts = np.empty((count, 4))
+    return rows[parts[:, 0].astype(int)], parts[:, 1:]
+
+
 def segments_of_rows(located: Located, key_numbers: Array) -> tuple[Array, Array]:
     """Rows that each name a key, once for each segment that it covers; and those segments."""
     order = np.argsort(located.rows, kind="stable")
@@ -98,16 +114,61 @@ def _mark_same_segments(
     """There are two where a way doubles back on itself, and a jam on one is on both."""
     found = False
     for segment in range(2 * first_road, 2 * beyond_road):
-        start, end, _ = point_span(graph, segment)
-        if (
-            _is_at(graph, start, key[KEY_LAT], key[KEY_LON])
-            and _is_at(graph, end, key[KEY_END_LAT], key[KEY_END_LON])
-            and _bearing_fits(key, graph.bearing[segment])
-            and _length_fits(key, graph.length[road_of(segment)])
-            and graph.speed[segment] > 0
-        ):
+        if _is_same(graph, segment, key):
             row_of[segment], found = row + 1, True
     return found
+
+
+@inlined
+def _is_same(graph: Graph, segment: int, key: Int64Array) -> bool:
+    start, end, _ = point_span(graph, segment)
+    return (
+        _is_at(graph, start, key[KEY_LAT], key[KEY_LON])
+        and _is_at(graph, end, key[KEY_END_LAT], key[KEY_END_LON])
+        and _bearing_fits(key, graph.bearing[segment])
+        and _length_fits(key, graph.length[road_of(segment)])
+        and graph.speed[segment] > 0
+    )
+
+
+@kernel
+def _locate_parts(
+    graph: Graph, spans: Int32Array, keys: Int64Array, shares: Float64Array, parts: Float64Array
+) -> int:
+    """`spans` has the roads of each key's way. Returns the number of parts, fit or not."""
+    count = 0
+    for row in range(len(keys)):
+        first, beyond, before = spans[row, 0], spans[row, 1], count
+        for segment in range(2 * first, 2 * beyond):
+            if _is_same(graph, segment, keys[row]):
+                count = _note(parts, count, row, segment, shares[row, 0], shares[row, 1])
+        start, end = (
+            _stretch_on_way(graph, first, beyond, keys[row]) if count == before else (0.0, 0.0)
+        )
+        one, other = start + (end - start) * shares[row, 0], start + (end - start) * shares[row, 1]
+        low, high = min(one, other), max(one, other)  # metres from the start of the road in hand
+        for road in range(first, beyond):
+            segment, length = 2 * road + (end < start), graph.length[road]
+            near, far = max(low, 0.0) / length, min(high, length) / length
+            # A key's ends are only near the junctions, and must not close the roads beyond.
+            is_enough = (far - near) * length > min(_SAME_PLACE_M, min(length, high - low) / 2)
+            if is_enough and graph.speed[segment] > 0:
+                near, far = (1 - far, 1 - near) if end < start else (near, far)
+                count = _note(parts, count, row, segment, near, far)
+            low, high = low - length, high - length
+    return count
+
+
+@inlined
+def _note(parts: Float64Array, count: int, row: int, segment: int, start: float, end: float) -> int:
+    if count < len(parts):
+        parts[count, 0], parts[count, 1], parts[count, 2], parts[count, 3] = (
+            row,
+            segment,
+            start,
+            end,
+        )
+    return count + 1
 
 
 @inlined
@@ -149,11 +210,7 @@ def _place_on_way(graph: Graph, first: int, beyond: int, lat: int, lon: int) -> 
 def _cover_stretch(
     graph: Graph, first: int, beyond: int, key: Int64Array, row: int, row_of: Int32Array
 ) -> bool:
-    start, _ = _place_on_way(graph, first, beyond, key[KEY_LAT], key[KEY_LON])
-    end, _ = _place_on_way(graph, first, beyond, key[KEY_END_LAT], key[KEY_END_LON])
-    is_ring = graph.tail[2 * first] == graph.tail[2 * beyond - 1]  # either way round may be meant
-    if is_ring or min(start, end) < 0 or start == end or not _length_fits(key, abs(end - start)):
-        return False
+    start, end = _stretch_on_way(graph, first, beyond, key)
     along, covers = 0.0, False
     for road in range(first, beyond):
         segment, length = 2 * road + (end < start), graph.length[road]
@@ -162,3 +219,14 @@ def _cover_stretch(
             row_of[segment], covers = row + 1, True
         along += length
     return covers
+
+
+@inlined
+def _stretch_on_way(graph: Graph, first: int, beyond: int, key: Int64Array) -> tuple[float, float]:
+    """The metres along a way at which a key starts and ends; or two zeros, if it does not fit."""
+    start, _ = _place_on_way(graph, first, beyond, key[KEY_LAT], key[KEY_LON])
+    end, _ = _place_on_way(graph, first, beyond, key[KEY_END_LAT], key[KEY_END_LON])
+    is_ring = graph.tail[2 * first] == graph.tail[2 * beyond - 1]  # either way round may be meant
+    if is_ring or min(start, end) < 0 or not _length_fits(key, abs(end - start)):
+        return 0.0, 0.0
+    return start, end

@@ -16,6 +16,7 @@ from navd.core.roads.roadmap import RoadMap
 from navd.core.settings import Congestion
 from navd.core.traffic.areas import FACTORS, UNCHANGED, roads_in_areas
 from navd.core.traffic.codes import CODE_MPS, speeds_of
+from navd.core.traffic.incidents import NO_INCIDENTS, Incidents, has_extents, hindrance
 from navd.core.traffic.profiles import NO_PROFILES, Profiles
 from navd.core.traffic.week import DAY_S, SLOT_S, WEEK_S, LocalClock, week_second
 from navd.support.jit import (
@@ -67,6 +68,7 @@ class Speeds(NamedTuple):
     profiled: Int32Array  # the segment of each row of `week`
     reported: Int32Array  # and of `live`
     in_areas: Int32Array  # the segments that have an area
+    incidents: Incidents = NO_INCIDENTS
 
     @property
     def has_profiles(self) -> bool:
@@ -119,6 +121,7 @@ def top_speed(free_mps: float, speeds: Speeds) -> float:
 
 
 def speeds_at(graph: Graph, speeds: Speeds, clock: LocalClock, time: float) -> Array:
+    """By segment. A closed one has 0."""
     found = graph.speed.astype(np.float64)
     _find_speeds(speeds, clock, float(time), found)
     return found
@@ -173,12 +176,10 @@ def find_fastest(
 
 
 @inlined
-def is_closed(speeds: Speeds, segment: int, departure: float) -> bool:
-    """Nobody knows when a road will open again, so a closure holds for the whole of a trip."""
+def is_closed(speeds: Speeds, segment: int) -> bool:
+    """By a report. Nobody knows when it will open, so that holds for the whole of a trip."""
     row = speeds.rows[segment, LIVE] - 1
-    if row < 0 or speeds.live[row, LIVE_MPS] > 0:
-        return False
-    return departure < speeds.live[row, LIVE_MINUTE] * 60 + FADE_S
+    return row >= 0 and speeds.live[row, LIVE_MPS] == 0
 
 
 @inlined
@@ -260,7 +261,10 @@ def _find_anomalies(
 def _find_speeds(speeds: Speeds, clock: LocalClock, time: float, mps: Float64Array) -> None:
     for segment in range(len(mps)):
         if mps[segment] > 0:
-            mps[segment] = _speed(speeds, clock, segment, mps[segment], time)[0]
+            is_shut = is_closed(speeds, segment)
+            if has_extents(speeds.incidents, segment):
+                is_shut |= hindrance(speeds.incidents, segment, (0.0, 1.0), 1.0, time, 0.0)[1] > 0
+            mps[segment] = 0 if is_shut else _speed(speeds, clock, segment, mps[segment], time)[0]
 
 
 @inlined

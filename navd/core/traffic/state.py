@@ -8,7 +8,8 @@ import numpy as np
 
 from navd.core.roads.roadmap import RoadMap
 from navd.core.settings import FRESH_S, Congestion
-from navd.core.traffic.codes import CLOSED
+from navd.core.traffic.codes import CLOSED, NO_EVIDENCE
+from navd.core.traffic.incidents import Term
 from navd.core.traffic.profiles import NO_PROFILES, Profiles, combined
 from navd.core.traffic.reader import NO_FEED, Feed
 from navd.core.traffic.speeds import (
@@ -20,11 +21,12 @@ from navd.core.traffic.speeds import (
     speeds_from,
     with_reports,
 )
-from navd.core.traffic.week import local_clock
+from navd.core.traffic.week import DAY_S, local_clock
 from navd.protocol import TrafficMode
 
 _SAME_TIME_S = 120.0  # reports that have only been dated this much later are not worth re-weighting
 _CLOCK_SLACK_S = 60.0
+_OPEN_TERM_S = 30 * DAY_S
 
 
 class Moment(NamedTuple):
@@ -37,7 +39,7 @@ class Moment(NamedTuple):
 class Forecast(NamedTuple):
     speeds: Speeds
     mode: TrafficMode
-    usual: Speeds  # without reports
+    usual: Speeds  # without reports and brief incidents
 
     def for_departure(self, lead_s: float) -> tuple[Speeds, TrafficMode]:
         """For a trip that leaves that long from now."""
@@ -61,7 +63,8 @@ class TrafficState:
 
     @property
     def is_ageing(self) -> bool:
-        return len(self._reports.segments) > 0
+        is_brief = self._has_incidents and self.forecast.speeds.incidents.least_term == Term.BRIEF
+        return len(self._reports.segments) > 0 or self.fresh_count > 0 or is_brief
 
     def take_feed(self, feed: Feed, received: Moment) -> None:
         changed = feed.profiles is not self.feed.profiles
@@ -88,23 +91,42 @@ class TrafficState:
             self.received = self.received._replace(
                 gps_time=(now.gps_time or 0) - min(self.age_s(now), FADE_S)
             )
-        reports, usual = self._fresh_reports(now, time, blocked), self._usual
+        reports, term = self._fresh_reports(now, time, blocked), self._least_term(now)
         self.lacks_a_clock = self.received.uptime is None and now.gps_time is None
-        self.lacks_a_clock &= len(self.feed.reports.segments) > 0
-        if not len(reports.segments):
-            speeds, self._reports = usual, reports
-        elif usual is self.forecast.usual and _alike(self._reports, reports):
-            speeds = self.forecast.speeds
-        else:
-            clock, self._reports = local_clock(self._map, time), reports
-            speeds = with_reports(self._map.graph, usual, clock, reports, self._congestion)
+        self.lacks_a_clock &= len(self.feed.reports.segments) > 0 or self._has_incidents
+        usual = self._usual = self._with_incidents(self._usual, max(term, Term.OPEN))
+        speeds, is_current = self.forecast.speeds, usual is self.forecast.usual
+        if not (is_current and _alike(self._reports, reports)):
+            speeds, clock, self._reports = usual, local_clock(self._map, time), reports
+            if len(reports.segments):
+                speeds = with_reports(self._map.graph, usual, clock, reports, self._congestion)
+        speeds = self._with_incidents(speeds, term)
         self.forecast = Forecast(speeds, "live" if self.fresh_count else _usual_mode(usual), usual)
+
+    @property
+    def _has_incidents(self) -> bool:
+        return len(self.feed.incidents.facts) > 0
+
+    def _least_term(self, now: Moment) -> Term:
+        """Until the car knows the feed's age, it believes all but the brief incidents."""
+        age = self.age_s(now) - self.feed.confirmed
+        if age < FRESH_S:
+            return Term.BRIEF
+        return Term.STATED if _OPEN_TERM_S < age < math.inf else Term.OPEN
+
+    def _with_incidents(self, speeds: Speeds, least_term: Term) -> Speeds:
+        table = self.feed.incidents._replace(least_term=int(least_term) * self._has_incidents)
+        is_same = speeds.incidents.facts is table.facts
+        if is_same and speeds.incidents.least_term == table.least_term:
+            return speeds
+        return speeds._replace(incidents=table)
 
     def _fresh_reports(self, now: Moment, time: float, blocked: Sequence[int]) -> Reports:
         age, (segments, codes, times) = self.age_s(now), self.feed.reports
         fresh = times > age - FRESH_S
+        self.fresh_count = int(fresh.sum())
+        fresh &= codes != NO_EVIDENCE  # a closure that an incident gives in full
         reports = Reports(segments[fresh], codes[fresh], times[fresh] + (time - age))
-        self.fresh_count = len(reports.segments)
         count = len(blocked)
         closed = np.array(blocked, np.int32), np.full(count, CLOSED, np.uint8)
         return joined_reports([reports, Reports(*closed, np.full(count, time))])
@@ -118,5 +140,5 @@ def _alike(one: Reports, other: Reports) -> bool:
     return (
         np.array_equal(one.segments, other.segments)
         and np.array_equal(one.codes, other.codes)
-        and bool(np.abs(one.times - other.times).max() < _SAME_TIME_S)
+        and bool(np.abs(one.times - other.times).max(initial=0) < _SAME_TIME_S)
     )

@@ -1,0 +1,1 @@
+"""Road authorities' feeds: from their four formats to incidents on the map."""

@@ -1,0 +1,43 @@
+"""When to tell the driver of an incident on the route. Each is told once in a trip."""
+
+from navd.core.guidance.course import Course
+from navd.core.guidance.phrasing import Phrasebook
+from navd.core.routing.encounters import Encounter
+
+_DUE_S, _DUE_M = 60.0, 400.0  # ahead: the farther of the two
+_URGENT_S = 20.0  # from here on it no longer waits for a turn to pass
+_TURN_S = 8.0  # a turn this near has the driver's attention
+_HERE_M = 30.0
+_SAME_PLACE_M = 200.0
+
+
+class Announcer:
+    def __init__(self, phrasebook: Phrasebook) -> None:
+        self._book = phrasebook
+        self._told_ids: set[str] = set()
+        # Publishers give one thing several records, and a queue a new id at each update.
+        self._told_roads: dict[str, set[int]] = {}  # by kind
+
+    def announcement(self, course: Course, speed: float) -> str | None:
+        is_turning = course.metres_to(course.next_cues()[0]) < _TURN_S * speed
+        reach_m = _URGENT_S * speed if is_turning else max(_DUE_S * speed, _DUE_M)
+        for met in course.encounters:
+            phrase = f"incident_{'closure' if met.closed else met.kind}"
+            is_due = met.start_m - reach_m <= course.at_m < met.end_m
+            if is_due and self._book.has(phrase) and self.is_news(course, met):
+                metres, what = met.start_m - course.at_m, self._book.say(phrase)
+                if metres < _HERE_M:
+                    return self._book.say("incident_here", incident=what)
+                distance = self._book.distance(metres)
+                return self._book.say("incident_in", incident=what, distance=distance)
+        return None
+
+    def is_news(self, course: Course, met: Encounter) -> bool:
+        """True only the first time that it, or its like in the same place, is asked about."""
+        if met.id in self._told_ids:
+            return False
+        self._told_ids.update(filter(None, [met.id]))
+        told = self._told_roads.setdefault("closure" if met.closed else met.kind, set())
+        is_known = not told.isdisjoint(course.segments_between(met.start_m, met.start_m + 1))
+        told |= course.segments_between(met.start_m - _SAME_PLACE_M, met.end_m + _SAME_PLACE_M)
+        return not is_known
