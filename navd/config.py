@@ -10,7 +10,15 @@ from typing import Annotated, Any, TypeVar
 import msgspec
 from msgspec import Meta, Struct, field
 
-from navd.core.settings import Alerts, ClassSpeeds, Congestion, Language, Settings, Units
+from navd.core.settings import (
+    MOST_WITNESSES,
+    Alerts,
+    ClassSpeeds,
+    Congestion,
+    Language,
+    Settings,
+    Units,
+)
 from navd.protocol import Vehicle
 from navd.support.errors import NavdError
 from navd.support.schema_errors import explain
@@ -54,6 +62,7 @@ class ServerConfig(_Table, frozen=True):
     export: Path | None = None
     state_dir: Path | None = None
     accept_speeds: bool = False
+    min_vehicles: Annotated[int, Meta(ge=1, le=MOST_WITNESSES)] = 3
 
 
 class Config(_Table, frozen=True):

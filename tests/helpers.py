@@ -39,11 +39,11 @@ def reports_of(segments, level, time=np.inf):
     return Reports(np.asarray(segments, np.int32), codes, np.full(len(segments), time))
 
 
-def tiles_of(road_map, reports, time, profiles=None):
+def tiles_of(road_map, reports, time, profiles=None, incidents=()):
     """The event that a feed with these reports makes, at an uptime equal to the time."""
     publisher = Publisher(road_map)
     publisher.profiles = profiles or {}
-    publisher.publish(reports, time)
+    publisher.publish(reports, time, incidents)
     index = feed.decode_index(publisher.edition.index_file)
     return events.Tiles(
         time,

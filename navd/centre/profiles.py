@@ -23,7 +23,10 @@ log = logging.getLogger(__name__)
 
 
 class ServedProfiles:
-    def __init__(self, folder: Path, road_map: RoadMap, congestion: Congestion) -> None:
+    def __init__(
+        self, folder: Path, road_map: RoadMap, congestion: Congestion, min_vehicles: int
+    ) -> None:
+        self._min_vehicles = min_vehicles
         self._map, self._congestion, self._folder = road_map, congestion, folder
         self.history = History(folder, road_map)
         self.profiles: dict[str, bytes] = {}
@@ -88,7 +91,7 @@ class ServedProfiles:
 
     def _estimate_what_is_due(self, now: float) -> None:
         for tile in [tile for tile in self._outdated if now >= self._stands_until.get(tile, now)]:
-            if file := self.history.profiles_file(tile, now):
+            if file := self.history.profiles_file(tile, now, self._min_vehicles):
                 self.profiles = self.profiles | {tile: file}
                 standing_s = min(len(file) / _PROFILE_BYTES_PER_S, _LONGEST_STANDING_S)
                 self._stands_until[tile] = now + standing_s

@@ -45,13 +45,16 @@ class Centre:
         names = [watch.source.name for watch in self._watches]
         for number, watch in enumerate(self._watches, 1):
             watch.source.name += f" ({number})" * (names.count(watch.source.name) > 1)
-        self._served = ServedProfiles(folder, road_map, config.congestion)
+        least = config.server.min_vehicles
+        self._served = ServedProfiles(folder, road_map, config.congestion, least)
         self.publisher = Publisher(road_map)
         self._news: SimpleQueue[Reports] = SimpleQueue()
         self._publishing = threading.Lock()
         self._export_problem: str | None = None
         accepts = config.server.accept_speeds
-        self.intake = Intake(road_map, self._served.history.open_tallies()) if accepts else None
+        self.intake = (
+            Intake(road_map, self._served.history.open_tallies(), least) if accepts else None
+        )
         self._shared = NO_REPORTS
 
     def start(self) -> None:

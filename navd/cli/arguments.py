@@ -9,6 +9,7 @@ from typing import Any
 
 from navd import __version__
 from navd.cli.parsing import Parser
+from navd.core.settings import MOST_WITNESSES
 from navd.protocol import Algorithm
 
 _PLACE = "LAT,LON or a name"
@@ -155,6 +156,13 @@ def _add_daemons(commands: Any) -> None:
     server.add_argument("--listen", metavar="HOST:PORT", help="serve the feed over HTTP")
     server.add_argument("--export", type=Path, metavar="DIR", help="write the feed as static files")
     server.add_argument("--accept-speeds", action="store_true", help="take speeds that cars share")
+    server.add_argument(
+        "--min-vehicles",
+        type=int,
+        choices=range(1, MOST_WITNESSES + 1),
+        metavar="N",
+        help="the fewest vehicles whose times may show on a road (default: 3)",
+    )
     learn = _command(
         traffic,
         "learn",

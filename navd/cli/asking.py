@@ -16,6 +16,7 @@ from navd.support.display import (
     distance_text,
     duration_text,
     gps_text,
+    incident_text,
     position_text,
     problems_of,
     route_text,
@@ -46,6 +47,8 @@ def route(arguments: Namespace) -> None:
     units, (best, *others) = info["units"], response.routes
     book = Phrasebook(load_language(config.language), units == "metric", info["country"])
     print(printable(f"{route_text(best, units)} (traffic: {response.traffic.replace('_', ' ')})"))
+    for incident in best.incidents:
+        print(f"On the way: {incident_text(incident, units)}")
     names = [f" ({point.place})" if point.place else "" for point in response.waypoints]
     for number, leg in enumerate(best.legs):
         words = capitalised(book.departure(leg.steps[0])) + ("" if number else names[0])

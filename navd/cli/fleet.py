@@ -55,6 +55,13 @@ def learn(arguments: Namespace) -> None:
     if outcome.files or outcome.traversals:
         _report(outcome, road_map.zone, arguments.json)
     _raise_for_faults(outcome)
+    least = config.server.min_vehicles
+    if len(outcome.vehicles - {0}) < least:
+        log.info(
+            "These tracks name fewer than %d vehicles. A server shows a road only once that many "
+            "have driven it; to show all, give it --min-vehicles 1.",
+            least,
+        )
 
 
 def _report(outcome: Outcome, zone: tzinfo, as_json: bool) -> None:

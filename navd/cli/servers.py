@@ -28,7 +28,8 @@ def serve(arguments: Namespace) -> None:
 def serve_traffic(arguments: Namespace) -> None:
     config = config_of(arguments)
     given = {
-        key: getattr(arguments, key) for key in ("listen", "export", "state_dir", "accept_speeds")
+        key: getattr(arguments, key)
+        for key in ("listen", "export", "state_dir", "accept_speeds", "min_vehicles")
     }
     given["sources"] = tuple(arguments.source or ())
     server = replace(config.server, **{key: value for key, value in given.items() if value})

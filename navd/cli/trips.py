@@ -12,7 +12,7 @@ from navd import protocol
 from navd.cli.common import config_of, print_json, print_rows, route_params
 from navd.cli.connecting import connect
 from navd.client import Client
-from navd.support.display import distance_text, duration_text, event_text, route_text
+from navd.support.display import distance_text, duration_text, event_text, incident_text, route_text
 from navd.support.errors import NavdError
 from navd.support.rpc import notification
 from navd.support.text import printable
@@ -121,6 +121,7 @@ def _rows(active: protocol.Trip, units: str | None) -> list[tuple[str, str]]:
                 f"{duration_text(now.duration_remaining)}",
             )
         )
+        rows += [("Ahead", incident_text(incident, units)) for incident in now.incidents]
     rows += [("Warning", warning) for warning in active.warnings]
     return [*rows, *([("Problem", active.problem)] if active.problem else [])]
 

@@ -14,6 +14,7 @@ Share = Annotated[float, Meta(ge=0, le=1)]
 Kmh = Annotated[float, Meta(ge=1, le=300)]
 ClassSpeeds = tuple[Kmh, Kmh, Kmh, Kmh, Kmh]
 Units = Literal["metric", "imperial"]
+MOST_WITNESSES = 20  # vehicles that are told apart on one road
 FRESH_S = 900.0  # how long a report counts as live
 
 

@@ -24,7 +24,7 @@ from navd.support.versions import Versioned, check_version
 
 T = TypeVar("T")
 _VERSIONS = defaultdict(lambda: 1, trip=2)  # by file
-_PRIVATE = ("position*", "trip*", "blocked*", "places*", "learned", "outbox", "traffic")
+_PRIVATE = ("position*", "trip*", "blocked*", "places*", "secret*", "learned", "outbox", "traffic")
 log = logging.getLogger(__name__)
 
 

@@ -31,6 +31,7 @@ class Uplink:
 
     def __init__(self, server: FeedServer, state: StateFolder) -> None:
         self._server, self._outbox = server, Outbox(state)
+        self._secret = _secret_in(state)
         self._worker = ThreadPoolExecutor(1)
         self._sending: Future[None] | None = None
         self._sent_at = -math.inf
@@ -45,6 +46,8 @@ class Uplink:
                 self._sharer.observe(car)
             case protocol.TripEvent("arrived" | "stop_reached"):
                 self._sharer.end_drive()
+            case protocol.TripEvent(to=to, via=via):
+                self._sharer.expect_stops((stop.lat, stop.lon) for stop in (*via, to))
 
     def send_what_is_due(self, at: float) -> None:
         is_idle = self._sending is None or self._sending.done()
@@ -72,9 +75,8 @@ class Uplink:
             ]
             segments, times, mps = np.array(rows).T
             keys = keys_of(self._map, segments.astype(np.int32))
-            batches.append(
-                uploads.encode_batch(os.urandom(uploads.NAME_BYTES), keys, times, code_of(mps))
-            )
+            name = os.urandom(uploads.NAME_BYTES)
+            batches.append(uploads.encode_batch(name, keys, times, code_of(mps), self._secret))
         return batches
 
     def _keep(self, batches: list[bytes]) -> None:
@@ -99,6 +101,13 @@ class Uplink:
         if problem != self.problem:
             log.info("%s", problem or "The traffic server takes this car's speeds.")
         self.problem = problem
+
+
+def _secret_in(state: StateFolder) -> bytes:
+    """Empty if it cannot be kept, since a car with a new one each day would pass for many."""
+    if state.load("secret", bytes) is None:
+        state.save("secret", os.urandom(16))
+    return state.load("secret", bytes) or b""
 
 
 def _first_upload(batches: list[bytes]) -> list[bytes]:

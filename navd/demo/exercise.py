@@ -28,4 +28,4 @@ def exercise_kernels() -> None:
         road_map, track = prepared.map, np.array([(0.0, 0.0, 0.0), (1.0, 0.0, 0.001)])
         track[:, 1:] = road_map.graph.points[[0, 1]] / UNITS_PER_DEGREE
         passes = time_track(road_map, TrackMatcher(road_map), track * (60, 1, 1), Counter())
-        agreed_reports(road_map, prepared.router.free_flow, passes, 0.0)
+        agreed_reports(road_map, prepared.router.free_flow, passes, 0.0, 1)

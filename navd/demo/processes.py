@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from navd.client import Client
+from navd.demo import datex_writer
 from navd.field.replay.terminal import FakeReceiver
 from navd.support.errors import NavdError
 from navd.support.storage import write_atomically
@@ -35,8 +36,14 @@ class Processes(contextlib.ExitStack):
     def write_source(self, name: str, geojson: dict[str, Any]) -> None:
         write_atomically(self._folder / f"{name}.geojson", [json.dumps(geojson).encode()])
 
+    def write_closures(self, *situations: str) -> None:
+        write_atomically(self._folder / "authority.xml", [datex_writer.publication(situations)])
+
     def start_server(self) -> str:
-        sources = (f"--source={path}" for path in sorted(self._folder.glob("*.geojson")))
+        sources = (
+            f"--source={path}"
+            for path in (*sorted(self._folder.glob("*.geojson")), self._folder / "authority.xml")
+        )
         place = f"--listen=127.0.0.1:{self._port}", f"--state-dir={self._folder / 'server'}"
         self._start(
             "server", "traffic", "serve", f"--map={self._map}", *sources, *place, "--accept-speeds"

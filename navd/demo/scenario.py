@@ -25,6 +25,7 @@ from navd.field.simulation.paths import Vertex, lengths_along
 from navd.support.errors import NavdError
 
 _JAM_FROM, _JAM_TO = 0.42, 0.68  # of the route
+_CLOSED_FROM, _CLOSED_M = 0.55, 200.0
 _LEAST_SAVING_S = 120.0
 _CRAWL_MPS = 2.5
 _TRIES = 300
@@ -60,6 +61,13 @@ def crawling(path: list[Vertex]) -> list[Vertex]:
     return [
         v._replace(speed=_CRAWL_MPS) if slow else v for v, slow in zip(path, is_jammed, strict=True)
     ]
+
+
+def stretch_to_close(path: list[Vertex]) -> list[tuple[float, float]]:
+    along = lengths_along(path)
+    marks = np.linspace(_CLOSED_FROM * along[-1], _CLOSED_FROM * along[-1] + _CLOSED_M, 8)
+    lats, lons = (np.interp(marks, along, [vertex[axis] for vertex in path]) for axis in (0, 1))
+    return list(zip(lats.tolist(), lons.tolist(), strict=True))
 
 
 def find_scenario(prepared: PreparedMap, is_town: bool) -> Scenario:

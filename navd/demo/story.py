@@ -12,8 +12,9 @@ from pathlib import Path
 
 from navd import protocol
 from navd.core.navigator.queries import PreparedMap
+from navd.demo import datex_writer
 from navd.demo.processes import Processes
-from navd.demo.scenario import Scenario, crawling, find_scenario, rush_hours
+from navd.demo.scenario import Scenario, crawling, find_scenario, rush_hours, stretch_to_close
 from navd.demo.town import write_town
 from navd.field.simulation.driver import Driver
 from navd.field.simulation.paths import Vertex, path_of_route
@@ -26,6 +27,8 @@ _SPEED, _SCREEN_SPEED = 14.0, 4.0  # times real time
 _WAITING_SPEED = 250.0
 _PATIENCE_S = 60.0
 _MUCH_SLOWER = 1.2
+_NOTICE_S = 45.0  # before a closure begins
+_OTHER_CARS = ("second car", "third car", "fourth car")  # with fewer, the server shows nothing
 _TOPICS: list[protocol.Topic] = ["trip", "prompt", "traffic"]
 _START = datetime(2027, 3, 2, 11)  # a Tuesday, after the rush hour
 Progress = Callable[[], contextlib.AbstractContextManager[Callable[[str], None]]]
@@ -54,6 +57,7 @@ def tell(map_path: Path | None, has_screen: bool, speed: float | None, progress:
             story.set_off()
             story.meet_a_jam()
             story.lose_power()
+            story.meet_a_closure()
             story.hear_from_other_cars()
             story.lose_the_server()
             story.remember_the_rush_hour()
@@ -80,6 +84,7 @@ class _Story:
             "history", scenario.geojson(list(rush_hours(_START.replace(tzinfo=self._zone))))
         )
         processes.write_source("live", scenario.geojson([]))
+        processes.write_closures()
         self._say(
             f"The traffic server is at {processes.start_server()}, with two weeks of history."
         )
@@ -121,16 +126,39 @@ class _Story:
             raise NavdError("The demo's daemon lost its trip; run `navd doctor`.")
         self._say(f"The daemon is back, and the trip to {trip.to.name or 'the end'} carries on.")
         self._client.subscribe(_TOPICS)
-        self._drive_until(
-            lambda: self._client.trip() is None, patience_s=3600 / self._speed + _PATIENCE_S
+        self._drive_to_the_end()
+
+    def meet_a_closure(self) -> None:
+        self._chapter("On the way back, the road authority's DATEX II feed announces a closure")
+        self._processes.write_source("live", self._scenario.geojson([]))
+        self._drive_until(lambda: self._traffic.mode != "live", speed=min(self._speed, 2))
+        route = self._client.start_trip(self._scenario.start).route
+        assert route
+        self._drive_for(5)
+        start, line = self._driver.time + _NOTICE_S, stretch_to_close(path_of_route(route))
+        where = datex_writer.line(line)
+        self._processes.write_closures(
+            datex_writer.closure("1", where, start, start + 1800, "Resurfacing")
         )
+        shuts = datetime.fromtimestamp(start, self._zone)
+        self._say(f"The road is still open, but will be shut from {shuts:%H:%M:%S}.")
+        self._drive_until(
+            lambda: self._client.status().traffic.incidents > 0, speed=min(self._speed, 2)
+        )
+        self._drive_to_the_end()
+        self._processes.write_closures()
+        self._drive_until(lambda: self._client.status().traffic.incidents == 0, speed=4)
+
+    def _drive_to_the_end(self) -> None:
+        patience_s = 3600 / self._speed + _PATIENCE_S
+        self._drive_until(lambda: self._client.trip() is None, patience_s=patience_s)
 
     def hear_from_other_cars(self) -> None:
-        self._chapter("Two other cars crawl along the way back, and share their speeds")
+        self._chapter("Three other cars crawl along the way back, and share their speeds")
         before = self._way_back()
         self._say(f"The way back is {route_text(before, self._units)}")
         path = crawling(path_of_route(before))
-        for seed, name in enumerate(("second car", "third car")):
+        for seed, name in enumerate(_OTHER_CARS):
             seconds = sum(1 for _ in Driver(path, 0.0, seed, error_m=2).drive())
             driver = Driver(path, float(int(self._processes.time) - seconds), seed, error_m=2)
             self._processes.start_sharing_car(name).send(b"".join(driver.drive()))
@@ -138,7 +166,7 @@ class _Story:
         self._drive_until(lambda: self._has_changed_much(before), speed=1)
         after = route_text(self._way_back(), self._units)
         self._say(f"This car has heard, and the way back is now {after}")
-        for name in ("second car", "third car"):
+        for name in _OTHER_CARS:
             self._processes.kill(name)
 
     def _way_back(self) -> protocol.Route:

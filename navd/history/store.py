@@ -86,7 +86,9 @@ class History:
         new, self._tallies = dict(self._newest_lots.items() - known.items()), tallies
         return {tile: (tile, "fleet") in new for tile, _ in new}
 
-    def profiles_file(self, tile: str, now: float = math.inf) -> bytes | None:
+    def profiles_file(
+        self, tile: str, now: float = math.inf, min_vehicles: int = 1
+    ) -> bytes | None:
         """The tile's weekly profiles, as the feed carries them.
 
         Days that are still to come would outweigh all others, so they count only if alone.
@@ -98,7 +100,8 @@ class History:
                 days[day] = Day(segments, stored[1][rows])
         days = {day: seen for day, seen in days.items() if len(seen.segments)}
         tallies, self._tallies = self._tallies, None
-        timed, self._tallies = tallies.tallies(tile, now) if tallies else NO_TALLIES, tallies
+        timed = tallies.tallies(tile, now, min_vehicles) if tallies else NO_TALLIES
+        self._tallies = tallies
         profiles = tile_profiles(self._map, tile, days, timed)
         if not len(profiles.segments):
             return None

@@ -23,9 +23,11 @@ from navd.core.evidence.traversals import (
     summed,
     tallies_by_period,
 )
+from navd.core.evidence.witnesses import NO_WITNESSES, ROAD, pruned, roads_seen_by, witnesses_of
 from navd.core.roads.model import road_of
 from navd.core.roads.packing import from_planes, to_planes
 from navd.core.roads.roadmap import RoadMap
+from navd.core.settings import MOST_WITNESSES
 from navd.core.traffic import feed
 from navd.core.traffic.profiles import distinct_rows
 from navd.core.traffic.road_keys import (
@@ -67,6 +69,7 @@ class _Lot(Versioned):
     rows: bytes  # for each tally, its key's number times the bins in a week, plus its bin
     counts: bytes  # float32, as are the seconds
     seconds: bytes
+    witnesses: tuple[bytes, bytes, bytes] | None = None  # columns. Version 0.2.0 kept none
 
 
 class TallyStore:
@@ -96,8 +99,14 @@ class TallyStore:
         kept_until: float | None = None,
     ) -> None:
         """All or nothing is stored. Receipts with no end are kept for ever."""
+        witnesses = witnesses_of(traversals)
         lots = [
-            (tile, period, origin, self._lot_of(Tallies(*(column[rows] for column in tallies))))
+            (
+                tile,
+                period,
+                origin,
+                self._lot_of(Tallies(*(column[rows] for column in tallies)), witnesses),
+            )
             for period, tallies in tallies_by_period(self._map, traversals).items()
             for tile, rows in feed.split_segments(self._map, tallies.segments).items()
         ]
@@ -112,15 +121,22 @@ class TallyStore:
         with self._errors():
             return {(tile, origin): lot for tile, origin, lot in self._db.execute(query)}
 
-    def tallies(self, tile: str, now: float) -> Tallies:
-        """Periods that are still to come would outweigh all others, so they count only if alone."""
+    def tallies(self, tile: str, now: float, min_vehicles: int) -> Tallies:
+        """Of the roads that enough vehicles have driven.
+
+        Periods that are still to come would outweigh all others, so they count only if alone.
+        """
+        totals, shown = [], [np.zeros(0, np.int64)]
         with self._errors():
             past, future = self._periods(tile, now)
-            fleet, shared = (
-                by_recency(self._period(tile, period, origin) for period in past or future)
-                for origin in Origin
-            )
-        return summed([fleet, clipped_by_count(self._map, shared)])
+            for origin in Origin:  # one car may be in both, so each must have enough by itself
+                witnesses = [NO_WITNESSES]
+                periods = (self._period(tile, one, origin, witnesses) for one in past or future)
+                totals.append(by_recency(periods))
+                shown.append(roads_seen_by(np.vstack(witnesses), min_vehicles))
+        total = summed([totals[0], clipped_by_count(self._map, totals[1])])
+        is_shown = np.isin(total.segments, np.concatenate(shown))
+        return Tallies(*(column[is_shown] for column in total))
 
     def tidy(self, now: float) -> None:
         """Merge small lots, and forget old periods and receipts."""
@@ -142,12 +158,15 @@ class TallyStore:
         begun = sum(period * PERIOD_DAYS <= now / DAY_S + 1 for period in periods)
         return periods[:begun], periods[begun:]
 
-    def _period(self, tile: str, period: int, origin: Origin) -> Tallies:
+    def _period(self, tile: str, period: int, origin: Origin, witnesses: list[Array]) -> Tallies:
+        """Its witnesses are added to the list."""
         query = "SELECT content FROM lots WHERE tile = ? AND period = ? AND origin = ?"
-        keys, listed = _merged(
-            content for (content,) in self._db.execute(query, (tile, period, origin))
-        )
-        rows, segments = segments_of_rows(locate(self._map, keys), listed.segments)
+        found = self._db.execute(query, (tile, period, origin))
+        keys, listed, seen = _merged(content for (content,) in found)
+        located = locate(self._map, keys)
+        rows, segments = segments_of_rows(located, seen[:, ROAD])
+        witnesses.append(np.column_stack((segments, seen[rows, ROAD + 1 :])))
+        rows, segments = segments_of_rows(located, listed.segments)
         share = _shares(keys, listed.segments[rows], self._map.graph.length[road_of(segments)])
         return Tallies(
             segments, listed.bins[rows], listed.counts[rows], listed.seconds[rows] * share
@@ -168,9 +187,11 @@ class TallyStore:
                 "INSERT INTO lots VALUES (NULL, ?, ?, ?, ?)", (*group, _encode(*merged))
             )
 
-    def _lot_of(self, tallies: Tallies) -> bytes:
+    def _lot_of(self, tallies: Tallies, witnesses: Array) -> bytes:
         segments, rows = np.unique(tallies.segments, return_inverse=True)
-        return _encode(keys_of(self._map, segments), tallies._replace(segments=rows))
+        seen = witnesses[np.isin(witnesses[:, ROAD], segments)]
+        seen[:, ROAD] = np.searchsorted(segments, seen[:, ROAD])
+        return _encode(keys_of(self._map, segments), tallies._replace(segments=rows), seen)
 
     @contextlib.contextmanager
     def _errors(self) -> Iterator[None]:
@@ -192,15 +213,17 @@ def _shares(keys: Array, rows: Array, metres: Array) -> Array:
     return np.where(np.abs(listed_m - metres) <= LENGTH_UNIT_M, 1, metres / np.maximum(listed_m, 1))
 
 
-def _encode(keys: Array, tallies: Tallies) -> bytes:
+def _encode(keys: Array, tallies: Tallies, witnesses: Array) -> bytes:
     rows = to_planes(tallies.segments.astype(np.int64) * BINS_PER_WEEK + tallies.bins)
     counts, seconds = (column.astype("<f4").tobytes() for column in tallies[2:])
-    return feed.pack(_Lot(VERSION, feed.pack_keys(keys), rows, counts, seconds))
+    roads, minutes, vehicles = map(to_planes, pruned(witnesses).T)
+    seen = roads, minutes, vehicles
+    return feed.pack(_Lot(VERSION, feed.pack_keys(keys), rows, counts, seconds, seen))
 
 
-def _merged(contents: Iterable[bytes]) -> tuple[Array, Tallies]:
-    """Keys, and tallies whose `segments` are rows of them."""
-    keys, total = np.zeros((0, KEY_COLUMNS), np.int64), NO_TALLIES
+def _merged(contents: Iterable[bytes]) -> tuple[Array, Tallies, Array]:
+    """Keys, and tallies and witnesses whose roads are rows of them."""
+    keys, total, witnesses = np.zeros((0, KEY_COLUMNS), np.int64), NO_TALLIES, [NO_WITNESSES]
     for content in contents:
         try:
             lot = feed.unpack(content, _Lot)
@@ -215,4 +238,15 @@ def _merged(contents: Iterable[bytes]) -> tuple[Array, Tallies]:
             distinct.view(np.int64),
             summed([total, Tallies(number[held + rows], bins, *sums)]),
         )
-    return keys, total
+        seen = _witnesses_in(lot, len(both) - held)
+        seen[:, ROAD] = number[held + seen[:, ROAD]]
+        witnesses.append(seen)
+    return keys, total, np.vstack(witnesses)
+
+
+def _witnesses_in(lot: _Lot, roads: int) -> Array:
+    """A lot that has none was public before they were kept, and stays so."""
+    if lot.witnesses:
+        return np.column_stack([from_planes(column) for column in lot.witnesses])
+    road, vehicle = np.divmod(np.arange(roads * MOST_WITNESSES), MOST_WITNESSES)
+    return np.column_stack((road, 0 * road, vehicle))

@@ -1,6 +1,7 @@
 """The socket's messages as short lines of text, for commands to print."""
 
 from navd import protocol
+from navd.support.text import printable
 
 
 def distance_text(metres: float, units: str | None = "metric") -> str:
@@ -77,3 +78,10 @@ def problems_of(state: protocol.Status) -> list[str]:
         for problem in (state.gps.problem, state.traffic.problem, *state.problems)
         if problem
     ]
+
+
+def incident_text(incident: protocol.Incident, units: str | None) -> str:
+    what = "road closed" if incident.closed else incident.kind.replace("_", " ")
+    until = f" until {incident.until[:16].replace('T', ' ')} UTC" if incident.until else ""
+    text = f": {incident.text}" if incident.text else ""
+    return printable(f"{what}{until}, after {distance_text(incident.start, units)}{text}")

@@ -17,7 +17,13 @@ from navd.support.tables import TIME_FIELDS, ZONE_FIELD, Layout, find_layout, nu
 from navd.support.text import LEGACY
 from navd.support.times import UnclearTimeError, has_year_last, shows_day_first
 
-POINT = np.dtype([("time", "f8"), ("lat", "f8"), ("lon", "f8"), ("vehicle", "u8"), ("track", "u8")])
+# `vehicle` and `track` tell trips apart. `named` is the vehicle alone, or 0 if it has no name.
+POINT = np.dtype(
+    [
+        *((field, "f8") for field in ("time", "lat", "lon")),
+        *((field, "u8") for field in ("vehicle", "track", "named")),
+    ]
+)
 NO_TIME = "with no readable time"
 NO_PLACE = "with no readable position"
 OPEN_QUOTE = "with a quote that is never closed"
@@ -40,6 +46,7 @@ _TRIPS = (
     "order",
     "fahrt",
 )
+_VAGUE = ("id", "name")
 _ENDINGS = ("id", "", "no", "nr", "num", "number", "name", "code", "uuid")
 _FIELDS = {
     **TIME_FIELDS,
@@ -72,6 +79,11 @@ class TrackTable(NamedTuple):
     def describe(self) -> str:
         return f"{self.layout.describe()}; a time with no offset is in {self.zone}"
 
+    @property
+    def _names_vehicles(self) -> bool:
+        """A column that is only called `id` or `name` may as well name trips."""
+        return self.layout.headers.get("vehicle", "id").strip("#_ ").lower() not in _VAGUE
+
     def points(self, text: str) -> tuple[Array, Counter[str]]:
         """And the number of rows that were dropped, by cause."""
         columns, rows, dropped = self.layout.columns, [], Counter[str]()
@@ -79,7 +91,7 @@ class TrackTable(NamedTuple):
         lat_at, lon_at, width = columns["latitude"], columns["longitude"], max(columns.values()) + 1
         unit = 1e-7 if self.layout.says("latitude", "e7") else 1.0
         time_of = self.layout.time_reader(self.zone, self.is_day_first)
-        numbers: dict[tuple[str, ...], int] = {}
+        numbers: dict[tuple[str, ...], tuple[int, int, int]] = {}
         if "\0" in text:
             dropped[TORN] = len(re.findall(r"[^\r\n\0]\0", text))
             text = "\n".join(line.rpartition("\0")[2] for line in re.split("[\r\n]", text))
@@ -99,8 +111,9 @@ class TrackTable(NamedTuple):
                 continue
             owner = tuple(cells[at] for at in owners)
             if owner not in numbers:
-                numbers[owner] = hash_of(*owner) if owner else 0
-            rows.append((time, lat, lon, numbers[owner], numbers[owner]))
+                trip, name = hash_of(*owner) if owner else 0, "".join(owner[: self._names_vehicles])
+                numbers[owner] = trip, trip, hash_of(name.casefold()) if name else 0
+            rows.append((time, lat, lon, *numbers[owner]))
         return np.array(rows, POINT), dropped
 
 
@@ -141,7 +154,7 @@ def _texts(blocks: Iterator[bytes]) -> Iterator[str]:
 
 def _without_row_numbers(layout: Layout, text: str) -> Layout:
     """A column `id` or `name` whose values never repeat names the row, not the vehicle."""
-    if layout.headers.get("vehicle", "").strip("#_ ").lower() in ("id", "name"):
+    if layout.headers.get("vehicle", "").strip("#_ ").lower() in _VAGUE:
         at = layout.columns["vehicle"]
         ids = [cells[at : at + 1] for _, cells in rows_of(text, layout.separator, lambda _: None)]
         if len(set(map(tuple, ids))) > 0.9 * len(ids):

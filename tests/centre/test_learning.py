@@ -10,8 +10,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import pytest
 
+from navd.centre.fleet.points import pieces_of
 from navd.core.gps.receiver import Fix
 from navd.core.gps.writer import rmc
 from navd.core.roads.geo import moved
@@ -75,7 +77,7 @@ def learned(folder):
     """The number of passes, and their mean seconds."""
     store = History(folder / "server" / "history", open_map(folder / "drawn.navd")).open_tallies()
     ((tile, _),) = store.newest_lots()
-    tallies = store.tallies(tile, EIGHT)
+    tallies = store.tallies(tile, EIGHT, 1)
     return round(float(tallies.counts.sum())), tallies.seconds.sum() / tallies.counts.sum()
 
 
@@ -204,3 +206,27 @@ def test_the_order_of_a_date_is_learned_from_the_file_and_never_guessed(folder):
         read(folder, text)
     with pytest.raises(NavdError, match="Both `from_lat` and `to_lat`"):
         read(folder, "time,from_lat,to_lat,lon\n")
+
+
+@pytest.mark.parametrize(
+    ("spoil", "used"),
+    [
+        (lambda text: text.replace("lon", "Länge").encode("cp1252"), 40),
+        (
+            lambda text: text.replace("one", "Автобус").replace("two", "Автовоз").encode("cp1251"),
+            40,
+        ),
+        (lambda text: text.encode() + bytes(3000), 40),
+        (lambda text: text.replace("\none", "\n\0\0one", 1).encode(), 40),
+        (lambda text: text.replace("\none", '\n"one', 1).encode(), 39),
+    ],
+)
+def test_a_table_of_tracks_loses_only_its_damaged_rows(folder, spoil, used):
+    rows = (
+        f"{name},{1_790_000_000 + 10 * n},{52 + n / 1000},5"
+        for n in range(20)
+        for name in ("one", "two")
+    )
+    (folder / "a.csv").write_bytes(spoil("\n".join(["vehicle,time,lat,lon", *rows, ""])))
+    points = np.concatenate([piece()[0] for piece in pieces_of(folder / "a.csv", UTC, print)])
+    assert (len(points), len(set(points["track"]))) == (used, 2)

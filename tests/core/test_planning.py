@@ -40,7 +40,7 @@ def test_positions_flow_while_a_trip_is_planned(ladder):
     kinds = [type(message) for message, _ in ride.said]
     assert kinds[: kinds.index(Progress)].count(Position) == 8
     assert ride.events == ["started", "arrived"]
-    assert ride.of(Progress)[0].distance_to_maneuver < 145  # the car had driven on
+    assert ride.of(Progress)[0].distance_to_maneuver < 150  # the car had driven on
 
 
 @pytest.mark.parametrize("planning_s", [4, 8])

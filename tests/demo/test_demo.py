@@ -12,6 +12,8 @@ BEATS = (
     "Rerouted (traffic)",
     "The power is cut",
     "the trip to Meridale Hospital carries on",
+    "will be shut from",
+    "Rerouted (closure)",
     "You have arrived",
     "This car has heard, and the way back is now",
     "historical, offline",

@@ -3,16 +3,20 @@
 import asyncio
 import json
 import re
+import time
+from datetime import datetime
 
 import aiohttp
 import pytest
 from playwright.sync_api import expect
 
 from navd.field.simulation.paths import Vertex
+from navd.support.times import iso_time
 from tests.drawing import PRIMARY, Drawing
 from tests.helpers import navd, needs
 from tools.support.browser import Dashboard, browser_page
-from tools.support.harness import request
+from tools.support.harness import TrafficServer, request
+from tools.support.workloads import write_geojson
 
 HOSTILE = "<script>window.hacked=1</script><img src=x onerror=window.hacked=1>"
 PICTURE = """
@@ -155,3 +159,28 @@ def test_the_report_stands_alone_and_scrubs(drawing, folder):
         expect(page.locator("#now")).to_contain_text("arrival predicted")
         expect(page.locator("#arrivals")).to_be_visible()
         assert (len(requests), page.evaluate("window.hacked"), page.faults) == (1, None, [])
+
+
+@needs("chromium")
+def test_a_closure_with_no_way_round_stays_on_screen_by_night(drawing, folder):
+    start = time.time()
+    closure = {"level": "closed", "end": iso_time(start + 7200), "text": HOSTILE}
+    write_geojson(folder / "live.geojson", [])
+    snapshot = drawing.save(folder)
+    with (
+        TrafficServer(folder, snapshot, folder / "live.geojson") as server,
+        Dashboard(folder, snapshot, drawing.places["A"], start, "--traffic", server.url) as car,
+        car.daemon.client() as client,
+        browser_page(color_scheme="dark") as page,
+    ):
+        page.goto(car.url)
+        client.start_trip(drawing.places["Z"])
+        (west, lat), end = drawing.line("AB")
+        write_geojson(folder / "live.geojson", [([[west + 0.002, lat], end], closure)])
+        until = f"{datetime.fromtimestamp(start + 7200, drawing.map.zone):%-H:%M}"
+        expect(page.locator("#incident-what")).to_contain_text(
+            re.compile(f"Road closed until 0?{until}")
+        )
+        car.drive(70)
+        expect(page.locator("#incident-text")).to_have_text(HOSTILE)
+        assert (page.faults, page.evaluate("window.hacked")) == ([], None)

@@ -17,6 +17,7 @@ from navd.core.routing.router import Query
 from navd.core.routing.snapping import Place
 from navd.core.settings import Congestion
 from navd.core.traffic.codes import FIRST_LEVEL, code_of
+from navd.core.traffic.incidents import Incident, Placed, Term
 from navd.core.traffic.profiles import NO_PROFILES, profiles_from_table
 from navd.core.traffic.speeds import NO_REPORTS, Reports, speeds_from, with_reports
 from navd.core.traffic.week import SLOTS_PER_DAY, local_clock
@@ -99,6 +100,19 @@ def live_jams(road_map, time, seed=0, share=0.1):
     return Reports(
         jammed, (FIRST_LEVEL + levels[levels > 0]).astype(np.uint8), np.full(len(jammed), time)
     )
+
+
+def timed_incidents(road_map, time, count, seed=0, within_s=3600):
+    """Closures and queues on parts of main roads, which begin and end within some seconds."""
+    chance, found = np.random.default_rng(seed), []
+    for number, segment in enumerate(chance.choice(main_segments(road_map), count).tolist()):
+        period = tuple(sorted((time + within_s * chance.uniform(-0.5, 1, 2)).astype(int).tolist()))
+        kind = {"kind": "closure", "closed": True} if number % 2 else {"kind": "queue", "mps": 1.5}
+        extents = np.array([(segment, *sorted(chance.random(2)))])
+        found.append(
+            Placed(Incident(str(number), periods=(period,), term=Term.STATED, **kind), extents)
+        )
+    return found
 
 
 def speeds_of(road_map, time, profiles=NO_PROFILES, reports=NO_REPORTS):

@@ -22,14 +22,15 @@ from navd.history.tallies import Origin, TallyStore
 
 OLDEST_S = 90 * DAY_S  # of a report, and so of the receipt that keeps it from counting twice
 _EARLY_S = 3600.0  # a report from further ahead has a wrong date
+_NAME_BITS = (1 << 24) - 1  # that are kept of a batch, to tell it from others on one road
 _PAUSE_S = 0.05  # between saves, so that many uploads share one
 
 log = logging.getLogger(__name__)
 
 
 class Intake:
-    def __init__(self, road_map: RoadMap, store: TallyStore) -> None:
-        self._map, self._store = road_map, store
+    def __init__(self, road_map: RoadMap, store: TallyStore, min_vehicles: int) -> None:
+        self._map, self._store, self._min_vehicles = road_map, store, min_vehicles
         self._waiting: SimpleQueue[tuple[list[Batch], Future[None]]] = SimpleQueue()
         self._recent = NO_TRAVERSALS
         self.counts = dict.fromkeys(("batches", "repeated", "placed", "unplaced", "misdated"), 0)
@@ -43,7 +44,8 @@ class Intake:
         return saved
 
     def reports(self, usual: Speeds, now: float) -> Reports:
-        return agreed_reports(self._map, usual, latest_passes(self._recent, now), now)
+        latest = latest_passes(self._recent, now, self._min_vehicles)
+        return agreed_reports(self._map, usual, latest, now, self._min_vehicles)
 
     def _save_for_ever(self) -> None:
         while True:
@@ -68,12 +70,19 @@ class Intake:
             entered = passes._replace(times=passes.times - passes.seconds.clip(max=_EARLY_S))
             receipts = (batch.name for batch in new)
             self._store.add(entered, Origin.SHARED, receipts, now + _EARLY_S + OLDEST_S)
-            self._recent = latest_passes(joined_traversals([self._recent, passes]), now)
+            both = joined_traversals([self._recent, passes])
+            self._recent = latest_passes(both, now, self._min_vehicles)
             self.counts["batches"] += len(new)
 
     def _passes(self, batches: list[Batch], now: float) -> Traversals:
         """With the times at which they ended. A batch has one say on each segment."""
-        keys, minutes, codes = map(np.concatenate, zip(*(b[1:] for b in batches), strict=True))
+        keys, minutes, codes = map(np.concatenate, zip(*(b[1:4] for b in batches), strict=True))
+        vehicles = np.concatenate(
+            [
+                b.tags if len(b.tags) else np.full(len(b.codes), ~(b.name & _NAME_BITS))
+                for b in batches
+            ]
+        ).astype(np.int64)
         car = np.repeat(np.arange(len(batches)), [len(batch.codes) for batch in batches])
         distinct, which = distinct_rows(keys.view(np.uint8))
         rows, segments = segments_of_rows(locate(self._map, distinct.view(np.int64)), which)
@@ -87,4 +96,5 @@ class Intake:
         once = once[is_timely[rows[once]]]
         rows, segments = rows[once], segments[once]
         seconds = self._map.graph.length[road_of(segments)] / CODE_MPS[codes[rows]]
-        return Traversals(segments, np.minimum(times[rows], now), seconds, np.ones(len(rows)))
+        times = np.minimum(times[rows], now)
+        return Traversals(segments, times, seconds, np.ones(len(rows)), vehicles[rows])

@@ -23,6 +23,7 @@ from navd.core.evidence.traversals import Traversals, joined_traversals
 from navd.core.matching.track_times import time_track
 from navd.core.matching.tracks import TrackMatcher
 from navd.core.roads.roadmap import RoadMap
+from navd.core.settings import MOST_WITNESSES
 from navd.core.traffic.week import DAY_S
 from navd.history.store import History
 from navd.history.tallies import Origin, TallyStore
@@ -40,9 +41,10 @@ _OUT_OF_TIME = "dated before 2000, or over a year ahead"
 _EARLIEST = 946_684_800
 _MOST_AHEAD_S = 366 * DAY_S
 _BATCH_POINTS = 10_000
+_TAGS = 1 << 16  # two vehicles with one tag count as one, which errs on the safe side
 
 log = logging.getLogger(__name__)
-_own = threading.local()
+_worker = threading.local()
 
 
 class MapSource(NamedTuple):
@@ -57,6 +59,7 @@ class Outcome:
     points: Counter[str] = field(default_factory=Counter)  # by what became of them
     layouts: dict[str, Path] = field(default_factory=dict)  # each with the first table that had it
     refused: list[str] = field(default_factory=list)  # a sentence for each file
+    vehicles: set[int] = field(default_factory=set)  # some of them; 0 for any with no name
     files: int = 0
     traversals: int = 0
     span: tuple[float, float] = (np.inf, -np.inf)
@@ -108,6 +111,7 @@ class FleetLearner:
             if dropped[OPEN_QUOTE]:
                 log.warning("Skipping a row of %s %s.", files[number], OPEN_QUOTE)
             outcome.points.update({**dropped, _OUT_OF_TIME: int((~is_timely).sum())})
+            outcome.vehicles.update(np.unique(points["named"])[:MOST_WITNESSES].tolist())
             spool.add(points[is_timely], number)
             self._tell(f"Reading: {spool.count:,} points", number, len(files))
         outcome.files, outcome.refused = len(files) - len(refused), list(refused.values())
@@ -172,11 +176,16 @@ def _note_layout(outcome: Outcome, path: Path, layout: str) -> None:
 
 def _time_tracks(source: MapSource, points: Array) -> tuple[Traversals, Counter[str]]:
     """In a worker, which opens the map once for each of its threads."""
-    if getattr(_own, "source", None) != source:
-        _own.map = open_map(*source)
-        _own.matcher, _own.source = TrackMatcher(_own.map), source
+    if getattr(_worker, "source", None) != source:
+        _worker.map = open_map(*source)
+        _worker.matcher, _worker.source = TrackMatcher(_worker.map), source
     table = np.column_stack([points[column] for column in ("time", "lat", "lon")])
-    tracks = np.split(table, np.flatnonzero(points["track"][1:] != points["track"][:-1]) + 1)
-    counts = Counter[str]()
-    timed = [time_track(_own.map, _own.matcher, track, counts) for track in tracks if len(track)]
+    firsts = np.flatnonzero(np.append(True, points["track"][1:] != points["track"][:-1]))[
+        : len(table)
+    ]
+    counts, timed = Counter[str](), []
+    for track, first in zip(np.split(table, firsts[1:]), points[firsts], strict=False):
+        passes = time_track(_worker.map, _worker.matcher, track, counts)
+        vehicle = int(first["named"]) % _TAGS if first["named"] else ~(int(first["track"]) % _TAGS)
+        timed.append(passes._replace(vehicles=passes.vehicles + vehicle))
     return joined_traversals(timed), counts

@@ -53,7 +53,7 @@ def _points_of_nmea(number: int, data: bytes) -> tuple[Array, Counter[str]]:
     receiver = Receiver()
     cycles = receiver.feed(data) + receiver.finish()
     fixes = [(cycle.time, cycle.fix) for cycle in cycles if cycle.fix]
-    points = np.array([(time, fix.lat, fix.lon, 0, 0) for time, fix in fixes if time], POINT)
+    points = np.array([(time, fix.lat, fix.lon, 0, 0, 0) for time, fix in fixes if time], POINT)
     steps_back = np.diff(points["time"], prepend=0) < -60
     points["track"] = (number << 32) + np.cumsum(steps_back)
     return points, Counter({NO_PLACE: len(cycles) - len(fixes), NO_TIME: len(fixes) - len(points)})

@@ -23,7 +23,7 @@ Extent = tuple[int, float, float]  # a segment, and the shares at which the exte
 
 _COST = operator.attrgetter("cost")
 
-_REACH_M, _NAMED_REACH_M = 50.0, 120.0  # from a point to any road, and to the road that is named
+_REACH_M, _FAR_REACH_M = 50.0, 100.0  # from a point to any road; and to a named or a fast one
 _ON_THE_ROAD_M = 20.0
 _SPACING_M = 30.0  # between the points of a shape that are used
 _SHAPE_STEP_M = 400.0  # a longer step is no shape, and says little of the road's bearing
@@ -118,11 +118,12 @@ class Placer:
         self, point: tuple[float, float], where: Where, bearing: float | None
     ) -> list[_Candidate]:
         found = []
-        hits = self._map.near(*point, _NAMED_REACH_M if where.roads else _REACH_M, 256).tolist()
+        hits = self._map.near(*point, _FAR_REACH_M, 512).tolist()
         for road, gap_m, share, _, _, heading in hits:
             for back in (0, 1):
                 segment, facing = 2 * int(road) + back, heading + 180 * back
-                is_near = gap_m <= _REACH_M or self._agreement(segment, where) > 0
+                is_fast = self._graph.kind[int(road)] <= Kind.TRUNK
+                is_near = gap_m <= _REACH_M or is_fast or self._agreement(segment, where) > 0
                 is_along = bearing is None or abs(turn_angle(bearing, facing)) <= 60
                 is_a_road = self._graph.speed[segment] and not self._graph.flags[int(road)] & FERRY
                 if is_near and is_along and is_a_road:
@@ -232,7 +233,7 @@ class Placer:
             where.line[0], where, None if where.is_both_ways else where.bearing
         )
         if where.carriageway in ("ramp", "parallel"):
-            found = [one for one in found if self._is_link(one.segment)]
+            found = [one for one in found if self._is_link(one.segment) and one.gap_m <= _REACH_M]
         else:
             mains = [one for one in found if not self._is_link(one.segment)]
             named = [one for one in mains if self._agreement(one.segment, where) > 0]

@@ -21,6 +21,7 @@ class Traversals(NamedTuple):
     times: Array  # when the car entered, since 1970
     seconds: Array  # with the wait at the segment's end, and without the turn there
     shares: Array  # of the segment; `seconds` has that share of the usual wait too
+    vehicles: Array  # see `witnesses.py`
 
 
 class Tallies(NamedTuple):
@@ -32,7 +33,8 @@ class Tallies(NamedTuple):
     seconds: Array
 
 
-NO_TRAVERSALS = Traversals(np.zeros(0, np.int32), *np.zeros((3, 0)))
+_NO_TIMES = np.zeros(0)
+NO_TRAVERSALS = Traversals(np.zeros(0, np.int32), _NO_TIMES, _NO_TIMES, _NO_TIMES, np.zeros(0, int))
 NO_TALLIES = Tallies(np.zeros(0, np.int32), np.zeros(0, np.int16), *np.zeros((2, 0), np.float32))
 
 

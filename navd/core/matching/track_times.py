@@ -70,6 +70,7 @@ def _time_run(road_map: RoadMap, run: Run, times: Array) -> Traversals:
         entered[:-1][is_timed],
         seconds[is_timed],
         np.ones(is_timed.sum()),
+        np.zeros(is_timed.sum(), int),
     )
 
 

@@ -13,11 +13,23 @@ import {
 } from "./geometry.js";
 import { listenForGestures } from "./gestures.js";
 import { JAM_COLOURS, Painter, THEMES } from "./painter.js";
+import { drawExtent, drawSign, isSigned } from "./signs.js";
 import { Tiles } from "./tiles.js";
 
 const JUMP_M = 300; // the car is not slid across a longer gap
 const [ARROW_PIXELS, ARROW_MOST_M] = [34, 300]; // on each side of the next turn
 const EASING_MS = 350;
+
+// Each incident with its points, the nearest last so that it is drawn on top.
+function incidentsOn(route) {
+  return route.incidents
+    .filter(isSigned)
+    .reverse()
+    .map((incident) => {
+      const from = route.driven + incident.start;
+      return [incident, slice(route, from, from + incident.length)];
+    });
+}
 
 export class MovingMap {
   camera = new Camera();
@@ -96,7 +108,7 @@ export class MovingMap {
 
   // The first route is the chosen one, and the last place the destination.
   show(routes, places) {
-    this.#routes = routes.map(({ geometry, distance, jams }) => {
+    this.#routes = routes.map(({ geometry, distance, jams, incidents }) => {
       let points = this.plane.line(geometry);
       // A trip that another client began may have five decimals.
       if (
@@ -111,6 +123,7 @@ export class MovingMap {
         lengths,
         distance,
         jams,
+        incidents,
         driven: 0,
         stretch: lengths.at(-1) / (distance || 1),
       };
@@ -119,11 +132,11 @@ export class MovingMap {
     this.redraw();
   }
 
-  showProgress({ distance_remaining: left, distance_to_maneuver: ahead, maneuver, jams }) {
+  showProgress({ distance_remaining: left, distance_to_maneuver: ahead, maneuver, jams, incidents }) {
     const [route] = this.#routes;
     if (!route) return;
     const driven = route.distance - left;
-    Object.assign(route, { driven, jams, turnAt: maneuver.type === "arrive" ? null : driven + ahead });
+    Object.assign(route, { driven, jams, incidents, turnAt: maneuver.type === "arrive" ? null : driven + ahead });
   }
 
   overview() {
@@ -159,6 +172,8 @@ export class MovingMap {
       );
     for (const box of this.covered()) painter.reserve(box);
     painter.names(towns);
+    for (const [incident, [point]] of this.#routes.slice(0, 1).flatMap(incidentsOn))
+      drawSign(painter, incident, point);
     this.#pins.forEach((point, at) =>
       painter.pin(point, at === this.#pins.length - 1 ? "#d3312b" : "#d98200"),
     );
@@ -208,6 +223,9 @@ export class MovingMap {
         JAM_COLOURS[level],
         this.#routeWidth(),
       );
+    }
+    for (const [incident, points] of incidentsOn(route)) {
+      drawExtent(this.painter, incident, points, this.#routeWidth());
     }
     const reach = ARROW_PIXELS * this.camera.metresPerPixel;
     if (route.turnAt && reach < ARROW_MOST_M) {

@@ -36,7 +36,7 @@ export const THEMES = {
     otherEdge: "#24364f",
   },
 };
-export const JAM_COLOURS = { general: "#f5a623", jam: "#e5392f", heavy_jam: "#8f1620", closed: "#17212b" };
+export const JAM_COLOURS = { general: "#f5a623", jam: "#e5392f", heavy_jam: "#8f1620", closed: "#d3312b" };
 
 // From most to least important: each rank's width in pixels at a metre a pixel, and its least width.
 const WIDTHS = [

@@ -1,9 +1,11 @@
 // Everything on the page but the map. Text from the map is only ever set as text.
 
 import { laneArrow, maneuverArrow } from "./arrows.js";
+import { isSigned } from "./signs.js";
 
 export const element = (id) => document.getElementById(id);
 const LATE_S = 120;
+const NEAR_M = 3000;
 const TOAST_MS = 5000;
 const UNDO_MS = 12000;
 const LEVELS = {
@@ -75,6 +77,7 @@ export function showProgress(progress, words, drivesOnLeft) {
   element("road").replaceChildren(...shields, road === progress.ref ? "" : road);
   element("lanes").replaceChildren(...lanes.map((lane) => laneArrow(lane, drivesOnLeft)));
   element("then").replaceChildren(...(then ? [words.say("then"), maneuverArrow(then, drivesOnLeft)] : []));
+  showIncident(progress, words);
   element("arrival").textContent = words.clock(progress.arrival_time);
   element("arrival").classList.toggle(
     "late",
@@ -84,7 +87,20 @@ export function showProgress(progress, words, drivesOnLeft) {
     `${words.duration(progress.duration_remaining)} · ${words.distance(progress.distance_remaining)}`;
 }
 
+// A closure shows from any distance, since there is no way round it. Others show when they are near.
+function showIncident({ incidents, arrival_time: arrival, duration_remaining: left }, words) {
+  const shown = incidents.find(({ closed }) => closed) ?? incidents.find((one) => isSigned(one) && one.start < NEAR_M);
+  element("incident").hidden = !shown;
+  if (!shown) return;
+  const what = words.say(`incident_${shown.closed ? "closure" : shown.kind}`);
+  const until = shown.closed && shown.until && words.say("incident_until", { incident: what, time: words.moment(shown.until, Date.parse(arrival) - 1000 * left) });
+  element("incident").classList.toggle("closed", shown.closed);
+  element("incident-what").textContent = [until || what, shown.start > 0 && words.distance(shown.start)].filter(Boolean).join(" · ");
+  element("incident-text").textContent = shown.text;
+}
+
 export function showNoProgress(words) {
+  element("incident").hidden = true;
   for (const id of ["arrow", "distance", "lanes", "then", "arrival", "left"])
     element(id).replaceChildren();
   element("road").textContent = words.say("waiting_for_position");
@@ -116,7 +132,9 @@ export function showPlaces({ saved, recent }, words, onChoose) {
 export function showChoices(routes, chosen, words, onChoose) {
   const rows = routes.map((route, at) => {
     const delay = route.jams.reduce((sum, jam) => sum + jam.delay, 0);
-    const detail = [delay > 60 && words.say("in_traffic", { duration: words.duration(delay) }), route.legs[0].summary]
+    const kinds = new Set(route.incidents.filter(isSigned).map(({ closed, kind }) => (closed ? "closure" : kind)));
+    const news = [...kinds].map((kind) => words.say(`incident_${kind}`));
+    const detail = [delay > 60 && words.say("in_traffic", { duration: words.duration(delay) }), ...news, route.legs[0].summary]
       .filter(Boolean)
       .join(" · ");
     const button = row(words.duration(route.duration), words.distance(route.distance), detail, () =>

@@ -81,7 +81,8 @@ const daemon = new Daemon({
     showGuidance();
   },
   progress(progress) {
-    if (progress.problem && !state.trip?.progress?.problem) panels.toast(progress.problem);
+    const isShown = progress.incidents.some(({ closed }) => closed);
+    if (progress.problem && !isShown && !state.trip?.progress?.problem) panels.toast(progress.problem);
     if (state.trip) state.trip.progress = progress;
     panels.showProgress(progress, words, state.locale.driving_side === "left");
     if (!state.preview) map.showProgress(progress);

@@ -22,6 +22,7 @@ export class Words {
     const hourCycle = country === "US" ? "h12" : "h23";
     const parts = { timeZone, hour: "numeric", minute: "2-digit", hourCycle };
     this.clockFormat = new Intl.DateTimeFormat(this.code, parts);
+    this.dateFormat = new Intl.DateTimeFormat(this.code, { ...parts, day: "numeric", month: "short" });
   }
 
   say(key, blanks = {}) {
@@ -50,6 +51,11 @@ export class Words {
     const minutes = Math.max(Math.round(seconds / 60), 1);
     const hours = minutes < 60 ? "" : `${Math.floor(minutes / 60)} ${this.say("unit_h")} `;
     return `${hours}${minutes % 60} ${this.say("unit_min")}`;
+  }
+
+  // With its date, unless the time of day alone cannot be mistaken.
+  moment(time, now) {
+    return (Date.parse(time) - now < 18 * 36e5 ? this.clockFormat : this.dateFormat).format(new Date(time));
   }
 
   clock(time) {

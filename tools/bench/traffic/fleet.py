@@ -100,7 +100,7 @@ def feed_bytes_an_hour(prepared, passes, cars, folder):
     """With that many cars on the road, on the taxis' paths, and a car that polls every 10 s."""
     road_map, start = prepared.map, workloads.tuesday(prepared.map)
     intake, publisher = (
-        Intake(road_map, History(folder, road_map).open_tallies()),
+        Intake(road_map, History(folder, road_map).open_tallies(), 3),
         Publisher(road_map),
     )
     now, taken, total, pause_s, held = start, 0, 0, 15.0, set()

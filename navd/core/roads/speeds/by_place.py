@@ -2,6 +2,7 @@
 
 The country's measured speeds are interpolated between rural and urban by the density of roads.
 Those figures include the waits that routes add at junctions, so the waits are taken out again.
+They also include trucks, so on open roads a car is faster, where trucks have a lower limit.
 Where signals crowd together, as in a city's centre, each kilometre takes longer still.
 """
 
@@ -33,7 +34,9 @@ _DENSITIES = (4.0, 10.0, 13.0)  # km of street in a square km of rural, suburban
 _WITHOUT_WAITS_KMH = {
     **dict.fromkeys(Kind, 26.0),
     Kind.TRUNK: 36.0,
-    Kind.PRIMARY: 30.0,
+    Kind.PRIMARY: 29.0,
+    Kind.SECONDARY: 24.0,
+    Kind.TERTIARY: 22.0,
     Kind.UNCLASSIFIED: 23.0,
     Kind.RESIDENTIAL: 23.0,
     Kind.LIVING_STREET: 8.0,
@@ -42,10 +45,14 @@ _WITHOUT_WAITS_KMH = {
 }
 _RING_WITHOUT_WAITS_KMH = 18.0
 _ONE_WAY_FACTOR = 1.12  # a narrow street is faster with no car coming the other way
-_RAMP_FACTOR = 0.85
+_RAMP_FACTOR = 0.92
+# A car's speed over that of all traffic: on a motorway, and on a main road in the country.
+_CAR_ON_MOTORWAY, _CAR_IN_COUNTRY = 1.08, 1.13
+_TRUCKS_KEEP_UP = ("US", "CA", "AU")
+_PULL_OF_LIMIT = 0.5  # how far a motorway's known limit draws its speed up, in a town too
 _BOTH_WAYS = FORWARD | BACKWARD
 _SHARE_OF_LIMIT = (50, 100), (0.8, 0.93)  # (km/h, the share of it that cars average at most)
-_CROWDING_S_PER_KM = 0.4  # for each approach to a signal in a square km
+_CROWDING_S_PER_KM = 0.45  # for each approach to a signal in a square km
 _MOST_CROWDING_S_PER_KM = 120.0
 
 
@@ -62,10 +69,15 @@ def local_speeds(graph: Graph, stored: Stored, countries: Sequence[str | None]) 
         1 / np.array(list(map(measured_kmh, countries))),
     )
     locale = road_locales(stored) if len(countries) > 1 else 0
-    measured = 1 / sum(
-        (1 - np.abs(place - each)).clip(0) * hours_per_km[locale, each, form, kind]
-        for each in range(3)
-    )
+
+    def measured_as(kinds: Array) -> Array:
+        nearness = ((1 - np.abs(place - column)).clip(0) for column in range(3))
+        paces = (near * hours_per_km[locale, at, form, kinds] for at, near in enumerate(nearness))
+        return np.reciprocal(sum(paces))
+
+    # A trunk road with a carriageway for each direction is half way to a motorway.
+    is_express = (kind <= Kind.TRUNK) & (flags & _BOTH_WAYS != _BOTH_WAYS) & (form == PLAIN)
+    measured = (measured_as(kind) + measured_as(np.where(is_express, Kind.MOTORWAY, kind))) / 2
     spared = np.array([_WITHOUT_WAITS_KMH[each] for each in Kind])[kind]
     spared[form == RING] = _RING_WITHOUT_WAITS_KMH
     kmh = np.minimum(np.hypot(measured, spared), 2 * measured)
@@ -73,12 +85,18 @@ def local_speeds(graph: Graph, stored: Stored, countries: Sequence[str | None]) 
         (kind > Kind.TERTIARY) & (kind < Kind.LIVING_STREET) & (flags & _BOTH_WAYS != _BOTH_WAYS)
     )
     kmh *= np.where(is_one_way_street & (form == PLAIN), _ONE_WAY_FACTOR, 1)
+    rural = 1 + (_CAR_IN_COUNTRY - 1) * (1 - place).clip(0) * (kind <= Kind.TERTIARY)
+    has_slow_trucks = np.array([country not in _TRUCKS_KEEP_UP for country in countries])[locale]
+    gain = np.where(is_express, _CAR_ON_MOTORWAY, rural)
+    kmh *= np.where(has_slow_trucks & (form == PLAIN), gain, 1)
     kmh = (kmh * np.where(form == RAMP, _RAMP_FACTOR, 1))[:, None]
 
     styles = stored.styles[np.repeat(stored.way_style, np.diff(stored.way_first_road))]
     limit = 3.6 * styles[:, STYLE_LIMIT : STYLE_LIMIT + 2] / UNITS_PER_MPS
     top = 3.6 * styles[:, STYLE_TOP_SPEED, None] / UNITS_PER_MPS
-    for most in (limit * np.interp(limit, *_SHARE_OF_LIMIT), top):
+    lawful = limit * np.interp(limit, *_SHARE_OF_LIMIT)
+    kmh = kmh + _PULL_OF_LIMIT * is_express[:, None] * (lawful - kmh).clip(0)
+    for most in (lawful, top):
         kmh = np.where(most > 0, np.minimum(kmh, most), kmh)
 
     lost = np.minimum(crowding * _CROWDING_S_PER_KM, _MOST_CROWDING_S_PER_KM)
