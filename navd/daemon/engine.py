@@ -16,11 +16,13 @@ import msgspec
 from navd import protocol
 from navd.config import Config
 from navd.core.navigator import events
+from navd.core.navigator.foresight import TrafficEvent
 from navd.core.navigator.navigator import Navigator
 from navd.core.navigator.outputs import Output, Reply, RouteWanted
 from navd.core.settings import Settings
 from navd.daemon.feed_cache import FeedCache
 from navd.daemon.map_store import MapStore, OpenMap
+from navd.daemon.preparer import Preparer
 from navd.daemon.questions import Questions
 from navd.daemon.recorder import Recorder
 from navd.daemon.saver import StateSaver
@@ -73,6 +75,8 @@ class Engine:
         folder, megabytes = config.recording.folder, config.recording.megabytes
         self._recorder = Recorder(folder, megabytes * 1e6) if folder else None
         self.questions, self._planners = Questions(), ThreadPoolExecutor(2)
+        self._preparer = Preparer()
+        self._arrivals = deque[tuple[events.Event, Future[None] | None]]()  # as `_admit` takes them
         self._wanted: RouteWanted | None = None
         self._planning: tuple[Future[None], float] | None = None  # and when it began
         self._replies: deque[asyncio.Future[Reply]] = deque()  # that the core owes, oldest first
@@ -105,6 +109,7 @@ class Engine:
                 and abs(now.time - now.at - clock.time + clock.at) > _CLOCK_STEP_S
             ):
                 self.handle(now)
+            self._preparer.keep_up(self.navigator)
             self._saver.save_what_is_due(now.at)
             if self._uplink:
                 self._uplink.send_what_is_due(now.at)
@@ -141,6 +146,8 @@ class Engine:
         if type(event) in events.STATE_EVENTS:
             self._latest[type(event)] = event
         self._tell_core(event)
+        if not self._arrivals:
+            self._preparer.keep_up(self.navigator)
 
     def _tell_core(self, event: events.Event) -> None:
         try:
@@ -172,7 +179,11 @@ class Engine:
     def _plan(self, wanted: RouteWanted) -> None:
         """On a worker. A request that a newer one has replaced is dropped."""
         if wanted is self._wanted:
-            self._deliver(wanted.answer(0), lambda: wanted is self._wanted)
+            self._on_loop(self._take_route, wanted, wanted.answer(0))
+
+    def _take_route(self, wanted: RouteWanted, event: events.RoutePlanned) -> None:
+        if wanted is self._wanted:
+            self.handle(msgspec.structs.replace(event, at=uptime()))
 
     async def show_life(self) -> None:
         """Returns once the threads that find routes have shown that they are not stuck."""
@@ -211,9 +222,13 @@ class Engine:
         elif method == "learning.erase":
             if self._uplink:
                 await self._uplink.erase()
-            return await self._saver.erase()
+            await self._saver.erase()
+            return await self._preparer.finish()
         else:
-            return await self.questions.answer(self.navigator, method, params)
+            result = await self.questions.answer(self.navigator, method, params)
+            if self.navigator.potentials.wanted:
+                self._preparer.keep_up(self.navigator)
+            return result
         await self._saver.changes_are_saved()
         return result
 
@@ -316,16 +331,28 @@ class Engine:
             self._tell_core(event)
         self._saver.use_map(prepared.map, start.at)
         self._finish_opening()
+        self._preparer.keep_up(self.navigator)
 
-    def _deliver(self, event: events.Event, is_current: Callable[[], bool] = lambda: True) -> None:
+    def _deliver(self, event: events.Event) -> None:
         """From another thread."""
+        self._on_loop(self._admit, event)
 
-        def hand_over() -> None:
-            if is_current():
-                self.handle(msgspec.structs.replace(event, at=uptime()))
+    def _admit(self, event: events.Event) -> None:
+        """New traffic waits until routes are ready for it, and what came after it waits too."""
+        prepared = None
+        if isinstance(event, TrafficEvent):
+            prepared = self._preparer.prepare_for(self.navigator, event)
+            prepared.add_done_callback(lambda _: self._on_loop(self._handle_arrivals))
+        self._arrivals.append((event, prepared))
+        self._handle_arrivals()
 
+    def _handle_arrivals(self) -> None:
+        while self._arrivals and (not (prepared := self._arrivals[0][1]) or prepared.done()):
+            self.handle(msgspec.structs.replace(self._arrivals.popleft()[0], at=uptime()))
+
+    def _on_loop(self, callback: Callable[..., None], *arguments: object) -> None:
         if not self._loop.is_closed():
-            self._loop.call_soon_threadsafe(hand_over)
+            self._loop.call_soon_threadsafe(callback, *arguments)
 
     def _set_alarm(self) -> None:
         if self._alarm:

@@ -18,6 +18,7 @@ from navd.core.roads.spatial import hits_among
 from navd.core.routing import rna
 from navd.core.routing.costs import costs_of
 from navd.core.routing.options import DEFAULT_OPTIONS
+from navd.core.routing.walls import flood_ends
 from navd.core.settings import Congestion
 from navd.core.traffic.road_keys import keys_of, locate, locate_parts
 from navd.core.traffic.speeds import NO_REPORTS, speeds_at, with_reports
@@ -40,10 +41,11 @@ def warm_up(prepared: PreparedMap) -> None:
     with_reports(road_map.graph, free_flow, local_clock(road_map, 0), NO_REPORTS, Congestion())
     costs = costs_of(road_map, DEFAULT_OPTIONS, free_flow, 0.0)
     prepared.router.finder.potentials.warm_up(costs)
+    flood_ends(road_map.graph, costs, np.zeros(0, np.int32), 0, np.zeros(0, np.int32))
     speeds_at(road_map.graph._replace(speed=road_map.graph.speed[:0]), free_flow, costs.clock, 0)
     Crossing(road_map)
     pair = np.arange(2, dtype=np.int32)
-    layers = rna.layers_over(Network(2, pair, pair[::-1], np.ones(2)), np.zeros((2, 2)))
+    layers = rna.layers_over(Network(2, pair, pair[::-1], np.ones(2)), np.zeros((2, 2)), np.ones(2))
     rna.descend(layers, pair[:1], pair[1:])
     segments = np.array([segment], np.int32)
     locate(road_map, keys := keys_of(road_map, segments))

@@ -26,7 +26,7 @@ Float64Array = Annotated[Array, "float64"]
 F = TypeVar("F", bound=Callable[..., Any])
 
 KERNELS: list["Kernel"] = []  # of the modules imported so far
-LANES = machine_code.LANES
+LANES, MOST_IN_A_LANE = machine_code.LANES, 0xFFFF
 
 _INLINED: list[Callable[..., Any]] = []
 _lock = threading.RLock()
@@ -67,10 +67,13 @@ def inlined(function: F) -> F:
 
 
 @inlined
-def lower_to_sums(least: Array, at: int, one: Array, first: int, other: Array, second: int) -> None:
-    """Add two runs of LANES integers, and lower a third run to those sums where they are less.
+def lower_to_sums(
+    least: Array, at: int, one: Array, first: int, other: Array, second: int, more: int
+) -> None:
+    """Add two runs of LANES uint16 and a number, and lower a third run to the sums that are less.
 
     This is customization's inner loop, so the compiler replaces it with vector instructions.
     """
     for lane in range(LANES):
-        least[at + lane] = min(least[at + lane], one[first + lane] + other[second + lane])
+        total = int(one[first + lane]) + int(other[second + lane]) + more
+        least[at + lane] = min(int(least[at + lane]), total)

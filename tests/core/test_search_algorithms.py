@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from navd.core.layers.communities import Network, cluster, modularity
-from navd.core.routing import potentials
+from navd.core.routing import bounds
 from navd.core.routing.legs import METRES
 from navd.core.routing.options import RouteOptions
 from navd.core.routing.potentials import SlowQueryError
@@ -144,18 +144,18 @@ def test_no_two_routes_share_most_of_either(data):
     assert max(shares) < 0.71
 
 
-def test_rna_says_when_it_widens_its_fence(data):
+def test_rna_seldom_widens_its_fence_and_then_says_so(data):
     prepared = workloads.open_prepared(data / "maps" / "mt-malta.osm.pbf")
     widened = []
-    for pair in workloads.random_pairs(prepared.map, 30):
+    for pair in workloads.random_pairs(prepared.map, 100):
         with contextlib.suppress(NavdError):
             response = prepared.context(0.0).route(
                 parse_params("route", workloads.route_params(*pair, algorithm="rna"))
             )
             widened.append(response.search.fence_widened)
             assert widened[-1] == any("fence" in warning for warning in response.warnings)
-    assert len(widened) == 30
-    assert set(widened) == {True, False}
+    assert len(widened) == 100
+    assert sum(widened) <= 15
 
 
 def test_a_worn_workspace_is_replaced_before_its_stamps_overflow(town):
@@ -176,8 +176,7 @@ def test_a_hurried_query_never_re_weights(town):
 
 
 def test_leaving_out_distant_jams_keeps_the_search_exact(town, monkeypatch):
-    monkeypatch.setattr(potentials, "_MOST_SEGMENTS", 0)
-    monkeypatch.setattr(potentials, "_CELL", 30_000)
+    monkeypatch.setattr(bounds, "_MOST_TIMED_SEGMENTS", 60)
     time = workloads.tuesday(town.map)
     speeds, router = random_speeds(town.map, time, 1), Router(town.map)
     for pair in workloads.random_pairs(town.map, 40):

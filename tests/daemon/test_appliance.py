@@ -14,8 +14,6 @@ import pytest
 from navd.client import NavdError
 from navd.core.navigator import events
 from navd.core.navigator.outputs import Measured
-from navd.core.routing.costs import costs_of
-from navd.core.routing.options import DEFAULT_OPTIONS
 from navd.daemon.learning import LearnedSpeeds
 from navd.daemon.state import StateFolder
 from navd.demo.processes import free_port
@@ -191,14 +189,8 @@ def use_everything(prepared):
                 parse_params("route", workloads.route_params(*pair, algorithm=algorithm) | more)
             )
     context.roads(parse_params("map.roads", {"bounds": [52, 5, 53, 6], "detail": 3}))
-    speeds = context.forecast.speeds
-    prepared.router.finder.potentials.potential_for(
-        DEFAULT_OPTIONS,
-        costs_of(prepared.map, DEFAULT_OPTIONS, speeds, noon),
-        1e6,
-        0,
-        is_hurried=False,
-    )
+    run.navigator.foresight(0.0).prepare()
+    context.route(parse_params("route", workloads.route_params(*pair)))
 
 
 @needs("systemd-socket-activate")

@@ -8,7 +8,7 @@ import pytest
 from tests.helpers import navd
 
 BEATS = (
-    "Started: 2.9 km",
+    "Started: 2.9 km, 6 min, by High Street",
     "Rerouted (traffic)",
     "The power is cut",
     "the trip to Meridale Hospital carries on",

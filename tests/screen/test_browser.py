@@ -163,7 +163,7 @@ def test_the_report_stands_alone_and_scrubs(drawing, folder):
 
 @needs("chromium")
 def test_a_closure_with_no_way_round_stays_on_screen_by_night(drawing, folder):
-    start = time.time()
+    start = time.time() // 60 * 60  # the screen rounds an end up to a minute
     closure = {"level": "closed", "end": iso_time(start + 7200), "text": HOSTILE}
     write_geojson(folder / "live.geojson", [])
     snapshot = drawing.save(folder)

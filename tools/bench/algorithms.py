@@ -37,6 +37,10 @@ def conditions(road_map):
 
 def weigh(router, pair, departure, speeds, algorithm):
     """The route's weight and duration."""
+    if algorithm == "layered":  # as the daemon has done before a request comes
+        router.finder.potentials.prepare(
+            router.need(RouteOptions(), speeds, departure, pair[0][:2])
+        )
     try:
         leg = router.plan(Query(pair, departure, RouteOptions(algorithm=algorithm)), speeds).routes[
             0

@@ -12,8 +12,8 @@ import numpy as np
 from navd.field.replay.terminal import FakeReceiver
 from tools.bench.traffic.feed import minutes_of_jams
 from tools.support import workloads
-from tools.support.feeds import ServedFeed
 from tools.support.harness import NAVD, Daemon, Wire, scratch, table, wait_for
+from tools.support.real_traffic import Traffic
 
 _BARE = """
 import numba, numpy, sys
@@ -51,7 +51,7 @@ def share_of_a_core(daemon, action):
     return (daemon.cpu_seconds() - used) / (time.perf_counter() - began)
 
 
-def drive(daemon, receiver, served, prepared, seconds):
+def drive(daemon, receiver, traffic, prepared, seconds):
     """In real time, with a subscriber, and with new traffic each minute."""
     jams = minutes_of_jams(prepared.map, is_measured=True)
     cycles = workloads.endless_drive(prepared, workloads.tuesday(prepared.map))
@@ -59,7 +59,7 @@ def drive(daemon, receiver, served, prepared, seconds):
         client.subscribe()
         for second, (data, end) in enumerate(itertools.islice(cycles, seconds)):
             if second % 60 == 0:
-                served.publish(next(jams))
+                traffic.set_reports(next(jams))
             receiver.send(data)
             for _ in client.notifications(1.0):
                 pass
@@ -128,29 +128,31 @@ def main():
         table("Starting", ("Figure", "navd", "Bare Python", "Against it", "Goal"), rows)
         with Daemon(folder / "car", snapshot, gps=str(folder / "tty*")) as daemon:
             idle = share_of_a_core(daemon, lambda: time.sleep(30))
+        traffic = Traffic(folder / "traffic", snapshot, prepared.map)
+        traffic.add_rush_hours()
+        traffic.set_jams(0)
         with (
-            ServedFeed(prepared.map, workloads.rush_profiles(prepared.map)) as served,
+            traffic.served() as server,
             FakeReceiver() as receiver,
-        ):
-            served.publish(workloads.live_jams(prepared.map, 0.0))
-            with Daemon(
+            Daemon(
                 folder / "car",
                 snapshot,
                 "--traffic",
-                served.url,
+                server.url,
                 gps=receiver.device,
                 config=_POLLING,
-            ) as daemon:
-                wait_for(lambda: daemon.status().traffic.online)
-                written = daemon.figure("io", "write_bytes")
-                guiding = share_of_a_core(
-                    daemon,
-                    lambda: drive(daemon, receiver, served, prepared, 60 * arguments.minutes),
-                )
-                written, peak_mb = (
-                    daemon.figure("io", "write_bytes") - written,
-                    daemon.figure("status", "VmHWM") / 1000,
-                )
+            ) as daemon,
+        ):
+            wait_for(lambda: daemon.status().traffic.profiled_segments, 300)
+            written = daemon.figure("io", "write_bytes")
+            guiding = share_of_a_core(
+                daemon,
+                lambda: drive(daemon, receiver, traffic, prepared, 60 * arguments.minutes),
+            )
+            written, peak_mb = (
+                daemon.figure("io", "write_bytes") - written,
+                daemon.figure("status", "VmHWM") / 1000,
+            )
     rows = [
         (
             "Peak memory, guiding with traffic",

@@ -10,7 +10,7 @@ import numpy as np
 
 from navd.core.layers import distances
 from navd.core.layers.hierarchy import UNREACHABLE
-from navd.core.layers.weights import customize, unchanged
+from navd.core.layers.weights import Weights, customize
 from navd.core.roads.geo import distance_m
 from navd.core.roads.graph import heads, junction_places
 from navd.core.routing.costs import costs_of
@@ -82,9 +82,7 @@ def fixed_weight_rows(prepared, bands):
             for pair in pairs
         ]
         answers = [
-            exact_distance(
-                layers, unchanged(arcs), NO_POTENTIAL.columns, room, next(numbers), *pair
-            )
+            exact_distance(layers, Weights(arcs), NO_POTENTIAL.columns, room, next(numbers), *pair)
             for pair in junctions
         ]
         assert [distance for distance, _ in answers] == [

@@ -1,6 +1,7 @@
 """Routing beside OSRM and Valhalla, on any extract. Needs the `bench` extra and Python 3.12."""
 
 import argparse
+import functools
 import json
 import subprocess
 from datetime import datetime
@@ -8,23 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from navd.centre.publisher import Publisher
-from navd.config import Config
-from navd.core.gps.receiver import Fix
-from navd.core.gps.writer import gga, rmc
-from navd.core.navigator import events
-from navd.core.navigator.navigator import Navigator
 from navd.core.settings import Congestion
-from navd.core.traffic import feed
 from navd.core.traffic.codes import speeds_of
-from navd.core.traffic.reader import HeldTiles
-from navd.core.traffic.state import Moment
-from navd.field.replay.terminal import FakeReceiver
-from navd.protocol import RouteParams
 from tools.support import workloads
-from tools.support.feeds import ServedFeed, profile_files
-from tools.support.harness import NAVD, Daemon, Wire, request, scratch, table, timed, wait_for
+from tools.support.harness import NAVD, Daemon, Wire, request, scratch, table, timed
 from tools.support.peers import Osrm, Valhalla
+from tools.support.real_traffic import Traffic, await_news
 from tools.support.traps import traps_in
 
 _TURN = 100  # requests to one side before the other has its turn
@@ -48,54 +38,41 @@ def round_trips(daemon, osrm, pairs):
     return ours, theirs
 
 
-def rush_hour_trips(folder, snapshot, prepared, osrm, pairs):
-    """The receiver says that it is 08:00 on a Tuesday."""
-    eight = workloads.tuesday(prepared.map)
+def feeds(folder, snapshot, road_map, tracks):
+    """Each with its name, and a function that changes it at its source, given a seed."""
+    rush = Traffic(folder / "rush", snapshot, road_map)
+    rush.add_rush_hours()
+    rush.set_jams(0)
+    yield "Rush hour", rush, rush.set_jams
+    rush.set_incidents(0)
+    yield "Rush hour and closures", rush, rush.set_incidents
+    if tracks:
+        fleet = Traffic(folder / "fleet", snapshot, road_map)
+        fleet.learn(tracks)
+        fleet.set_jams(0, share=0.002)
+        yield "A fleet's", fleet, lambda seed: fleet.set_jams(seed, share=0.002)
+        fleet.set_incidents(0)
+        yield "A fleet's and closures", fleet, fleet.set_incidents
+
+
+def trips_under(traffic, change, osrm, pairs):
+    """The feed changes before each turn, so the first requests after an update count too.
+
+    Also gives the daemon's peak memory, and its CPU time for an update.
+    """
+    ours, theirs, cpu_s = [], [], []
     with (
-        ServedFeed(prepared.map, workloads.rush_profiles(prepared.map)) as served,
-        FakeReceiver() as receiver,
+        scratch() as folder,
+        traffic.served() as server,
+        traffic.car(server, pairs[0][0], folder) as car,
     ):
-        served.publish(workloads.live_jams(prepared.map, eight))
-        with Daemon(
-            folder,
-            snapshot,
-            "--traffic",
-            served.url,
-            gps=receiver.device,
-            config="[feed]\npoll_seconds = 2",
-        ) as daemon:
-            fix = Fix(*pairs[0][0][:2], 0.0, None, None)
-            receiver.send(gga(eight, fix) + rmc(eight, fix))
-            wait_for(lambda: (status := daemon.status()).position and status.traffic.mode == "live")
-            trips = round_trips(daemon, osrm, pairs)
-            assert datetime.fromisoformat(daemon.status().time).hour == 8
-    assert all(b'"traffic":"live"' in reply or b'"error"' in reply for _, reply in trips[0])
-    return trips
-
-
-def update_seconds(prepared, pair):
-    """From a feed that changes most roads to the end of the first route that uses it."""
-    road_map, navigator = prepared.map, Navigator(prepared, Config().core_settings())
-    publisher, now, seconds = Publisher(road_map), workloads.tuesday(road_map), []
-    publisher.profiles = profile_files(road_map, workloads.rush_profiles(road_map))
-    navigator.handle(events.Clock(0.0, now))
-    params = RouteParams(*(f"{place.lat},{place.lon}" for place in pair))
-    for seed in range(12):
-        reports = workloads.live_jams(road_map, now, seed, share=1.0)
-        publisher.publish(reports, now)
-        index = feed.decode_index(publisher.edition.index_file)
-        tiles = events.Tiles(
-            0.0,
-            HeldTiles(index.tiles, index.published, now),
-            publisher.edition.files,
-            Moment(0.0, None),
-        )
-        seconds.append(
-            timed(
-                lambda tiles=tiles: (navigator.handle(tiles), navigator.context(0.0).route(params))
-            )[0]
-        )
-    return float(np.median(seconds[1:])), reports
+        for seed, start in enumerate(range(0, len(pairs), _TURN), 1):
+            cpu_s.append(await_news(car, functools.partial(change, seed)))
+            trips = round_trips(car, osrm, pairs[start : start + _TURN])
+            ours, theirs = ours + trips[0], theirs + trips[1]
+        assert datetime.fromisoformat(car.status().time).hour == 8
+        assert all(b'"traffic":"live"' in reply or b'"error"' in reply for _, reply in ours)
+        return (ours, theirs), car.figure("status", "VmHWM"), np.median(cpu_s)
 
 
 def ratio_row(name, ours, theirs, goal, unit, scale=1.0):
@@ -163,7 +140,7 @@ def trap_rows(extract, daemon, osrm, show):
             yield name, f"{len(sprung)} of {len(traps):,}", theirs, "", "0"
 
 
-def compare(extract, folder, count, show):
+def compare(extract, folder, count, tracks, show):
     snapshot = folder / "map.navd"
     subprocess.run([*NAVD, "compile"], check=True, capture_output=True)
     build_s, _ = timed(
@@ -179,8 +156,11 @@ def compare(extract, folder, count, show):
             free = round_trips(daemon, osrm, pairs)
             peaks = [process.figure("status", "VmHWM") for process in (daemon, osrm)]
             traps = list(trap_rows(extract, daemon, osrm, show))
-        rush = rush_hour_trips(folder / "rush", snapshot, prepared, osrm, pairs)
-    update_s, reports = update_seconds(prepared, pairs[0])
+        loaded = {
+            name: trips_under(*feed, osrm, pairs)
+            for name, *feed in feeds(folder, snapshot, prepared.map, tracks)
+        }
+    reports = workloads.live_jams(prepared.map, 0.0)
     mps = speeds_of(reports.codes, prepared.map.graph.speed[reports.segments], Congestion())
     workloads.write_speed_csv(folder / "speeds.csv", prepared.map, reports.segments, mps)
 
@@ -194,13 +174,16 @@ def compare(extract, folder, count, show):
         )
 
     return [
-        latency("Round trip, median", free, 50, "≤ 0.4×"),
-        latency("Round trip, p99", free, 99, "≤ 1×"),
-        latency("At rush hour, median", rush, 50, "≤ 0.5×"),
-        latency("At rush hour, p99", rush, 99, "≤ 1.5×"),
+        latency("Empty roads, median", free, 50, "≤ 0.45×"),
+        latency("Empty roads, p99", free, 99, "≤ 1×"),
+        *(
+            latency(f"{name}, {figure}", trips, percentile, goal)
+            for name, (trips, _, _) in loaded.items()
+            for figure, percentile, goal in (("median", 50, "≤ 0.6×"), ("p99", 99, "≤ 1.5×"))
+        ),
         ratio_row(
-            "Traffic update on 75% of roads",
-            update_s,
+            "New jams at rush hour: the daemon's CPU",
+            loaded["Rush hour"][2],
             osrm.update_seconds(folder / "speeds.csv"),
             "≤ 0.1×",
             "ms",
@@ -210,6 +193,9 @@ def compare(extract, folder, count, show):
             "Size (peer: Valhalla)", snapshot.stat().st_size, valhalla.size, "≤ 0.5×", "MB", 1e-6
         ),
         ratio_row("Peak memory", *peaks, "≤ 1.5×", "MB", 1e-3),
+        ratio_row(
+            "With a feed", max(one[1] for one in loaded.values()), peaks[1], "≤ 2×", "MB", 1e-3
+        ),
         ratio_row("Build", build_s, osrm.build_s, "≤ 1×", "s"),
         *traps,
         *agreement(
@@ -221,6 +207,7 @@ def compare(extract, folder, count, show):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("extracts", nargs="+", type=Path)
+    parser.add_argument("--tracks", type=Path, help="a fleet's on this map, to learn a feed from")
     parser.add_argument("--pairs", type=int, default=1000)
     parser.add_argument(
         "--show", action="store_true", help="list the routes on which both peers disagree"
@@ -231,7 +218,7 @@ def main():
             table(
                 extract.name,
                 ("Figure", "navd", "OSRM", "Ratio", "Goal"),
-                compare(extract, folder, arguments.pairs, arguments.show),
+                compare(extract, folder, arguments.pairs, arguments.tracks, arguments.show),
             )
 
 

@@ -8,6 +8,7 @@ The limit needs root, and a cgroup with the memory controller.
 
 import argparse
 import contextlib
+import functools
 import os
 import re
 import shutil
@@ -17,19 +18,15 @@ from pathlib import Path
 
 import numpy as np
 
-from navd.core.gps.receiver import Fix
-from navd.core.gps.writer import rmc
-from navd.core.guidance.response import route_response
-from navd.core.routing.router import Query
-from navd.field.replay.terminal import FakeReceiver
 from tools.support import workloads
-from tools.support.feeds import ServedFeed
-from tools.support.harness import NAVD, Daemon, Wire, request, scratch, table, timed, wait_for
+from tools.support.harness import NAVD, Daemon, Wire, request, scratch, table, timed
+from tools.support.real_traffic import Traffic, await_news
 from tools.support.tiling import write_tiled
 
 _SIDES = 1, 4
 _COUNTRY = 12, 13
 _LIMIT_BYTES = 1_000_000_000
+_UPDATES = 7
 
 
 def build(extract, snapshot):
@@ -52,37 +49,17 @@ def first_route_s(folder, snapshot, line):
     return seconds
 
 
-def city_costs(folder, snapshot, city):
+def city_costs(folder, snapshot, city_snapshot, city):
     """Private MB, and the CPU for new traffic, with all of it in the first city."""
     pairs = workloads.random_pairs(city, 200)
     lines = [request("route", workloads.route_params(*pair)) for pair in pairs]
-    with ServedFeed(city) as served, _parked(folder, snapshot, served, city, pairs[0][0]) as daemon:
-        cpu_s = []
+    traffic = Traffic(folder / "traffic", city_snapshot, city)
+    traffic.set_jams(0)
+    with traffic.served() as server, traffic.car(server, pairs[0][0], folder, snapshot) as daemon:
+        cpu_s = [await_news(daemon, functools.partial(traffic.set_jams, n)) for n in range(1, 6)]
         with Wire(daemon.socket) as wire:
-            for seed in range(9):
-                reports = workloads.live_jams(city, time.time(), seed)
-                before, used = daemon.status().traffic.live_segments, daemon.cpu_seconds()
-                served.publish(reports)
-                wait_for(
-                    lambda old=before: daemon.status().traffic.live_segments != old, pause_s=0.2
-                )
-                assert b'"traffic":"live"' in wire.exchange(lines[0])
-                cpu_s.append(daemon.cpu_seconds() - used)
-            assert all(b'"code":"Ok"' in wire.exchange(line) for line in lines)
-        return daemon.figure("status", "RssAnon") / 1000, np.median(cpu_s[1:])
-
-
-@contextlib.contextmanager
-def _parked(folder, snapshot, served, city, place):
-    """A daemon on a large map takes the traffic around its car."""
-    served.publish(workloads.live_jams(city, time.time(), 99))
-    with FakeReceiver() as receiver:
-        flags, config = ("--traffic", served.url), "[feed]\npoll_seconds = 0.5"
-        with Daemon(folder, snapshot, *flags, gps=receiver.device, config=config) as daemon:
-            receiver.send(rmc(time.time(), Fix(place.lat, place.lon, 0.0, None, None)))
-            wait_for(lambda: (own := daemon.status()).position and own.traffic.live_segments)
-            time.sleep(3)
-            yield daemon
+            assert all(b'"traffic":"live"' in wire.exchange(line) for line in lines)
+        return daemon.figure("status", "RssAnon") / 1000, np.median(cpu_s)
 
 
 def compare(extract):
@@ -97,7 +74,9 @@ def compare(extract):
         lines = (request("route", workloads.route_params(*pair)) for pair in pairs)
         starts = [[first_route_s(*car, line) for car in cars] for line in lines]
         start_s, large_s = np.median(starts[1:], axis=0)
-        (memory, cpu_s), (large_memory, large_cpu_s) = (city_costs(*car, city) for car in cars)
+        (memory, cpu_s), (large_memory, large_cpu_s) = (
+            city_costs(*car, extract, city) for car in cars
+        )
     rows = (
         (
             "A second start, to the first route",
@@ -172,27 +151,44 @@ def served(folder, snapshot, pairs):
     yield "Private memory after those routes", f"{private_mb:.0f} MB"
 
 
-def with_jams(prepared, pairs):
-    """In one process. A car asks from one place, so each start's estimate is made beforehand."""
-    router, now = prepared.router, workloads.tuesday(prepared.map)
-    jams = workloads.speeds_of(prepared.map, now, reports=workloads.live_jams(prepared.map, now))
-    firsts, seconds = [], []
-    for pair in pairs:
-        query = Query(pair, now)
-        firsts.append(timed(lambda query=query: router.plan(query, jams))[0])
-        seconds.append(
-            [
-                timed(
-                    lambda own=own, query=query: route_response(
-                        router, router.plan(query, own), [None] * 2, "live"
-                    )
-                )[0]
-                for own in (router.free_flow, router.free_flow, jams)
-            ][1:]
-        )
-    free_s, jammed_s = np.percentile(seconds, 95, axis=0)
-    yield "Jams in every city, p95", f"{1000 * jammed_s:.0f} ms, {jammed_s / free_s:.1f}× free flow"
-    yield "The first route from a place after new traffic, median", f"{np.median(firsts):.2f} s"
+def with_traffic(folder, snapshot, road_map, pairs):
+    """The server has profiles, areas and jams everywhere, and the car is on a trip across them."""
+    traffic, (home, away) = Traffic(folder / "traffic", snapshot, road_map), pairs[0]
+    shutil.rmtree(traffic.folder / "server", ignore_errors=True)
+    traffic.add_rush_hours(share=0.01)
+    traffic.set_jams(0, share=0.03)
+    lines = [request("route", workloads.route_params(home, end)) for _, end in pairs]
+    with memory_limit() as enter:
+        with Daemon(folder / "car", snapshot, preexec_fn=enter) as car, Wire(car.socket) as wire:
+            empty_s = np.median([timed(functools.partial(wire.exchange, one))[0] for one in lines])
+        with (
+            traffic.served() as server,
+            traffic.car(server, home, folder / "car", preexec_fn=enter) as car,
+            Wire(car.socket) as wire,
+        ):
+            await_news(
+                car, lambda: wire.call("trip.start", {"to": {"lat": away.lat, "lon": away.lon}})
+            )
+            firsts, seconds, cpu_s = [], [], []
+            for seed in range(1, _UPDATES + 1):
+                cpu_s.append(await_news(car, functools.partial(traffic.set_jams, seed, 0.03)))
+                own = lines[seed - 1 :: _UPDATES]
+                times, replies = zip(
+                    *(timed(functools.partial(wire.exchange, one)) for one in own), strict=True
+                )
+                assert all(b'"traffic":"live"' in reply for reply in replies)
+                firsts, seconds = [*firsts, times[0]], [*seconds, *times]
+            held, private_mb = car.status().traffic, car.figure("status", "RssAnon") / 1000
+            wire.call("trip.stop")
+    yield "Routes from the car on empty roads, median", f"{1000 * empty_s:.0f} ms"
+    yield "Held: reports, profiles", f"{held.live_segments:,}, {held.profiled_segments:,}"
+    for name, sample in (
+        ("The first route after new jams", firsts),
+        ("All under traffic", seconds),
+    ):
+        median = np.median(sample)
+        yield f"{name}, median", f"{1000 * median:.0f} ms, {median / empty_s:.1f}× empty roads"
+    yield "CPU for new jams; private memory", f"{np.median(cpu_s):.2f} s; {private_mb:.0f} MB"
 
 
 def country(extract, folder):
@@ -208,7 +204,7 @@ def country(extract, folder):
     yield "Snapshot", f"{snapshot.stat().st_size / 1e6:,.0f} MB"
     pairs = workloads.random_pairs(prepared.map, 520)
     yield from served(folder / "car", snapshot, pairs)
-    yield from with_jams(prepared, pairs[:60])
+    yield from with_traffic(folder, snapshot, prepared.map, pairs[:70])
 
 
 def main():

@@ -3,7 +3,7 @@
 import itertools
 import json
 import random
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -34,8 +34,9 @@ def open_prepared(path):
     return PreparedMap(open_map(Path(path)))
 
 
-def tuesday(road_map, hour=8.0):
-    return datetime(2027, 3, 2, tzinfo=road_map.zone).timestamp() + 3600 * hour
+def tuesday(road_map, hour=8.0, weeks_later=0):
+    midnight = datetime(2027, 3, 2, tzinfo=road_map.zone) + timedelta(weeks=weeks_later)
+    return midnight.timestamp() + 3600 * hour
 
 
 def random_places(road_map, count, seed=0, public=True):

@@ -1,6 +1,6 @@
 """The distance from any junction to a set of targets, up and down the CCH.
 
-Where a junction has timed weights, each column holds for a longer window of time. A route that
+Where a junction's arcs have an excess, each column holds for a longer window of time. A route that
 weighs no more than some bound, and still has a distance to go, has taken no longer than the bound
 less that distance. So each arc takes the first column whose window reaches that far. That bounds
 each road's speed for the time at which this trip can reach it, much as Werner and Zeitz do.
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from navd.core.layers.hierarchy import CCH, DOWN, NO_PARENT, UNREACHABLE, UP, arcs_up
-from navd.core.layers.weights import Weights
+from navd.core.layers.weights import EXCESS_SHIFT, Weights, excess_place, rows_of
 from navd.support.jit import LANES, Float64Array, Int32Array, UInt8Array, inlined
 
 MOST_TARGETS = 32
@@ -64,17 +64,19 @@ def spread_targets(
                 junction = climber
         if junction == NO_PARENT:
             return visited
-        here, place, visited = room.nearness[junction], _timed_place(weights, junction), visited + 1
-        if here and place:
-            at = np.uint32(place + _column(columns, UNREACHABLE - here))
+        here, place, visited = room.nearness[junction], excess_place(weights, junction), visited + 1
+        rows, column = rows_of(junction, *weights[:3]), column_for(columns, UNREACHABLE - here)
+        if here and place and column < LANES:
+            at = np.uint32(place + column)
             for arc in arcs_up(cch, junction):
                 head = np.uint32(cch.head[arc])
-                room.nearness[head] = max(room.nearness[head], here - weights.timed[DOWN, at])
+                weight = rows[DOWN, arc] + (np.int32(weights.excess[DOWN, at]) << EXCESS_SHIFT)
+                room.nearness[head] = max(room.nearness[head], here - weight)
                 at += np.uint32(LANES)
         elif here:
             for arc in arcs_up(cch, junction):
                 head = np.uint32(cch.head[arc])
-                room.nearness[head] = max(room.nearness[head], here - weights.base[DOWN, arc])
+                room.nearness[head] = max(room.nearness[head], here - rows[DOWN, arc])
         for slot in range(len(climbers)):
             if climbers[slot] == junction:
                 climbers[slot] = cch.parent[junction]
@@ -100,32 +102,29 @@ def distance_from(
         junction = room.stack[slot]
         # Kept to 32 bits, so that the loops take twice as many at once.
         best = np.int32(UNREACHABLE - room.nearness[junction])
-        at = np.uint32(_timed_place(weights, junction))
+        rows, at = rows_of(junction, *weights[:3]), np.uint32(excess_place(weights, junction))
         if at:
             for arc in arcs_up(cch, junction):
                 head = np.uint32(cch.head[arc])
-                best = min(
-                    best, np.int32(weights.timed[UP, at + room.column[head]] + room.known[head])
-                )
+                column = room.column[head]
+                excess = weights.excess[UP, at + column % np.uint8(LANES)] * (column < LANES)
+                weight = rows[UP, arc] + (np.int32(excess) << EXCESS_SHIFT)
+                best = min(best, np.int32(weight + room.known[head]))
                 at += np.uint32(LANES)
-            room.column[junction] = _column(columns, int(best))
+            room.column[junction] = column_for(columns, int(best))
         else:
             for arc in arcs_up(cch, junction):
                 head = np.uint32(cch.head[arc])
-                best = min(best, np.int32(weights.base[UP, arc] + room.known[head]))
+                best = min(best, np.int32(rows[UP, arc] + room.known[head]))
         room.stamp[junction], room.known[junction] = query, best
     return room.known[start], depth
 
 
 @inlined
-def _timed_place(weights: Weights, junction: int) -> int:
-    return weights.timed_first[junction] if len(weights.timed_first) else 0
-
-
-@inlined
-def _column(columns: Columns, distance: int) -> int:
+def column_for(columns: Columns, distance: int) -> int:
+    """LANES if no window reaches far enough."""
     left = distance if distance < columns.penalty else distance % columns.penalty
     column = 0
-    for lane in range(LANES - 1):
+    for lane in range(LANES):
         column += left < columns.least_left[lane]
     return column

@@ -4,6 +4,7 @@ Only `handle` changes it. Its other public methods answer questions about the pr
 """
 
 import contextlib
+import copy
 import math
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
@@ -19,15 +20,15 @@ from navd.core.matching.tracker import Car, parked_car, position_of
 from navd.core.navigator import events
 from navd.core.navigator.alerts import Alerter
 from navd.core.navigator.blocks import BlockedRoads
+from navd.core.navigator.foresight import Foresight, take_traffic
 from navd.core.navigator.outputs import Clocks, FeedWanted, Measured, Output, RouteWanted, Save
 from navd.core.navigator.position_source import PositionSource
 from navd.core.navigator.queries import PreparedMap, QueryContext
 from navd.core.navigator.timekeeping import STEP_S
 from navd.core.navigator.trip_control import TripControl
+from navd.core.routing.options import DEFAULT_OPTIONS
 from navd.core.settings import Settings, Units
 from navd.core.traffic import feed
-from navd.core.traffic.profiles import joined
-from navd.core.traffic.reader import read_profiles
 from navd.core.traffic.road_keys import keys_of, locate
 from navd.core.traffic.state import Moment, TrafficState
 from navd.protocol import Message
@@ -43,6 +44,7 @@ class Navigator:
         road_map = prepared.map
         self.prepared, self._settings, self.locale, self.now = prepared, settings, 0, 0.0
         self.source = PositionSource(road_map, self._segments_ahead)
+        self.potentials = prepared.router.finder.potentials
         self.clocks = self.source.reception.clocks
         self._book = Phrasebook(settings.language, self.units == "metric", road_map.info.country)
         self.blocked = BlockedRoads(self.clocks)
@@ -73,13 +75,8 @@ class Navigator:
                     outputs += self._control.take(event)
             case events.Link():
                 self._link = event
-            case events.Tiles():
-                served = self.prepared.feed_reader.read(event.receipt, event.files)
-                self.traffic_state.take_feed(served, event.received)
-                self._refresh()
-            case events.Learned():
-                parts = [read_profiles(self.prepared.map, file)[0] for file in event.files]
-                self.traffic_state.take_learned(joined(parts))
+            case events.Tiles() | events.Learned():
+                take_traffic(self.prepared, self.traffic_state, event)
                 self._refresh()
             case _:
                 for car in self.source.cars(event):
@@ -130,6 +127,11 @@ class Navigator:
             return context
         request = trip.request("search", context.car, context.conditions)
         return context._replace(trip=request.query(keeps_choice=True))
+
+    def foresight(self, at: float) -> Foresight:
+        trip, now = self.trip, Moment(at, self.clocks.gps_time(at))
+        options = trip.itinerary.options if trip else DEFAULT_OPTIONS
+        return Foresight(self.context(at), options, copy.copy(self.traffic_state), now)
 
     def traffic(self, at: float) -> protocol.Traffic:
         traffic_state, link = self.traffic_state, self._link

@@ -12,6 +12,7 @@ from navd.core.routing.costs import Costs
 from navd.core.routing.legs import METRES, SECONDS, Leg, timed_leg
 from navd.core.routing.options import RouteOptions, metric_of
 from navd.core.routing.pathfinder import Effort, Pathfinder
+from navd.core.routing.search import Surcharge
 from navd.core.routing.snapping import Anchor
 from navd.support.jit import Array
 
@@ -32,10 +33,11 @@ def find_alternatives(
     effort: Effort,
 ) -> list[Leg]:
     wanted, metric = options.alternatives, metric_of(options)
-    surcharge = np.ones(len(finder.map.graph.length), np.float32)
-    kept, latest = [best], best
+    kept, latest, tried = [best], best, np.zeros(0, np.int32)
     for _ in range(_TRIES_EACH * wanted):
-        surcharge[road_of(latest.segments)] *= _SURCHARGE
+        tried = np.append(tried, np.unique(road_of(latest.segments)))
+        roads, times = np.unique(tried, return_counts=True)
+        surcharge = Surcharge(roads, _SURCHARGE**times)
         latest = finder.leg(metric, costs, *ends, effort, surcharge) or best
         through = _middle_of_new_stretch(latest, kept)
         if through is None:

@@ -12,7 +12,7 @@ from navd.core.layers.hierarchy import CCH, derive_hierarchy
 from navd.core.roads.model import reverse
 from navd.core.roads.roadmap import RoadMap
 from navd.core.routing import rna
-from navd.core.routing.costs import RESTRICTED_ENTRY_S, Costs, penalties_in
+from navd.core.routing.costs import AVOIDED_FACTOR, RESTRICTED_ENTRY_S, Costs, penalties_in
 from navd.core.routing.legs import Leg, timed_leg
 from navd.core.routing.options import RouteOptions, metric_of
 from navd.core.routing.potentials import NO_POTENTIAL, Potentials, SlowQueryError
@@ -23,20 +23,23 @@ from navd.core.routing.search import (
     END_SHARE,
     END_STATE,
     MOST_QUERIES,
+    NO_SURCHARGE,
     Found,
     Heuristic,
+    Surcharge,
     Workspace,
     new_workspace,
     search,
     walk_back,
 )
 from navd.core.routing.snapping import Anchor, table_of
+from navd.core.routing.walls import is_walled_in
 from navd.core.traffic.speeds import Speeds, speeds_at, top_speed
 from navd.core.traffic.week import SLOT_S
 from navd.support.jit import Array
 
 _HURRIED_STATES = 30_000.0  # all but the worst of a city's trips, since giving up wastes the work
-_FIRST_BOUND_S = 300.0
+_GREED = 1.1
 _MOST_REUSED_NODES = 1_000_000  # a large map's buffers are then dropped, to give their memory back
 _LARGE_MAP_STATES = 1_000_000
 
@@ -70,10 +73,8 @@ class Pathfinder:
             CCH, lambda: derive_hierarchy(road_map.graph, road_map.info.arcs)
         )
         self.potentials = Potentials(road_map, self.cch)
-        no_cells, no_surcharge = np.zeros(0, np.int32), np.zeros(0, np.float32)
-        self._no_heuristic = Heuristic(
-            self.cch, NO_POTENTIAL, 0.0, no_cells, np.zeros(0, bool), no_surcharge
-        )
+        no_fence = np.zeros(0, np.int32), np.zeros(0, bool)
+        self._no_heuristic = Heuristic(self.cch, NO_POTENTIAL, 0.0, *no_fence)
         self._idle: list[_SearchBuffers] = []
         self._clustered: tuple[Speeds, float, list[rna.Layer]] | None = None
 
@@ -84,15 +85,13 @@ class Pathfinder:
         starts: list[Anchor],
         targets: list[Anchor],
         effort: Effort,
-        surcharge: Array | None = None,
+        surcharge: Surcharge = NO_SURCHARGE,
     ) -> Leg | None:
         ends = table_of(starts, costs.u_turn_penalty_s), table_of(targets)
-        heuristic = (
-            self._no_heuristic
-            if surcharge is None
-            else self._no_heuristic._replace(surcharge=surcharge)
-        )
+        heuristic = self._no_heuristic._replace(surcharge=surcharge)
         algorithm, metric = options.algorithm, metric_of(options)
+        if is_walled_in(self.map, costs, starts, targets):
+            return None
         with self._borrow_buffers() as buffers:
             if algorithm == "layered":
                 self._layered(buffers, metric, costs, heuristic, ends, effort)
@@ -168,36 +167,37 @@ class Pathfinder:
         ends: _Ends,
         effort: Effort,
     ) -> None:
-        """Under traffic, a heuristic is a lower bound only for routes up to some weight.
+        """Under traffic, a tight heuristic is a lower bound only for routes up to some weight."""
 
-        So a route within that weight is the best, and a heavier one sets the weight for a new try.
-        """
-        start = self.map.turns.segment.item(int(ends[0][0, END_STATE]))
+        def search_within(most_s: float, greed: float = 1.0) -> tuple[Found, bool]:
+            """And whether the bounds hold at any time."""
+            potential = self.potentials.potential_for(metric, costs, most_s, effort.is_hurried)
+            is_timeless = not len(potential.weights.excess_first)
+            guided = heuristic._replace(potential=potential, greed=1.0 if is_timeless else greed)
+            return self._search(buffers, costs, guided, ends, effort), is_timeless
 
-        def attempt(most_s: float) -> Found:
-            potential = self.potentials.potential_for(
-                metric, costs, most_s, start, effort.is_hurried
-            )
-            return self._search(
-                buffers, costs, heuristic._replace(potential=potential), ends, effort
-            )
+        # The first search is greedy, and guided by the speeds of the first minutes. It is quick,
+        # and the route that it finds gives the second a tight bound.
+        found, is_timeless = search_within(0.0, _GREED)
+        if is_timeless or (found.weight == math.inf and not found.gave_up):
+            return
+        if (most_s := self._time_bound(buffers, costs) + 1) < math.inf:
+            _, is_timeless = search_within(most_s)
+            is_within = self._time_bound(buffers, costs) <= most_s
+            if is_timeless or (is_within and self._is_sound(buffers, costs, heuristic, ends)):
+                return
+        search_within(math.inf)
 
-        # The first search is guided by the speeds of the first minutes. It is quick, and the route
-        # that it finds gives the second a tight bound.
-        most_s = _FIRST_BOUND_S
-        for _ in range(2 if costs.speeds.has_profiles or len(costs.speeds.live) else 0):
-            found = attempt(most_s)
-            if found.weight == math.inf:
-                break
-            penalties = penalties_in(found.least_weight)
-            if penalties_in(found.weight) != penalties or self._takes_a_day(buffers):
-                break
-            if found.weight - penalties <= most_s:
-                if self._is_sound(buffers, costs, heuristic, ends):
-                    return
-                break
-            most_s = found.weight - penalties + 1
-        attempt(math.inf)
+    def _time_bound(self, buffers: _SearchBuffers, costs: Costs) -> float:
+        """No better route than the one found takes longer. Infinite if penalties hide that."""
+        found = buffers.found
+        penalties = penalties_in(found.least_weight)
+        if found.weight == math.inf or penalties_in(found.weight) != penalties:
+            return math.inf
+        # The weight of a very long drive cannot be told from a penalty, which counts as a day.
+        seconds = buffers.work.labels.item(last, ELAPSED) if (last := found.last_state) >= 0 else 0
+        is_too_long = seconds * (AVOIDED_FACTOR if costs.avoid else 1) > RESTRICTED_ENTRY_S / 2
+        return math.inf if is_too_long else found.weight - penalties
 
     def _is_sound(
         self, buffers: _SearchBuffers, costs: Costs, heuristic: Heuristic, ends: _Ends
@@ -211,14 +211,9 @@ class Pathfinder:
             return True
         leg = self._leg_found(buffers, costs, *ends)
         assert leg
-        if len(heuristic.surcharge):  # which the leg's weight leaves out
+        if heuristic.surcharge is not NO_SURCHARGE:  # which the leg's weight leaves out
             return leg.weight < math.inf
         return math.isclose(leg.weight, buffers.found.weight)
-
-    def _takes_a_day(self, buffers: _SearchBuffers) -> bool:
-        """So long a route's time cannot be told from a penalty, which also counts as a day."""
-        state = buffers.found.last_state
-        return state >= 0 and buffers.work.labels.item(state, ELAPSED) > RESTRICTED_ENTRY_S / 2
 
     def _fenced(
         self,

@@ -1,7 +1,7 @@
 """Potentials: lower bounds on the weight to the destination, which are `layered`'s A* heuristic.
 
-In free flow the CCH's distances are exact but for turns. Under traffic the CCH is customized again,
-with each road's fastest speed in several windows of time.
+A search takes the tightest bounds that have been prepared and that hold for it. With any of them it
+finds the same route, so preparation only saves time, and can be left to another thread.
 """
 
 import math
@@ -11,42 +11,22 @@ from typing import NamedTuple
 import numpy as np
 
 from navd.core.layers.distances import Columns
-from navd.core.layers.hierarchy import CCH, DOWN, UNREACHABLE, UP
-from navd.core.layers.weights import (
-    Weights,
-    customize,
-    note_places,
-    relax_lower_triangles,
-    room_above,
-    unchanged,
-)
-from navd.core.roads.geo import UNITS_PER_DEGREE
-from navd.core.roads.graph import Graph
-from navd.core.roads.model import reverse, road_of
+from navd.core.layers.hierarchy import CCH
+from navd.core.layers.weights import Weights
 from navd.core.roads.roadmap import RoadMap
-from navd.core.routing.costs import RESTRICTED_ENTRY_S, Costs, entry_penalty, weight_factor
+from navd.core.routing import bounds
+from navd.core.routing.bounds import UNITS_PER_SECOND, LatLon, TimedBounds, WeeklyBounds
+from navd.core.routing.costs import RESTRICTED_ENTRY_S, Costs
 from navd.core.routing.options import DEFAULT_OPTIONS, RouteOptions
-from navd.core.traffic.speeds import Speeds, Windows, find_fastest, is_closed, windows_for
-from navd.support.jit import (
-    LANES,
-    Array,
-    Float32Array,
-    Float64Array,
-    Int32Array,
-    Int64Array,
-    inlined,
-    kernel,
-)
+from navd.core.traffic.fastest import Tops, Windows
+from navd.core.traffic.speeds import Speeds
+from navd.support.jit import LANES, Array
 
-UNITS_PER_SECOND = 100
 _PENALTY_UNITS = int(RESTRICTED_ENTRY_S * UNITS_PER_SECOND)
-_ALIGNMENT_S = 300  # departures this close together share a potential
-# The windows' ends in minutes, for trips in a town and for longer ones.
-_SHORT_TRIPS = np.array((10, 20, 30, 45, 60, 75, 90, 120), np.float64)
-_LONG_TRIPS = np.array((15, 30, 60, 90, 150, 240, 480, math.inf))
-_MOST_KEPT, _MOST_KEPT_BYTES = 4, 48 << 20
-# With traffic on more segments than this, slow roads count only in the cells around the start.
-_MOST_SEGMENTS, _CELL = 200_000, UNITS_PER_DEGREE // 5
+_LEAD_S = 60.0  # windows start this early, since the clock may step back a little
+_RENEWAL_S = 300.0  # from their start
+_TIGHT_S, _USEFUL_S = 2 * _RENEWAL_S, 6600.0
+_MOST_WEEKLY, _MOST_BASE_BYTES = 3, 48 << 20
 
 
 class SlowQueryError(Exception):
@@ -55,72 +35,139 @@ class SlowQueryError(Exception):
 
 class Potential(NamedTuple):
     weights: Weights
+    tops: Tops
     windows: Windows
     columns: Columns
 
 
+class Need(NamedTuple):
+    """What bounds are prepared for: searches from about this place and time."""
+
+    metric: RouteOptions
+    costs: Costs
+    place: LatLon
+
+
+_NO_TOPS = Tops(np.zeros(0), np.zeros(0, np.bool_), np.zeros(0))
+_NO_WINDOWS = Windows(0.0, np.zeros(LANES))
+_NO_COLUMN = Columns(np.full(LANES, math.inf), _PENALTY_UNITS)
+NO_POTENTIAL = Potential(Weights(np.zeros((0, 0), np.int32)), _NO_TOPS, _NO_WINDOWS, _NO_COLUMN)
+
+
 class Potentials:
+    """Any thread may use it. Its lists are replaced and never changed."""
+
     def __init__(self, road_map: RoadMap, cch: CCH) -> None:
-        self._map, self._cch, self._lock = road_map, cch, threading.Lock()
-        self._kept: dict[tuple[object, ...], tuple[Speeds, Weights, Windows]] = {}
+        self._map, self._cch = road_map, cch
+        self._preparing, self._customizing = threading.Lock(), threading.Lock()
         self._bases: dict[RouteOptions, Array] = {}
+        # Each with the `rows` of speeds that it is known to hold for.
+        self._weekly: list[tuple[RouteOptions, Array, WeeklyBounds]] = []
+        self._present: list[tuple[RouteOptions, TimedBounds]] = []  # the car's, and the ones before
+        self._asked: list[tuple[RouteOptions, TimedBounds]] = []  # for another time or place
+        self._missed: Need | None = None
+        self.wanted: Need | None = None  # by two searches in a row, for `prepare_wanted`
 
     def potential_for(
-        self, metric: RouteOptions, costs: Costs, most_s: float, start: int, is_hurried: bool
+        self, metric: RouteOptions, costs: Costs, most_s: float, is_hurried: bool
     ) -> Potential:
-        """A potential for a search from the segment `start`, under the costs of `metric`.
+        """A lower bound for every route that takes at most `most_s` seconds.
 
-        It is a lower bound for every route that takes at most `most_s` seconds. The smaller that
-        is, the fewer hours of traffic it must allow for, and the tighter it is.
+        The smaller that is, the fewer hours of traffic it must allow for, and the tighter it is.
         """
-        speeds, first = costs.speeds, costs.departure // _ALIGNMENT_S * _ALIGNMENT_S
-        count = len(speeds.profiled) + len(speeds.reported) + len(speeds.in_areas)
-        if not count:
-            return Potential(
-                unchanged(self._base(metric, costs, is_hurried)), _NO_WINDOWS, _ANY_COLUMN
-            )
-        is_short = costs.departure + most_s <= first + 60 * _SHORT_TRIPS[-1]
-        place = self._map.graph.points[self._map.graph.first_point[road_of(start)]]
-        cell = tuple((place // _CELL).tolist()) if count > _MOST_SEGMENTS else None
-        key = (id(speeds), metric, first, is_short, cell)
-        with self._lock:
-            if kept := self._kept.pop(key, None):
-                self._kept[key] = kept
-        if kept is None:
-            if is_hurried:
-                raise SlowQueryError
-            ends = first + 60 * (_SHORT_TRIPS if is_short else _LONG_TRIPS)
-            windows = windows_for(speeds, first, ends)
-            self._make_room(speeds)
-            # Holding the speeds keeps their id from being used again.
-            kept = speeds, self._customize(metric, costs, windows, cell), windows
-            with self._lock:
-                self._kept[key] = kept
-        left_s = (costs.departure + min(most_s, 1e7) - kept[2].ends).clip(-1, 1e7)
-        return Potential(*kept[1:], Columns(left_s * UNITS_PER_SECOND, _PENALTY_UNITS))
+        if not _has_traffic(costs.speeds):
+            return NO_POTENTIAL._replace(weights=Weights(self._base(metric, costs, is_hurried)))
+        if most_s < math.inf and (timed := self._timed(metric, costs, _USEFUL_S)):
+            left_s = costs.departure + most_s - timed[0].windows.ends
+            columns = Columns(left_s * UNITS_PER_SECOND, _PENALTY_UNITS)
+            return Potential(timed[0].weights, timed[0].tops, timed[0].windows, columns)
+        weekly = self._weekly_for(metric, costs, is_hurried)
+        return Potential(weekly.weights, weekly.tops, _NO_WINDOWS, _NO_COLUMN)
+
+    def note_search(self, need: Need) -> None:
+        """One search with loose bounds is cheaper than preparing tight ones, but many are not."""
+        if self._is_met(need, _TIGHT_S):
+            return
+        last, self._missed = self._missed, need
+        is_like = last and last.metric == need.metric and last.costs.speeds is need.costs.speeds
+        if last and is_like and 0 <= need.costs.departure - last.costs.departure < _RENEWAL_S:
+            self.wanted = last
+
+    def is_prepared(self, need: Need) -> bool:
+        return self._is_met(need, _RENEWAL_S)
+
+    def prepare(self, need: Need) -> None:
+        """For the car's present. The bounds before these serve until their traffic is replaced."""
+        with self._preparing:
+            if not self.is_prepared(need):
+                self._present = self._present[:1]
+                self._present = [(need.metric, self._work_out(need)), *self._present]
+
+    def prepare_wanted(self) -> None:
+        with self._preparing:
+            if (need := self.wanted) and not self._is_met(need, _TIGHT_S):
+                self._asked = []
+                self._asked = [(need.metric, self._work_out(need))]
+            self.wanted = self._missed = None
 
     def warm_up(self, costs: Costs) -> None:
         """Call the kernels that traffic needs, with none."""
-        self._customize(DEFAULT_OPTIONS, costs, _NO_WINDOWS, (0, 0))
+        weekly = bounds.weekly_bounds(
+            self._map, self._cch, costs, self._base(DEFAULT_OPTIONS, costs)
+        )
+        bounds.timed_bounds(self._map, self._cch, costs, weekly, 0.0, (0.0, 0.0))
 
-    def _make_room(self, speeds: Speeds) -> None:
-        with self._lock:
-            kept = [item for item in self._kept.items() if item[1][0] is speeds][1 - _MOST_KEPT :]
-            while (
-                len(kept) > 1
-                and sum(entry[1].timed.nbytes for _, entry in kept) > _MOST_KEPT_BYTES / 2
+    def _timed(self, metric: RouteOptions, costs: Costs, oldest_s: float) -> list[TimedBounds]:
+        """Those that hold, with the latest first."""
+        holding = [
+            one
+            for its_metric, one in (*self._asked, *self._present)
+            if 0 <= costs.departure - one.windows.start < oldest_s
+            if its_metric == metric and one.hold_for(costs.speeds)
+        ]
+        return sorted(holding, key=lambda one: -one.windows.start)
+
+    def _is_met(self, need: Need, oldest_s: float) -> bool:
+        if not _has_traffic(need.costs.speeds):
+            return True
+        return any(one.are_tight_at(need.place) for one in self._timed(*need[:2], oldest_s))
+
+    def _work_out(self, need: Need) -> TimedBounds:
+        metric, costs, place = need
+        weekly = self._weekly_for(metric, costs, False)
+        for _, last in self._present:
+            is_recent = 0 <= costs.departure - last.windows.start < _RENEWAL_S
+            is_like = last.weights.weekly is weekly.weights.weekly and last.are_tight_at(place)
+            if (
+                is_recent
+                and is_like
+                and (found := bounds.amended(self._map, self._cch, costs, last))
             ):
-                del kept[0]
-            self._kept = dict(kept)
+                return found
+        start = costs.departure - _LEAD_S
+        return bounds.timed_bounds(self._map, self._cch, costs, weekly, start, place)
 
-    def _base(self, metric: RouteOptions, costs: Costs, is_hurried: bool) -> Array:
+    def _weekly_for(self, metric: RouteOptions, costs: Costs, is_hurried: bool) -> WeeklyBounds:
+        speeds = costs.speeds
+        for its_metric, rows, weekly in self._weekly:
+            if its_metric == metric and rows is speeds.rows:
+                return weekly
+        if is_hurried:
+            raise SlowQueryError
+        with self._customizing:
+            known = (one for its_metric, _, one in self._weekly if its_metric == metric)
+            found = next((one for one in known if one.hold_for(self._map.graph, speeds)), None)
+            found = found or bounds.weekly_bounds(
+                self._map, self._cch, costs, self._base(metric, costs)
+            )
+            self._weekly = [(metric, speeds.rows, found), *self._weekly][:_MOST_WEEKLY]
+        return found
+
+    def _base(self, metric: RouteOptions, costs: Costs, is_hurried: bool = False) -> Array:
         """In free flow. Besides the default metric, the latest two are kept."""
 
         def work_out() -> Array:
-            graph = self._map.graph
-            weights = np.empty(len(graph.tail), np.int32)
-            _find_free_weights(graph, self._map.turns.wait, costs, weights)
-            return customize(self._cch, graph, weights)
+            return bounds.base_bounds(self._map, self._cch, costs)
 
         if metric == DEFAULT_OPTIONS:
             return self._map.derived.array("base_weights", work_out)
@@ -130,107 +177,11 @@ class Potentials:
             self._bases = {
                 other: kept
                 for other, kept in list(self._bases.items())[-1:]
-                if kept.nbytes < _MOST_KEPT_BYTES
+                if kept.nbytes < _MOST_BASE_BYTES
             }
             base = self._bases[metric] = work_out()
         return base
 
-    def _customize(
-        self, metric: RouteOptions, costs: Costs, windows: Windows, cell: tuple[int, ...] | None
-    ) -> Weights:
-        graph, speeds, room = self._map.graph, costs.speeds, np.empty(LANES)
-        segments = np.concatenate((speeds.profiled, speeds.reported, speeds.in_areas))
-        if cell:
-            box = np.array([(side + shift) * _CELL for shift in (-1, 2) for side in cell])
-            segments = segments[
-                : _keep_those_that_matter(graph, costs, windows, box, room, segments)
-            ]
-        weights, junctions = room_above(
-            self._cch, graph, self._base(metric, costs, False), segments
-        )
-        places = np.empty(len(self._cch.parent), np.int32)
-        _customize_junctions(
-            self._cch,
-            graph,
-            self._map.turns.wait,
-            costs,
-            windows,
-            junctions,
-            places,
-            room,
-            weights,
-        )
-        return weights
 
-
-_NO_WINDOWS = Windows(0.0, _SHORT_TRIPS, np.zeros(0, np.int64), np.zeros(0))
-_ANY_COLUMN = Columns(np.zeros(LANES), _PENALTY_UNITS)
-NO_POTENTIAL = Potential(unchanged(np.zeros((0, 0), np.int32)), _NO_WINDOWS, _ANY_COLUMN)
-
-
-@inlined
-def _least_weight(graph: Graph, wait: Float32Array, costs: Costs, segment: int, mps: float) -> int:
-    weight = (
-        graph.length[road_of(segment)] / mps * weight_factor(graph, costs, segment) + wait[segment]
-    )
-    weight += entry_penalty(costs, segment)
-    return (
-        int(min(weight * UNITS_PER_SECOND, UNREACHABLE // 16)) if weight < math.inf else UNREACHABLE
-    )
-
-
-@kernel
-def _find_free_weights(graph: Graph, wait: Float32Array, costs: Costs, weights: Int32Array) -> None:
-    for segment in range(len(weights)):
-        weights[segment] = _least_weight(graph, wait, costs, segment, graph.speed[segment])
-
-
-@kernel
-def _keep_those_that_matter(
-    graph: Graph,
-    costs: Costs,
-    windows: Windows,
-    box: Int64Array,
-    fastest: Float64Array,
-    segments: Int32Array,
-) -> int:
-    """Move to the front those in a box, and those that are closed or may beat free flow."""
-    count = 0
-    for segment in segments:
-        point, free = graph.points[graph.first_point[road_of(segment)]], graph.speed[segment]
-        matters = box[0] <= point[0] < box[2] and box[1] <= point[1] < box[3]
-        if not matters:
-            find_fastest(costs.speeds, costs.clock, windows, segment, free, fastest)
-            matters = fastest[-1] > free or is_closed(costs.speeds, segment)
-        segments[count], count = segment, count + matters
-    return count
-
-
-@kernel
-def _customize_junctions(
-    cch: CCH,
-    graph: Graph,
-    wait: Float32Array,
-    costs: Costs,
-    windows: Windows,
-    junctions: Int32Array,
-    place_of: Int32Array,
-    fastest: Float64Array,
-    weights: Weights,
-) -> None:
-    for junction in junctions:
-        note_places(cch, weights, junction, place_of)
-        for leaving in graph.out[graph.first_out[junction] : graph.first_out[junction + 1]]:
-            other = graph.tail[reverse(leaving)]
-            for way in range(2 if other > junction else 0):
-                segment, row = leaving ^ way, weights.timed[DOWN if way else UP]
-                free = graph.speed[segment]
-                if free == 0 or is_closed(costs.speeds, segment):
-                    continue
-                find_fastest(costs.speeds, costs.clock, windows, segment, free, fastest)
-                weight = 0
-                for lane in range(LANES):
-                    if lane == 0 or fastest[lane] != fastest[lane - 1]:
-                        weight = _least_weight(graph, wait, costs, segment, fastest[lane])
-                    row[place_of[other] + lane] = min(row[place_of[other] + lane], weight)
-        relax_lower_triangles(cch, weights, junction, place_of)
+def _has_traffic(speeds: Speeds) -> bool:
+    return speeds.has_profiles or len(speeds.live) + len(speeds.incidents.facts) > 0

@@ -1,8 +1,10 @@
 """The paper's top-down search (RNA): each layer's path fences in the search of the layer below.
 
-A community is a node at the mean of its members' places, and edges cost the straight line
-between nodes. That knows nothing of speed or of one-ways inside a community, so the route is
-not the fastest, and the fence may hold none. It is then widened.
+A community is a node at the mean of its members' places. In the paper an edge costs the straight
+line between its nodes, and a fence is the path's communities alone. Here an edge costs the time to
+drive that line at the speed of its fastest road, and a fence takes in the path's neighbours too.
+That still knows nothing of one-ways inside a community, so the route may not be the fastest, and
+the fence may hold none. It is then widened.
 """
 
 import math
@@ -25,6 +27,8 @@ class Layer(NamedTuple):
     places: Float64Array  # metres north and east
     first_out: Int32Array
     neighbours: Int32Array
+    seconds: Float64Array  # to each of those
+    top_mps: float
 
 
 class Fence:
@@ -33,6 +37,7 @@ class Fence:
     def __init__(self, layer: Layer, is_open: Array) -> None:
         self.layer, self.is_open = layer, is_open
         self._rings = 1
+        self.widen()
 
     def widen(self) -> bool:
         """Add neighbours, twice as deep each time. False once there is nothing left to add."""
@@ -55,20 +60,24 @@ def cluster_layers(graph: Graph, speeds: Array) -> list[Layer]:
     weight = speeds[segments] / np.maximum(graph.length[road_of(segments)], 1.0)
     places = junction_places(graph) * METRES_PER_DEGREE
     places[:, 1] *= math.cos(math.radians(places[:, 0].mean() / METRES_PER_DEGREE))
-    return layers_over(
-        Network(len(places), graph.tail[segments], heads(graph)[segments], weight), places
-    )
+    roads = Network(len(places), graph.tail[segments], heads(graph)[segments], weight)
+    return layers_over(roads, places, speeds[segments])
 
 
-def layers_over(network: Network, places: Array) -> list[Layer]:
-    layers = []
+def layers_over(network: Network, places: Array, mps: Array) -> list[Layer]:
+    layers, ends = [], np.stack((network.source, network.target))
     for _ in range(LAYERS):
         community = cluster(network)
         network = merge(network, community)
         sums = np.column_stack([np.bincount(community, places[:, axis]) for axis in (0, 1)])
         places = sums / np.bincount(community)[:, None]
         first_out, edges = group_by(network.source, network.nodes)
-        layers.append(Layer(community, places, first_out, network.target[edges].astype(np.int32)))
+        ends, fastest = community[ends].astype(np.int64), np.zeros(len(edges))
+        numbers = network.source * network.nodes + network.target  # which `merge` has sorted
+        np.maximum.at(fastest, np.searchsorted(numbers, ends[0] * network.nodes + ends[1]), mps)
+        seconds = np.hypot(*(places[network.source] - places[network.target]).T) / fastest
+        neighbours, top_mps = network.target[edges].astype(np.int32), float(mps.max())
+        layers.append(Layer(community, places, first_out, neighbours, seconds[edges], top_mps))
     return layers
 
 
@@ -84,9 +93,9 @@ def descend(layers: list[Layer], starts: Array, targets: Array) -> tuple[Fence, 
         while True:
             allowed = fence.is_open[fence.layer.community] if fence else np.ones(nodes, np.bool_)
             on_path, parent = np.zeros(nodes, np.bool_), np.empty(nodes, np.int32)
-            heap, metres = new_heap(len(layer.neighbours) + 2), np.full(nodes, np.inf)
+            heap, seconds = new_heap(len(layer.neighbours) + 2), np.full(nodes, np.inf)
             searched += _find_path(
-                layer, allowed, sources[0], goals[0], heap, metres, parent, on_path
+                layer, allowed, sources[0], goals[0], heap, seconds, parent, on_path
             )
             if on_path.any() or fence is None or not fence.widen():
                 break
@@ -104,13 +113,13 @@ def _find_path(
     start: int,
     goal: int,
     heap: Heap,
-    metres: Float64Array,
+    seconds: Float64Array,
     parent: Int32Array,
     on_path: BoolArray,
 ) -> int:
     """A* between two nodes. It clears `allowed` as it goes, and returns the nodes searched."""
     y, x = layer.places[:, 0], layer.places[:, 1]
-    metres[start], parent[start] = 0.0, -1
+    seconds[start], parent[start] = 0.0, -1
     waiting, searched = push(heap, 0, 0.0, start), 0
     while waiting:
         _, node, waiting = pop(heap, waiting)
@@ -121,10 +130,10 @@ def _find_path(
             while node >= 0:
                 on_path[node], node = True, parent[node]
             break
-        for other in layer.neighbours[layer.first_out[node] : layer.first_out[node + 1]]:
-            through = metres[node] + math.hypot(y[other] - y[node], x[other] - x[node])
-            if allowed[other] and through < metres[other]:
-                metres[other], parent[other] = through, node
-                rest = math.hypot(y[other] - y[goal], x[other] - x[goal])
+        for edge in range(layer.first_out[node], layer.first_out[node + 1]):
+            other, through = layer.neighbours[edge], seconds[node] + layer.seconds[edge]
+            if allowed[other] and through < seconds[other]:
+                seconds[other], parent[other] = through, node
+                rest = math.hypot(y[other] - y[goal], x[other] - x[goal]) / layer.top_mps
                 waiting = push(heap, waiting, through + rest, other)
     return searched

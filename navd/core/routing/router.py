@@ -20,12 +20,14 @@ from navd.core.roads.model import (
 )
 from navd.core.roads.roadmap import RoadMap
 from navd.core.routing.alternatives import find_alternatives
+from navd.core.routing.bounds import LatLon
 from navd.core.routing.costs import AVOIDABLE, Costs, costs_of
 from navd.core.routing.encounters import encounters_on
 from navd.core.routing.legs import METRES, Leg, retimed
-from navd.core.routing.options import DEFAULT_OPTIONS, RouteOptions
+from navd.core.routing.options import DEFAULT_OPTIONS, RouteOptions, metric_of
 from navd.core.routing.pathfinder import Effort, Pathfinder
-from navd.core.routing.potentials import SlowQueryError
+from navd.core.routing.potentials import Need, SlowQueryError
+from navd.core.routing.search import NO_SURCHARGE, Surcharge
 from navd.core.routing.snapping import Anchor, Place, Snap, snap
 from navd.core.traffic.speeds import Speeds, speeds_from
 from navd.protocol import Vehicle
@@ -76,19 +78,26 @@ class Router:
         if query.options.strict_headings:
             snaps = [_facing_its_heading(point) for point in snaps]
         legs = self._legs(query, costs, snaps, effort)
-        if legs is None:
-            snaps = self._on_connected_roads(query, snaps)
-            legs = self._legs(query, costs, snaps, effort)
+        if legs is None and (moved := self._on_connected_roads(query, snaps)) != snaps:
+            snaps, legs = moved, self._legs(query, costs, moved, effort)
         if legs is None and any(costs.size):
             snaps, legs = self._short_of_limits(query, costs, snaps, effort)
         if legs is None:
             raise self._refusal(query, costs, snaps, effort)
+        if query.options.algorithm == "layered":
+            start = snaps[0].lat, snaps[0].lon
+            self.finder.potentials.note_search(Need(metric_of(query.options), costs, start))
         routes = [legs]
         if query.options.alternatives and len(legs) == 1:
             ends = _starts(snaps[0], query.places[0]), _targets(snaps[1])
             others = find_alternatives(self.finder, query.options, costs, ends, legs[0], effort)
             routes += [[leg] for leg in others]
         return Plan(query, snaps, routes, effort, speeds)
+
+    def need(self, options: RouteOptions, speeds: Speeds, time: float, place: LatLon) -> Need:
+        """For `Potentials.prepare`."""
+        metric = metric_of(options)
+        return Need(metric, costs_of(self.map, metric, speeds, time), place)
 
     def unavoided(self, legs: list[Leg], avoid: tuple[str, ...]) -> list[str]:
         """What a route uses though it was asked not to."""
@@ -166,11 +175,14 @@ class Router:
             )
         return snaps, None
 
-    def _surcharge(self, query: Query) -> Array | None:
+    def _surcharge(self, query: Query) -> Surcharge:
         if not query.preferred_ways:
-            return None
-        is_preferred = np.isin(self.map.stored.way_ids, query.preferred_ways)[self.map.road_way]
-        return np.where(is_preferred, 1, _ELSEWHERE_FACTOR).astype(np.float32)
+            return NO_SURCHARGE
+        (ways, ids), first = self.map.ways_by_id, self.map.stored.way_first_road
+        spans = (np.searchsorted(ids, query.preferred_ways, side) for side in ("left", "right"))
+        found = [way for low, high in zip(*spans, strict=True) for way in ways[low:high].tolist()]
+        roads = sorted({road for way in found for road in range(first[way], first[way + 1])})
+        return Surcharge(np.array(roads, np.int32), np.ones(len(roads)), _ELSEWHERE_FACTOR)
 
     def onward(self, state: int, share: float) -> list[Anchor]:
         """The starts for a car that is on a road: on as it faces, or back by turning round."""

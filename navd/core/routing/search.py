@@ -5,7 +5,8 @@ or the exact distance in the CCH (CH-Potentials, after Strasser and Zeitz). A st
 for the end of its segment, after any wait there.
 
 A search adds its targets and its starts, and then settles the nearest state until nothing that
-waits could beat the best route found. Settling a state tries each turn out of it.
+waits could beat the best route found. Settling a state tries each turn out of it. Ties go to the
+lower state, so that the route does not depend on the heuristic.
 """
 
 import math
@@ -17,6 +18,7 @@ from navd.core.layers.distances import (
     MOST_TARGETS,
     Distances,
     add_target,
+    column_for,
     distance_from,
     forget_target,
     new_distances,
@@ -28,21 +30,22 @@ from navd.core.roads.graph import Graph, place_of, point_span
 from navd.core.roads.heap import Heap, new_heap, pop, push
 from navd.core.roads.model import reverse, road_of
 from navd.core.roads.turns import U_TURN_S, Turns
+from navd.core.routing.bounds import UNITS_PER_SECOND
 from navd.core.routing.costs import (
     Costs,
     end_piece_cost,
     entry_penalty,
     piece_seconds,
+    row_of,
     turn_cost,
     weight_factor,
 )
-from navd.core.routing.potentials import UNITS_PER_SECOND, Potential
+from navd.core.routing.potentials import Potential
+from navd.core.traffic.fastest import find_fastest, weekly_top
 from navd.core.traffic.incidents import has_extents
-from navd.core.traffic.speeds import find_fastest
 from navd.support.jit import (
     LANES,
     BoolArray,
-    Float32Array,
     Float64Array,
     Int32Array,
     UInt16Array,
@@ -62,6 +65,17 @@ _ROUNDING = 0.9999  # keeps single-precision bounds below double-precision costs
 _PLANE_ERROR = 0.98  # keeps straight lines on a flat Earth below those along roads
 
 
+class Surcharge(NamedTuple):
+    """Factors on the time of roads that a search should shun."""
+
+    roads: Int32Array = np.zeros(0, np.int32)  # ascending
+    factors: Float64Array = np.zeros(0)
+    elsewhere: float = 1.0
+
+
+NO_SURCHARGE = Surcharge()
+
+
 class Heuristic(NamedTuple):
     """With neither weights nor a `pace`, the search is Dijkstra's."""
 
@@ -70,7 +84,8 @@ class Heuristic(NamedTuple):
     pace: float  # the least seconds for a metre of straight line
     cell: Int32Array  # by junction, if there is a fence
     is_open: BoolArray  # by cell
-    surcharge: Float32Array  # by road, if any are to be shunned: a factor on time
+    surcharge: Surcharge = NO_SURCHARGE
+    greed: float = 1.0  # a factor on the heuristic. Above 1, the route may not be the best
 
 
 class Workspace(NamedTuple):
@@ -91,6 +106,7 @@ class Found(NamedTuple):
     settled: int
     layer_nodes: int
     least_weight: float  # what the heuristic promised
+    gave_up: int
 
 
 class _Task(NamedTuple):
@@ -146,12 +162,12 @@ def search(
     starts: Float64Array,
     targets: Float64Array,
     most_settled: float,
-) -> tuple[float, int, int, int, int, float]:
+) -> tuple[float, int, int, int, int, float, int]:
     """The fields of `Found`. At its limit, or with a full heap, it gives up, with no weight."""
     task = _Task(graph, turns, costs, heuristic, work, query, targets)
     layer_nodes = _add_targets(graph, costs, heuristic, work, targets)
     best = _along_one_segment(graph, turns, costs, starts, targets)
-    waiting, settled, least = 0, 0, best.weight
+    waiting, settled, least, gave_up = 0, 0, best.weight, 0
     for start in range(len(starts)):
         waiting, bound, visited = _add_start(task, starts, start, waiting)
         layer_nodes, least = layer_nodes + visited, min(least, bound)
@@ -161,13 +177,13 @@ def search(
             break
         is_full = waiting + turns.first[state + 1] - turns.first[state] > len(work.heap.keys)
         if settled > most_settled or is_full:
-            best = _Best(math.inf, best.last_state, best.target)
+            best, gave_up = _Best(math.inf, best.last_state, best.target), 1
             break
         if work.stamps[state] == 2 * query:  # else the entry is outdated
             best, waiting, visited = _settle(task, state, best, waiting)
             layer_nodes, settled = layer_nodes + visited, settled + 1
     _forget_targets(graph, heuristic, work, targets)
-    return best.weight, best.last_state, best.target, settled, layer_nodes, least
+    return best.weight, best.last_state, best.target, settled, layer_nodes, least, gave_up
 
 
 @inlined
@@ -215,7 +231,8 @@ def _try_targets(task: _Task, entry: _Entry, best: _Best) -> _Best:
             _, cost, _ = end_piece_cost(
                 task.graph, task.costs, entry.segment, 0.0, share, entry.elapsed
             )
-            if entry.weight + cost < best.weight:
+            is_tie = entry.weight + cost == best.weight < math.inf
+            if entry.weight + cost < best.weight or (is_tie and entry.parent < best.last_state):
                 best = _Best(entry.weight + cost, entry.parent, target)
     return best
 
@@ -226,22 +243,26 @@ def _relax(task: _Task, entry: _Entry, to_beat: float, waiting: int) -> tuple[in
     graph, turns, costs, heuristic, work, query, targets = task
     parent, state, segment, elapsed, weight = entry
     is_queued = work.stamps[state] >> 1 == query
-    # A potential with several windows is not consistent, so a settled state may yet be bettered.
-    is_final = work.stamps[state] == 2 * query + 1 and not len(
-        heuristic.potential.weights.timed_first
-    )
-    if is_final or not _is_inside_fence(graph, heuristic, segment):
+    if not _is_inside_fence(graph, heuristic, segment):
         return waiting, 0
-    is_later = is_queued and weight >= work.labels[state, ENTRY_WEIGHT]
-    if is_later and not has_extents(costs.speeds.incidents, segment):
-        return waiting, 0  # entering later never leaves earlier, unless an incident ends
+    if is_queued and weight >= work.labels[state, ENTRY_WEIGHT]:
+        if weight == work.labels[state, ENTRY_WEIGHT]:
+            _break_tie(work, entry)
+        if not has_extents(costs.speeds.incidents, segment):
+            return waiting, 0  # entering later never leaves earlier, unless an incident ends
     seconds, shut = piece_seconds(graph, costs, segment, 0.0, 1.0, elapsed)
     if shut:
         return waiting, 0
-    factor = heuristic.surcharge[road_of(segment)] if len(heuristic.surcharge) else 1.0
+    row = row_of(heuristic.surcharge.roads, road_of(segment))
+    factor = heuristic.surcharge.factors[row] if row >= 0 else heuristic.surcharge.elsewhere
     weight += seconds * factor * weight_factor(graph, costs, segment)
     weight += entry_penalty(costs, segment) + turns.wait[segment]
-    if weight >= (work.labels[state, WEIGHT] if is_queued else math.inf):
+    # A potential with several windows is not consistent, so a settled state may yet be bettered.
+    if is_queued and weight >= work.labels[state, WEIGHT]:
+        if weight == work.labels[state, WEIGHT] and entry.weight < work.labels[state, ENTRY_WEIGHT]:
+            work.labels[state, ENTRY_WEIGHT], work.links[state, PARENT] = entry.weight, parent
+        return waiting, 0
+    if weight == math.inf:
         return waiting, 0
     rest, visited = _rest(graph, heuristic, work, query, targets, segment)
     _label(
@@ -250,6 +271,13 @@ def _relax(task: _Task, entry: _Entry, to_beat: float, waiting: int) -> tuple[in
     if weight + rest < to_beat:
         waiting = push(work.heap, waiting, weight + rest, state)
     return waiting, visited
+
+
+@inlined
+def _break_tie(work: Workspace, entry: _Entry) -> None:
+    is_onward = work.labels[entry.parent, WEIGHT] < work.labels[entry.state, WEIGHT]
+    if is_onward and entry.parent < work.links[entry.state, PARENT]:
+        work.links[entry.state, PARENT] = entry.parent
 
 
 @inlined
@@ -327,12 +355,16 @@ def _add_targets(
     """Tell the CCH where the targets are. Returns the junctions that this visits."""
     if not _is_layered(heuristic):
         return 0
-    junctions = work.distances.stack[: len(targets)]
+    weights, tops, windows, columns = heuristic.potential
+    junctions, column = work.distances.stack[: len(targets)], column_for(columns, 0)
     for target in range(len(targets)):
         segment, share = int(targets[target, END_STATE]), targets[target, END_SHARE]
         free, fastest = graph.speed[segment], work.fastest
-        find_fastest(costs.speeds, costs.clock, heuristic.potential.windows, segment, free, fastest)
-        seconds = share * graph.length[road_of(segment)] / fastest[-1]
+        top = weekly_top(costs.speeds, tops, segment, free)
+        if column < LANES:
+            find_fastest(costs.speeds, costs.clock, windows, segment, free, fastest)
+            top = fastest[column]
+        seconds = share * graph.length[road_of(segment)] / top
         weight = _ROUNDING * seconds * weight_factor(graph, costs, segment)
         weight += entry_penalty(costs, segment) if share > 0 else 0.0
         junctions[target] = graph.tail[segment]
@@ -341,7 +373,6 @@ def _add_targets(
             junctions[target],
             int(min(weight * UNITS_PER_SECOND, UNREACHABLE // 16)),
         )
-    weights, _, columns = heuristic.potential
     return spread_targets(heuristic.cch, weights, columns, work.distances, junctions)
 
 
@@ -356,12 +387,15 @@ def _rest(
 ) -> tuple[float, int]:
     """No more than the weight from a segment's end to a target; and the junctions visited."""
     if _is_layered(heuristic):
-        junction, (weights, _, columns) = graph.tail[reverse(segment)], heuristic.potential
+        junction, (weights, _, _, columns) = graph.tail[reverse(segment)], heuristic.potential
         units, visited = distance_from(
             heuristic.cch, weights, columns, work.distances, query, junction
         )
         units += _U_TURN_UNITS * _is_blind_alley(graph, heuristic, work, segment)
-        return units / UNITS_PER_SECOND if units < UNREACHABLE else math.inf, visited
+        if units >= UNREACHABLE:
+            return math.inf, visited
+        more = (heuristic.greed - 1) * (units % columns.penalty) if heuristic.greed > 1 else 0.0
+        return (units + more) / UNITS_PER_SECOND, visited
     if heuristic.pace == 0:
         return 0.0, 0
     lat, lon = place_of(graph, point_span(graph, segment)[1])

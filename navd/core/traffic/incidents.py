@@ -150,3 +150,18 @@ def hindrance(
         elif high > low:
             delay = max(delay, (high - low) * (length / mps - seconds / (end - start)))
     return delay, shut
+
+
+@inlined
+def least_seconds(
+    incidents: Incidents, segment: int, length: float, seconds: float, start: float, end: float
+) -> float:
+    """For a whole segment, under those incidents that hold from one time to another."""
+    least = seconds
+    for row in extents_on(incidents, segment):
+        low, high, until = meeting(incidents, row, 0.0, 1.0, start, 0.0)
+        if high > low and until >= end:
+            mps = incidents.facts[int(incidents.extents[row, EXTENT_INCIDENT]), _MPS]
+            slowed = seconds + (high - low) * (length / mps - seconds) if mps else math.inf
+            least = max(least, slowed)
+    return least

@@ -1,6 +1,6 @@
 """Puts a feed's files on this car's map."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import msgspec
@@ -47,6 +47,7 @@ class FeedReader:
         self._roads: dict[str, tuple[Located, Array]] = {}
         self._profiles: tuple[list[str], Profiles, int] = [], NO_PROFILES, 0
         self._incidents: tuple[list[str], Incidents, int] = [], NO_INCIDENTS, 0
+        self._learned: tuple[Sequence[bytes], Profiles] = (), NO_PROFILES
 
     def read(self, receipt: HeldTiles, files: Mapping[str, bytes]) -> Feed:
         tiles = receipt.tiles.values()
@@ -72,6 +73,14 @@ class FeedReader:
         incidents, skipped = self._read_incidents(receipt, files)
         misfits, confirmed = misfits + known[2] + skipped, _standing(receipt) - receipt.server_time
         return Feed(joined_reports(parts), known[1], misfits, incidents, confirmed)
+
+    def read_learned(self, files: Sequence[bytes]) -> Profiles:
+        """The car's own profiles."""
+        known = self._learned
+        if files != known[0]:
+            parts = [read_profiles(self._map, file)[0] for file in files]
+            known = self._learned = files, joined(parts)
+        return known[1]
 
     def _read_incidents(
         self, receipt: HeldTiles, files: Mapping[str, bytes]

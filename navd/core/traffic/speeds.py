@@ -24,7 +24,6 @@ from navd.support.jit import (
     Float32Array,
     Float64Array,
     Int32Array,
-    Int64Array,
     UInt8Array,
     inlined,
     kernel,
@@ -34,7 +33,7 @@ FADE_MINUTES = 90
 FADE_S = FADE_MINUTES * 60
 # How much of a report's departure from the profile is left after each minute.
 _FADE = np.interp(np.arange(FADE_MINUTES), (2, 10, 30, 60, 90), (1.0, 0.75, 0.48, 0.3, 0.0))
-_SLOWEST_MPS = 0.1
+SLOWEST_MPS = 0.1
 
 PROFILE, LIVE = 0, 1  # columns of `rows`
 LIVE_MINUTE, LIVE_MPS, LIVE_ANOMALY = range(3)  # columns of `live`
@@ -127,54 +126,6 @@ def speeds_at(graph: Graph, speeds: Speeds, clock: LocalClock, time: float) -> A
     return found
 
 
-class Windows(NamedTuple):
-    """Spans of time that start together. Only the last may be endless."""
-
-    start: float
-    ends: Float64Array  # ascending
-    curve_top: (
-        Int64Array  # for an endless one: each curve's highest code, with bit 8 if it has a gap
-    )
-    area_top: Float64Array  # and each area's highest factor
-
-
-def windows_for(speeds: Speeds, start: float, ends: Array) -> Windows:
-    curves, areas = speeds.curves, speeds.area_week
-    if ends[-1] < math.inf:
-        curves, areas = curves[:0], areas[:0]
-    top = np.where(curves.all(axis=1), 0, 1 << 8) | curves.max(axis=1, initial=0)
-    area_top = FACTORS[speeds.area_curves.max(axis=1)[areas].max(axis=1)]
-    return Windows(float(start), ends, top, area_top)
-
-
-@inlined
-def find_fastest(
-    speeds: Speeds,
-    clock: LocalClock,
-    windows: Windows,
-    segment: int,
-    free: float,
-    best: Float64Array,
-) -> None:
-    """Fill `best` with a segment's highest speed in each window.
-
-    Within a slot a report only fades, so one end of the slot is the fastest.
-    """
-    live = speeds.rows[segment, LIVE] - 1
-    is_steady = free == 0 or (live < 0 and not _has_a_profile(speeds, segment))
-    is_slow = live >= 0 and speeds.live[live, LIVE_ANOMALY] < 0
-    fastest, time = free if is_steady else 0.0, windows.start
-    for window in range(len(best)):
-        end = windows.ends[window]
-        if end == math.inf and not is_steady:
-            fastest, time = _weekly_top(speeds, windows, segment, free), end
-        while time < end and not is_steady:
-            until = min((math.floor(time / SLOT_S) + 1.0) * SLOT_S, end)
-            speed, _ = _speed(speeds, clock, segment, free, until - 1 if is_slow else time)
-            fastest, time = max(fastest, speed), until
-        best[window] = fastest
-
-
 @inlined
 def is_closed(speeds: Speeds, segment: int) -> bool:
     """By a report. Nobody knows when it will open, so that holds for the whole of a trip."""
@@ -192,24 +143,24 @@ def _usual_speed(
     code = speeds.curves[speeds.week[row, weekday], slot] if row >= 0 else 0
     if code:
         return CODE_MPS[code]
-    area = _area(speeds, segment)
+    area = area_row(speeds, segment)
     if area >= 0:
         return free * FACTORS[speeds.area_curves[speeds.area_week[area, weekday], slot]]
     return free
 
 
 @inlined
-def _area(speeds: Speeds, segment: int) -> int:
+def area_row(speeds: Speeds, segment: int) -> int:
     return speeds.area_of[road_of(segment)] - 1 if len(speeds.area_of) else -1
 
 
 @inlined
-def _has_a_profile(speeds: Speeds, segment: int) -> bool:
-    return speeds.rows[segment, PROFILE] > 0 or _area(speeds, segment) >= 0
+def has_a_profile(speeds: Speeds, segment: int) -> bool:
+    return speeds.rows[segment, PROFILE] > 0 or area_row(speeds, segment) >= 0
 
 
 @inlined
-def _speed(
+def speed_at(
     speeds: Speeds, clock: LocalClock, segment: int, free: float, time: float
 ) -> tuple[float, float]:
     """The speed at a time, and the length of the period that it holds for."""
@@ -219,7 +170,7 @@ def _speed(
         age = max(int(time / 60) - int(speeds.live[row, LIVE_MINUTE]), 0)
         if age < FADE_MINUTES:
             speed = usual * math.exp(_FADE[age] * speeds.live[row, LIVE_ANOMALY])
-            return max(min(speed, max(usual, speeds.live[row, LIVE_MPS])), _SLOWEST_MPS), 60.0
+            return max(min(speed, max(usual, speeds.live[row, LIVE_MPS])), SLOWEST_MPS), 60.0
     return usual, float(SLOT_S)
 
 
@@ -227,11 +178,11 @@ def _speed(
 def drive_seconds(
     speeds: Speeds, clock: LocalClock, segment: int, free: float, metres: float, start: float
 ) -> float:
-    if speeds.rows[segment, LIVE] == 0 and not _has_a_profile(speeds, segment):
+    if speeds.rows[segment, LIVE] == 0 and not has_a_profile(speeds, segment):
         return metres / free
     time = start
     while True:
-        speed, period = _speed(speeds, clock, segment, free, time)
+        speed, period = speed_at(speeds, clock, segment, free, time)
         until = (math.floor(time / period) + 1) * period
         if speed * (until - time) >= metres or time - start > WEEK_S:
             return time - start + metres / speed
@@ -264,20 +215,4 @@ def _find_speeds(speeds: Speeds, clock: LocalClock, time: float, mps: Float64Arr
             is_shut = is_closed(speeds, segment)
             if has_extents(speeds.incidents, segment):
                 is_shut |= hindrance(speeds.incidents, segment, (0.0, 1.0), 1.0, time, 0.0)[1] > 0
-            mps[segment] = 0 if is_shut else _speed(speeds, clock, segment, mps[segment], time)[0]
-
-
-@inlined
-def _weekly_top(speeds: Speeds, windows: Windows, segment: int, free: float) -> float:
-    row, live, area = (
-        speeds.rows[segment, PROFILE] - 1,
-        speeds.rows[segment, LIVE] - 1,
-        _area(speeds, segment),
-    )
-    top = free = free * windows.area_top[area] if area >= 0 else free
-    if row >= 0:
-        top = _SLOWEST_MPS
-        for curve in speeds.week[row]:
-            code = windows.curve_top[curve]
-            top = max(top, CODE_MPS[code & 255], free if code >> 8 else 0.0)
-    return max(top, speeds.live[live, LIVE_MPS]) if live >= 0 else top
+            mps[segment] = 0 if is_shut else speed_at(speeds, clock, segment, mps[segment], time)[0]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -58,7 +58,10 @@ class TrafficState:
         self.fresh_count = 0
         self.lacks_a_clock = False  # it holds reports from before this boot, of unknown age
         self._reports = NO_REPORTS
-        self._usual = free_flow
+        self._usual, self._blocked = free_flow, list[int]()
+        # The latest speeds that were made, with what from. Copies share it, so that one may do the
+        # work on another thread before this state needs it.
+        self._made: dict[str, tuple[Any, Speeds]] = {}
         self.forecast = Forecast(self._usual, "free_flow", self._usual)
 
     @property
@@ -74,8 +77,11 @@ class TrafficState:
 
     def take_learned(self, learned: Profiles) -> None:
         self.learned, served = learned, self.feed.profiles
-        profiles = combined(served, learned) if len(learned.segments) else served
-        self._usual = speeds_from(self._map, profiles)
+        made = self._made.get("usual")
+        if not (made and made[0][0] is served and made[0][1] is learned):
+            profiles = combined(served, learned) if len(learned.segments) else served
+            made = self._made["usual"] = (served, learned), speeds_from(self._map, profiles)
+        self._usual = made[1]
 
     def age_s(self, now: Moment) -> float:
         """Since the server was last heard, by whichever clock has run further."""
@@ -85,8 +91,9 @@ class TrafficState:
         ]
         return max(*spans, 0.0) if spans and max(spans) > -_CLOCK_SLACK_S else math.inf
 
-    def refresh(self, now: Moment, time: float, blocked: Sequence[int] = ()) -> None:
+    def refresh(self, now: Moment, time: float, blocked: Sequence[int] | None = None) -> None:
         """`forecast.speeds` stays the same object for as long as it holds the same."""
+        blocked = self._blocked = self._blocked if blocked is None else list(blocked)
         if None not in (now.gps_time, self.received.uptime) and self.received.gps_time is None:
             self.received = self.received._replace(
                 gps_time=(now.gps_time or 0) - min(self.age_s(now), FADE_S)
@@ -97,11 +104,19 @@ class TrafficState:
         usual = self._usual = self._with_incidents(self._usual, max(term, Term.OPEN))
         speeds, is_current = self.forecast.speeds, usual is self.forecast.usual
         if not (is_current and _alike(self._reports, reports)):
-            speeds, clock, self._reports = usual, local_clock(self._map, time), reports
-            if len(reports.segments):
-                speeds = with_reports(self._map.graph, usual, clock, reports, self._congestion)
+            self._reports = reports
+            speeds = self._with_reports(usual, time) if len(reports.segments) else usual
         speeds = self._with_incidents(speeds, term)
         self.forecast = Forecast(speeds, "live" if self.fresh_count else _usual_mode(usual), usual)
+
+    def _with_reports(self, usual: Speeds, time: float) -> Speeds:
+        reports, made = self._reports, self._made.get("live")
+        terms = reports._replace(times=reports.times // 60)  # all that speeds keep of the times
+        if not (made and made[0][0] is usual.rows and all(map(np.array_equal, made[0][1], terms))):
+            clock = local_clock(self._map, time)
+            speeds = with_reports(self._map.graph, usual, clock, reports, self._congestion)
+            made = self._made["live"] = (usual.rows, terms), speeds
+        return made[1]
 
     @property
     def _has_incidents(self) -> bool:

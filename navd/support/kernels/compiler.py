@@ -74,29 +74,38 @@ def _wide(kind: Any) -> Any:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def _vector_lower_to_sums(
-    _typing: Any, least: Any, at: Any, one: Any, first: Any, other: Any, second: Any
+    _typing: Any, least: Any, at: Any, one: Any, first: Any, other: Any, second: Any, more: Any
 ) -> Any:
     def write(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        vector = ir.VectorType(ir.IntType(32), machine_code.LANES).as_pointer()
+        lanes, lane = machine_code.LANES, ir.IntType(16)
+        vector = ir.VectorType(lane, lanes)
         arrays = (
             context.make_array(signature.args[n])(context, builder, values[n]) for n in (0, 2, 4)
         )
         places = [
-            builder.bitcast(builder.gep(array.data, [start]), vector)
+            builder.bitcast(builder.gep(array.data, [start]), vector.as_pointer())
             for array, start in zip(arrays, values[1::2], strict=True)
         ]
-        held, *parts = (builder.load(place, align=4) for place in places)
-        total = builder.add(*parts)
+        held, *parts = (builder.load(place, align=2) for place in places)
+        number, everywhere = builder.trunc(values[6], lane), vector(None)
+        for index in range(lanes):
+            everywhere = builder.insert_element(everywhere, number, ir.IntType(32)(index))
+        saturating_add = builder.module.declare_intrinsic(
+            f"llvm.uadd.sat.v{lanes}i16", fnty=ir.FunctionType(vector, (vector, vector))
+        )
+        total = builder.call(saturating_add, (builder.call(saturating_add, parts), everywhere))
         builder.store(
-            builder.select(builder.icmp_signed("<", total, held), total, held), places[0], align=4
+            builder.select(builder.icmp_unsigned("<", total, held), total, held), places[0], align=2
         )
 
-    row = types.Array(types.int32, 1, "C")
-    return types.void(*(row, types.int64) * 3), write
+    row = types.Array(types.uint16, 1, "C")
+    return types.void(*(row, types.int64) * 3, types.int64), write
 
 
-def _lower_to_sums(least: Any, at: int, one: Any, first: int, other: Any, second: int) -> None:
-    _vector_lower_to_sums(least, at, one, first, other, second)
+def _lower_to_sums(
+    least: Any, at: int, one: Any, first: int, other: Any, second: int, more: int
+) -> None:
+    _vector_lower_to_sums(least, at, one, first, other, second, more)
 
 
 @functools.cache

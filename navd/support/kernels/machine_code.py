@@ -21,7 +21,7 @@ from navd.support.kernels.files import Function
 from navd.support.storage import read_sealed
 
 LIBRARY, OBJECT, ENTRY = ".so", ".o", "navd_entry"
-LANES = 8  # numbers in a vector: 256 bits of them
+LANES = 8  # numbers in a vector: 128 bits of them
 _LINKERS = ("ld", "ld.lld", "ld.gold", "cc")
 _METH_VARARGS = 1
 
