@@ -38,7 +38,7 @@ from navd.core.traffic.speeds import Speeds, speeds_at, top_speed
 from navd.core.traffic.week import SLOT_S
 from navd.support.jit import Array
 
-_HURRIED_STATES = 30_000.0  # all but the worst of a city's trips, since giving up wastes the work
+_HURRIED_STATES = 15_000.0  # all but the worst of a city's trips, since giving up wastes the work
 _GREED = 1.1
 _MOST_REUSED_NODES = 1_000_000  # a large map's buffers are then dropped, to give their memory back
 _LARGE_MAP_STATES = 1_000_000
