@@ -19,7 +19,7 @@ from navd.core.settings import (
     Settings,
     Units,
 )
-from navd.protocol import Vehicle
+from navd.protocol import Prompts, Vehicle
 from navd.support.errors import NavdError
 from navd.support.schema_errors import explain
 from navd.support.storage import user_folder
@@ -32,7 +32,8 @@ TOKEN_VARIABLE = "NAVD_TRAFFIC_TOKEN"
 _LANGUAGES = Path(__file__).parent / "core" / "guidance" / "languages"
 _LATER_PHRASES = {
     *("fork_middle", "change_ferry", "destination_ahead_side", "stop_ahead_side", "new_route"),
-    *("private_road", "speeding", "camera", "closure_until"),
+    *("private_road", "speeding", "camera", "closure_until", "section_start", "section_end"),
+    *("limit_mph", "limit_kmh"),
 }
 
 
@@ -76,6 +77,7 @@ class Config(_Table, frozen=True):
     learning: bool = True
     language: str = "en"
     units: Units | None = None
+    prompts: Prompts = "full"
     class_speeds_kmh: ClassSpeeds | None = None
     congestion: Congestion = field(default_factory=Congestion)
     vehicle: Vehicle = field(default_factory=Vehicle)
@@ -95,6 +97,7 @@ class Config(_Table, frozen=True):
             self.learning,
             self.vehicle,
             self.alerts,
+            self.prompts,
         )
 
     @property
@@ -184,8 +187,10 @@ def _optional_phrases(phrases: dict[str, str], english: dict[str, str]) -> set[s
     sides = "left", "middle", "right"
     lanes = {f"{key}_{side}" for key in ("lane", "lanes", "lane_from") for side in sides}
     optional = _LATER_PHRASES | (set() if "with_lanes" in phrases else {"with_lanes", *lanes})
-    incidents = {key for key in english if key.startswith("incident_")}
-    return optional | (incidents if incidents.isdisjoint(phrases) else set())
+    for prefix in ("incident_", "head", "uses"):
+        group = {key for key in english if key.startswith(prefix)}
+        optional |= group if group.isdisjoint(phrases) else set()
+    return optional
 
 
 def _blanks(phrase: str) -> set[str]:

@@ -12,7 +12,12 @@ PROTOCOL = 1
 MOST_STOPS = 25
 
 Algorithm = Literal["layered", "rna", "astar", "dijkstra"]
-Avoidable = Literal["toll", "motorway", "ferry", "unpaved", "tolls", "motorways", "ferries"]
+Prompts = Literal["full", "brief"]
+MOST_AREAS, MOST_CORNERS = 50, 2000
+Avoidable = Literal[
+    "toll", "motorway", "ferry", "unpaved", "border", "low_emission_zone",
+    "tolls", "motorways", "ferries", "borders",
+]  # fmt: skip
 Topic = Literal["position", "trip", "progress", "prompt", "traffic", "gps", "alert", "voice"]
 Match = Literal["exact", "doubtful", "poor"]
 Precision = Literal["place", "house", "interpolated", "street", "town"]
@@ -51,6 +56,29 @@ class Vehicle(Params, frozen=True):
     width: Metres | None = None
     length: Metres | None = None
     weight_kg: Annotated[float, Meta(ge=100, le=200_000)] | None = None
+    max_speed_kmh: Annotated[float, Meta(ge=5, le=500)] | None = None
+
+
+# A corner may have an altitude, which is ignored.
+_Corner = Annotated[
+    tuple[Annotated[float, Meta(ge=-1e5, le=1e5)], ...], Meta(min_length=2, max_length=3)
+]
+_Ring = Annotated[tuple[_Corner, ...], Meta(min_length=4, max_length=MOST_CORNERS)]
+
+
+class Area(Struct, frozen=True):
+    """A GeoJSON Polygon."""
+
+    type: Literal["Polygon"]
+    coordinates: Annotated[tuple[_Ring, ...], Meta(min_length=1, max_length=64)]
+
+    def __post_init__(self) -> None:
+        if any(abs(lon) > 180 or abs(lat) > 90 for ring in self.rings for lon, lat in ring):
+            raise ValueError("a corner is not on Earth, and longitude comes first")
+
+    @property
+    def rings(self) -> tuple[tuple[tuple[float, float], ...], ...]:
+        return tuple(tuple((lon, lat) for lon, lat, *_ in ring) for ring in self.coordinates)
 
 
 class RouteParams(Params, frozen=True, rename={"origin": "from"}):
@@ -66,6 +94,7 @@ class RouteParams(Params, frozen=True, rename={"origin": "from"}):
     annotations: bool = False
     continue_straight: bool = False
     strict_headings: bool = False
+    avoid_areas: Annotated[tuple[Area, ...], Meta(max_length=MOST_AREAS)] = ()
 
 
 class SubscribeParams(Params, frozen=True):
@@ -145,6 +174,7 @@ class Maneuver(Struct, omit_defaults=True, gc=False):
     bearing_after: int
     modifier: str | None = None
     exit: int | None = None
+    degrees: int | None = None  # round a roundabout; 180 is straight across
 
 
 class Step(Struct, omit_defaults=True, gc=False):
@@ -210,6 +240,7 @@ class Route(Struct, gc=False):
     jams: list[Jam]
     unavoided: list[str]
     incidents: list[Incident] = []
+    uses: list[str] = []
 
 
 class Waypoint(Struct, omit_defaults=True, gc=False):
@@ -318,6 +349,7 @@ class Alert(Struct):
     language: str
     speed_limit: float | None
     distance: float | None = None
+    section: Literal["start", "end"] | None = None  # of a check of average speed
 
 
 class Voice(Struct, frozen=True):

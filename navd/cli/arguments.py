@@ -13,7 +13,7 @@ from navd.core.settings import MOST_WITNESSES
 from navd.protocol import Algorithm
 
 _PLACE = "LAT,LON or a name"
-_SIZES = ("--height", "--width", "--length", "--weight-kg")
+_SIZES = ("--height", "--width", "--length", "--weight-kg", "--max-speed-kmh")
 _MAP = "a snapshot, or an OpenStreetMap extract"
 
 
@@ -58,11 +58,11 @@ def _command(
             "action": "append",
             "default": [],
             "metavar": "KINDS",
-            "help": "toll, motorway, ferry, unpaved",
+            "help": "toll, motorway, ferry, unpaved, border, low_emission_zone",
         },
         **{
             flag: {"type": float, "metavar": unit, "help": "of the vehicle"}
-            for flag, unit in zip(_SIZES, ("METRES", "METRES", "METRES", "KG"), strict=True)
+            for flag, unit in zip(_SIZES, ("METRES", "METRES", "METRES", "KG", "KMH"), strict=True)
         },
         "--depart-at": {
             "metavar": "TIME",

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from navd.core.roads.roadmap import RoadMap
 
 _OVERRIDES = ("map", "socket", "state_dir", "gps", "traffic", "language")
-_SIZES = ("height", "width", "length", "weight_kg")
+_SIZES = ("height", "width", "length", "weight_kg", "max_speed_kmh")
 _BUILD_STEPS = 9
 
 log = logging.getLogger(__name__)

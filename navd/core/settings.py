@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta, Struct
 
-from navd.protocol import Vehicle
+from navd.protocol import Prompts, Vehicle
 
 Share = Annotated[float, Meta(ge=0, le=1)]
 Kmh = Annotated[float, Meta(ge=1, le=300)]
@@ -52,3 +52,4 @@ class Settings(Struct, frozen=True):
     learning: bool = True
     vehicle: Vehicle = msgspec.field(default_factory=Vehicle)
     alerts: Alerts = msgspec.field(default_factory=Alerts)
+    prompts: Prompts = "full"

@@ -1,7 +1,6 @@
 """From an OpenStreetMap extract to a snapshot's arrays."""
 
 from collections.abc import Callable, Sequence
-from zoneinfo import ZoneInfo
 
 import msgspec
 import numpy as np
@@ -21,16 +20,16 @@ from navd.core.roads.model import (
 )
 from navd.core.roads.packing import pack_node_ids
 from navd.core.roads.reach import reach_marks
-from navd.core.roads.schedules import Locality
 from navd.core.roads.snapshot import VERSION
 from navd.core.roads.turns import derive_turns
-from navd.maps.cameras import camera_rows
+from navd.maps.cameras import camera_arrays
 from navd.maps.features import feature_arrays
 from navd.maps.osm.extract import Extract
 from navd.maps.osm.locale import country_names, locale_at, way_locales
 from navd.maps.osm.sites import postcode_sites
 from navd.maps.osm.topology import Topology, cut_into_roads
 from navd.maps.road_rules import with_road_rules
+from navd.maps.zones import low_emission_roads
 from navd.support.errors import NavdError
 from navd.support.jit import Array
 
@@ -65,8 +64,9 @@ def build_map(
     graph = derive_graph(stored, topology.junctions, class_speeds_kmh, locales or (locale,))
 
     report(STAGES[2])
-    locality = Locality(ZoneInfo(locale.time_zone), locale.country, tuple(middle))
-    stored, restrictions = with_road_rules(extract, stored, graph, topology.tail_nodes, locality)
+    stored, restrictions = with_road_rules(
+        extract, stored, graph, topology.tail_nodes, locales or (locale,)
+    )
     marks = reach_marks(graph, derive_turns(graph, stored))
 
     report(STAGES[3])
@@ -96,8 +96,14 @@ def build_map(
     )
     report(STAGES[4])
     features, lines = feature_arrays(extract, graph, sum(array.nbytes for array in stored))
-    cameras = camera_rows(extract, graph)
-    stored = stored._replace(features=features, feature_lines=lines, cameras=cameras)
+    cameras, camera_kinds = camera_arrays(extract, graph)
+    stored = stored._replace(
+        features=features,
+        feature_lines=lines,
+        cameras=cameras,
+        camera_kinds=camera_kinds,
+        low_emission_roads=low_emission_roads(extract, graph),
+    )
     corners = np.append(stored.points.min(axis=0), stored.points.max(axis=0)) / UNITS_PER_DEGREE
     return MapInfo(
         name=name,

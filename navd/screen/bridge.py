@@ -57,7 +57,7 @@ def serve(
             raise web.HTTPForbidden(text="Only this machine may control the trip.\n")
         return await _bridge(request, daemon)
 
-    tiles = TileService(DaemonLink(daemon, 2))
+    tiles, osrm = TileService(DaemonLink(daemon, 2)), OsrmService(link, own_language)
     app = web.Application(middlewares=[_guard(listener, other_origins)])
     app.add_routes(
         [
@@ -66,7 +66,8 @@ def serve(
             web.get("/{name:style(-day|-night)?}.json", tiles.style),
             web.get("/tiles/{z}/{x}/{y}.mvt", tiles.tile),
             web.get("/{name:[^/]*}", page),
-            web.get("/{path:.*}", OsrmService(link, own_language).answer),
+            web.get("/{path:.*}", osrm.answer),
+            web.post("/{path:.*}", osrm.answer),
         ]
     )
     web.run_app(app, sock=listener, print=None, access_log=None, shutdown_timeout=0.2)
@@ -96,7 +97,7 @@ def _guard(listener: socket.socket, other_origins: Sequence[str]) -> Middleware:
         if origin in named:
             headers |= {
                 "Access-Control-Allow-Origin": origin,
-                "Access-Control-Allow-Methods": "GET",
+                "Access-Control-Allow-Methods": "GET, POST",
             }
             headers["Access-Control-Allow-Headers"] = "Content-Type, X-Requested-With"
         try:

@@ -25,9 +25,9 @@ def duration_text(seconds: float) -> str:
 
 def route_text(route: protocol.Route, units: str | None) -> str:
     by = "; ".join(leg.summary for leg in route.legs if leg.summary)
-    return f"{distance_text(route.distance, units)}, {duration_text(route.duration)}" + (
-        by and f", by {by}"
-    )
+    uses = ", ".join(name.replace("_", " ") for name in route.uses)
+    length = f"{distance_text(route.distance, units)}, {duration_text(route.duration)}"
+    return length + (by and f", by {by}") + (uses and f"; uses: {uses}")
 
 
 def event_text(event: protocol.TripEvent, units: str | None) -> str:

@@ -1,17 +1,13 @@
 """Routes are asked for as outputs, and the car drives on while they are planned."""
 
-import math
-
 import pytest
 
 from navd import protocol
 from navd.core.navigator import events
 from navd.core.navigator.outputs import Reply, RouteWanted, Save
 from navd.core.routing.options import RouteOptions, metric_of
-from navd.core.routing.router import Query
-from navd.core.routing.snapping import Place
 from navd.protocol import Position, Progress
-from navd.support.errors import NoRouteError, NoSegmentError
+from navd.support.errors import NoSegmentError
 from tests.drawing import PRIMARY, Drawing, Ride
 
 LADDER = """
@@ -117,18 +113,3 @@ def test_options_that_cost_alike_are_one_key():
     one, other = options(avoid=("tolls", "ferry")), options(avoid=("ferries", "toll"))
     assert len({one, other, options(avoid=("toll",))}) == 2
     assert metric_of(options(alternatives=True, geometries="geojson")) == options()
-
-
-@pytest.mark.parametrize("algorithm", ["layered", "dijkstra"])
-def test_penalties_steer_a_route_and_leave_its_time_true(ladder, algorithm):
-    def leg(*penalties):
-        ends = tuple(Place(*ladder.places[mark]) for mark in "ST")
-        query = Query(ends, 0.0, RouteOptions(penalties=penalties, algorithm=algorithm))
-        return ladder.prepared.router.plan(query, ladder.prepared.router.free_flow).routes[0][0]
-
-    (rung,), (first,), usual = ladder.segments("AF").tolist(), ladder.segments("AB").tolist(), leg()
-    assert rung in usual.segments and rung not in leg((rung, 500.0)).segments
-    light = leg((rung, 0.1), (rung, 0.1))
-    assert (light.duration, light.weight) == pytest.approx((usual.duration, usual.weight + 0.2))
-    with pytest.raises(NoRouteError):
-        leg((rung, math.inf), (first, math.inf))

@@ -9,7 +9,7 @@ import pytest
 
 from navd.core.layers.communities import Network, cluster, modularity
 from navd.core.routing import bounds
-from navd.core.routing.legs import METRES
+from navd.core.routing.legs import METRES, retimed
 from navd.core.routing.options import RouteOptions
 from navd.core.routing.potentials import SlowQueryError
 from navd.core.routing.router import Query, Router
@@ -107,12 +107,15 @@ def test_random_graphs(folder, seed):
             assert np.isfinite(weight["rna"]) == np.isfinite(weight["dijkstra"])
 
 
-def test_leaving_later_never_arrives_earlier(town):
+def test_leaving_later_on_one_route_never_arrives_earlier(town):
+    """Between routes it may, since a preference can outweigh a few seconds."""
     eight = workloads.tuesday(town.map)
     speeds = random_speeds(town.map, eight, 0, slowest_code=1, fastest_code=254)
     for pair in workloads.random_pairs(town.map, 6):
+        plan = town.router.plan(Query(pair, eight), speeds)
         arrivals = [
-            time + weigh(town.router, pair, time, speeds, "layered")[1]
+            time
+            + retimed(town.map, plan.costs._replace(departure=time), plan.routes[0])[0].duration
             for time in eight + np.arange(0, 7200, 37.0)
         ]
         assert (np.diff(arrivals) > -1e-6).all()

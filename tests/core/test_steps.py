@@ -186,7 +186,8 @@ def ride_the_long_road(speed=15, config=None, **options):
 
 
 def test_a_turn_in_town_is_said_twice():
-    assert ride_the_long_road()[:3] == [
+    assert ride_the_long_road()[:4] == [
+        "Head east on AJE.",
         "Follow the road for 3 kilometres.",
         "In 350 metres, turn left onto Mill {0} Lane.",
         "Turn left onto Mill {0} Lane.",
@@ -194,7 +195,7 @@ def test_a_turn_in_town_is_said_twice():
 
 
 def test_a_fast_car_is_also_told_to_prepare():
-    assert ride_the_long_road(30)[1].startswith("In 1.8 kilometres")
+    assert ride_the_long_road(30)[2].startswith("In 1.8 kilometres")
 
 
 @pytest.mark.parametrize(
@@ -206,7 +207,7 @@ def test_a_fast_car_is_also_told_to_prepare():
     ],
 )
 def test_units_and_languages(options, words):
-    assert words in ride_the_long_road(**options)[1]
+    assert words in ride_the_long_road(**options)[2]
 
 
 def test_close_manoeuvres_are_joined():

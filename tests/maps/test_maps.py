@@ -18,7 +18,7 @@ from tests.helpers import navd, web_server
 
 def test_a_snapshot_is_msgpack_with_aligned_arrays_that_are_not_copied(town_file):
     document = msgpack.unpackb(town_file.read_bytes())
-    assert (document["format"], document["version"]) == ("navd-map", 2)
+    assert (document["format"], document["version"]) == ("navd-map", 3)
     for name, array in read_map(town_file)[1]._asdict().items():
         assert array.tobytes() == document["arrays"][name][-1]
         assert not array.flags.owndata

@@ -3,14 +3,19 @@
 import json
 import subprocess
 import urllib.error
+import urllib.parse
 import urllib.request
 from pathlib import Path
 
+import msgspec
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as some
 
+from navd.config import load_language
+from navd.core.guidance.phrasing import Phrasebook
+from navd.screen.osrm.instructions import add_instructions
 from navd.support.polyline import decode_lines, decode_polyline, encode_lines
 from tests.drawing import PRIMARY, Drawing
 from tests.helpers import needs
@@ -144,6 +149,33 @@ def test_nearest(server, island):
 def test_errors(server, path, code):
     status, _, body = get(server, path.format(server.at("A2")))
     assert (status, json.loads(body)["code"]) == (400, code)
+
+
+def test_a_post_as_mapboxs_clients_send_it(server):
+    form = {
+        "coordinates": server.at("AY"),
+        **{"bearings": "90.5,45;", "waypoint_names": ";Pier", "enable_refresh": "false"},
+        **{"language": "fy-NL", "steps": "true", "voice_instructions": "true"},
+        **{"annotations": "closure,speed", "max_height": "2.1"},
+    }
+    url = f"{server.url}directions/v5/mapbox/driving-traffic?access_token=pk.1"
+    reply = json.load(urllib.request.urlopen(url, urllib.parse.urlencode(form).encode()))
+    (own,) = reply["routes"]
+    assert (reply["waypoints"][1]["name"], own["voiceLocale"]) == ("Pier", "en")
+    assert (own["legs"][0]["closures"], list(own["legs"][0]["annotation"])) == ([], ["speed"])
+
+
+def test_a_banner_has_a_roundabouts_degrees_and_a_lanes_arrow():
+    picture = "      D\nS---A   C---E\n      B\n      |\n      T"
+    lanes = {"turn:lanes": "through|through;right", "oneway": "yes"}
+    drawing = Drawing(
+        picture, {"ABCDA": {"junction": "roundabout"}, "SA": lanes, "BT": {}, "CE": {}}
+    )
+    steps = msgspec.to_builtins(drawing.respond("ST").routes[0].legs[0].steps)
+    add_instructions(steps, Phrasebook(load_language("en"), True, None), True, True, False)
+    (banner,) = steps[0]["bannerInstructions"]
+    assert banner["primary"]["degrees"] == 90
+    assert [lane.get("active_direction") for lane in banner["sub"]["components"]] == [None, "right"]
 
 
 def test_only_a_named_origin_gets_in(server):

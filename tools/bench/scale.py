@@ -155,7 +155,7 @@ def with_traffic(folder, snapshot, road_map, pairs):
     """The server has profiles, areas and jams everywhere, and the car is on a trip across them."""
     traffic, (home, away) = Traffic(folder / "traffic", snapshot, road_map), pairs[0]
     shutil.rmtree(traffic.folder / "server", ignore_errors=True)
-    traffic.add_rush_hours(share=0.01)
+    traffic.add_rush_hours(share=0.003)
     traffic.set_jams(0, share=0.03)
     lines = [request("route", workloads.route_params(home, end)) for _, end in pairs]
     with memory_limit() as enter:

@@ -147,7 +147,7 @@ class TrafficServer(Process):
             *flags,
             env={**os.environ, **(env or {})},
         )
-        self.wait_until(lambda: is_listening(self.port))
+        self.wait_until(lambda: is_listening(self.port), 3600)  # a country takes minutes
 
 
 class Wire:

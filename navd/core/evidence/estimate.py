@@ -36,8 +36,7 @@ def tile_profiles(
     everything = summed([stated, timed])
     if not len(everything.segments):
         return NO_PROFILES
-    forward = np.arange(0, road_map.segments, 2)
-    roads = feed.split_segments(road_map, forward).get(tile, forward[:0])
+    roads = feed.roads_in_tile(road_map, tile)
     wanted = np.union1d(
         *(area_numbers(road_map.graph, part) for part in (roads, road_of(everything.segments)))
     )

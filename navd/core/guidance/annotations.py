@@ -11,14 +11,14 @@ from navd.core.roads.roadmap import RoadMap
 from navd.core.roads.shapes import place_along
 from navd.core.routing.legs import IS_CLOSED, METRES, MOVING_SECONDS, SECONDS, WEIGHT, Leg
 from navd.core.traffic.codes import LEVELS
-from navd.protocol import Annotation
+from navd.protocol import Annotation, Vehicle
 from navd.support.jit import Array
 
 LEVEL_SHARES = (0.78, 0.45, 0.14)  # of free flow: below these, general, jam and heavy jam
 
 
 def annotate(
-    road_map: RoadMap, leg: Leg, points: Array, piece_first: Array, time: float
+    road_map: RoadMap, leg: Leg, points: Array, piece_first: Array, time: float, vehicle: Vehicle
 ) -> Annotation:
     """A piece's time, with the turn at its end, is shared out by length."""
     points = points if len(points) > 1 else points[[0, 0]]
@@ -33,10 +33,13 @@ def annotate(
         np.interp(along, reached, leg.totals[:, part]) for part in (SECONDS, WEIGHT)
     )
     part = np.diff(leg.totals, axis=0)
-    usual_s = part[:, METRES] / road_map.graph.speed[leg.segments]
+    usual_s = part[:, METRES] / np.minimum(road_map.graph.speed[leg.segments], leg.top_mps)
     levels = sum(usual_s < share * part[:, MOVING_SECONDS] for share in LEVEL_SHARES)
     levels = np.where(leg.totals[1:, IS_CLOSED], LEVELS.index("closed"), levels)
-    limits = [road_map.speed_limit(segment, time) for segment in leg.segments.tolist()]
+    limits = [
+        road_map.speed_limit(segment, time, vehicle.weight_kg or 0)
+        for segment in leg.segments.tolist()
+    ]
     limits = [0.0 if limit == math.inf else limit and round(limit, 3) for limit in limits]
     distance, duration, weight = (
         np.diff(totals.round(2)).round(2).tolist() for totals in (along, seconds, weights)

@@ -1,7 +1,9 @@
-"""When to tell the driver of an incident on the route. Each is told once in a trip."""
+"""When to tell the driver of what lies on the route. Each thing is told once in a trip."""
 
 from navd.core.guidance.course import Course
 from navd.core.guidance.phrasing import Phrasebook
+from navd.core.guidance.warnings import ends_on_a_private_road
+from navd.core.roads.roadmap import RoadMap
 from navd.core.routing.encounters import Encounter
 
 _DUE_S, _DUE_M = 60.0, 400.0  # ahead: the farther of the two
@@ -17,6 +19,23 @@ class Announcer:
         self._told_ids: set[str] = set()
         # Publishers give one thing several records, and a queue a new id at each update.
         self._told_roads: dict[str, set[int]] = {}  # by kind
+        self._told_uses: set[str] = set()
+        self._warned_of: Course | None = None
+
+    def warnings(self, road_map: RoadMap, course: Course) -> list[str]:
+        """Of what a new route uses, such as tolls, and of a private road at its end."""
+        if course is self._warned_of:
+            return []
+        is_first, self._warned_of = self._warned_of is None, course
+        new = [name for name in course.route.uses if name not in self._told_uses]
+        self._told_uses.update(new)
+        is_private = is_first and ends_on_a_private_road(road_map, course.legs[-1])
+        private = (
+            self._book.say("private_road")
+            if is_private and self._book.has("private_road")
+            else None
+        )
+        return [text for text in (self._book.uses(new), private) if text]
 
     def announcement(self, course: Course, speed: float) -> str | None:
         is_turning = course.metres_to(course.next_cues()[0]) < _TURN_S * speed

@@ -2,15 +2,19 @@
 
 import math
 
+import numpy as np
+
 from navd.core.guidance.course import Course
 from navd.core.guidance.deviation import Deviation
 from navd.core.matching.tracker import Car
 from navd.core.roads.geo import distance_m
-from navd.core.roads.model import MOTORWAY, road_of
+from navd.core.roads.model import MOTORWAY, Kind, road_of
 from navd.core.roads.roadmap import RoadMap
+from navd.core.roads.spatial import HIT_ROAD
 
 _AT_THE_DOOR_M = 15.0
 _NEAR_M = 50.0
+_GROUNDS_M, _STREET_M = 150.0, 4.0  # the second is half of a street's width
 _PARKED_S = 4.0
 _LONGEST_RED_S = 150.0
 _QUEUE_M = 120.0  # how far from its signals a car may be waiting
@@ -39,8 +43,9 @@ class Arrival:
         lon, lat = course.route.legs[course.leg].steps[-1].maneuver.location
         metres = min(distance_m(*car.fix[:2], *place) for place in (self._place, (lat, lon)))
         spot = car.match.spot
-        is_near = metres <= _NEAR_M and not (
-            spot and self._map.graph.flags[road_of(spot.segment)] & MOTORWAY
+        is_near = self.is_on_its_grounds(car) or (
+            metres <= _NEAR_M
+            and not (spot and self._map.graph.flags[road_of(spot.segment)] & MOTORWAY)
         )
 
         if not (is_near and car.match.is_still):
@@ -50,10 +55,22 @@ class Arrival:
         elif car.seconds - self._still_since >= self._patience_s(course, car, deviation, left_m):
             return True
         self._has_strayed |= deviation.is_astray and metres < _STRAYED_M
-        if is_near and (self._has_strayed or left_m < _DETOUR_M):
+        if metres <= _NEAR_M and is_near and (self._has_strayed or left_m < _DETOUR_M):
             self._closest_m = min(self._closest_m, metres)
-        has_left = metres > self._closest_m + _LEFT_BY_M
+        has_left = metres > self._closest_m + _LEFT_BY_M and not self.is_on_its_grounds(car)
         return has_left and not self._is_last and (deviation.is_astray or left_m >= _DETOUR_M)
+
+    def is_on_its_grounds(self, car: Car) -> bool:
+        """In a car park or yard of a place that lies off the street, with no street in between."""
+        graph, spot = self._map.graph, car.match.spot
+        metres = distance_m(*car.fix[:2], *self._place)
+        if metres > _GROUNDS_M or (spot and graph.kind[road_of(spot.segment)] < Kind.SERVICE):
+            return False
+        between = np.linspace(self._place, car.fix[:2], int(metres / _STREET_M) + 2).tolist()
+        roads = (
+            self._map.near(lat, lon, _STREET_M)[:, HIT_ROAD].astype(int) for lat, lon in between
+        )
+        return all((graph.kind[near] >= Kind.SERVICE).all() for near in roads)
 
     def _patience_s(self, course: Course, car: Car, deviation: Deviation, left_m: float) -> float:
         """How long a car must stand nearby. One that may be waiting in traffic gets far longer."""

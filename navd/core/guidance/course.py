@@ -41,9 +41,7 @@ class Cue(NamedTuple):
 class Course:
     """All legs' pieces in one row. Distances are metres from the route's start."""
 
-    def __init__(
-        self, road_map: RoadMap, legs: list[Leg], route: Route, speeds: Speeds, time: float
-    ) -> None:
+    def __init__(self, road_map: RoadMap, legs: list[Leg], route: Route, costs: Costs) -> None:
         self._map, self.legs, self.route = road_map, legs, route
         self.segments = np.concatenate([leg.segments for leg in legs])
         self.leg_ends = list(itertools.accumulate(leg.distance for leg in legs))
@@ -65,9 +63,9 @@ class Course:
         self._starts.append(self.leg_ends[-1])
         self._listed = self.segments.tolist()
         self.cues = [self._with_its_ring(cue) for cue in self.cues]
-        self._limits = _limit_changes(road_map, self._listed, self._starts, time)
+        self._limits = _limit_changes(road_map, self._listed, self._starts, costs)
         self.piece, self.at_m, self.leg = 0, 0.0, 0
-        self._take_times(legs, speeds, time)
+        self._take_times(legs, costs.speeds, costs.departure)
 
     @property
     def left_m(self) -> float:
@@ -205,7 +203,10 @@ class Course:
 
 
 def _limit_changes(
-    road_map: RoadMap, segments: list[int], starts: list[float], time: float
+    road_map: RoadMap, segments: list[int], starts: list[float], costs: Costs
 ) -> list[tuple[float, float | None]]:
-    limits = [posted(road_map.speed_limit(segment, time)) for segment in segments]
+    limits = [
+        posted(road_map.speed_limit(segment, costs.departure, costs.size.weight))
+        for segment in segments
+    ]
     return [(starts[n], limits[n]) for n in range(1, len(limits)) if limits[n] != limits[n - 1]]

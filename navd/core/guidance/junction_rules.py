@@ -77,6 +77,7 @@ class Junction(NamedTuple):
     rival_is_same_road: bool
     is_between: bool  # two other roads lead ahead, one on each side
     joins_a_road: bool  # the road after runs on through the junction from the other side
+    meets_land: bool  # some other road is no ferry
     is_nose: bool  # it leads from one carriageway into the other
 
 
@@ -95,6 +96,8 @@ def classify(graph: Graph, signs: Signs, before: int, after: int) -> tuple[int, 
         return NONE, STRAIGHT
     if _merges(at):
         return MERGE, _merge_side(graph, before, after)
+    if _runs_into_another_fast_road(at):
+        return NONE if at.same_road else MERGE, _merge_side(graph, before, after)
     if not at.has_rival:
         return END_OF_ROAD if _is_corner(at) else NONE, direction
     if _takes_a_ramp(at):
@@ -119,7 +122,7 @@ def classify(graph: Graph, signs: Signs, before: int, after: int) -> tuple[int, 
 
 @inlined
 def _boards_or_lands(at: Junction) -> bool:
-    changes_ship = at.was & at.now & FERRY != 0 and not at.same_road and at.streets > 0
+    changes_ship = at.was & at.now & FERRY != 0 and not at.same_road and at.meets_land
     return (at.was ^ at.now) & FERRY != 0 or changes_ship
 
 
@@ -132,6 +135,12 @@ def _has_no_other_road(at: Junction) -> bool:
 def _merges(at: Junction) -> bool:
     leaves_ramp = at.was & LINK != 0 and not at.now & LINK
     return leaves_ramp and at.is_fast and not at.has_rival and abs(at.angle) < _BEND
+
+
+@inlined
+def _runs_into_another_fast_road(at: Junction) -> bool:
+    """However the map draws it, a motorway has no corner."""
+    return at.was & at.now & MOTORWAY != 0 and not at.has_rival and _is_corner(at)
 
 
 @inlined
@@ -239,13 +248,14 @@ def junction_at(graph: Graph, signs: Signs, before: int, after: int) -> Junction
         rank = max(rank, rank_before + 1)  # a ramp is never the main road
     turned, same_road = angle_between(graph, before, after), is_same_road(signs, before, after)
     rival_rank, rival_angle, has_peer, road_goes_elsewhere, streets = -1, 360.0, False, False, 0
-    rival_is_same_road = joins_a_road = is_ahead_left = is_ahead_right = False
+    rival_is_same_road = joins_a_road = meets_land = is_ahead_left = is_ahead_right = False
     smallest_seen = max(rank_before, rank, 2 * Kind.LIVING_STREET.value + 1)
     is_divided = is_one_way(graph, before)
     for other in graph.out[graph.first_out[junction] : graph.first_out[junction + 1]]:
         if other == after or other == reverse(before):
             continue
         other_rank, is_same = _rank(graph, other), is_same_road(signs, before, other)
+        meets_land |= not graph.flags[road_of(other)] & FERRY
         if other_rank > smallest_seen or _is_drawn_twice(graph, after, other):
             continue
         streets += 1
@@ -290,6 +300,7 @@ def junction_at(graph: Graph, signs: Signs, before: int, after: int) -> Junction
         rival_is_same_road,
         is_ahead_left and is_ahead_right,
         joins_a_road,
+        meets_land,
         is_twin and abs(turned) > SHARP - 10,
     )
 

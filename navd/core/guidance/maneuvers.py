@@ -46,10 +46,12 @@ from navd.support.jit import Int32Array, Int64Array, inlined
 PIECE, NAMED_PIECE, TYPE, MODIFIER, EXIT, LANES, _OWN_TYPE, _OWN_MODIFIER = range(8)
 COLUMNS = 8
 
-_STAGGER_M = 10.0  # arms this close are one crossing
+# Arms this close are one crossing; or the second figure, if a right angle leads to each.
+_STAGGER_M, _SQUARE_STAGGER_M = 10.0, 6.0
 _ONE_JUNCTION_M = 25.0
 _MEDIAN_M = 45.0
 _SLIP_ROAD_M = 120.0
+_CARRIAGEWAY_M = 600.0
 _AHEAD, _TURNED_BACK = 35.0, 150.0  # degrees
 
 
@@ -107,6 +109,8 @@ def _maneuver_at(
         angle = angle_between(graph, before, segments[named])
         return named, ENTER_ROUNDABOUT, modifier_of(angle), exit_number
     kind, modifier = table[piece, _OWN_TYPE], table[piece, _OWN_MODIFIER]
+    if kind == FORK and _comes_to_the_same(graph, signs, segments, piece, table):
+        kind = NONE
     if kind <= FORK and modifier != UTURN:
         named = _back_across_a_median(graph, signs, segments, piece)
         if named > piece:
@@ -114,6 +118,46 @@ def _maneuver_at(
         if kind != NONE:
             named, kind, modifier = _as_one_junction(graph, signs, segments, piece, table)
     return named, kind, modifier, 0
+
+
+@inlined
+def _comes_to_the_same(
+    graph: Graph, signs: Signs, segments: Int32Array, piece: int, table: Int64Array
+) -> bool:
+    """The road only splits into carriageways, which meet again before the route's next turn."""
+    junction, after, count = graph.tail[segments[piece]], segments[piece], 0
+    for other in graph.out[graph.first_out[junction] : graph.first_out[junction + 1]]:
+        is_branch = other != after and graph.speed[other] > 0
+        if is_branch and abs(angle_between(graph, segments[piece - 1], other)) < 2 * _AHEAD:
+            if not _rejoins(graph, signs, segments, piece, table, other):
+                return False
+            count += 1
+    return count > 0
+
+
+@inlined
+def _rejoins(
+    graph: Graph, signs: Signs, segments: Int32Array, piece: int, table: Int64Array, branch: int
+) -> bool:
+    """For a driver who takes the other branch, and then hears nothing."""
+    metres = 0.0
+    while branch >= 0 and metres < _CARRIAGEWAY_M:
+        junction, own_m = graph.tail[reverse(branch)], 0.0
+        metres += graph.length[road_of(branch)]
+        for later in range(piece + 1, len(segments)):
+            own_m += graph.length[road_of(segments[later - 1])]
+            if graph.tail[segments[later]] == junction:
+                is_onward = abs(angle_between(graph, branch, segments[later])) < 2 * _AHEAD
+                return is_onward and abs(own_m - metres) < _ONE_JUNCTION_M + 0.1 * own_m
+            if own_m > _CARRIAGEWAY_M or table[later, _OWN_TYPE] not in (NONE, MERGE):
+                break
+        came_by, branch = branch, -1
+        for onto in graph.out[graph.first_out[junction] : graph.first_out[junction + 1]]:
+            if onto != reverse(came_by) and graph.speed[onto] > 0:
+                is_ahead = abs(angle_between(graph, came_by, onto)) < _AHEAD
+                is_plain = is_ahead and is_same_road(signs, came_by, onto)
+                branch = onto if is_plain and branch == -1 else -2 if is_plain else branch
+    return False
 
 
 @inlined
@@ -173,7 +217,9 @@ def _as_one_junction(
         angle = angle_between(graph, before, onto)
         whole, is_same = modifier_of(angle), is_same_road(signs, before, onto)
         is_silent = next_kind in (NONE, MERGE)
-        if not is_silent and metres <= _STAGGER_M and side * next_side < 0 and abs(angle) < _AHEAD:
+        is_square = min(abs(side), abs(next_side)) > 1
+        is_one_crossing = metres <= (_SQUARE_STAGGER_M if is_square else _STAGGER_M)
+        if not is_silent and is_one_crossing and side * next_side < 0 and abs(angle) < _AHEAD:
             return later, NONE if is_same else TURN, STRAIGHT
         turns_further = side * (whole - STRAIGHT) > 0 and abs(angle) > _AHEAD
         if not is_silent and not (

@@ -4,9 +4,11 @@ A user's file may lack the newer phrases. What they would add is then left unsai
 """
 
 import copy
+import math
 import re
 from collections.abc import Callable
 
+from navd.core.guidance.road_numbers import signed_ref
 from navd.core.settings import Language
 from navd.protocol import Lane, Step
 
@@ -14,6 +16,8 @@ _FOOT, _YARD, _MILE = 0.3048, 0.9144, 1609.344
 _YARD_COUNTRIES = ("GB", "IM", "JE", "GG")
 _MOST_SIGNED_PLACES = 2
 _NEAR_ENOUGH = 0.1  # a rounder distance is said if it is off by less than this share
+_EXACTLY = 0.02
+_COMPASS = ("north", "northeast", "east", "southeast", "south", "southwest", "west", "northwest")
 _RAMPS = ("on ramp", "off ramp")
 # What a speech engine would spell out or read as a sum, with what is said in its place.
 _UNSPEAKABLE = tuple(
@@ -28,24 +32,18 @@ _UNSPEAKABLE = tuple(
 
 
 class Phrasebook:
-    def __init__(self, language: Language, is_metric: bool, country: str | None) -> None:
-        self.language = language
+    def __init__(
+        self, language: Language, is_metric: bool, country: str | None, is_brief: bool = False
+    ) -> None:
+        self.language, self.is_brief = language, is_brief
         self._text: Callable[[str], str] = str
-        self._measures: set[str] = set()  # shared with its copy for speech
         self.set_units(is_metric, country)
 
     def set_units(self, is_metric: bool, country: str | None) -> None:
-        self._measures.clear()
-        self._measures.add(
-            "metres" if is_metric else "yards" if country in _YARD_COUNTRIES else "feet"
-        )
-
-    @property
-    def _is_metric(self) -> bool:
-        return "metres" in self._measures
+        self._is_metric, self._country = is_metric, country
 
     def for_speech(self) -> "Phrasebook":
-        """One that leaves out of the map's texts what a speech engine cannot say."""
+        """A copy that leaves out of the map's texts what a speech engine cannot say."""
         book = copy.copy(self)
         book._text = speakable
         return book
@@ -62,6 +60,25 @@ class Phrasebook:
     def departure(self, step: Step) -> str:
         road = self.road(step)
         return self.say("depart_on", road=road) if road else self.say("depart")
+
+    def setting_off(self, step: Step) -> str:
+        """With the direction of the compass, where the language has those."""
+        if not self.has("head"):
+            return self.departure(step)
+        point = self.say(f"head_{_COMPASS[round(step.maneuver.bearing_after / 45) % 8]}")
+        road = "" if self.is_brief else self.road(step)
+        return (
+            self.say("head_on", direction=point, road=road)
+            if road
+            else self.say("head", direction=point)
+        )
+
+    def uses(self, names: list[str]) -> str | None:
+        """Nothing of motorways, which need no warning."""
+        things = [self.say(phrase) for name in names if self.has(phrase := f"uses_{name}")]
+        if len(things) > 1:
+            things[-2:] = [self.say("uses_and", first=things[-2], second=things[-1])]
+        return self.say("uses", things=", ".join(things)) if things else None
 
     def instruction(self, step: Step, previous: Step, is_last: bool) -> str:
         """The action, and the road or the sign that tells the driver which is meant."""
@@ -134,7 +151,7 @@ class Phrasebook:
         miles, quarters = metres / _MILE, round(4 * metres / _MILE)
         if 0 < quarters < 4 and abs(quarters / 4 - miles) < _NEAR_ENOUGH * miles:
             return self.say(("quarter_mile", "half_mile", "three_quarter_mile")[quarters - 1])
-        if "yards" in self._measures and miles < 0.5:
+        if self._country in _YARD_COUNTRIES and miles < 0.5:
             return self.say("yards", number=_rounded(metres / _YARD))
         if miles < 0.28:
             return self.say("feet", number=_rounded(metres / _FOOT))
@@ -145,7 +162,7 @@ class Phrasebook:
 
     def road(self, step: Step) -> str:
         """As its signs have it: a major road by its number, and any other by its name."""
-        ref = self._text(step.ref.partition(";")[0])
+        ref = self._text(signed_ref(step.ref, self._country))
         number = self.say("numbered_road", number=ref) if ref.isdigit() else ref
         return number if step.major and number else self._text(step.name) or number
 
@@ -167,9 +184,15 @@ class Phrasebook:
             return action
         return self.say("stay_on" if stays else "onto", action=action, road=road)
 
-    def limit(self, mps: float) -> int:
-        """The number on the sign."""
-        return round(mps * 3600 / (1000 if self._is_metric else _MILE))
+    def limit(self, mps: float) -> str:
+        """The number on the sign, with its unit where that is not the driver's."""
+        kmh, mph = 3.6 * mps, 3600 * mps / _MILE
+        is_mph = abs(math.remainder(mph, 5)) < min(abs(math.remainder(kmh, 1)), _EXACTLY)
+        if is_mph != self._is_metric or not self.has("limit_mph"):
+            return str(round(kmh if self._is_metric else mph))
+        return self.say(
+            "limit_mph" if is_mph else "limit_kmh", number=round(mph if is_mph else kmh)
+        )
 
     def _counted(self, unit: str, number: float) -> str:
         """`unit` is the phrase for exactly one. A plural's own phrase is `UNITs_FORM`."""

@@ -10,7 +10,7 @@ from navd import protocol
 from navd.core.guidance.course import Course
 from navd.core.guidance.itinerary import Itinerary
 from navd.core.guidance.rerouting import keeps_to_a_choice
-from navd.core.guidance.response import describe_route
+from navd.core.guidance.response import describe_routes
 from navd.core.guidance.warnings import warnings_of
 from navd.core.matching.reckoning import roll
 from navd.core.matching.tracker import Car
@@ -56,9 +56,9 @@ class RouteRequest:
 
     def plan(self) -> Planned:
         router, plan = self.router, self._best()
-        best, *others = [(legs, describe_route(router, legs, plan)) for legs in plan.routes]
+        best, *others = zip(plan.routes, describe_routes(router, plan), strict=True)
         warnings = tuple(warnings_of(router.map, plan, best[1]))
-        course = Course(router.map, *best, plan.speeds, self.now.time)
+        course = Course(router.map, *best, plan.costs)
         return Planned(self, plan, course, others, warnings)
 
     def query(self, keeps_choice: bool = False) -> Query:

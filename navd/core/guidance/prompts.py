@@ -1,7 +1,9 @@
-"""When to speak. A manoeuvre is announced twice, and on a fast road three times."""
+"""When to speak. A manoeuvre is announced twice, and on a fast road three times.
+
+A prompt holds at most two instructions, and which lanes to use counts as one.
+"""
 
 import enum
-import itertools
 import math
 
 from navd.core.guidance.course import Course, Cue
@@ -23,7 +25,8 @@ _ROOM_TO_SPEAK_S = 14.0  # a prompt with less time than this before the next is 
 _FAST_MPS = 19.0  # a slower car needs no prompt to prepare
 _LEAVE_S, _LEAST_RING_M = 4.0, 20.0
 _THEN_S, _THEN_M = 14.0, 60.0  # manoeuvres closer than either are joined
-_TOO_CLOSE_S = 2.0  # a third manoeuvre this close could be reached between two fixes
+_BRIEF_S = 8.0
+_TOO_CLOSE_S = 2.0  # a manoeuvre this close could be reached between two fixes
 _BETWEEN_S = 10.0  # two distances to one manoeuvre any closer would sound like a repeat
 _SLOWEST_MPS = 5.0
 _FOLLOW_M = 2_000.0
@@ -36,10 +39,28 @@ class Prompter:
     """Lasts for a whole trip, so that a new route does not repeat what the old one said."""
 
     def __init__(self, phrasebook: Phrasebook) -> None:
-        self._book = phrasebook.for_speech()
+        self._shared_book = phrasebook
         self._said: dict[_Key, Stage] = {}
         self._current: _Key | None = None
         self._last_said: tuple[_Key, float] = (), 0.0  # and at what distance
+
+    @property
+    def _book(self) -> Phrasebook:
+        """Its units and its language may change during the trip."""
+        return self._shared_book.for_speech()
+
+    def setting_off(self, course: Course, speed: float) -> str | None:
+        """With the first manoeuvre, if that is due already. Turning round says enough by itself."""
+        cue, book = course.next_cues()[0], self._book
+        if course.legs[0].turns_round or cue.number > 1:
+            return None
+        text = book.setting_off(cue.previous)
+        metres = cue.at_m - course.at_m
+        if _due_stage(metres, max(speed, _SLOWEST_MPS), False) == Stage.NOW:
+            self._remember(_key(cue), Stage.NOW)
+            self._current, is_last = _key(cue), cue == course.cues[-1]
+            text = book.say("then", first=text, second=book.action(cue.step, cue.previous, is_last))
+        return book.sentence(text)
 
     def prompt(self, course: Course, speed: float, may_say_u_turn: bool) -> str | None:
         cues = course.next_cues()
@@ -49,6 +70,9 @@ class Prompter:
         if key != self._current:
             self._forget_if_passed(course)
             self._current = key
+        if self._shared_book.is_brief:
+            is_wanted = may_say_u_turn or cue.step.maneuver.modifier != "uturn"
+            return self._brief(course, cues, speed) if is_wanted else None
         if course.is_on_ring(cue):
             return self._on_the_ring(course, cues, speed)
         stage = _due_stage(metres, speed, is_first)
@@ -67,13 +91,34 @@ class Prompter:
                 self._book.say("follow", distance=self._book.distance(metres))
             )
         text = self._book.instruction(cue.step, cue.previous, cue == course.cues[-1])
-        if not has_told_lanes:
-            text = self._book.with_lanes(text, cue.step.intersections[0].lanes or [])
+        may_join = stage >= Stage.APPROACH and cue.until_m - cue.at_m < _LEAST_RING_M
+        lanes = [] if has_told_lanes else cue.step.intersections[0].lanes or []
+        if stage == Stage.NOW and may_join and _is_close(cues, max(_THEN_S * speed, _THEN_M)):
+            lanes = []  # it is too late to change lanes, and the next turn matters more
+        if (with_lanes := self._book.with_lanes(text, lanes)) != text:
+            text, may_join = with_lanes, False
         if stage != Stage.NOW:
             text = self._book.say("ahead", distance=self._book.distance(metres), instruction=text)
-        if stage >= Stage.APPROACH and cue.until_m - cue.at_m < _LEAST_RING_M:
-            text = self._with_close_ones(text, course, cues, speed)
-        return self._book.sentence(text)
+        return self._book.sentence(
+            self._with_the_next(text, course, cues, speed) if may_join else text
+        )
+
+    def _brief(self, course: Course, cues: list[Cue], speed: float) -> str | None:
+        """One for each turn, with no names."""
+        cue, book = cues[0], self._book
+        metres, kind = cue.at_m - course.at_m, cue.step.maneuver.type
+        is_due = metres <= max(_BRIEF_S * (1.5 if speed >= _FAST_MPS else 1) * speed, _THEN_M)
+        is_idle = kind in ("merge", "arrive") or course.is_on_ring(cue)
+        if not is_due or is_idle or self._said.get(_key(cue)) == Stage.NOW:
+            return None
+        self._remember(_key(cue), Stage.NOW)
+        text = book.action(cue.step, cue.previous, False)
+        if metres > _THEN_M:
+            text = book.say("ahead", distance=book.distance(metres), instruction=text)
+        if _is_close(cues, _TOO_CLOSE_S * speed):
+            self._remember(_key(cues[1]), Stage.NOW)
+            text = self._with_the_next(text, course, cues, speed)
+        return book.sentence(text)
 
     def _on_the_ring(self, course: Course, cues: list[Cue], speed: float) -> str | None:
         """It says to leave once no other exit could be meant, or at the last fix before its own."""
@@ -85,11 +130,15 @@ class Prompter:
             or metres > max(_LEAVE_S * speed, _THEN_M)
         ):
             return None
-        if cue.until_m - cue.at_m < _LEAST_RING_M and self._said.get(_key(cue)) == Stage.NOW:
+        is_plain = cue.step.maneuver.exit == 1 and not _is_close(
+            cues, max(_THEN_S * speed, _THEN_M)
+        )
+        is_tiny = cue.until_m - cue.at_m < _LEAST_RING_M
+        if (is_plain or is_tiny) and self._said.get(_key(cue)) == Stage.NOW:
             return None
         self._remember(_key(cue), Stage.LEAVE)
         text = self._book.leaving_the_ring(cue.step, cue.previous)
-        return self._book.sentence(self._with_close_ones(text, course, cues, speed))
+        return self._book.sentence(self._with_the_next(text, course, cues, speed))
 
     def has_announced(self, cue: Cue) -> bool:
         return self._said.get(_key(cue), Stage.SILENT) > Stage.FOLLOW
@@ -106,19 +155,12 @@ class Prompter:
         ) == ("continue", "straight")
         return not is_mild or (stage != Stage.PREPARE and not self.has_announced(cue))
 
-    def _with_close_ones(self, text: str, course: Course, cues: list[Cue], speed: float) -> str:
-        reach_m = max(_THEN_S * speed, _THEN_M)
-        for before, cue in itertools.pairwise(cues):
-            if (
-                cue.at_m - max(before.at_m, before.until_m) > reach_m
-                or before.step.maneuver.type == "arrive"
-            ):
-                break
-            action = self._book.action(cue.step, cue.previous, cue == course.cues[-1])
-            text = self._book.say("then", first=text, second=action)
-            self._remember(_key(cue), Stage.APPROACH)
-            reach_m = _TOO_CLOSE_S * speed
-        return text
+    def _with_the_next(self, text: str, course: Course, cues: list[Cue], speed: float) -> str:
+        if not _is_close(cues, max(_THEN_S * speed, _THEN_M)):
+            return text
+        self._remember(_key(cue := cues[1]), Stage.APPROACH)
+        action = self._book.action(cue.step, cue.previous, cue == course.cues[-1])
+        return self._book.say("then", first=text, second=action)
 
     def _remember(self, key: _Key, stage: Stage) -> None:
         self._said[key] = max(stage, self._said.pop(key, stage))
@@ -130,6 +172,13 @@ class Prompter:
         passed = (cue for cue in course.cues if max(cue.at_m, cue.until_m) < course.at_m - _THEN_M)
         for cue in passed:
             self._said.pop(_key(cue), None)
+
+
+def _is_close(cues: list[Cue], reach_m: float) -> bool:
+    """Whether the second manoeuvre follows the first within a distance."""
+    if len(cues) < 2 or cues[0].step.maneuver.type == "arrive":
+        return False
+    return cues[1].at_m - max(cues[0].at_m, cues[0].until_m) <= reach_m
 
 
 def _key(cue: Cue) -> _Key:

@@ -4,6 +4,7 @@ import numpy as np
 
 from navd.core.guidance.annotations import LEVEL_SHARES, annotate
 from navd.core.guidance.steps import describe_leg, lines
+from navd.core.guidance.summaries import summary_of, tell_apart
 from navd.core.guidance.warnings import warnings_of
 from navd.core.roads.geo import compass, offset_m, turn_angle
 from navd.core.roads.roadmap import RoadMap
@@ -11,6 +12,7 @@ from navd.core.routing.encounters import Encounter, encounters_on
 from navd.core.routing.legs import IS_CLOSED, METRES, MOVING_SECONDS, Leg
 from navd.core.routing.router import Plan, Router
 from navd.core.routing.snapping import Place, Snap
+from navd.core.routing.uses import uses_of
 from navd.core.traffic.codes import LEVELS
 from navd.protocol import (
     Incident,
@@ -20,7 +22,6 @@ from navd.protocol import (
     RouteLeg,
     RouteResponse,
     Search,
-    Step,
     TrafficMode,
     Waypoint,
 )
@@ -36,7 +37,7 @@ def route_response(
 ) -> RouteResponse:
     """`places` has the name of each place that was asked for."""
     algorithm = plan.query.options.algorithm
-    routes = [describe_route(router, legs, plan) for legs in plan.routes]
+    routes = describe_routes(router, plan)
     legs = routes[0].legs
     steps = [legs[0].steps[0], *(leg.steps[-1] for leg in legs)]
     waypoints = [
@@ -50,7 +51,14 @@ def route_response(
     return RouteResponse("Ok", waypoints, routes, search, mode, warnings, units)
 
 
-def describe_route(router: Router, legs: list[Leg], plan: Plan) -> Route:
+def describe_routes(router: Router, plan: Plan) -> list[Route]:
+    routes = [_describe_route(router, legs, plan) for legs in plan.routes]
+    if len(routes) > 1:
+        tell_apart([route.legs[0] for route in routes])
+    return routes
+
+
+def _describe_route(router: Router, legs: list[Leg], plan: Plan) -> Route:
     query, geometries = plan.query, plan.query.options.geometries
     described = [describe_leg(router.map, leg, geometries) for leg in legs]
     for (steps, *_), place in zip(described, query.places[1:], strict=True):
@@ -64,14 +72,17 @@ def describe_route(router: Router, legs: list[Leg], plan: Plan) -> Route:
             round(leg.distance, 2),
             round(leg.duration, 2),
             round(leg.weight, 2),
-            _summary(steps),
+            summary_of(steps),
             steps,
         )
         for leg, (steps, *_) in zip(legs, described, strict=True)
     ]
     for route_leg, leg, shape in zip(route_legs, legs, described, strict=True):
         if query.options.annotations:
-            route_leg.annotation = annotate(router.map, leg, *shape[1:3], query.departure)
+            route_leg.annotation = annotate(
+                router.map, leg, *shape[1:3], query.departure, query.options.vehicle
+            )
+    uses = uses_of(router.map, plan.costs, legs)
     return Route(
         distance=round(sum(leg.distance for leg in route_legs), 2),
         duration=round(sum(leg.duration for leg in route_legs), 2),
@@ -80,8 +91,11 @@ def describe_route(router: Router, legs: list[Leg], plan: Plan) -> Route:
         geometry=geometry,
         legs=route_legs,
         jams=jams_on(router.map, legs),
-        unavoided=router.unavoided(legs, query.options.avoid),
-        incidents=incidents_ahead(encounters_on(router.map, plan.speeds, legs, query.departure)),
+        unavoided=[name for name in uses if name in query.options.avoid],
+        incidents=incidents_ahead(
+            encounters_on(router.map, plan.costs.speeds, legs, query.departure)
+        ),
+        uses=uses,
     )
 
 
@@ -104,7 +118,9 @@ def jams_on(road_map: RoadMap, legs: list[Leg]) -> list[Jam]:
     jams, offset = [], 0.0
     for leg in legs:
         table = np.empty((len(leg.segments), 4))
-        count = _find_jams(road_map.graph.speed, leg.segments, leg.totals, offset, table)
+        count = _find_jams(
+            road_map.graph.speed, leg.top_mps, leg.segments, leg.totals, offset, table
+        )
         rows = table[:count].tolist() if count else []
         jams += [
             Jam(start, length, LEVELS[int(level)], delay) for start, length, level, delay in rows
@@ -124,19 +140,10 @@ def _side_of(place: Place | Snap, arrival: Maneuver) -> str | None:
     return "right" if angle > 0 else "left"
 
 
-def _summary(steps: list[Step]) -> str:
-    """The two longest roads, in the order driven."""
-    metres: dict[str, float] = {}
-    for step in steps:
-        if name := (step.ref.partition(";")[0] if step.major else "") or step.name or step.ref:
-            metres[name] = metres.get(name, 0) + step.distance
-    longest = sorted(metres, key=metres.__getitem__)[-2:]
-    return ", ".join(name for name in metres if name in longest)
-
-
 @kernel
 def _find_jams(
     free: Float32Array,
+    top_mps: float,
     segments: Int32Array,
     totals: Float64Array,
     offset: float,
@@ -147,7 +154,7 @@ def _find_jams(
     for piece in range(len(segments)):
         metres = totals[piece + 1, METRES] - totals[piece, METRES]
         seconds = totals[piece + 1, MOVING_SECONDS] - totals[piece, MOVING_SECONDS]
-        usual, level = metres / free[segments[piece]], 0
+        usual, level = metres / min(free[segments[piece]], top_mps), 0
         for share in LEVEL_SHARES:
             level += metres > 0 and usual < share * seconds
         level = _CLOSED_LEVEL if totals[piece + 1, IS_CLOSED] else level

@@ -25,6 +25,7 @@ from navd.core.guidance.maneuvers import (
     TYPE,
     find_maneuvers,
 )
+from navd.core.guidance.road_numbers import signed_ref
 from navd.core.roads.graph import Graph
 from navd.core.roads.model import FERRY, LABEL_LANES, LEFT_HAND, Kind, reverse, road_of
 from navd.core.roads.roadmap import RoadMap
@@ -42,8 +43,8 @@ _LANE_CHANGE_M = 200.0  # a manoeuvre this soon after another bears on its lanes
 (
     _KIND, _MODIFIER, _EXIT, _PIECE, _EXIT_TEXT, _LABEL, _LANES, _FLAGS, _IS_MAJOR,
     _EXITS_LEFT, _EXITS, _HAS_STRAIGHT,
-    _FIRST_ARM, _BEYOND_ARM, _IN, _OUT, _BEFORE, _AFTER,
-) = range(18)  # fmt: skip
+    _FIRST_ARM, _BEYOND_ARM, _IN, _OUT, _ONWARD, _BEFORE, _AFTER,
+) = range(19)  # fmt: skip
 _TURNS = (*MODIFIERS, None)  # so that -1 is no modifier
 
 
@@ -106,7 +107,7 @@ def describe_leg(road_map: RoadMap, leg: Leg, geometries: str = "polyline6") -> 
     for (
         kind, modifier, exit_number, piece, exit_text, step_label, lanes, flags, is_major,
         exits_left, exits, has_straight,
-        first_arm, beyond_arm, entered_by, out, before, after,
+        first_arm, beyond_arm, entered_by, out, onward, before, after,
         metres, seconds, weight, lon, lat, line,
     ) in zip(*columns, strict=True):  # fmt: skip
         side = "left" if flags & LEFT_HAND else "right"
@@ -142,9 +143,12 @@ def describe_leg(road_map: RoadMap, leg: Leg, geometries: str = "polyline6") -> 
             ref,
         )
         if kind != ARRIVE:
-            step.major = bool(is_major)
+            step.major = bool(
+                is_major and (not ref or signed_ref(ref, _country(road_map, leg, piece)))
+            )
             step.destinations, step.exits = sign, road_map.text(exit_text) if exit_text else ""
         if kind == ENTER_ROUNDABOUT:
+            maneuver.degrees = _degrees_round(onward - before, exit_number, side)
             ring_name = road_map.label(segments.item(piece)).name
             if ring_name and ring_name not in (name, road_map.label(segments.item(piece - 1)).name):
                 maneuver.type, step.rotary_name = "rotary", ring_name
@@ -152,6 +156,17 @@ def describe_leg(road_map: RoadMap, leg: Leg, geometries: str = "polyline6") -> 
     if has_lanes:
         _look_ahead_in_lanes(steps)
     return DescribedLeg(steps, points, sheet.piece_first, whole)
+
+
+def _degrees_round(turned: int, exit_number: int, driving_side: str) -> int | None:
+    """A car that leaves by the road that it came by has gone right round."""
+    degrees = (180 + (turned if driving_side == "left" else -turned)) % 360
+    is_right_round = degrees < _STRAIGHT_DEGREES and (exit_number > 1 or not degrees)
+    return None if not exit_number else 360 if is_right_round else degrees
+
+
+def _country(road_map: RoadMap, leg: Leg, piece: int) -> str | None:
+    return road_map.locales[road_map.locale_of(leg.segments.item(piece))].country
 
 
 def _look_ahead_in_lanes(steps: list[Step]) -> None:
@@ -218,7 +233,7 @@ def _fill(
         named = segments[table[step, NAMED_PIECE]]
         facts[_EXIT_TEXT] = _exit_text(signs.exits, named)
         facts[_LABEL], facts[_LANES] = label_number(signs, named), -1
-        facts[_FLAGS] = graph.flags[road_of(named)]
+        facts[_FLAGS], facts[_ONWARD] = graph.flags[road_of(named)], _whole_bearing(graph, named)
         facts[_IS_MAJOR] = graph.kind[road_of(named)] <= Kind.TRUNK.value
         if 0 < piece < len(segments):
             before = segments[piece - 1]

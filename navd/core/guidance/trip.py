@@ -30,10 +30,9 @@ from navd.core.guidance.trip_state import (
     TripState,
     Waiting,
 )
-from navd.core.guidance.warnings import ends_on_a_private_road
 from navd.core.matching.tracker import Car
 from navd.core.roads.geo import distance_m
-from navd.core.routing.costs import costs_of
+from navd.core.routing.costs import Costs, costs_of
 from navd.core.routing.router import Router
 from navd.core.traffic.week import DAY_S
 from navd.protocol import Message, Progress, Prompt, TripEvent
@@ -59,7 +58,7 @@ class Trip:
         self._announcer = Announcer(phrasebook)
         self._arrival = self._new_arrival()
         self._came_by: deque[int] = deque(maxlen=16)
-        self._has_warned = False
+        self._is_setting_off = False
         self.wanted: RouteRequest | None = None
         self.is_held = self._is_at_stop = False
         self._planning_s = 0.0  # how long the last answer took
@@ -136,6 +135,7 @@ class Trip:
         self._begin(planned, is_from_fix=bool(start and not (start.is_remembered or is_resumed)))
         if not has_caught_up and isinstance(self.state, Driving):
             self.wanted = self.request("off_route", car, now)
+        self._is_setting_off = reason == "started"
         kind: Event = "started" if reason in ("started", "restored") else "rerouted"
         event = self.event(kind, None if reason == "started" else reason)
         return [
@@ -180,7 +180,7 @@ class Trip:
             )
         old, (legs, route) = active.course, active.alternatives[number]
         course, spot = (
-            Course(self._router.map, legs, route, now.speeds, now.time),
+            Course(self._router.map, legs, route, self._costs(now)),
             car and car.match.spot,
         )
         if old.at_m > 0 and spot and not course.move_to(spot, 0, old.at_m, old.at_m + _BRANCHING_M):
@@ -210,9 +210,7 @@ class Trip:
         has_changed = now.speeds is not route.timed_with
         if not has_changed and abs(now.time - route.timed_at) < _RETIME_S:
             return
-        options = self.itinerary.options.with_defaults(now.vehicle)
-        costs = costs_of(self._router.map, options, now.speeds, now.time)
-        route.course.retime(costs)
+        route.course.retime(self._costs(now))
         is_closed = route.course.is_closed
         route.timed_with, route.timed_at = now.speeds, now.time
         if has_changed or is_closed or abs(now.time - route.compared_at) >= _COMPARE_S:
@@ -252,14 +250,16 @@ class Trip:
         must_turn = cue.number == 1 and course.legs[cue.leg].turns_round
         if car is None or not (route.deviation.is_on_route or must_turn):
             return [route.progress]
+        first = self.prompter.setting_off(course, car.speed) if self._is_setting_off else None
         text = self.prompter.prompt(course, car.speed, self._policy.ignored_u_turns == 0)
-        prompts = [Prompt(text, self._book.language.code)] if text else []
-        if not (text or self.wanted) and (news := self._announcer.announcement(course, car.speed)):
+        prompts = [Prompt(one, self._book.language.code) for one in (first, text) if one]
+        self._is_setting_off = False
+        if prompts or course.at_m > 0:
+            prompts += map(self._prompt, self._announcer.warnings(self._router.map, course))
+        if not (prompts or self.wanted) and (
+            news := self._announcer.announcement(course, car.speed)
+        ):
             prompts.append(self._prompt(news))
-        if not self._has_warned and text:
-            self._has_warned = True
-            if ends_on_a_private_road(self._router.map, course.legs[-1]):
-                prompts += self._optional_prompt("private_road")
         return [route.progress, *prompts]
 
     def _follow(self, car: Car, now: Conditions) -> list[Message]:
@@ -271,6 +271,9 @@ class Trip:
         if self._is_at_stop and not self.is_held:
             return self._reach_stop(route, car, now)
         self._policy.note_progress(route)
+        has_left = has_left and not self._arrival.is_on_its_grounds(
+            car
+        )  # it is looking for a space
         if has_left and not (before or self.is_held) and self._policy.gives_up_on(route, car):
             self._ask("off_route", car, now)
         elif route.deviation.is_on_route:
@@ -308,7 +311,7 @@ class Trip:
         request, plan, course, alternatives, warnings = planned
         deviation, time = Deviation(self.route.deviation if self.route else None), request.now.time
         # A route through a closure was planned in free flow.
-        timed_with = plan.speeds if plan.speeds is request.now.speeds else None
+        timed_with = plan.costs.speeds if plan.costs.speeds is request.now.speeds else None
         route = ActiveRoute(course, deviation, alternatives, timed_with, time, time, warnings)
         self.state = Driving(route) if is_from_fix else Provisional(route)
         choice = self.itinerary.choice if plan.query.preferred_ways else None
@@ -372,6 +375,7 @@ class Trip:
             return [self._prompt(self._book.say("no_route"))] if before == Waiting() else []
         self._begin(answer, is_from_fix=True)
         was_waiting = isinstance(before, Waiting)
+        self._is_setting_off |= was_waiting
         is_news = reason == "off_route" and self._policy.should_announce(car)
         spoken = self._optional_prompt("new_route") if is_news else []
         return [self.event("started") if was_waiting else self.event("rerouted", reason), *spoken]
@@ -392,6 +396,10 @@ class Trip:
         if is_elsewhere and self._ask("stop_reached", car, now):
             return messages
         return messages + self.guide(car, now)
+
+    def _costs(self, now: Conditions) -> Costs:
+        options = self.itinerary.options.with_defaults(now.vehicle)
+        return costs_of(self._router.map, options, now.speeds, now.time)
 
     def _warnings(self) -> list[str]:
         places = self.itinerary.origin, *self.itinerary.via, self.itinerary.to

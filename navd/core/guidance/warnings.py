@@ -4,10 +4,12 @@ import numpy as np
 
 from navd.core.roads.model import FORD, PRIVATE_FORWARD, PRIVATE_GATE, road_of
 from navd.core.roads.roadmap import RoadMap
-from navd.core.routing.costs import RESTRICTED_ENTRY_S
+from navd.core.routing.costs import FORD_S, RESTRICTED_ENTRY_S
 from navd.core.routing.legs import METRES, Leg
 from navd.core.routing.router import Plan
-from navd.protocol import Route, Vehicle
+from navd.core.routing.uses import drives_on
+from navd.core.routing.zones import zone_penalties
+from navd.protocol import Route
 from navd.support.jit import Array
 
 _FAR_FROM_ROAD_M = 100.0
@@ -16,6 +18,8 @@ _UNAVOIDED = {
     "motorway": "motorways",
     "ferry": "ferries",
     "unpaved": "unpaved roads",
+    "border": "borders",
+    "low_emission_zone": "low-emission zones",
 }
 
 
@@ -23,6 +27,11 @@ def warnings_of(road_map: RoadMap, plan: Plan, route: Route) -> list[str]:
     """`route` describes the plan's best."""
     legs = plan.routes[0]
     warnings = [f"No route avoids {_UNAVOIDED[name]}." for name in route.unavoided]
+    areas = plan.query.options.avoid_areas
+    if areas and drives_on(legs, zone_penalties(road_map, areas, False)[0]):
+        warnings.append(
+            "No route avoids the given areas, so this is the shortest way through them."
+        )
     if any(jam.level == "closed" for jam in route.jams):
         warnings.append("The route starts or ends on a closed road.")
     names = "The start", *(f"Stop {n}" for n in range(1, len(legs))), "The destination"
@@ -36,14 +45,14 @@ def warnings_of(road_map: RoadMap, plan: Plan, route: Route) -> list[str]:
         for name, leg in zip(names[1:], legs, strict=True)
         if ends_on_a_private_road(road_map, leg)
     ]
-    if route.weight > route.duration:  # every ford has a penalty
+    if route.weight >= route.duration + FORD_S:
         driven = np.concatenate([_driven(leg) for leg in legs])
         fords = (
             road_map.label(s) for s in driven[road_map.stored.marks[driven] & FORD > 0].tolist()
         )
         roads = dict.fromkeys(label.name or label.ref or "a road with no name" for label in fords)
         warnings += [f"The route crosses a ford on {road}." for road in roads]
-    if plan.query.options.vehicle != Vehicle() and road_map.info.format < 2:
+    if any(plan.costs.size) and road_map.info.format < 2:
         warnings.append("This map holds no height, width or weight limits; build it again.")
     if plan.effort.fence_widenings:
         warnings.append("The layers' fence held no route, so it was widened.")

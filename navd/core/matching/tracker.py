@@ -115,10 +115,13 @@ def parked_car(road_map: RoadMap, last: Position) -> Car:
     return Car(0.0, None, fix, match._replace(is_still=True), is_estimated=True, is_remembered=True)
 
 
-def position_of(road_map: RoadMap | None, car: Car) -> Position:
+def position_of(road_map: RoadMap | None, car: Car, weight_kg: float = 0) -> Position:
     fix, spot, road = car.fix, car.match.spot, None
     if road_map and spot:
-        label, limit = road_map.label(spot.segment), road_map.speed_limit(spot.segment, car.time)
+        label, limit = (
+            road_map.label(spot.segment),
+            road_map.speed_limit(spot.segment, car.time, weight_kg),
+        )
         road = Road(
             road_map.way_id(spot.segment),
             label.name,

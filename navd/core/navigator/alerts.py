@@ -4,12 +4,13 @@ import bisect
 import itertools
 import math
 from collections.abc import Iterable, Iterator
+from typing import Literal
 
 from navd.core.guidance.phrasing import Phrasebook
 from navd.core.matching.matcher import Spot
 from navd.core.matching.reckoning import likeliest_after
 from navd.core.matching.tracker import Car, posted
-from navd.core.roads.model import road_of
+from navd.core.roads.model import SECTION_END, SECTION_START, road_of
 from navd.core.roads.roadmap import RoadMap
 from navd.core.settings import Alerts
 from navd.protocol import Alert
@@ -21,19 +22,20 @@ _CAMERA_S, _CAMERA_M = 18.0, 200.0  # ahead: the farther of the two
 _SAME_CAMERA_S = 120.0
 _SLOWEST_MPS = 3.0
 _MOST_SEGMENTS = 60
+_SECTIONS: dict[int, Literal["start", "end"]] = {SECTION_START: "start", SECTION_END: "end"}
 
 
 class Alerter:
     def __init__(self, road_map: RoadMap, settings: Alerts, book: Phrasebook) -> None:
         self._map, self._settings, self._book = road_map, settings, book
-        self._over_since = math.inf
+        self._over_since, self._weight_kg = math.inf, 0.0
         self._told: tuple[float, float] | None = None  # the limit, and when
         self._last_over = -math.inf
         self._cameras_told: dict[int, float] = {}
 
-    def follow(self, car: Car, route: Iterable[int] | None) -> list[Alert]:
+    def follow(self, car: Car, route: Iterable[int] | None, weight_kg: float) -> list[Alert]:
         """`route` is the segments that follow the car's, if it is on a route."""
-        spot = car.match.spot
+        spot, self._weight_kg = car.match.spot, weight_kg
         if spot is None or not car.is_trusted:
             self._over_since = math.inf
             return []
@@ -42,7 +44,7 @@ class Alerter:
         return alerts + (self._camera(car, spot, route) if is_watching else [])
 
     def _speeding(self, car: Car, spot: Spot) -> list[Alert]:
-        limit, now = posted(self._map.speed_limit(spot.segment, car.time)), car.seconds
+        limit, now = self._limit(spot.segment, car), car.seconds
         if limit is None or car.speed <= limit + self._settings.tolerance_kmh / 3.6:
             self._over_since = math.inf
             if limit and car.speed <= limit and now - self._last_over > _CALM_S:
@@ -73,11 +75,19 @@ class Alerter:
                 metres = start_m + cameras.item(row, 1)
                 if 0 < metres <= reach_m and row not in told:
                     told[row] = car.seconds
-                    words = self._words("camera", distance=self._book.distance(metres))
-                    limit = posted(self._map.speed_limit(segment, car.time))
-                    return [Alert("camera", *words, limit, round(metres, 1))]
+                    return [self._camera_alert(row, metres, self._limit(segment, car))]
             start_m += length.item(road_of(segment))
         return []
+
+    def _camera_alert(self, row: int, metres: float, limit: float | None) -> Alert:
+        kinds = self._map.stored.camera_kinds
+        section = _SECTIONS.get(kinds.item(row)) if len(kinds) else None
+        phrase = next(filter(self._book.has, [f"section_{section}"]), "camera")
+        words = self._words(phrase, distance=self._book.distance(metres))
+        return Alert("camera", *words, limit, round(metres, 1), section)
+
+    def _limit(self, segment: int, car: Car) -> float | None:
+        return posted(self._map.speed_limit(segment, car.time, self._weight_kg))
 
     def _likely(self, spot: Spot) -> Iterator[int]:
         segment: int | None = spot.segment

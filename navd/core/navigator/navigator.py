@@ -46,7 +46,12 @@ class Navigator:
         self.source = PositionSource(road_map, self._segments_ahead)
         self.potentials = prepared.router.finder.potentials
         self.clocks = self.source.reception.clocks
-        self._book = Phrasebook(settings.language, self.units == "metric", road_map.info.country)
+        self._book = Phrasebook(
+            settings.language,
+            self.units == "metric",
+            road_map.info.country,
+            settings.prompts == "brief",
+        )
         self.blocked = BlockedRoads(self.clocks)
         self._control = TripControl(self._book, self.blocked, self._present_context)
         self._alerter = Alerter(road_map, settings.alerts, self._book)
@@ -175,13 +180,19 @@ class Navigator:
         return events.Resume(0, *held, "new_map", self.clocks.gps_lead_s, self._control.places)
 
     def _follow(self, car: Car, outputs: list[Output]) -> None:
-        outputs += self.source.report(car)
+        outputs += self.source.report(car, self._weight_kg)
         self._note_locale()
         if self._learner:
             timed = car._replace(time=None) if self.clocks.doubts_last_fix else car
             outputs += [Measured(done)] if (done := self._learner.observe(timed)) else []
         outputs += [*self._control.follow(car), *self._control.tidy()]
-        outputs += self._alerter.follow(car, self._segments_ahead())
+        outputs += self._alerter.follow(car, self._segments_ahead(), self._weight_kg)
+
+    @property
+    def _weight_kg(self) -> float:
+        """Some speed limits depend on it."""
+        of_the_trip = self.trip and self.trip.itinerary.options.vehicle.weight_kg
+        return of_the_trip or self._settings.vehicle.weight_kg or 0
 
     def _segments_ahead(self) -> Iterable[int] | None:
         """Also tells the map matcher of a new route, whose roads it then favours."""

@@ -54,8 +54,11 @@ class PositionSource:
         if is_idle and (car := reception.dead_reckon(event.at, self._route())):
             yield car
 
-    def report(self, car: Car) -> list[Output]:
-        self.position, matcher = position_of(self._map, car), self.reception.tracker.matcher
+    def report(self, car: Car, weight_kg: float = 0) -> list[Output]:
+        self.position, matcher = (
+            position_of(self._map, car, weight_kg),
+            self.reception.tracker.matcher,
+        )
         return [Moved(car, self.position, matcher.candidates if matcher else None), self.position]
 
     def news(self) -> list[Output]:

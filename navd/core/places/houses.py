@@ -18,6 +18,7 @@ _WIDEST_RANGE = 60  # of a mapped number such as 10-12, and between two neighbou
 _FARTHEST_NEIGHBOURS_M = 600.0
 _LEADING = re.compile(r"\d{1,6}")
 _RANGE = re.compile(r"(\d{1,6})[a-z]?-(\d{1,6})[a-z]?")
+_BLOCK_NUMBERED = ("JP", "KR")  # where 3-5 is one house, and not the houses from 3 to 5
 _SUFFIXES = ("bis", "ter")
 
 
@@ -60,6 +61,7 @@ def number_at(words: list[Word], free: set[int], start: int) -> tuple[str, range
 class Houses:
     def __init__(self, road_map: RoadMap) -> None:
         self._map, self._houses = road_map, road_map.stored.houses
+        self._has_ranges = road_map.info.country not in _BLOCK_NUMBERED
         self._by_key = functools.lru_cache(maxsize=256)(self._read_street)
         self._keys = functools.lru_cache(maxsize=4096)(self._read_number)
 
@@ -72,9 +74,12 @@ class Houses:
         by_key, leading = self._by_key(street), _LEADING.match(key)
         found = [self._house(row, fit) for row, fit in by_key.get(key, ())]
         if leading and not found:
-            fit = "same" if _RANGE.fullmatch(key) else "alike"
+            fit = "same" if self._has_ranges and _RANGE.fullmatch(key) else "alike"
             found = [self._house(row, fit) for row, _ in by_key.get(leading[0], ())]
-        return found + (self._between(by_key, int(leading[0])) if leading and not found else [])
+        is_plain = self._has_ranges or key.isdecimal()
+        return found + (
+            self._between(by_key, int(leading[0])) if is_plain and leading and not found else []
+        )
 
     def _house(self, row: int, fit: str) -> House:
         _, number, _, lat, lon = self._houses[row].tolist()
@@ -120,7 +125,7 @@ class Houses:
                 keys[key] = (
                     "unit" if start and words[start - 1].text in vocabulary().units else "same"
                 )
-                if ends := _RANGE.fullmatch(key):
+                if self._has_ranges and (ends := _RANGE.fullmatch(key)):
                     low, high = int(ends[1]), int(ends[2])
                     inside = range(low, high + 1, 1 + ((high - low) % 2 == 0))
                     keys |= dict.fromkeys(

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from navd.core.places.houses import House, Houses, number_at
 from navd.core.places.index import POSTCODE, STREET, TOWN_REACH, door_address
-from navd.core.places.names import BY_SOUND, Spelling, spelling
+from navd.core.places.names import BY_SOUND, Spelling, short_names, spelling
 from navd.core.places.query import Word, runs_of
 from navd.core.places.streets import Streets
 from navd.core.places.towns import INSIDE, NEARBY, Towns
@@ -88,7 +88,7 @@ class Judge:
         self._spellings: dict[str, Spelling | None] = {}
         self._judged: set[int] = set()
         runs = runs_of(list(range(len(words))), words, _LONGEST_PHRASE)
-        self.areas = [(key, span) for text, span in runs if (key := parts.towns.known_as(text))]
+        self.areas = [(key, span) for text, span in runs if (key := self._area_called(text, span))]
         self.kinds = [(kinds, span) for text, span in runs if (kinds := self._kinds_called(text))]
         self.postcodes = [
             (text, span) for text, span in runs if len(span) <= 2 and _POSTCODE.fullmatch(text)
@@ -127,7 +127,7 @@ class Judge:
         others = self._parts.map.text(self._parts.map.stored.places[place, PLACE_OTHERS])
         spelled = [
             (spelling, number > 0)
-            for number, name in enumerate([hit.name, *others.split(";")])
+            for number, name in enumerate([hit.name, *others.split(";"), *short_names(hit.name)])
             if name and (spelling := self._spelling(name))
         ]
         if not spelled:
@@ -217,6 +217,13 @@ class Judge:
             self._spellings[name] = spelling(self.words, name)
         return self._spellings[name]
 
+    def _area_called(self, text: str, span: range) -> str | None:
+        """Its first word may be a short form."""
+        first = self.words[span.start]
+        longer = sorted(first.forms) if len(span) > 1 else []
+        texts = text, *(form + text[len(first.text) :] for form in longer)
+        return next(filter(None, map(self._parts.towns.known_as, texts)), None)
+
     def _kinds_called(self, text: str) -> set[str]:
         """By a language's table, or by OpenStreetMap's own word."""
         for form in (text, text.removesuffix("s")):
@@ -241,7 +248,7 @@ class Judge:
             return
         words, units = self.words, vocabulary().units
         starts = [at for at in sorted(hit.free) if words[at].text[0].isdigit()]
-        starts.sort(key=lambda at: at > 0 and words[at - 1].text in units)
+        starts = [at for at in starts if at == 0 or words[at - 1].text not in units] or starts
         numbers = [number_at(words, hit.free, at) for at in starts]
         numbers = [
             pair for pair in numbers if not any(pair[1].start in other[1][1:] for other in numbers)

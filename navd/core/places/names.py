@@ -1,6 +1,7 @@
 """How well some of a query's words spell a name."""
 
 import functools
+import re
 from collections import Counter
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from navd.core.places.vocabulary import is_latin, sound_of, vocabulary
 
 SAME, BY_SOUND, MISTYPED, BEGUN = 1.0, 0.97, 0.8, 0.7  # what a word is worth
 _MOST_JOINED = 4  # words that may be written as one
+_TRIMMINGS = re.compile(r"^[AEIĊL][^\W\d]?-(?=\w{3})| \([^()]*\)$")  # as in Maltese and Arabic
 
 
 class Spelling(NamedTuple):
@@ -23,6 +25,12 @@ class Spelling(NamedTuple):
 
 
 name_words = functools.lru_cache(maxsize=4096)(words_in)
+
+
+def short_names(name: str) -> list[str]:
+    """`Ir-Rabat (Victoria)` is also known as `Rabat`: without its article and its brackets."""
+    short = _TRIMMINGS.sub("", name)
+    return [short] if short and short != name else []
 
 
 def spelling(query: list[Word], name: str) -> Spelling | None:
@@ -84,7 +92,7 @@ def _matches(
     found = [(worth, 1, 1)] if worth else []
     if typed.text[0] != named.text[0] and typed.is_latin == named.is_latin:
         return found
-    if len(typed.text) > len(named.text):
+    if max(map(len, typed.forms)) > len(named.text):
         for size, text in _run_together(words, index):
             found += [(worth, 1, size)] if (worth := _worth_joined(typed, text)) else []
     if len(named.text) > len(typed.text):

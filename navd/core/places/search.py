@@ -33,6 +33,7 @@ _IMPORTANCE = {
     **{"aerodrome": 0.06, "station": 0.02, "hospital": 0.02, "helipad": -0.03},
 }
 _REACHED_BY_PUBLIC_ROAD = {"aerodrome", "terminal", "station", "hospital", "mall"}
+_AFTER_A_STREET = r"(?<=[路街道巷])(?=.)"  # where two names meet with nothing between them
 _NUMBERED = re.compile(r"([a-z]*)(\d{1,4}[a-z]?)")
 
 
@@ -236,7 +237,11 @@ class Gazetteer:
         phrases = "|".join(
             word if is_ideograph(word) else rf"\b{word}\b" for word in vocabulary().crossings
         )
+        whole = query.strip()
+        query = min((whole.removesuffix(end) for end in vocabulary().crossing_ends), key=len)
         marks = list(re.finditer(rf"[&@/+×]|{phrases}", query, re.IGNORECASE))
+        if query != whole and not marks:
+            marks = list(re.finditer(_AFTER_A_STREET, query))
         start = marks.pop(0).end() if marks and marks[0].start() == 0 else 0
         hits = []
         for mark in marks[:3]:

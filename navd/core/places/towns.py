@@ -75,6 +75,13 @@ class Towns:
             name: code for name, code in vocabulary().countries.items() if code in codes
         }
         self._regions.update(self._countries)
+        for state in (pair for code in codes for pair in vocabulary().states.get(code or "", ())):
+            self._regions.update(state[1:] if state[0] in self._regions else ())
+        self._regions = {
+            key
+            for key in self._regions
+            if len(key) > 2 or not key.isascii() or key in self._countries
+        }
         posted = np.unique(stored.house_details[:, 0]).tolist()
         self._posted = {key for text in posted for key in keys_of(road_map.text(text))}
 

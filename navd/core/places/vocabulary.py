@@ -35,6 +35,14 @@ class Vocabulary:
             self._words, ("types", "minor", "near", "units", "exits")
         )
         self.crossings = sorted({word for table in self._tables for word in table["crossings"]})
+        self.crossing_ends = tuple(
+            w for table in self._tables for w in table.get("crossing_ends", ())
+        )
+        self.states = {  # by country: pairs of a code and a name
+            country: [(code.lower(), joined(name)) for code, name in names.items()]
+            for table in self._tables
+            for country, names in table.get("states", {}).items()
+        }
         self.saved = {word: name for name in ("home", "work") for word in self._words(name)}
         self.short, self.first, self.buildings, countries = map(
             self._table, ("short", "first", "buildings", "countries")

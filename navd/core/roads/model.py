@@ -98,6 +98,11 @@ TERMS_SHUT, TERMS_RESTRICTED, TERMS_SECONDS = range(3)
 # Columns of `sizes`, in cm and kg, with 0 for no limit. The last binds only through traffic.
 SIZE_SEGMENT, SIZE_HEIGHT, SIZE_WIDTH, SIZE_LENGTH, SIZE_WEIGHT, SIZE_THROUGH_WEIGHT = range(6)
 
+# Columns of `timed_rules`. The subject is one of a size's first four measures, or a toll.
+TIMED_SEGMENT, TIMED_SUBJECT, TIMED_AMOUNT, TIMED_SCHEDULE = range(4)
+TIMED_TOLL = 4
+SPOT_CAMERA, SECTION_START, SECTION_END = range(3)  # of `camera_kinds`
+
 # Columns of `places`. The name, kind, address and other names (joined by semicolons) are texts,
 # and the town is a place or -1.
 PLACE_LAT, PLACE_LON, PLACE_NAME, PLACE_KIND, PLACE_ADDRESS, PLACE_OTHERS, PLACE_TOWN = range(7)
@@ -163,6 +168,13 @@ class Stored(NamedTuple):
         0, np.uint8
     )  # polylines, with a space between two of a feature
     way_locale: UInt8Array = np.zeros(0, np.uint8)  # if the map has several: a row of its `locales`
+    # A map of format 1 or 2 has none of these.
+    timed_rules: Int32Array = np.zeros((0, 4), np.int32)  # sorted by segment
+    heavy_limits: Int32Array = np.zeros(
+        (0, 4), np.int32
+    )  # (way, backward, above so many kg, limit)
+    camera_kinds: Int32Array = np.zeros(0, np.int32)  # by row of `cameras`
+    low_emission_roads: Int32Array = np.zeros(0, np.int32)  # ascending
 
 
 class Locale(msgspec.Struct, frozen=True):

@@ -74,6 +74,12 @@ class RoadMap:
         self._timed_limits: dict[tuple[int, int], list[tuple[int, int]]] = {}
         for way, backward, schedule, limit in stored.timed_limits.tolist():
             self._timed_limits.setdefault((way, backward), []).append((schedule, limit))
+        self._heavy_limits: dict[tuple[int, int], list[tuple[int, int]]] = {}
+        for way, backward, kg, limit in stored.heavy_limits.tolist():
+            self._heavy_limits.setdefault((way, backward), []).append((kg, limit))
+        codes = [locale.country for locale in self.locales]
+        # By locale, a number for its country; or nothing, if the map has no border.
+        self.countries = np.array(list(map(codes.index, codes)) * (len(set(codes)) > 1), np.uint8)
         self.label_numbered = functools.lru_cache(maxsize=8192)(self._read_label)
 
     @property
@@ -131,7 +137,9 @@ class RoadMap:
     def way_id(self, segment: int) -> int:
         return self.stored.way_ids.item(self.road_way[road_of(segment)])
 
-    def speed_limit(self, segment: int, time: float | None = None) -> float | None:
+    def speed_limit(
+        self, segment: int, time: float | None = None, weight_kg: float = 0
+    ) -> float | None:
         """Metres a second: infinite where the law sets none, and None where it is unknown."""
         way = self.road_way.item(road_of(segment))
         limit = self.stored.styles.item(self.stored.way_style[way], STYLE_LIMIT + (segment & 1))
@@ -140,6 +148,8 @@ class RoadMap:
             limit = (
                 timed if time is not None and self.calendar.holds(schedule, time, zone) else limit
             )
+        for kg, lower in self._heavy_limits.get((way, segment & 1), ()) if weight_kg else ():
+            limit = lower if weight_kg > kg and not 0 < limit < lower else limit
         return math.inf if limit == LIMIT_NONE else limit / UNITS_PER_MPS or None
 
     def near(self, lat: float, lon: float, radius_m: float, most: int = 64) -> Array:

@@ -2,7 +2,8 @@
 
 A *condition* is one or more opening_hours expressions that must all hold. A *program* is a list of
 conditions, each of which turns its rule on or off, the later over the earlier. A *schedule* holds
-whenever any of its programs does. Kernels see a schedule as a bit for each minute of one week.
+whenever any of its programs does. A condition that depends on the date ends with its locality.
+Kernels see a schedule as a bit for each minute of one week.
 """
 
 import functools
@@ -22,6 +23,7 @@ Program = tuple[tuple[str, bool], ...]
 Schedule = tuple[Program, ...]
 
 AND = " AND "
+_AT = " AT "
 NEVER: Schedule = ()
 ALWAYS: Schedule = ((("", True),),)
 ANY_MONDAY = date(2024, 1, 1)
@@ -47,6 +49,30 @@ def is_weekly(schedule: Schedule) -> bool:
     return all(_WEEKLY.fullmatch(condition) for program in schedule for condition, _ in program)
 
 
+def localised(schedule: Schedule, locality: Locality) -> Schedule:
+    """Places are rounded, so that neighbours share a schedule. The sun errs by a few minutes."""
+
+    def at_home(condition: str) -> str:
+        lat, lon = locality.place
+        place = (round(lat), round(lon)) if _SUN.search(condition) else (-1 if lat < 0 else 1, 0)
+        where = " ".join(map(str, (locality.zone.key, locality.country or "-", *place)))
+        return condition if _WEEKLY.fullmatch(condition) else condition + _AT + where
+
+    return tuple(tuple((at_home(when), is_on) for when, is_on in program) for program in schedule)
+
+
+def _with_its_locality(condition: str, usual: Locality) -> tuple[str, Locality]:
+    """A map of format 2 has one locality for all."""
+    expressions, _, where = condition.partition(_AT)
+    try:
+        zone, country, lat, lon = where.split()
+        return expressions, Locality(
+            ZoneInfo(zone), country.strip("-") or None, (int(lat), int(lon))
+        )
+    except (ValueError, KeyError, OSError):
+        return expressions, usual
+
+
 def is_readable(expression: str) -> bool:
     import opening_hours
 
@@ -59,9 +85,9 @@ def week_bits(schedule: Schedule, locality: Locality, first_day: date) -> Array:
     for program in schedule:
         bits = 0
         for condition, is_on in program:
-            held = _WHOLE_WEEK
-            for expression in filter(None, condition.split(AND)):
-                held &= _minutes_of(expression, locality, first_day)
+            held, (expressions, where) = _WHOLE_WEEK, _with_its_locality(condition, locality)
+            for expression in filter(None, expressions.split(AND)):
+                held &= _minutes_of(expression, where, first_day)
             bits = bits | held if is_on else bits & ~held
         minutes |= bits
     return np.frombuffer(minutes.to_bytes(MINUTES_PER_WEEK // 8, "little"), np.uint8)
@@ -104,7 +130,8 @@ def _minutes_of(expression: str, locality: Locality, first_day: date) -> int:
 
     options: dict[str, Any] = {"auto_country": False, "auto_timezone": False}
     if _SUN.search(expression):
-        options |= {"coords": locality.place, "timezone": locality.zone}
+        # Without `auto_timezone` the library ignores the place, and has the sun set at 19:00.
+        options |= {"coords": locality.place, "timezone": locality.zone, "auto_timezone": True}
     text = _in_months(expression, locality.place[0])
     try:
         try:

@@ -21,7 +21,7 @@ from navd.support.errors import DamagedError
 from navd.support.jit import Array
 from navd.support.versions import check_version
 
-VERSION = 2
+VERSION = 3
 MAGIC = b"\x85" + msgpack.packb("format") + msgpack.packb("navd-map")
 _ALIGNMENT = 64
 _BIN8, _BIN32, _UINT32, _MAP16 = b"\xc4", b"\xc6", b"\xce", b"\xde"

@@ -10,6 +10,7 @@ from navd.core.roads.model import (
     FAST,
     FERRY,
     FORBIDDEN,
+    LINK,
     MOTORWAY,
     ROUNDABOUT,
     RULE_NEXT_STATE,
@@ -199,14 +200,19 @@ def _seconds_by_angle(graph: Graph, segment: int, onto: int, kerb_side: float) -
     if graph.flags[road_of(segment)] & graph.flags[road_of(onto)] & ROUNDABOUT:
         return 0.0
     is_one_way = graph.speed[reverse(segment)] == 0 and graph.speed[reverse(onto)] == 0
-    if (
-        is_one_way
-        and abs(angle) > _NOSE_DEGREES
-        and graph.flags[road_of(segment)] & graph.flags[road_of(onto)] & FAST
-    ):
+    is_nose = is_one_way and graph.flags[road_of(segment)] & graph.flags[road_of(onto)] & FAST != 0
+    is_against_a_ramp = _is_ramp_of(graph, segment, onto) or _is_ramp_of(graph, onto, segment)
+    if abs(angle) > _NOSE_DEGREES and (is_nose or is_against_a_ramp):
         return FAST_U_TURN_S
     seconds = sharpness * (_KERBSIDE_TURN_S if angle * kerb_side > 0 else _CROSSING_TURN_S)
     return seconds + (_HAIRPIN_S if abs(angle) > _HAIRPIN_DEGREES else 0.0)
+
+
+@inlined
+def _is_ramp_of(graph: Graph, ramp: int, main: int) -> bool:
+    """A one-way slip road serves only the direction of a fast road that it runs along."""
+    is_slip = graph.flags[road_of(ramp)] & LINK != 0 and graph.speed[reverse(ramp)] == 0
+    return is_slip and graph.flags[road_of(main)] & (FAST | LINK) == FAST
 
 
 @inlined

@@ -24,12 +24,15 @@ from navd.core.roads.model import (
     RULE_SEGMENT,
     RULE_STATE,
     RULE_TERMS,
+    SECTION_END,
     SIZE_SEGMENT,
     STYLE_COLUMNS,
     STYLE_FLAGS,
     STYLE_KIND,
     STYLE_LIMIT,
     TERMS_SECONDS,
+    TIMED_SCHEDULE,
+    TIMED_SEGMENT,
     Kind,
     MapInfo,
     Stored,
@@ -122,6 +125,10 @@ def _validate_rules(info: MapInfo, stored: Stored) -> None:
     )
     _require(_within(stored.timed_limits[:, 2], 0, schedules), "timed_limits")
     _require(_within(stored.sizes[:, SIZE_SEGMENT], 0, segments), "sizes")
+    _require(_within(stored.timed_rules[:, TIMED_SEGMENT], 0, segments), "timed_rules")
+    _require(_within(stored.timed_rules[:, TIMED_SCHEDULE], 0, schedules), "timed_rules")
+    _require(_within(stored.heavy_limits[:, -1], LIMIT_NONE, 100_000), "heavy_limits")
+    _require(_within(stored.low_emission_roads, 0, info.roads), "low_emission_roads")
     _require(_within(stored.ghost_segment, 0, segments), "ghost_segment")
     _require(_within(rules[:, RULE_STATE], 0, states), "rules")
     _require(_within(rules[:, RULE_SEGMENT], 0, segments), "rules")
@@ -149,6 +156,8 @@ def _validate_places(stored: Stored) -> None:
     _require(_within(stored.border_names, 0, texts), "borders")
     _require(_cuts(stored.border_first, borders, len(stored.border_edges), 0), "borders")
     _require(_within(stored.cameras[:, 0], 0, len(stored.tail)), "cameras")
+    _require(len(stored.camera_kinds) in (0, len(stored.cameras)), "cameras")
+    _require(_within(stored.camera_kinds, 0, SECTION_END + 1), "cameras")
     _require(_within(stored.features[:, FEATURE_SORT] % 256, 0, len(FEATURE_KINDS)), "features")
     _require(_within(stored.regions, 0, texts), "regions")
 

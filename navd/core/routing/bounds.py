@@ -20,7 +20,7 @@ from navd.core.roads.geo import METRES_PER_DEGREE, UNITS_PER_DEGREE, distance_m
 from navd.core.roads.graph import Graph
 from navd.core.roads.model import reverse, road_of
 from navd.core.roads.roadmap import RoadMap
-from navd.core.routing.costs import Costs, entry_penalty, weight_factor
+from navd.core.routing.costs import Costs, entry_penalty, seconds_at_top_speed, weight_factor
 from navd.core.traffic.fastest import Tops, Windows, fast_reports, find_fastest, tops_of, weekly_top
 from navd.core.traffic.incidents import EXTENT_SEGMENT, least_seconds
 from navd.core.traffic.speeds import Speeds, is_closed
@@ -140,6 +140,8 @@ def _fill_in(
 def _least_weight(
     graph: Graph, wait: Float32Array, costs: Costs, segment: int, seconds: float
 ) -> int:
+    length = graph.length[road_of(segment)]
+    seconds = max(seconds, seconds_at_top_speed(graph, segment, length, costs.top_mps))
     weight = seconds * weight_factor(graph, costs, segment) + wait[segment]
     weight += entry_penalty(costs, segment)
     if weight < math.inf:

@@ -1,10 +1,11 @@
 """What driving costs. Every search and every heuristic takes its costs from here.
 
-A route's *weight* is its duration plus penalties. Penalties are far larger than any detour, so
-they decide only whether a private or unwanted road is used, and time decides the rest.
+A route's *weight* is its duration plus preferences and penalties. Penalties are far larger than
+any detour, so they decide only whether a private or unwanted road is used.
 """
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,11 @@ from navd.core.roads.model import (
     SIZE_SEGMENT,
     TERMS_RESTRICTED,
     TERMS_SHUT,
+    TIMED_AMOUNT,
+    TIMED_SCHEDULE,
+    TIMED_SEGMENT,
+    TIMED_SUBJECT,
+    TIMED_TOLL,
     TOLL,
     UNPAVED,
     reverse,
@@ -30,10 +36,13 @@ from navd.core.roads.model import (
 from navd.core.roads.roadmap import RoadMap
 from navd.core.roads.turns import TICKS_PER_SECOND, Turns
 from navd.core.routing.options import RouteOptions
+from navd.core.routing.preferences import BORDER_S, TOLL_S, preferences_of
+from navd.core.routing.zones import zone_penalties
 from navd.core.traffic.codes import CRAWL_MPS
 from navd.core.traffic.incidents import has_extents, hindrance
 from navd.core.traffic.speeds import Speeds, drive_seconds, is_closed
 from navd.core.traffic.week import LocalClock, local_clock, week_second
+from navd.protocol import Vehicle
 from navd.support.jit import (
     Array,
     Float64Array,
@@ -45,13 +54,15 @@ from navd.support.jit import (
 )
 
 AVOIDABLE = {"toll": TOLL, "motorway": MOTORWAY, "ferry": FERRY, "unpaved": UNPAVED}
+LOW_EMISSION_ZONE = "low_emission_zone"
 RESTRICTED_ENTRY_S = 86_400.0
 AVOIDED_ENTRY_S = 3_600.0
 AVOIDED_FACTOR = 10.0
-_FORD_S = 600.0
+FORD_S = 600.0
+_NO_PENALTIES = np.zeros(0, np.int32), np.zeros(0)
 _MOST_CRAWLED_M = 300.0  # on a closed road at an end of a leg
 _RESTRICTED, _FORD = 1 << 0, 1 << 1  # in `entries`, where the other bits are avoidable flags
-_LIMITED = 1 << 2  # it has a row of `sizes`
+_LIMITED, _TIMED = 1 << 2, 1 << 3  # it has a row of `sizes`, and of `timed_rules`
 
 
 class Size(NamedTuple):
@@ -70,11 +81,16 @@ class Costs(NamedTuple):
     clock: LocalClock
     departure: float  # seconds since 1970
     entries: UInt16Array  # by segment: the kinds of road that a car can newly enter by it
+    preferences: UInt16Array  # by segment, in ticks
+    countries: UInt8Array  # by locale, if the map has several: a number for its country
     u_turn_penalty_s: float
     schedules: UInt8Array  # for the week from the departure
     limits: Int32Array  # the map's `sizes`; or none, if no vehicle was described
     size: Size
+    timed_rules: Int32Array  # the map's
+    top_mps: float  # the vehicle's
     avoid: int  # flags
+    border_s: float  # for crossing one
     penalised: Int32Array  # segments, ascending
     penalties: Float64Array  # in seconds, for each of those
 
@@ -86,34 +102,47 @@ def costs_of(
     departure: float,
     u_turn_penalty_s: float = 0.0,
 ) -> Costs:
-    terms = _terms_of(options)
+    size, penalised, penalties = _terms_of(road_map, options)
+    top_kmh = options.vehicle.max_speed_kmh
     return Costs(
         speeds,
         local_clock(road_map, departure),
         float(departure),
         road_map.derived.array("entries", lambda: _entries_of(road_map)),
+        road_map.derived.array("preferences", lambda: preferences_of(road_map.graph)),
+        road_map.countries,
         float(u_turn_penalty_s),
         road_map.calendar.week_from(departure),
-        road_map.stored.sizes if any(terms[0]) else road_map.stored.sizes[:0],
-        *terms,
+        road_map.stored.sizes if any(size) else road_map.stored.sizes[:0],
+        size,
+        road_map.stored.timed_rules,
+        top_kmh / 3.6 if top_kmh else math.inf,
+        sum(AVOIDABLE.get(name, 0) for name in options.avoid),
+        AVOIDED_ENTRY_S if "border" in options.avoid else BORDER_S,
+        penalised,
+        penalties,
     )
 
 
+def _terms_of(road_map: RoadMap, options: RouteOptions) -> tuple[Size, Array, Array]:
+    """The vehicle's size, and the penalised segments with their penalties."""
+    size = _size_of(options.vehicle)
+    if not options.avoid_areas and LOW_EMISSION_ZONE not in options.avoid:
+        return size, *_NO_PENALTIES
+    return size, *zone_penalties(road_map, options.avoid_areas, LOW_EMISSION_ZONE in options.avoid)
+
+
 @functools.lru_cache(maxsize=16)
-def _terms_of(options: RouteOptions) -> tuple[Size, int, Array, Array]:
-    """The last fields of `Costs`."""
-    vehicle, rows = options.vehicle, np.array(options.penalties, np.float64).reshape(-1, 2)
+def _size_of(vehicle: Vehicle) -> Size:
     cm = [round(100 * (metres or 0)) for metres in (vehicle.height, vehicle.width, vehicle.length)]
-    size = Size._make([*cm, round(vehicle.weight_kg or 0)])
-    penalised, which = np.unique(rows[:, 0].astype(np.int32), return_inverse=True)
-    penalties = np.bincount(which, rows[:, 1]).astype(np.float64)
-    return size, sum(AVOIDABLE[name] for name in set(options.avoid)), penalised, penalties
+    return Size._make([*cm, round(vehicle.weight_kg or 0)])
 
 
 def _entries_of(road_map: RoadMap) -> Array:
     entries = np.zeros(road_map.segments, np.uint16)
     _find_entries(road_map.graph, road_map.stored.marks, entries)
     entries[road_map.stored.sizes[:, SIZE_SEGMENT]] |= _LIMITED
+    entries[road_map.stored.timed_rules[:, TIMED_SEGMENT]] |= _TIMED
     return entries
 
 
@@ -148,10 +177,11 @@ def _find_entries(graph: Graph, marks: UInt8Array, entries: UInt16Array) -> None
 @inlined
 def entry_penalty(costs: Costs, segment: int) -> float:
     entry, row = costs.entries[segment], row_of(costs.penalised, segment)
-    penalty = costs.penalties[row] if row >= 0 else 0.0
+    penalty = costs.preferences[segment] / TICKS_PER_SECOND
+    penalty += costs.penalties[row] if row >= 0 else 0.0
     if entry == 0:
         return penalty
-    penalty += RESTRICTED_ENTRY_S * (entry & _RESTRICTED) + _FORD_S * (entry & _FORD != 0)
+    penalty += RESTRICTED_ENTRY_S * (entry & _RESTRICTED) + FORD_S * (entry & _FORD != 0)
     penalty += AVOIDED_ENTRY_S * (entry & costs.avoid != 0)
     return penalty + (_size_penalty(costs, segment) if entry & _LIMITED else 0.0)
 
@@ -185,6 +215,11 @@ def weight_factor(graph: Graph, costs: Costs, segment: int) -> float:
 
 
 @inlined
+def seconds_at_top_speed(graph: Graph, segment: int, metres: float, top_mps: float) -> float:
+    return 0.0 if graph.flags[road_of(segment)] & FERRY else metres / top_mps
+
+
+@inlined
 def piece_seconds(
     graph: Graph, costs: Costs, segment: int, start: float, end: float, elapsed: float
 ) -> tuple[float, float]:
@@ -195,6 +230,7 @@ def piece_seconds(
     speeds, length, time = costs.speeds, graph.length[road_of(segment)], costs.departure + elapsed
     metres = (end - start) * length
     seconds = drive_seconds(speeds, costs.clock, segment, graph.speed[segment], metres, time)
+    seconds = max(seconds, seconds_at_top_speed(graph, segment, metres, costs.top_mps))
     shut = end - start if is_closed(speeds, segment) else 0.0
     if not has_extents(speeds.incidents, segment):
         return seconds, shut
@@ -229,9 +265,48 @@ def turn_cost(
         if _holds(costs.schedules[terms[TERMS_SHUT]], minute):
             return seconds, np.inf
         weight += RESTRICTED_ENTRY_S * _holds(costs.schedules[terms[TERMS_RESTRICTED]], minute)
-    if costs.u_turn_penalty_s and turns.segment[turns.next_state[turn]] == reverse(segment):
-        weight += costs.u_turn_penalty_s
+    if costs.u_turn_penalty_s or len(costs.countries) or len(costs.timed_rules):
+        onto = turns.segment[turns.next_state[turn]]
+        weight += costs.u_turn_penalty_s * (onto == reverse(segment))
+        weight += costs.border_s * crosses_a_border(costs, segment, onto)
+        if costs.entries[onto] & _TIMED:
+            weight += _timed_penalty(costs, segment, onto, costs.departure + elapsed)
     return seconds, weight
+
+
+@inlined
+def crosses_a_border(costs: Costs, segment: int, onto: int) -> bool:
+    if not len(costs.countries):
+        return False
+    locales = costs.clock.road_locale
+    return costs.countries[locales[road_of(segment)]] != costs.countries[locales[road_of(onto)]]
+
+
+@inlined
+def _timed_penalty(costs: Costs, segment: int, onto: int, time: float) -> float:
+    """A vehicle that was within a limit's stretch when that began may drive on."""
+    for measure in range(len(costs.size)):
+        limit = timed_amount(costs, onto, measure, time)
+        if 0 < limit < costs.size[measure] and limit != timed_amount(costs, segment, measure, time):
+            return np.inf
+    if timed_amount(costs, onto, TIMED_TOLL, time) > timed_amount(costs, segment, TIMED_TOLL, time):
+        return TOLL_S + AVOIDED_ENTRY_S * (costs.avoid & TOLL != 0)
+    return 0.0
+
+
+@inlined
+def timed_amount(costs: Costs, segment: int, subject: int, time: float) -> int:
+    """The least amount of a segment's timed rules about one subject that hold, or 0."""
+    rules, least = costs.timed_rules, 0
+    row = row_of(rules[:, TIMED_SEGMENT], segment)
+    while 0 <= row < len(rules) and rules[row, TIMED_SEGMENT] == segment:
+        minute = week_second(costs.clock, segment, time) // 60
+        if rules[row, TIMED_SUBJECT] == subject and _holds(
+            costs.schedules[rules[row, TIMED_SCHEDULE]], minute
+        ):
+            least = min(least, rules[row, TIMED_AMOUNT]) if least else rules[row, TIMED_AMOUNT]
+        row += 1
+    return least
 
 
 @inlined

@@ -35,6 +35,7 @@ class Leg:
     last_state: int
     head_start: tuple[float, float]  # the seconds and the penalty of turning round first
     totals: Array
+    top_mps: float  # the vehicle's
 
     @property
     def turns_round(self) -> bool:
@@ -68,7 +69,7 @@ def timed_leg(
         road_map.graph, road_map.turns, costs, segments, first_state, *shares, totals
     )
     totals[0] = 0.0
-    return Leg(segments, *shares, first_state, last_state, head_start, totals)
+    return Leg(segments, *shares, first_state, last_state, head_start, totals, costs.top_mps)
 
 
 def rest_of(road_map: RoadMap, costs: Costs, leg: Leg, piece: int, share: float) -> Leg:

@@ -7,8 +7,9 @@ import msgspec
 from msgspec.structs import asdict, replace
 
 from navd import protocol
+from navd.core.roads.areas import Polygon
 
-_SINGULAR = {"tolls": "toll", "motorways": "motorway", "ferries": "ferry"}
+_SINGULAR = {"tolls": "toll", "motorways": "motorway", "ferries": "ferry", "borders": "border"}
 _USUAL_ALTERNATIVES = 2
 # These change how a route is sought or described, but not what any road costs.
 _NOT_IN_THE_METRIC = (
@@ -22,9 +23,7 @@ class RouteOptions(msgspec.Struct, frozen=True, omit_defaults=True, cache_hash=T
 
     avoid: tuple[str, ...] = ()
     vehicle: protocol.Vehicle = protocol.Vehicle()
-    # For what no road flag can hold: segments, each with the seconds that entering it adds to a
-    # route's weight. Infinity bars a segment. The numbers belong to one map.
-    penalties: tuple[tuple[int, float], ...] = ()
+    avoid_areas: tuple[Polygon, ...] = ()
     alternatives: int = 0
     algorithm: protocol.Algorithm = "layered"
     geometries: str = "polyline6"
@@ -37,6 +36,7 @@ class RouteOptions(msgspec.Struct, frozen=True, omit_defaults=True, cache_hash=T
         """Each field takes the request's parameter of the same name."""
         given = {name: getattr(request, name, None) for name in cls.__struct_fields__}
         given["avoid"] = tuple(sorted({_SINGULAR.get(name, name) for name in request.avoid}))
+        given["avoid_areas"] = tuple(area.rings for area in request.avoid_areas)
         is_any_number = request.alternatives is True
         given["alternatives"] = _USUAL_ALTERNATIVES if is_any_number else int(request.alternatives)
         return cls(**{name: value for name, value in given.items() if value is not None})

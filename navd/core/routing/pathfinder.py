@@ -12,10 +12,11 @@ from navd.core.layers.hierarchy import CCH, derive_hierarchy
 from navd.core.roads.model import reverse
 from navd.core.roads.roadmap import RoadMap
 from navd.core.routing import rna
-from navd.core.routing.costs import AVOIDED_FACTOR, RESTRICTED_ENTRY_S, Costs, penalties_in
+from navd.core.routing.costs import AVOIDED_ENTRY_S, RESTRICTED_ENTRY_S, Costs, penalties_in
 from navd.core.routing.legs import Leg, timed_leg
 from navd.core.routing.options import RouteOptions, metric_of
 from navd.core.routing.potentials import NO_POTENTIAL, Potentials, SlowQueryError
+from navd.core.routing.ramp_hops import without_ramp_hops
 from navd.core.routing.search import (
     ELAPSED,
     END_PENALTY,
@@ -101,7 +102,8 @@ class Pathfinder:
             else:
                 pace = self._pace(costs) if algorithm == "astar" else 0.0
                 self._search(buffers, costs, heuristic._replace(pace=pace), ends, effort)
-            return self._leg_found(buffers, costs, *ends)
+            leg = self._leg_found(buffers, costs, *ends)
+        return leg and without_ramp_hops(self.map, costs, leg)
 
     def settled_segments(self) -> Array:
         """Where the latest search went, for pictures of it."""
@@ -194,9 +196,11 @@ class Pathfinder:
         penalties = penalties_in(found.least_weight)
         if found.weight == math.inf or penalties_in(found.weight) != penalties:
             return math.inf
-        # The weight of a very long drive cannot be told from a penalty, which counts as a day.
+        # The weight of a very long drive, or of much that was to be avoided, cannot be told from
+        # a penalty, which counts as a day.
         seconds = buffers.work.labels.item(last, ELAPSED) if (last := found.last_state) >= 0 else 0
-        is_too_long = seconds * (AVOIDED_FACTOR if costs.avoid else 1) > RESTRICTED_ENTRY_S / 2
+        is_avoiding = costs.avoid or len(costs.penalised) or costs.border_s >= AVOIDED_ENTRY_S
+        is_too_long = (found.weight if is_avoiding else seconds) > RESTRICTED_ENTRY_S / 3
         return math.inf if is_too_long else found.weight - penalties
 
     def _is_sound(

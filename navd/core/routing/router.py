@@ -21,9 +21,9 @@ from navd.core.roads.model import (
 from navd.core.roads.roadmap import RoadMap
 from navd.core.routing.alternatives import find_alternatives
 from navd.core.routing.bounds import LatLon
-from navd.core.routing.costs import AVOIDABLE, Costs, costs_of
+from navd.core.routing.costs import Costs, costs_of
 from navd.core.routing.encounters import encounters_on
-from navd.core.routing.legs import METRES, Leg, retimed
+from navd.core.routing.legs import Leg, retimed
 from navd.core.routing.options import DEFAULT_OPTIONS, RouteOptions, metric_of
 from navd.core.routing.pathfinder import Effort, Pathfinder
 from navd.core.routing.potentials import Need, SlowQueryError
@@ -57,7 +57,7 @@ class Plan:
     waypoints: list[Snap]
     routes: list[list[Leg]]  # the best first
     effort: Effort
-    speeds: Speeds  # that it was planned with
+    costs: Costs  # that it was planned with
 
 
 class Router:
@@ -92,20 +92,12 @@ class Router:
             ends = _starts(snaps[0], query.places[0]), _targets(snaps[1])
             others = find_alternatives(self.finder, query.options, costs, ends, legs[0], effort)
             routes += [[leg] for leg in others]
-        return Plan(query, snaps, routes, effort, speeds)
+        return Plan(query, snaps, routes, effort, costs)
 
     def need(self, options: RouteOptions, speeds: Speeds, time: float, place: LatLon) -> Need:
         """For `Potentials.prepare`."""
         metric = metric_of(options)
         return Need(metric, costs_of(self.map, metric, speeds, time), place)
-
-    def unavoided(self, legs: list[Leg], avoid: tuple[str, ...]) -> list[str]:
-        """What a route uses though it was asked not to."""
-        flags = 0
-        for leg in legs if avoid else ():
-            driven = leg.segments[np.diff(leg.totals[:, METRES]) > 0]
-            flags |= np.bitwise_or.reduce(self.map.graph.flags[road_of(driven)], initial=0)
-        return [name for name, flag in AVOIDABLE.items() if name in avoid and flags & flag]
 
     def _refusal(
         self, query: Query, costs: Costs, snaps: list[Snap], effort: Effort

@@ -17,6 +17,7 @@ from navd.core.roads.geo import UNITS_PER_DEGREE
 from navd.core.roads.model import road_of
 from navd.core.roads.packing import from_planes, to_planes
 from navd.core.roads.roadmap import RoadMap
+from navd.core.roads.spatial import roads_in_box
 from navd.core.traffic.areas import Areas
 from navd.core.traffic.codes import FASTEST_CODE
 from navd.core.traffic.incidents import Incident, Placed
@@ -127,6 +128,13 @@ def split_segments(road_map: RoadMap, segments: Array) -> dict[str, Array]:
     return {
         f"{y}_{x}": np.flatnonzero(which == n) for n, (y, x) in enumerate(cells[first].tolist())
     }
+
+
+def roads_in_tile(road_map: RoadMap, tile: str) -> Array:
+    side = int(TILE_DEGREES * UNITS_PER_DEGREE)
+    south, west = (side * int(number) for number in tile.split("_"))
+    near = np.unique(roads_in_box(road_map.boxes, south, west, south + side, west + side))
+    return near[split_segments(road_map, 2 * near).get(tile, near[:0])]
 
 
 def decode_index(content: bytes) -> Index:

@@ -39,6 +39,8 @@ _NOT_A_CAR = re.compile(
     r"|destination|customers?)\b"
 )
 _ANY_CAR = re.compile(r"(?:weight\w*|length|width|height|axleload)\s*<")
+# All go, but for those that opening_hours needs round an offset from the sun.
+_BRACKETS = re.compile(r"(\((?:sunrise|sunset|dawn|dusk) ?[-+] ?\d\d:\d\d\))|[()]")
 _LONGEST = 1000
 
 
@@ -57,7 +59,7 @@ def conditional_values(tag: str) -> Iterator[tuple[str, str]]:
             pairs[-1][1] += f";{piece}"
     for value, condition in pairs:
         if value.strip():
-            yield value.strip(), re.sub(r"[()]", " ", condition).strip()
+            yield value.strip(), _BRACKETS.sub(lambda found: found[1] or " ", condition).strip()
 
 
 @functools.lru_cache(maxsize=4096)

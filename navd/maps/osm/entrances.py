@@ -15,8 +15,9 @@ Corner = tuple[int, int]
 LARGE_KINDS = {
     **{"aerodrome": 2500, "station": 150, "hospital": 150, "mall": 150, "university": 0},
     **{"stadium": 0, "zoo": 0, "theme_park": 0, "exhibition_centre": 0, "terminal": 0},
+    "parking": 0,
 }
-_RANKS = ("terminal", "main", "entrance", "parking")  # the best first
+_RANKS = ("terminal", "main", "entrance", "parking", "parking_entrance")  # the best first
 _EDGE_M = 15.0  # an entrance lies on the outline itself
 _TERMINAL_M = 200.0  # and a terminal may stand outside the airfield's
 _CELL = UNITS_PER_DEGREE // 50
@@ -40,7 +41,7 @@ def way_in(tags: Tags, corners: list[Corner]) -> WayIn | None:
     elif entrance in ("main", "yes"):
         kind = "main" if entrance == "main" else "entrance"
     elif tags.get("amenity") in ("parking", "parking_entrance"):
-        kind = "parking"
+        kind = tags["amenity"]
     else:
         return None
     lats, lons = zip(*corners, strict=True)
@@ -54,15 +55,16 @@ def at_their_ways_in(
     sites: Iterable[tuple[Site, list[Corner]]], ways_in: list[WayIn]
 ) -> Iterator[Site]:
     """Each site comes with its outline, or its one point."""
-    cells = defaultdict(list)
+    cells, for_cars = defaultdict(list), defaultdict(list)
     for way_in in ways_in:
         cells[way_in.lat // _CELL, way_in.lon // _CELL].append(way_in)
+        if _RANKS[way_in.rank] == "parking_entrance":  # a car park's other doors are for people
+            for_cars[way_in.lat // _CELL, way_in.lon // _CELL].append(way_in)
     for site, outline in sites:
         y, x = site.lat // _CELL, site.lon // _CELL
+        held = for_cars if site.kind == "parking" else cells
         reach = range(-2, 3) if site.kind == "aerodrome" else range(-1, 2)
-        near = (
-            way_in for dy in reach for dx in reach for way_in in cells.get((y + dy, x + dx), ())
-        )
+        near = (way_in for dy in reach for dx in reach for way_in in held.get((y + dy, x + dx), ()))
         is_airport = site.kind == "aerodrome"
         wanted = [
             way_in

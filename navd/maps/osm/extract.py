@@ -37,6 +37,15 @@ class Relation(NamedTuple):
     members: list[tuple[str, int, str]]  # type, id, role
 
 
+class Enforcement(NamedTuple):
+    """A relation that says which cars a speed camera watches."""
+
+    is_section: bool  # it checks their average speed
+    starts: list[Node]
+    devices: list[Node]
+    ends: list[Node]
+
+
 @dataclass
 class Extract:
     """Drivable ways in flat arrays, since a country has millions."""
@@ -66,4 +75,6 @@ class Extract:
     # Each one's kind, whether it is drawn only close up, and its lines.
     features: list[tuple[str, bool, list["array[int]"]]] = field(default_factory=list)
     cameras: dict[Node, dict[str, str]] = field(default_factory=dict)  # with their tags
+    enforcements: list[Enforcement] = field(default_factory=list)
+    low_emission_zones: list[list[list[Node]]] = field(default_factory=list)  # the lines round each
     dropped: Counter[str] = field(default_factory=Counter)

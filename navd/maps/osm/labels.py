@@ -9,6 +9,8 @@ _OTHER_USERS = ("bus", "psv", "taxi", "hov", "tram", "bicycle")
 def label_of(tags: Tags, flags: int) -> tuple[str, ...]:
     """The texts for a row of a map's `labels`."""
     name, ref = tags.get("name", "").partition(";")[0], "; ".join(listed(tags.get("ref", "")))
+    if "yes" in (tags.get("unsigned"), tags.get("unsigned_ref")) or tags.get("ref:signed") == "no":
+        ref = ""
     if not any(key.startswith(("destination", "turn")) for key in tags):
         return name, ref, "", "", "", ""
     both = [_directed(tags, flags, backward) for backward in (0, 1)]
@@ -33,6 +35,7 @@ def _sign(tags: Tags) -> str:
 
 def _lanes(tags: Tags) -> str:
     """As `turn:lanes`, without cycle lanes, and with a mark on those that cars may not use."""
+    tags = {"turn:lanes": tags["turn"], **tags} if "turn" in tags else tags  # of a single lane
     lanes = tags.get("turn:lanes", "").split("|")
 
     def values(key: str) -> list[str]:

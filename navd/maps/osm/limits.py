@@ -1,7 +1,10 @@
 """Legal speed limits, from OpenStreetMap's maxspeed keys."""
 
+import csv
+import functools
 import math
 import re
+from importlib import resources
 
 from navd.maps.osm.access import Tags, listed
 
@@ -9,35 +12,9 @@ MPH = 1.609344  # km/h
 _UNITS = {"": 1.0, "km/h": 1.0, "kmh": 1.0, "kph": 1.0, "mph": MPH, "knots": 1.852}
 _NUMBER = re.compile(r"(\d{1,3}(?:\.\d+)?)\s*(\D*)")
 _ZONE = re.compile(r"([a-z]{2}):(?:zone:?)?(\d{1,3})")
-_WALK_KMH = 7.0
 _HIGHEST_KMH = 200.0
 
-# Each country's urban, rural and motorway limits for cars, in km/h.
-_NATIONAL = {
-    "at": (50, 100, 130), "bg": (50, 90, 140), "by": (60, 90, 110), "ch": (50, 80, 120),
-    "cz": (50, 90, 130), "de": (50, 100, math.inf), "dk": (50, 80, 130), "es": (50, 90, 120),
-    "fi": (50, 80, 120), "fr": (50, 80, 130), "gr": (50, 90, 130), "hr": (50, 90, 130),
-    "hu": (50, 90, 130), "it": (50, 90, 130), "li": (50, 80, None), "lt": (50, 90, 130),
-    "lu": (50, 90, 130), "mt": (50, 80, None), "nl": (50, 80, 130), "no": (50, 80, 110),
-    "pl": (50, 90, 140), "pt": (50, 90, 120), "ro": (50, 90, 130), "rs": (50, 80, 130),
-    "ru": (60, 90, 110), "se": (50, 70, 110), "si": (50, 90, 130), "sk": (50, 90, 130),
-    "tr": (50, 90, 120), "ua": (50, 90, 130), "za": (60, 100, 120),
-    "be": (50, None, 120), "be-vlg": (50, 70, 120), "be-wal": (50, 90, 120),
-    "be-bru": (30, 70, 120), "gb": (30 * MPH, 60 * MPH, 70 * MPH),
-}  # fmt: skip
-_CODES: dict[str, float | None] = {
-    **{
-        f"{country}:{setting}": limit
-        for country, limits in _NATIONAL.items()
-        for setting, limit in zip(("urban", "rural", "motorway"), limits, strict=True)
-    },
-    "gb:nsl_single": 60 * MPH, "gb:nsl_dual": 70 * MPH, "gb:nsl_restricted": 30 * MPH,
-    "gb-wls:nsl_restricted": 20 * MPH, "de:bicycle_road": 30, "at:bicycle_road": 30,
-    "de:living_street": _WALK_KMH, "at:living_street": _WALK_KMH, "ru:living_street": 20,
-    "by:living_street": 20, "ua:living_street": 20, "be:living_street": 20,
-    "pl:living_street": 20, "ch:trunk": 100, "at:trunk": 100, "it:trunk": 110, "pt:trunk": 100,
-    "ro:trunk": 100, "hu:trunk": 110, "none": math.inf, "walk": _WALK_KMH,
-}  # fmt: skip
+_WORDS = {"none": math.inf, "walk": 7.0}
 _SYNONYMS = {"uk:": "gb:", "fl:": "li:"}
 
 
@@ -55,6 +32,20 @@ def speed_kmh(value: str) -> float | None:
     return min(filter(None, map(_one_speed, listed(value.lower()))), default=None)
 
 
+@functools.cache
+def _implicit_limits() -> dict[str, float]:
+    """In km/h, by codes such as `ee:rural`. Those that vary within a region are left out."""
+    limits = dict(_WORDS)
+    text = resources.files(__package__).joinpath("legal_limits.csv").read_text("utf-8")
+    for row in csv.DictReader(text.splitlines()):
+        region, unit = row.pop("region"), _UNITS[row.pop("unit")]
+        others = dict(pair.split("=") for pair in row.pop("others").split())
+        for setting, value in (row | others).items():
+            if value:
+                limits[f"{region}:{setting}"] = _WORDS.get(value) or unit * int(value)
+    return limits
+
+
 def _one_speed(value: str) -> float | None:
     value = _SYNONYMS.get(value[:3], value[:3]) + value[3:]
     if number := _NUMBER.fullmatch(value):
@@ -62,5 +53,5 @@ def _one_speed(value: str) -> float | None:
     elif zone := _ZONE.fullmatch(value):
         speed = int(zone[2]) * (MPH if zone[1] in ("gb", "us") else 1.0)
     else:
-        return _CODES.get(value)
+        return _implicit_limits().get(value)
     return speed if 1 <= speed <= _HIGHEST_KMH else None

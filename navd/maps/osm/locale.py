@@ -11,8 +11,15 @@ from navd.support.jit import Array
 
 _CELL = UNITS_PER_DEGREE // 50  # ways are looked up one by one only in a cell that a border crosses
 _MOST_LOCALES = 255
+# Where a zone reaches into another country: south, west, north, east, and that country's zone.
+_ABROAD = {
+    "Asia/Bangkok": (
+        (18.5, 102, 24, 109, "Asia/Ho_Chi_Minh"),
+        (16.5, 105, 18.5, 109, "Asia/Ho_Chi_Minh"),
+    )
+}
 _DRIVE_ON_LEFT = """
-AG AI AU BB BD BM BN BS BT BW CC CK CX CY DM FJ FK GB GD GG GY HK ID IE IM IN JE JM JP KE KI KN
+AG AI AU BB BD BM BN BS BT BW CC CK CX CY DM FJ FK GB GD GG GS GY HK ID IE IM IN JE JM JP KE KI KN
 KY LC LK LS MO MS MT MU MV MW MY MZ NA NF NP NR NU NZ PG PK PN SB SC SG SH SR SZ TC TH TK TL TO
 TT TV TZ UG VC VG VI WS ZA ZM ZW
 """
@@ -24,7 +31,7 @@ def way_locales(places: Array, first: Locale) -> tuple[tuple[Locale, ...], Array
     numbers = {first.time_zone: 0}
 
     def number_at(lat: float, lon: float) -> int:
-        zone = tzfpy.get_tz(lon / UNITS_PER_DEGREE, lat / UNITS_PER_DEGREE)
+        zone = _zone_at(lat / UNITS_PER_DEGREE, lon / UNITS_PER_DEGREE)
         is_at_sea = not zone or zone.startswith("Etc/")
         return 0 if is_at_sea else numbers.setdefault(zone, min(len(numbers), _MOST_LOCALES))
 
@@ -43,7 +50,15 @@ def way_locales(places: Array, first: Locale) -> tuple[tuple[Locale, ...], Array
 
 
 def locale_at(lat: float, lon: float) -> Locale:
-    return _locale_of(tzfpy.get_tz(lon, lat) or "UTC")
+    return _locale_of(_zone_at(lat, lon) or "UTC")
+
+
+def _zone_at(lat: float, lon: float) -> str:
+    """One of the place's own country, with the same clock today."""
+    zone = str(tzfpy.get_tz(lon, lat))
+    boxes = _ABROAD.get(zone, ())
+    inside = (other for s, w, n, e, other in boxes if s <= lat <= n and w <= lon <= e)
+    return next(inside, zone)
 
 
 def _locale_of(zone: str) -> Locale:

@@ -5,9 +5,9 @@ from collections import Counter
 from typing import NamedTuple
 
 from navd.core.roads.model import DEEP_FORD, FORD, GATE_S, MINI_ROUNDABOUT, PRIVATE_GATE, SIGNAL_S
-from navd.core.roads.schedules import ALWAYS
+from navd.core.roads.schedules import ALWAYS, Schedule
 from navd.maps.osm.access import CAR_KEYS, Access, Tags, car_access
-from navd.maps.osm.sizes import SIZE_KEYS, Size, size_of
+from navd.maps.osm.sizes import SIZE_KEYS, Size, size_of, timed_sizes
 from navd.maps.osm.timed_rules import Terms, timed_access
 
 NODE_KEYS = (
@@ -17,6 +17,7 @@ NODE_KEYS = (
     *CAR_KEYS,
     *(f"{key}:conditional" for key in CAR_KEYS),
     *SIZE_KEYS[:-1],
+    *(f"{key}:conditional" for key in SIZE_KEYS[:-1]),
 )
 
 _OPEN_BARRIERS = {
@@ -39,11 +40,12 @@ class RoadNode(NamedTuple):
     exit_number: str = ""
     terms: Terms = Terms()
     size: Size = Size()
+    timed_sizes: tuple[tuple[int, int, Schedule], ...] = ()
     is_toll: bool = False
 
     @property
     def cuts_its_way(self) -> bool:
-        return self.blocks or bool(self.marks) or self.terms != Terms() or any(self.size)
+        return any((self.blocks, self.marks, self.terms != Terms(), *self.size, self.timed_sizes))
 
 
 def node_of(tags: Tags) -> tuple[RoadNode, int]:
@@ -76,6 +78,7 @@ def _node_of(pairs: tuple[tuple[str, str], ...]) -> tuple[RoadNode, int]:
         exit_number=tags.get("ref", "") if highway == "motorway_junction" else "",
         terms=terms,
         size=size,
+        timed_sizes=tuple(timed_sizes(tags, "", unread)),
         is_toll=(kind == "toll_booth" or highway == "toll_gantry")
         and charges_cars(tags) is not False,
     ), len(unread)
@@ -93,6 +96,8 @@ def charges_cars(tags: Tags) -> bool | None:
     for key in ("toll:motorcar", "toll:motor_vehicle", "toll"):
         if key in tags:
             return tags[key] not in ("no", "hgv")
+    if any(key.startswith(("toll:forward", "toll:backward", "toll:conditional")) for key in tags):
+        return False  # but at the times and in the directions that those give
     return False if {"toll:hgv", "toll:N2", "toll:N3", "toll:bus"} & tags.keys() else None
 
 
@@ -102,8 +107,10 @@ def _usual_access(tags: Tags, is_open: bool) -> Access:
     if tags.get("locked") == "yes":
         return Access.PRIVATE if tags.get("barrier") in _GATES else Access.CLOSED
     # A barrier that is said to shut at some times must open at the others.
-    has_hours = "opening_hours" in tags or any(
-        tags.get(f"{key}:conditional", "").startswith("no") for key in CAR_KEYS
+    has_hours = (
+        "opening_hours" in tags
+        or "locked:conditional" in tags
+        or any(tags.get(f"{key}:conditional", "").startswith("no") for key in CAR_KEYS)
     )
     moves = tags.get("barrier") in _GATES or tags.get("bollard") == "rising" or has_hours
     return Access.PUBLIC if is_open or moves else Access.CLOSED

@@ -14,7 +14,7 @@ import osmium
 from navd.core.roads.geo import UNITS_PER_DEGREE, distance_m
 from navd.core.roads.model import TOLL, UNITS_PER_MPS, Kind
 from navd.maps.osm.access import Tags
-from navd.maps.osm.extract import Extract, Node, Relation, is_placed
+from navd.maps.osm.extract import Enforcement, Extract, Node, Relation, is_placed
 from navd.maps.osm.feature_reader import FEATURE_KEYS, FeatureReader
 from navd.maps.osm.labels import label_of
 from navd.maps.osm.nodes import NODE_KEYS, RoadNode, charges_cars, node_of
@@ -52,7 +52,9 @@ class _Reader:
     def __init__(self, sources: Sources) -> None:
         self._sources, self._objects = sources, sources.objects
         self._extract = Extract()
-        self._locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
+        self._index = osmium.index.create_map("flex_mem")
+        self._locations = osmium.NodeLocationsForWays(self._index)
+        self._enforcements: list[Relation] = []
         self._locations.ignore_errors()
         self._unsaved_nodes: dict[int, Node] | None = None
         self._seen_ways: set[int] = set()
@@ -70,7 +72,7 @@ class _Reader:
             self._read_node(node)
         for relation in self._objects("relations", osmium.osm.RELATION):
             self._read_relation(relation)
-        wanted = osmium.filter.KeyFilter("highway", "route", *SITE_KEYS, *FEATURE_KEYS)
+        wanted = osmium.filter.KeyFilter("highway", "route", "boundary", *SITE_KEYS, *FEATURE_KEYS)
         for way in self._objects("ways", osmium.osm.WAY, wanted, self._locations):
             if way.id not in self._ferry_tags or "highway" in way.tags:
                 self._read_way(way.id, _tags_of(way), way)
@@ -84,6 +86,7 @@ class _Reader:
                 self._features.read_wanted_way(way.id, nodes := self._nodes_of(way))
                 if way.id in site_ways:
                     self._sites.read_wanted_way(way.id, nodes)
+        self._read_enforcements()
         self._features.finish()
         self._sites.finish()
         if self._sources.deleted:
@@ -110,6 +113,9 @@ class _Reader:
         if kind.startswith("restriction"):
             members = [(member.type, member.ref, member.role) for member in relation.members]
             self._extract.restrictions[relation.id] = Relation(_tags_of(relation), members)
+        elif kind == "enforcement":
+            members = [(member.type, member.ref, member.role) for member in relation.members]
+            self._enforcements.append(Relation(_tags_of(relation), members))
         elif relation.tags.get("route") in ("ferry", "shuttle_train"):
             tags = _tags_of(relation) | {"relation": str(relation.id)}
             for member in relation.members:
@@ -126,6 +132,24 @@ class _Reader:
             self._sites.read_relation(tags := _tags_of(relation), members)
             if kind == "multipolygon":
                 self._features.read_relation(tags, [ref for sort, ref, _ in members if sort == "w"])
+
+    def _read_enforcements(self) -> None:
+        for tags, members in self._enforcements:
+            nodes = {role: list[Node]() for role in ("from", "device", "to")}
+            for sort, ref, role in members:
+                if sort == "n" and role in nodes and (node := self._node_numbered(ref)):
+                    nodes[role].append(node)
+            if (kind := tags.get("enforcement")) in ("maxspeed", "average_speed"):
+                self._extract.enforcements.append(Enforcement(kind != "maxspeed", *nodes.values()))
+
+    def _node_numbered(self, number: int) -> Node | None:
+        if number < 0:
+            return self._unsaved().get(number)
+        try:
+            location = self._index.get(number)
+        except KeyError:
+            return None
+        return (number, location.y, location.x) if location.valid() else None
 
     def _read_ferries(self) -> None:
         """A way's own tags count over its relation's, whose duration is shared by length."""
@@ -209,7 +233,7 @@ class _Reader:
             node[0] for node in nodes
         ):
             style = style._replace(flags=style.flags | TOLL)
-        if meaning.marks or meaning.timed_limits or any(map(any, meaning.sizes + meaning.terms)):
+        if meaning.is_unusual:
             extract.unusual[way_id] = meaning
         if unread := meaning.unread + sum(
             self._unread_at.pop(node[0], 0) for node in nodes if self._unread_at

@@ -14,6 +14,7 @@ from navd.maps.osm.sites import describe, other_names, region_names, site_at
 Member = tuple[str, int, str]  # type, id, role
 
 _BORDER_LEVELS = {str(level) for level in range(2, 11)}
+_ISLANDS, _LOW_EMISSION_ZONE = ("island",), "low_emission_zone"
 _BORDER_STEP = 3000  # about 30 m: closer points of a border are left out
 
 
@@ -27,12 +28,14 @@ class SiteReader:
         self._multipolygons: defaultdict[int, list[Tags]] = defaultdict(list)  # by an outer way
         self._borders: list[tuple[str, list[int]]] = []
         self._border_lines: dict[int, list[Node]] = {}
+        self._zones: list[list[int]] = []  # the ways round each low-emission zone
         self._large: list[tuple[Site, list[Corner]]] = []
         self._ways_in: list[WayIn] = []
 
     @property
     def wanted_ways(self) -> set[int]:
-        return {*self._multipolygons, *(way for _, ways in self._borders for way in ways)}
+        outlines = *self._zones, *(ways for _, ways in self._borders)
+        return {*self._multipolygons, *itertools.chain.from_iterable(outlines)}
 
     def read_node(self, node: Node, tags: Tags) -> None:
         if "place" in tags:
@@ -43,7 +46,11 @@ class SiteReader:
     def read_relation(self, tags: Tags, members: list[Member]) -> None:
         kind, ways = tags.get("type"), [ref for sort, ref, _ in members if sort == "w" and ref > 0]
         self._extract.regions.update(region_names(tags))
-        if tags.get("boundary") == "administrative":
+        if tags.get("place") in _ISLANDS and "name" in tags and ways:
+            self._borders.append((f"{tags['name']};{other_names(tags)}", ways))
+        if tags.get("boundary") == _LOW_EMISSION_ZONE:
+            self._zones.append(ways)
+        elif tags.get("boundary") == "administrative":
             if tags.get("admin_level") in _BORDER_LEVELS and "name" in tags and ways:
                 self._borders.append((f"{tags['name']};{other_names(tags)}", ways))
         elif kind == "multipolygon" and describe(tags):
@@ -63,6 +70,10 @@ class SiteReader:
                     self._complete(ref, site._replace(street=street))
 
     def read_way(self, way_id: int, tags: Tags, nodes: Callable[[], list[Node]]) -> None:
+        if way_id > 0 and tags.get("boundary") == _LOW_EMISSION_ZONE:
+            self._zones.append([way_id])
+        if way_id > 0 and tags.get("place") in _ISLANDS and "name" in tags:
+            self._borders.append((f"{tags['name']};{other_names(tags)}", [way_id]))
         if method := tags.get("addr:interpolation"):
             placed = list(filter(is_placed, nodes()))
             for node in placed:
@@ -84,6 +95,9 @@ class SiteReader:
 
     def finish(self) -> None:
         self._extract.sites += at_their_ways_in(self._large, self._ways_in)
+        for ways in self._zones:
+            found = (self._border_lines.get(way, []) for way in dict.fromkeys(ways))
+            self._extract.low_emission_zones.append([line for line in found if len(line) > 1])
         for names, ways in self._borders:
             lines = [self._border_lines.get(way) for way in dict.fromkeys(ways)]
             ends = Counter(line[at][0] for line in lines if line for at in (0, -1))
@@ -112,6 +126,9 @@ class SiteReader:
             self._extract.sites.append(site._replace(name="", kind=""))
         else:
             self._extract.sites.append(site)
+        self._extract.regions.update(
+            tags[key] for key in ("addr:state", "addr:province") if key in tags
+        )
         if site.postcode:
             self._extract.postcodes[site.postcode].extend(site[:2])
         return site

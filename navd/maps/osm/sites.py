@@ -8,7 +8,7 @@ import numpy as np
 
 from navd.core.places.index import POSTCODE, Site
 from navd.core.places.vocabulary import vocabulary
-from navd.maps.osm.access import Tags, listed
+from navd.maps.osm.access import Access, Tags, car_access, listed
 
 _KIND_KEYS = (
     *("place", "amenity", "shop", "tourism", "leisure", "aeroway", "railway", "historic"),
@@ -35,6 +35,8 @@ _OTHER_NAME_KEYS = (
 _IN_A_LANGUAGE = re.compile(r"(?:alt_|short_)?name:[a-z]{2,3}(?:[-_][A-Za-z]{2,8})?")
 _HIGHWAY_PLACES = {"pedestrian", "services", "rest_area", "motorway_junction"}
 _RAILWAY_PLACES = {"station", "halt"}
+_FOR_CARS = {"parking", "charging_station", "fuel", "car_wash"}
+_NOT_CARS = ("bicycle", "scooter", "motorcycle", "bus", "hgv", "boat")
 _TOO_WIDE = {"continent", "country", "state", "region", "province", "county", "sea", "ocean"}
 
 
@@ -59,12 +61,17 @@ def describe(tags: Tags) -> Description | None:
     listed_kinds = {"railway": _RAILWAY_PLACES, "highway": _HIGHWAY_PLACES}.get(key or "", {kind})
     if not kind or kind in _TOO_WIDE or kind not in listed_kinds:
         name = kind = ""
+    if kind in _FOR_CARS and not _serves_any_car(tags):
+        kind = f"restricted_{kind}"  # which is found by its name alone
     if not name and (
         kind not in vocabulary().sought_kinds or tags.get("access") in ("private", "no")
     ):
         kind = ""
     street = tags.get("addr:street") or tags.get("addr:place", "")
     number = tags.get("addr:housenumber", "")
+    if number and not street and "addr:block_number" in tags:  # as in Japan
+        street = tags.get("addr:quarter", "") + tags.get("addr:neighbourhood", "")
+        number = f"{tags['addr:block_number']}-{number}"
     postcode = tags.get("addr:postcode", "").partition(";")[0].strip().upper()
     if not (kind or number or postcode):
         return None
@@ -77,6 +84,15 @@ def describe(tags: Tags) -> Description | None:
         postcode,
         tags.get("addr:city", ""),
     )
+
+
+def _serves_any_car(tags: Tags) -> bool:
+    if (car_access(tags) or Access.PUBLIC) >= Access.PRIVATE:
+        return False
+    is_for_others = any(tags.get(user) in ("designated", "only") for user in _NOT_CARS)
+    is_for_cycles = tags.get("amenity") == "charging_station" and tags.get("bicycle") == "yes"
+    has_car_plug = any(key.startswith(("socket:type", "socket:chademo")) for key in tags)
+    return not (is_for_others or is_for_cycles) or has_car_plug or "motorcar" in tags
 
 
 def other_names(tags: Tags) -> str:

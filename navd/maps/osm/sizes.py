@@ -1,15 +1,22 @@
 """The limits that a way or a node puts on a vehicle's size."""
 
+import functools
+import math
 import re
 from collections import Counter
 from typing import NamedTuple
 
+from navd.core.roads.schedules import Schedule
 from navd.maps.osm.access import Tags, listed
 from navd.maps.osm.conditions import conditional_values
+from navd.maps.osm.limits import speed_kmh
+from navd.maps.osm.timed_rules import schedule_of, timed_values
 
 _NUMBER = r"(\d{1,6}(?:[.,]\d{1,4})?)"
 _MEASURE = re.compile(rf"{_NUMBER}\s*([a-z]*)\.?")
-_FEET = re.compile(rf"{_NUMBER}\s*(?:'|′|’|ft|feet)\s*(?:{_NUMBER}\s*(?:\"|''|″|”|in)?)?")
+_FEET = re.compile(
+    rf"{_NUMBER}\s*(?:'|′|’|ft\.?|feet)[-\s]*(?:{_NUMBER}\s*(?:\"|''|″|”|in\w*\.?)?)?"
+)
 _CM = {"": 100.0, "m": 100.0, "meters": 100.0, "metres": 100.0, "cm": 1.0}
 _KG = {"": 1000.0, "t": 1000.0, "tons": 1000.0, "kg": 1.0, "st": 907.2, "lt": 1016.0, "lbs": 0.4536}
 _WORDS = {"below_default": 300, "narrow": 220}  # cm, on the safe side of what they stand for
@@ -22,7 +29,8 @@ _MEASURES = {
     "weight": (("maxweight", "maxweightrating"), _KG, 1500),
 }
 SIZE_KEYS = ("maxheight", "maxwidth", "maxlength", "maxweight", "width")
-_OVER = re.compile(r"(height|width|length|weight)\w*\s*>=?\s*([\d.,]+\s*(?:kg|lbs|st|t|m)?)\b")
+_OVER = re.compile(r"(height|width|length|weight)\w*\s*>=?\s*(\d.*?)\s*(?:\band\b|;|$)")
+_HEAVY_KG = 3500  # above which a vehicle is an `hgv`
 _WIDER_THAN_ANY_CM = 400  # a road's own width above this limits nothing
 
 
@@ -69,6 +77,33 @@ def size_of(tags: Tags, direction: str, unread: Counter[str]) -> Size:
     if any("destination" in value or value == "none" for value in waived):
         through, limits["weight"] = through + limits["weight"], []
     return Size(*(min(amounts, default=0) for amounts in (*limits.values(), through)))
+
+
+def timed_sizes(
+    tags: Tags, direction: str, unread: Counter[str]
+) -> list[tuple[int, int, Schedule]]:
+    """Limits that hold only at some times: the number of the measure, the amount, and when."""
+    found = []
+    for measure, (keys, units, _) in enumerate(_MEASURES.values()):
+        names = (f"{key}{side}" for key in keys for side in {"", f":{direction}"})
+        read = functools.partial(_amount, units=units)
+        for when, amount in timed_values(tags, sorted(names), read, unread):
+            found += [(measure, amount, schedule_of([(when, True)]))] if amount else []
+    return found
+
+
+def heavy_limits(tags: Tags, direction: str) -> list[tuple[int, float]]:
+    """Speed limits in km/h, each after the kg above which it holds. Any hours are ignored."""
+    found = []
+    for side in ("", f":{direction}"):
+        if kmh := speed_kmh(tags.get(f"maxspeed:hgv{side}", "")):
+            found.append((_HEAVY_KG, kmh))
+        for key in (f"maxspeed{side}:conditional", f"maxspeed:hgv{side}:conditional"):
+            for value, condition in conditional_values(tags.get(key, "")):
+                for measure, text in _OVER.findall(condition.lower()):
+                    kg, kmh = _amount(text, _KG), speed_kmh(value)
+                    found += [(kg, kmh)] if measure == "weight" and kg and kmh else []
+    return [(kg, kmh) for kg, kmh in found if kmh < math.inf]
 
 
 def _amount(value: str, units: dict[str, float]) -> int | None:

@@ -37,6 +37,9 @@ def timed_access(
         if any(access_named(tags.get(name, "")) is not None for name in names):
             del timeline[first:]
         timeline += timed_values(tags, names, access_named, unread)
+    if "barrier" in tags:
+        locks = {"yes": Access.CLOSED, "no": Access.PUBLIC}
+        timeline += timed_values(tags, ["locked"], locks.get, unread)
     if "barrier" in tags and "opening_hours" in tags:
         opening = {"hours:conditional": f"yes @ {tags['opening_hours']}"}
         for hours, _ in timed_values(opening, ["hours"], access_named, unread):
@@ -63,6 +66,15 @@ def timed_limits(tags: Tags, direction: str, unread: Counter[str]) -> list[tuple
         (schedule_of([(when, True)]), kmh)
         for when, kmh in timed_values(tags, names, speed_kmh, unread)
     ]
+
+
+def toll_times(tags: Tags, direction: str, usual: bool, unread: Counter[str]) -> Schedule:
+    """When cars pay in one direction. `usual` is what the way's plain tags say."""
+    keys = "toll", "toll:motor_vehicle", "toll:motorcar"
+    stated = [tags[name] != "no" for key in keys if (name := f"{key}:{direction}") in tags]
+    names = [f"{key}{side}" for key in keys for side in ("", f":{direction}")]
+    timed = timed_values(tags, names, {"yes": True, "no": False}.get, unread)
+    return schedule_of([("", [usual, *stated][-1]), *timed])
 
 
 def timed_values(

@@ -22,8 +22,14 @@ from navd.maps.osm.access import (
 )
 from navd.maps.osm.limits import legal_limit_kmh, speed_kmh
 from navd.maps.osm.nodes import charges_cars, ford_marks
-from navd.maps.osm.sizes import SIZE_KEYS, Size, size_of
-from navd.maps.osm.timed_rules import Terms, against_the_flow, timed_access, timed_limits
+from navd.maps.osm.sizes import SIZE_KEYS, Size, heavy_limits, size_of, timed_sizes
+from navd.maps.osm.timed_rules import (
+    Terms,
+    against_the_flow,
+    timed_access,
+    timed_limits,
+    toll_times,
+)
 
 _KINDS = {kind.name.lower(): kind for kind in Kind if kind != Kind.FERRY}
 _KINDS |= dict.fromkeys(("road", "ford"), Kind.UNCLASSIFIED)
@@ -75,7 +81,14 @@ class Meaning(NamedTuple):
     terms: tuple[Terms, ...]
     sizes: tuple[Size, ...]
     timed_limits: tuple[tuple[int, Schedule, int], ...]  # backward, when, and as in a style
+    timed_rules: tuple[tuple[int, int, int, Schedule], ...]  # backward, subject, amount and when
+    heavy_limits: tuple[tuple[int, int, int], ...]  # backward, above so many kg, and the limit
     unread: int  # how many of its rules could not be read
+
+    @property
+    def is_unusual(self) -> bool:
+        rules = self.marks, self.timed_limits, self.timed_rules, self.heavy_limits
+        return any(rules) or any(map(any, self.sizes + self.terms))
 
 
 class UnusableWayError(Exception):
@@ -118,8 +131,27 @@ def _meaning_of(pairs: tuple[tuple[str, str], ...]) -> Meaning | None:
         for backward, name in enumerate(DIRECTIONS)
         for when, kmh in timed_limits(tags, name, unread)
     )
+    sides = [(at, name) for at, name in enumerate(DIRECTIONS) if flags & model.FORWARD << at]
+    tolls = {at: toll_times(tags, name, bool(charges_cars(tags)), unread) for at, name in sides}
+    rules = [(at, *rule) for at, name in sides for rule in timed_sizes(tags, name, unread)]
+    if set(tolls.values()) == {ALWAYS}:
+        flags |= model.TOLL
+    else:
+        rules += [(at, model.TIMED_TOLL, 1, when) for at, when in tolls.items() if when]
+    heavy = [
+        (at, kg, _stored_limit(kmh)) for at, name in sides for kg, kmh in heavy_limits(tags, name)
+    ]
     style = Style(kind, flags, forward, backward, _stored_limit(_top_speed_kmh(tags)))
-    return Meaning(style, ford_marks(tags), tuple(terms), sizes, limits, len(unread))
+    return Meaning(
+        style,
+        ford_marks(tags),
+        tuple(terms),
+        sizes,
+        limits,
+        tuple(rules),
+        tuple(heavy),
+        len(unread),
+    )
 
 
 def _why_unusable(tags: Tags, sizes: tuple[Size, ...]) -> str:
@@ -203,7 +235,6 @@ def _descriptive_flags(tags: Tags, kind: Kind, highway: str) -> int:
         model.ROUNDABOUT: is_roundabout(tags),
         model.TUNNEL: tags.get("tunnel", "no") not in ("no", "building_passage"),
         model.BRIDGE: tags.get("bridge", "no") != "no",
-        model.TOLL: bool(charges_cars(tags)),
         model.UNPAVED: not _UNPAVED.keys().isdisjoint(surfaces) if surfaces else is_bare,
         model.MOTORWAY: kind == Kind.MOTORWAY,
         model.FERRY: kind == Kind.FERRY,

@@ -5,8 +5,9 @@ from typing import Any
 
 import msgspec
 
+from navd.core.guidance.maneuver_kinds import MODIFIERS, STRAIGHT
 from navd.core.guidance.phrasing import Phrasebook, capitalised
-from navd.protocol import Step
+from navd.protocol import Lane, Step
 
 Json = dict[str, Any]
 _AHEAD = ((60.0, 1200.0), (24.0, 250.0))  # seconds and least metres, for each early prompt
@@ -47,16 +48,25 @@ def _banner(steps: list[Step], at: int, book: Phrasebook, is_last_leg: bool) -> 
     primary = _content(text) | {"type": maneuver.type, "driving_side": step.driving_side}
     if maneuver.modifier:
         primary["modifier"] = maneuver.modifier
+    if maneuver.degrees is not None:
+        primary["degrees"] = maneuver.degrees
     banner = {"distanceAlongGeometry": step.distance, "primary": primary}
     if road and coming.destinations not in ("", road):
         banner["secondary"] = _content(coming.destinations)
     if lanes:
-        marks = [
-            {"type": "lane", "text": "", "directions": lane.indications, "active": lane.valid}
-            for lane in lanes
-        ]
-        banner["sub"] = {"text": "", "components": marks}
+        banner["sub"] = {"text": "", "components": [_lane(one, maneuver.modifier) for one in lanes]}
     return banner
+
+
+def _lane(lane: Lane, modifier: str | None) -> Json:
+    """One that will do also names the arrow that is nearest to the manoeuvre."""
+
+    def order(arrow: str | None) -> int:
+        return MODIFIERS.index(arrow) if arrow in MODIFIERS else STRAIGHT
+
+    mark = {"type": "lane", "text": "", "directions": lane.indications, "active": lane.valid}
+    nearest = min(lane.indications, key=lambda arrow: abs(order(arrow) - order(modifier)))
+    return mark | ({"active_direction": nearest} if lane.valid else {})
 
 
 def _content(text: str) -> Json:

@@ -46,6 +46,8 @@ def osrm_route(route: Json, terms: Terms) -> Json:
         for step in leg["steps"]:
             step["geometry"] = _geometry(step["geometry"]["coordinates"], request)
         if request["annotations"]:
+            if "closure" in request["annotations"]:
+                leg["closures"] = _closures(leg["annotation"]["congestion"])
             leg["annotation"] = _annotation(leg["annotation"], terms)
     reply = {key: route[key] for key in (*_TOTALS, "weight_name")} | {"legs": legs}
     line = route["geometry"]["coordinates"]
@@ -95,7 +97,13 @@ def _annotation(figures: Json, terms: Terms) -> Json:
     names = terms.request["annotations"]
     if terms.request["banner_instructions"] and "datasources" in names:  # `true`, to a navigator
         names += ("congestion", "maxspeed")
-    return {name: columns[name] for name in names}
+    return {name: columns[name] for name in names if name != "closure"}
+
+
+def _closures(levels: list[str]) -> list[Json]:
+    is_closed = np.array([False, *(level == "closed" for level in levels), False])
+    spans = np.flatnonzero(np.diff(is_closed)).reshape(-1, 2).tolist()
+    return [{"geometry_index_start": start, "geometry_index_end": end} for start, end in spans]
 
 
 def _maxspeed(mps: float | None, has_mph: bool) -> Json:

@@ -10,14 +10,27 @@ from navd.screen.daemon_link import RefusalError
 from navd.support.polyline import decode_lines
 
 USUAL_ANNOTATIONS = ("duration", "distance", "speed", "weight", "nodes", "datasources")
-_ANNOTATIONS = (*USUAL_ANNOTATIONS, "congestion", "congestion_numeric", "maxspeed")
+_ANNOTATIONS = (*USUAL_ANNOTATIONS, "congestion", "congestion_numeric", "maxspeed", "closure")
+# OSRM's and Mapbox's. A POST has no coordinates in its path.
 _PATH = re.compile(
-    r"/(\w+)/v(\d+)/[\w.-]+(?:/driving(?:-traffic)?)?/(.+?)(?:\.json)?", re.ASCII | re.DOTALL
+    r"/(\w+)/v(\d+)/[\w.-]+(?:/driving(?:-traffic)?)?(?:/(.*?))?(?:\.json)?", re.ASCII | re.DOTALL
 )
 _PAIR = re.compile(r"([-+]?\d*\.?\d+(?:[eE]-?\d)?),([-+]?\d*\.?\d+(?:[eE]-?\d)?)", re.ASCII)
 _POLYLINE = re.compile(r"polyline(6?)\((.*)\)", re.DOTALL)
 _MOST_NEAREST = 100
-_AVOIDABLE = ("toll", "motorway", "ferry", "unpaved")
+_POINT = re.compile(r"point\((\S+) (\S+)\)")
+_POINT_DEGREES = 1e-4  # half the side of the square that an excluded point stands for
+_EXCLUDED = {  # with navd's word for each
+    **{word: word for word in ("toll", "motorway", "ferry", "unpaved", "low_emission_zone")},
+    **{"cash_only_tolls": "toll", "border": "border", "country_border": "border"},
+}
+# Mapbox's clients send these, and a route is sound without them.
+_IDLE_OPTIONS = (
+    *("access_token", "sku", "metadata", "enable_refresh", "notifications", "compute_toll_cost"),
+    *("layers", "waypoint_targets", "avoid_maneuver_radius", "include", "alley_bias"),
+    *("snapping_include_closures", "snapping_include_static_closures"),
+    *("walking_speed", "walkway_bias"),
+)
 
 
 @dataclass
@@ -31,6 +44,28 @@ class Request:
 
     def of_place(self, name: str, at: int) -> Any:
         return self[name][at] if self[name] else None
+
+    def road_options(self) -> dict[str, Any]:
+        """The socket's parameters that say which roads will do, and when."""
+        tonnes = self["max_weight"]
+        size = {"height": self["max_height"], "width": self["max_width"]}
+        return {
+            "avoid": [_EXCLUDED[word] for word in self["exclude"] if word in _EXCLUDED],
+            "avoid_areas": [area for word in self["exclude"] if (area := _square_at(word))],
+            "vehicle": size | {"weight_kg": tonnes and 1000 * tonnes},
+            "depart_at": self["depart_at"],
+        }
+
+
+def _square_at(word: str) -> dict[str, Any] | None:
+    if not (point := _POINT.fullmatch(word)) or not _PAIR.fullmatch(f"{point[1]},{point[2]}"):
+        return None
+    corners = (-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1)
+    ring = [
+        (float(point[1]) + x * _POINT_DEGREES, float(point[2]) + y * _POINT_DEGREES)
+        for x, y in corners
+    ]
+    return {"type": "Polygon", "coordinates": [ring]}
 
 
 def _one_of(*words: str) -> Callable[[str], str]:
@@ -51,8 +86,8 @@ def _count(text: str) -> int:
     return int(text)
 
 
-def _bearing(text: str) -> tuple[int, int]:
-    value, spread = map(int, text.split(","))
+def _bearing(text: str) -> tuple[float, float]:
+    value, spread = map(float, text.split(","))
     return value, spread
 
 
@@ -72,7 +107,10 @@ _OPTIONS: dict[str, tuple[Callable[[str], Any], Any, str | None]] = {
     "skip_waypoints": (_flag, False, None),
     "snapping": (_one_of("default", "any"), "default", None),
     "exclude": (lambda text: text.split(","), [], None),
-    "access_token": (str, "", None),  # clients that were made for Mapbox send one
+    **dict.fromkeys(_IDLE_OPTIONS, (str, "", None)),
+    **dict.fromkeys(("max_height", "max_width", "max_weight"), (float, None, None)),
+    "waypoint_names": (_each(str), [], "route"),
+    "waypoints_per_route": (_flag, False, "route"),
     "number": (_count, 1, "nearest"),
     "alternatives": (
         lambda text: _count(text) if text.isdecimal() else int(_flag(text)),
@@ -88,7 +126,7 @@ _OPTIONS: dict[str, tuple[Callable[[str], Any], Any, str | None]] = {
     "banner_instructions": (_flag, False, "route"),
     "voice_instructions": (_flag, False, "route"),
     "roundabout_exits": (_flag, False, "route"),
-    "voice_units": (_one_of("metric", "imperial"), None, "route"),
+    "voice_units": (_one_of("metric", "imperial", "british_imperial"), None, "route"),
     "language": (str, None, "route"),
     "depart_at": (str, None, "route"),
 }
@@ -97,12 +135,18 @@ _OPTIONS: dict[str, tuple[Callable[[str], Any], Any, str | None]] = {
 def read_request(path: str, query: Iterable[tuple[str, str]]) -> Request:
     if not (parts := _PATH.fullmatch(path)):
         raise RefusalError("InvalidUrl", "Write the URL as /route/v1/driving/LON,LAT;LON,LAT.")
-    if parts[1] not in ("route", "nearest"):
+    service, version = (
+        ("route", "1") if parts.group(1, 2) == ("directions", "5") else parts.group(1, 2)
+    )
+    if service not in ("route", "nearest"):
         raise RefusalError("InvalidService", "navd has only the services route and nearest.")
-    if parts[2] != "1":
+    if version != "1":
         raise RefusalError("InvalidVersion", "navd has only version 1 of each service.")
-    request = Request(parts[1], _places(parts[3]))
-    for name, text in (pair for pair in query if any(pair)):
+    given = {name: text for name, text in query if name or text}
+    if not (coordinates := parts[3] or given.pop("coordinates", "")):
+        raise RefusalError("InvalidUrl", "Write the URL as /route/v1/driving/LON,LAT;LON,LAT.")
+    request = Request(service, _places(coordinates))
+    for name, text in given.items():
         if name not in _OPTIONS or _OPTIONS[name][2] not in (None, request.service):
             raise RefusalError("InvalidQuery", f"The service has no option {name[:40]!r}.")
         try:
@@ -160,8 +204,13 @@ def _check(request: Request) -> None:
         ),
         (
             "InvalidValue",
-            not set(request["exclude"]) <= set(_AVOIDABLE),
-            f"Only {', '.join(_AVOIDABLE)} can be excluded.",
+            not all(word in _EXCLUDED or _square_at(word) for word in request["exclude"]),
+            f"Only {', '.join(_EXCLUDED)} and point(LON LAT) can be excluded.",
+        ),
+        (
+            "InvalidOptions",
+            len(request["waypoint_names"]) not in (0, len(kept) or count),
+            "Give one of waypoint_names for each waypoint.",
         ),
         (
             "InvalidValue",

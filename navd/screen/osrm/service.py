@@ -4,6 +4,7 @@ import functools
 import re
 from collections.abc import Awaitable, Callable
 from typing import Any
+from urllib.parse import parse_qsl
 
 import msgspec
 from aiohttp import web
@@ -26,11 +27,14 @@ class OsrmService:
         self._link, self._own_language = link, language
 
     async def answer(self, asked: web.Request) -> web.Response:
-        request = read_request(asked.path, asked.query.items())
+        form = parse_qsl((await asked.read()).decode(errors="replace"), keep_blank_values=True)
+        request = read_request(asked.path, [*asked.query.items(), *form])
         reply = await (self._route if request.service == "route" else self._nearest)(request)
         for point in reply["waypoints"] if request["generate_hints"] else ():
             point["hint"] = ""  # snapping is too quick to need one
-        if request["skip_waypoints"]:
+        for route in reply["routes"] if request["waypoints_per_route"] else ():
+            route["waypoints"] = reply["waypoints"]
+        if request["skip_waypoints"] or request["waypoints_per_route"]:
             del reply["waypoints"]
         body = msgspec.json.encode({"code": "Ok", **reply})
         return web.Response(body=body, content_type="application/json", charset="utf-8")
@@ -48,8 +52,7 @@ class OsrmService:
             **{"from": places[0], "via": places[1:-1], "to": places[-1]},
             geometries="geojson",
             alternatives=request["alternatives"] + (request["alternatives"] == 1),
-            avoid=request["exclude"],
-            depart_at=request["depart_at"],
+            **request.road_options(),
             annotations=bool(request["annotations"]),
             continue_straight=request["continue_straight"],
             strict_headings=True,
@@ -57,11 +60,14 @@ class OsrmService:
         routes = [route for route in found["routes"] if not route["unavoided"]]
         if not routes:
             raise RefusalError("NoRoute", "Every route uses a road that is excluded.")
-        book = Phrasebook(await self._language(request), units != "imperial", info.get("country"))
+        country = "GB" if units == "british_imperial" else info.get("country")
+        book = Phrasebook(await self._language(request), units == "metric", country)
         terms = Terms(
             request, book, info.get("units") == "imperial", found["traffic"] != "free_flow"
         )
         kept = request["waypoints"] or range(len(places))
+        for at, name in zip(kept, request["waypoint_names"], strict=False):
+            found["waypoints"][at]["name"] = name or found["waypoints"][at]["name"]
         return {
             "routes": [osrm_route(one, terms) for one in routes[: 1 + request["alternatives"]]],
             "waypoints": [found["waypoints"][at] for at in kept],
@@ -108,9 +114,9 @@ class OsrmService:
     async def _language(self, request: Request) -> Language:
         if (code := request["language"]) is None:
             return await self._own_language()
-        if not re.fullmatch(r"[A-Za-z]{2,3}(?:[-_]\w{2,8})?", code):  # never a file's path
+        if not re.fullmatch(r"[A-Za-z]{2,3}(?:[-_]\w{2,8}){0,3}", code):  # never a file's path
             raise RefusalError("InvalidValue", "`language` is a code such as de or pt-PT.")
         try:
             return _built_in_language(code)
-        except NavdError as error:
-            raise RefusalError("InvalidValue", f"navd has no language {code}.") from error
+        except NavdError:  # a phone sends its own, and Mapbox then speaks English
+            return _built_in_language("en")

@@ -133,7 +133,7 @@ export function showChoices(routes, chosen, words, onChoose) {
   const rows = routes.map((route, at) => {
     const delay = route.jams.reduce((sum, jam) => sum + jam.delay, 0);
     const kinds = new Set(route.incidents.filter(isSigned).map(({ closed, kind }) => (closed ? "closure" : kind)));
-    const news = [...kinds].map((kind) => words.say(`incident_${kind}`));
+    const news = [...route.uses.map((name) => `uses_${name}`), ...[...kinds].map((kind) => `incident_${kind}`)].map((key) => words.say(key));
     const detail = [delay > 60 && words.say("in_traffic", { duration: words.duration(delay) }), ...news, route.legs[0].summary]
       .filter(Boolean)
       .join(" · ");
