@@ -10,6 +10,7 @@ from typing import Annotated, Any, TypeVar
 import msgspec
 from msgspec import Meta, Struct, field
 
+from navd.core.guidance.language_files import language_for
 from navd.core.settings import (
     MOST_WITNESSES,
     Alerts,
@@ -17,9 +18,8 @@ from navd.core.settings import (
     Congestion,
     Language,
     Settings,
-    Units,
 )
-from navd.protocol import Prompts, Vehicle
+from navd.protocol import Avoid, Prompts, Units, Vehicle
 from navd.support.errors import NavdError
 from navd.support.schema_errors import explain
 from navd.support.storage import user_folder
@@ -29,11 +29,11 @@ T = TypeVar("T")
 SYSTEM_CONFIG = Path("/etc/navd/navd.toml")
 SYSTEM_SOCKET = Path("/run/navd/navd.sock")
 TOKEN_VARIABLE = "NAVD_TRAFFIC_TOKEN"
-_LANGUAGES = Path(__file__).parent / "core" / "guidance" / "languages"
+
 _LATER_PHRASES = {
     *("fork_middle", "change_ferry", "destination_ahead_side", "stop_ahead_side", "new_route"),
     *("private_road", "speeding", "camera", "closure_until", "section_start", "section_end"),
-    *("limit_mph", "limit_kmh"),
+    *("limit_mph", "limit_kmh", "next_stop"),
 }
 
 
@@ -72,12 +72,14 @@ class Config(_Table, frozen=True):
     state_dir: Path | None = None
     gps: str = "auto"
     baud: Annotated[int, Meta(ge=300, le=4_000_000)] | None = None
+    obd: str | None = None
     traffic: str | None = None
     share_speeds: bool = False
     learning: bool = True
     language: str = "en"
     units: Units | None = None
     prompts: Prompts = "full"
+    avoid: Avoid = ()
     class_speeds_kmh: ClassSpeeds | None = None
     congestion: Congestion = field(default_factory=Congestion)
     vehicle: Vehicle = field(default_factory=Vehicle)
@@ -98,6 +100,7 @@ class Config(_Table, frozen=True):
             self.vehicle,
             self.alerts,
             self.prompts,
+            self.avoid,
         )
 
     @property
@@ -148,17 +151,13 @@ def usual_socket() -> Path:
 
 
 def load_language(name: str) -> Language:
-    english = _read_toml(_LANGUAGES / "en.toml", Language)
-    if name.lower().endswith(".toml"):
-        path = Path(name)
-    else:
-        known = sorted(file.stem for file in _LANGUAGES.glob("*.toml"))
-        code = re.split("[-_]", name.lower())[0]
-        if code not in known:
-            raise NavdError(
-                f"There is no language {name!r}; use {', '.join(known)} or a .toml file's path."
-            )
-        path = _LANGUAGES / f"{code}.toml"
+    """A code, or the path of a user's own file."""
+    if not name.lower().endswith(".toml"):
+        try:
+            return language_for(name)
+        except NavdError as error:
+            raise NavdError(f"{str(error).removesuffix('.')} or a .toml file's path.") from error
+    path, english = Path(name), language_for("en")
     language = _read_toml(path, Language)
     language = msgspec.structs.replace(language, screen=english.screen | language.screen)
     for table in ("directions", "phrases", "screen"):

@@ -10,6 +10,7 @@ from msgspec import Meta, Struct
 
 PROTOCOL = 1
 MOST_STOPS = 25
+MOST_MATRIX_PLACES = 100  # on each side
 
 Algorithm = Literal["layered", "rna", "astar", "dijkstra"]
 Prompts = Literal["full", "brief"]
@@ -18,7 +19,12 @@ Avoidable = Literal[
     "toll", "motorway", "ferry", "unpaved", "border", "low_emission_zone",
     "tolls", "motorways", "ferries", "borders",
 ]  # fmt: skip
-Topic = Literal["position", "trip", "progress", "prompt", "traffic", "gps", "alert", "voice"]
+Topic = Literal[
+    "position", "trip", "progress", "prompt", "traffic", "gps", "alert", "voice", "horizon",
+    "settings",
+]  # fmt: skip
+Units = Literal["metric", "imperial"]
+SensorState = Literal["off", "silent", "good", "stuck", "late", "wrong"]
 Match = Literal["exact", "doubtful", "poor"]
 Precision = Literal["place", "house", "interpolated", "street", "town"]
 TrafficMode = Literal["live", "historical", "free_flow"]
@@ -29,6 +35,8 @@ Longitude = Annotated[float, Meta(ge=-180, le=180)]
 PlaceText = Annotated[str, Meta(max_length=4000)]  # only a link may be longer than other text
 Metres = Annotated[float, Meta(gt=0, le=60)]
 Text = Annotated[str, Meta(max_length=200)]
+Avoid = Annotated[tuple[Avoidable, ...], Meta(max_length=16)]
+LanguageCode = Annotated[str, Meta(pattern=r"^[A-Za-z]{2,3}([-_]\w{2,8}){0,3}$")]
 
 
 # Parameters
@@ -47,6 +55,14 @@ class Place(Struct, frozen=True, omit_defaults=True):
     name: str | None = None
     door: tuple[Longitude, Latitude] | None = None  # where a car should stop for it
     warning: str | None = None
+    address: str | None = None
+    id: Text | None = None
+    wait: Annotated[float, Meta(ge=0, le=86_400)] = 0.0
+    silent: bool = False
+    kerb_side: bool = False
+
+
+Stops = Annotated[tuple[Place | PlaceText, ...], Meta(max_length=MOST_STOPS)]
 
 
 class Vehicle(Params, frozen=True):
@@ -82,11 +98,11 @@ class Area(Struct, frozen=True):
 
 
 class RouteParams(Params, frozen=True, rename={"origin": "from"}):
-    to: Place | PlaceText
+    to: Place | PlaceText | None = None
     origin: Place | PlaceText | None = None
-    via: Annotated[tuple[Place | PlaceText, ...], Meta(max_length=MOST_STOPS)] = ()
+    via: Stops = ()
     depart_at: Text | None = None
-    avoid: Annotated[tuple[Avoidable, ...], Meta(max_length=16)] = ()
+    avoid: Avoid | None = None
     alternatives: Annotated[int, Meta(ge=0, le=3)] | bool = 0
     geometries: Literal["polyline6", "polyline", "geojson"] = "polyline6"
     algorithm: Algorithm = "layered"
@@ -95,6 +111,52 @@ class RouteParams(Params, frozen=True, rename={"origin": "from"}):
     continue_straight: bool = False
     strict_headings: bool = False
     avoid_areas: Annotated[tuple[Area, ...], Meta(max_length=MOST_AREAS)] = ()
+    arrive_by: Text | None = None
+    optimize: bool = False
+    track: str | None = None
+    prefer: str | None = None
+    instructions: bool = False
+    language: LanguageCode | None = None
+    units: Units | None = None
+    prompts: Prompts | None = None
+
+    def __post_init__(self) -> None:
+        if self.to is None and self.track is None:
+            raise ValueError("no `to`; add it")
+        clashes = ("track", "to"), ("track", "via"), ("track", "prefer"), ("arrive_by", "depart_at")
+        for one, other in clashes:
+            if getattr(self, one) is not None and getattr(self, other):
+                raise ValueError(f"both `{one}` and `{other}`; leave one out")
+        if self.track is not None and (self.optimize or self.alternatives):
+            raise ValueError(
+                "a `track`, which is one way only; leave out `optimize` and `alternatives`"
+            )
+
+
+class MatrixParams(Params, frozen=True):
+    sources: Annotated[
+        tuple[Place | PlaceText, ...], Meta(min_length=1, max_length=MOST_MATRIX_PLACES)
+    ]
+    destinations: Annotated[
+        tuple[Place | PlaceText, ...], Meta(min_length=1, max_length=MOST_MATRIX_PLACES)
+    ]
+    depart_at: Text | None = None
+    avoid: Avoid | None = None
+    vehicle: Vehicle | None = None
+    avoid_areas: Annotated[tuple[Area, ...], Meta(max_length=MOST_AREAS)] = ()
+
+
+class SetStopsParams(Params, frozen=True):
+    via: Stops
+    optimize: bool = False
+
+
+class SettingsParams(Params, frozen=True):
+    avoid: Avoid | None = None
+    vehicle: Vehicle | None = None
+    units: Literal["metric", "imperial", "auto"] | None = None
+    language: LanguageCode | None = None
+    prompts: Prompts | None = None
 
 
 class SubscribeParams(Params, frozen=True):
@@ -140,6 +202,12 @@ class NearestParams(Params, frozen=True):
     place: Place
     limit: Annotated[int, Meta(ge=1, le=100)] = 1
     spread: Annotated[float, Meta(ge=0, le=180)] = 90.0  # degrees on each side of a heading
+
+
+class VehicleReportParams(Params, frozen=True):
+    # Wide enough for a speed in the wrong unit, which the core then notices.
+    speed: Annotated[float, Meta(ge=-1000, le=1000)]
+    yaw_rate: Annotated[float, Meta(ge=-10_000, le=10_000)] | None = None
 
 
 class MuteParams(Params, frozen=True):
@@ -192,6 +260,7 @@ class Step(Struct, omit_defaults=True, gc=False):
     exits: str = ""
     rotary_name: str = ""
     major: bool = False
+    instruction: str = ""
 
 
 class Annotation(Struct, gc=False):
@@ -264,6 +333,16 @@ class RouteResponse(Struct):
     traffic: TrafficMode
     warnings: list[str]
     units: str | None = None  # of the signs where it starts
+    depart_at: str | None = None
+    order: list[int] | None = None
+
+
+class Matrix(Struct):
+    durations: list[list[float | None]]
+    distances: list[list[float | None]]
+    sources: list[Waypoint]
+    destinations: list[Waypoint]
+    traffic: TrafficMode
 
 
 # Notifications
@@ -296,6 +375,13 @@ class LimitChange(Struct, gc=False):
     speed_limit: float | None
 
 
+class StopAhead(Struct, gc=False):
+    id: str | None
+    name: str | None
+    distance_remaining: float
+    arrival_time: str
+
+
 class Progress(Struct):
     maneuver: Maneuver
     distance_to_maneuver: float
@@ -314,6 +400,7 @@ class Progress(Struct):
     problem: str | None
     ref: str = ""
     incidents: list[Incident] = []
+    stops: list[StopAhead] = []
 
 
 class Trip(Struct):
@@ -326,6 +413,7 @@ class Trip(Struct):
     progress: Progress | None
     problem: str | None
     warnings: list[str] = []
+    passed: list[Place] = []
 
 
 class TripEvent(Struct):
@@ -336,6 +424,8 @@ class TripEvent(Struct):
     reason: str | None = None
     saving: float | None = None
     warnings: list[str] = []
+    stop: Place | None = None
+    passed: list[Place] = []
 
 
 class Prompt(Struct):
@@ -344,12 +434,41 @@ class Prompt(Struct):
 
 
 class Alert(Struct):
-    kind: Literal["speeding", "camera"]
+    kind: Literal["speeding", "camera", "incident"]
     text: str
     language: str
     speed_limit: float | None
     distance: float | None = None
     section: Literal["start", "end"] | None = None  # of a check of average speed
+
+
+class Ahead(Struct, omit_defaults=True, gc=False):
+    kind: Literal["speed_limit", "curve", "tunnel", "camera", "incident"]
+    start: float  # metres along the horizon
+    length: float | None = None
+    speed_limit: float | None = None
+    angle: int | None = None  # of a curve, clockwise
+    radius: int | None = None
+    section: Literal["start", "end"] | None = None
+    incident: str | None = None  # its kind
+    closed: bool | None = None
+    text: str | None = None
+    until: str | None = None
+
+
+class Horizon(Struct):
+    geometry: str
+    length: float
+    on_route: bool
+    ahead: list[Ahead]
+
+
+class Settings(Struct, frozen=True):
+    avoid: tuple[str, ...]
+    vehicle: Vehicle
+    units: Units
+    language: str
+    prompts: Prompts
 
 
 class Voice(Struct, frozen=True):
@@ -391,7 +510,9 @@ class Gps(Struct, frozen=True):
     rejected: dict[str, int] = {}
 
 
-Message = Position | TripEvent | Progress | Prompt | Traffic | Gps | Alert | Voice
+Message = (
+    Position | TripEvent | Progress | Prompt | Traffic | Gps | Alert | Voice | Horizon | Settings
+)
 TOPICS: dict[type[Message], Topic] = {
     Position: "position",
     TripEvent: "trip",
@@ -401,11 +522,29 @@ TOPICS: dict[type[Message], Topic] = {
     Gps: "gps",
     Alert: "alert",
     Voice: "voice",
+    Horizon: "horizon",
+    Settings: "settings",
 }
-NAMED_TOPICS = ("alert", "voice")  # sent only to a connection that names them
+NAMED_TOPICS = (
+    "alert",
+    "voice",
+    "horizon",
+    "settings",
+)  # sent only to a connection that names them
 
 
 # Other results
+
+
+class Sensors(Struct, frozen=True):
+    speedometer: SensorState = "off"
+    gyro: SensorState = "off"
+    speed: float | None = None  # as reported
+    yaw_rate: float | None = None
+    scale: float = 1.0
+    bias: float = 0.0
+    adapter: str | None = None
+    problem: str | None = None  # the adapter's
 
 
 class Status(Struct):
@@ -421,6 +560,7 @@ class Status(Struct):
     problems: list[str]
     locale: dict[str, Any] | None = None
     waits_for_map: bool = False
+    sensors: Sensors = Sensors()
 
 
 class Subscription(Struct):
@@ -495,7 +635,7 @@ class Roads(Struct):
 
 TRIP_COMMANDS = (
     *("trip.start", "trip.stop", "trip.add_stop", "trip.skip_stop", "trip.choose", "trip.blocked"),
-    "trip.undo",
+    *("trip.undo", "trip.set_stops"),
 )
 PLACE_COMMANDS = ("places.save", "places.remove", "places.erase")
 
@@ -503,6 +643,9 @@ PLACE_COMMANDS = ("places.save", "places.remove", "places.erase")
 METHODS: dict[str, tuple[type[Params], Any]] = {
     "status": (Params, Status),
     "route": (RouteParams, RouteResponse),
+    "matrix": (MatrixParams, Matrix),
+    "settings.get": (Params, Settings),
+    "settings.set": (SettingsParams, Settings),
     "subscribe": (SubscribeParams, Subscription),
     "search": (SearchParams, SearchResults),
     "trip.start": (RouteParams, Trip),
@@ -510,6 +653,7 @@ METHODS: dict[str, tuple[type[Params], Any]] = {
     "trip.stop": (Params, None),
     "trip.add_stop": (AddStopParams, Trip),
     "trip.skip_stop": (Params, Trip),
+    "trip.set_stops": (SetStopsParams, Trip),
     "trip.choose": (ChooseParams, Trip),
     "trip.blocked": (Params, Trip),
     "trip.undo": (Params, Trip),
@@ -519,6 +663,7 @@ METHODS: dict[str, tuple[type[Params], Any]] = {
     "places.erase": (EraseParams, SavedPlaces),
     "map.roads": (RoadsParams, Roads),
     "map.nearest": (NearestParams, NearRoads),
+    "vehicle.report": (VehicleReportParams, None),
     "voice.mute": (MuteParams, Voice),
     "language.get": (Params, dict[str, Any]),
     "map.reload": (Params, Status),

@@ -43,6 +43,7 @@ def _command(
         "--socket": {"type": Path, "metavar": "PATH", "help": "the daemon's socket"},
         "--state-dir": {"type": Path, "metavar": "DIR", "help": "where state is kept"},
         "--gps": {"metavar": "SOURCE", "help": "auto, none, a serial device or gpsd://HOST:PORT"},
+        "--obd": {"metavar": "DEVICE", "help": "an ELM327 adapter, for the car's own speed"},
         "--traffic": {"metavar": "URL", "help": "the traffic server"},
         "--language": {
             "help": "of instructions: en, de, es, fr, it, pt, ru, zh, or a language file"
@@ -58,7 +59,7 @@ def _command(
             "action": "append",
             "default": [],
             "metavar": "KINDS",
-            "help": "toll, motorway, ferry, unpaved, border, low_emission_zone",
+            "help": "toll, motorway, ferry, unpaved, border, low_emission_zone, or nothing",
         },
         **{
             flag: {"type": float, "metavar": unit, "help": "of the vehicle"}
@@ -68,6 +69,9 @@ def _command(
             "metavar": "TIME",
             "help": "08:15, or ISO 8601; with no offset, local time at the start",
         },
+        "--arrive-by": {"metavar": "TIME", "help": "in place of --depart-at"},
+        "--optimize": {"action": "store_true", "help": "visit the stops in the best order"},
+        "--track": {"metavar": "FILE", "help": "follow a track: GPX, or any log that replays"},
         "--alternatives": {
             "action": "store_const",
             "const": 3,
@@ -99,7 +103,7 @@ def _add_daemons(commands: Any) -> None:
     )
     demo.add_argument("--screen", action="store_true", help="show it in a browser too")
     demo.add_argument("--speed", type=_number(0.1), metavar="X", help="times real time")
-    daemon_flags = ("--config", "--map", "--socket", "--state-dir", "--gps", "--traffic")
+    daemon_flags = ("--config", "--map", "--socket", "--state-dir", "--gps", "--obd", "--traffic")
     serve = _command(
         commands, "serve", "servers.serve", "run the daemon", *daemon_flags, "--language"
     )
@@ -218,7 +222,15 @@ def _add_maps(commands: Any) -> None:
 
 def _add_clients(commands: Any) -> None:
     asking = ("--config", "--map", "--socket", "--json")
-    wishes = ("--via", "--avoid", "--depart-at", "--alternatives", "--language", *_SIZES)
+    wishes: tuple[str, ...] = (
+        "--via",
+        "--avoid",
+        "--depart-at",
+        "--alternatives",
+        "--language",
+        *_SIZES,
+    )
+    wishes += ("--arrive-by", "--optimize", "--track")
     route = _command(
         commands,
         "route",
@@ -227,8 +239,9 @@ def _add_clients(commands: Any) -> None:
         *asking,
         *wishes,
     )
-    route.add_argument("origin", metavar="FROM", help=f"{_PLACE}, or `car`")
-    route.add_argument("to", metavar="TO", help=_PLACE)
+    # With --track they may be left out. `nargs="?"` would forbid a flag between the two.
+    route.add_argument("origin", metavar="FROM", help=f"{_PLACE}, or `car`").required = False
+    route.add_argument("to", metavar="TO", help=_PLACE).required = False
     route.add_argument(
         "--heading", type=float, metavar="DEGREES", help="the way the car faces, if FROM is LAT,LON"
     )
@@ -299,10 +312,17 @@ def _add_clients(commands: Any) -> None:
 def _add_trips(commands: Any) -> None:
     shared = ("--config", "--socket", "--json", "--via", "--avoid", "--alternatives", *_SIZES)
     trip = _command(
-        commands, "trip", "trips.trip", "start, show or change the daemon's trip", *shared
+        commands,
+        "trip",
+        "trips.trip",
+        "start, show or change the daemon's trip",
+        *shared,
+        "--optimize",
+        "--track",
     )
     actions = (
-        "[start] PLACE, show (the default), follow, stop, add PLACE, skip, choose N, blocked, undo"
+        "[start] PLACE, show (the default), follow, stop, add PLACE, skip, choose N, blocked, undo,"
+        " or stops (which become those of --via)"
     )
     trip.add_argument("words", nargs="*", metavar="ACTION", help=actions)
     trip.add_argument("--from", dest="origin", metavar="PLACE", help="default: the car")
@@ -336,17 +356,23 @@ def _add_places(commands: Any) -> None:
 def _add_drives(commands: Any) -> None:
     shared = ("--config", "--map", "--json", "--via", "--avoid", "--language")
     replay = _command(
-        commands, "replay", "drives.replay", "play a log through the daemon's own core", *shared
+        commands,
+        "replay",
+        "drives.replay",
+        "play a log through the daemon's own core",
+        *shared,
+        "--track",
     )
     replay.add_argument(
         "log",
         metavar="LOG",
-        help="NMEA, GPX, KML, CSV, gpsd's JSON, a recording or its folder, or -",
+        help="NMEA, GPX, KML, GeoJSON, CSV, gpsd's JSON, a recording or its folder, or -",
     )
     replay.add_argument(
         "--summary", action="store_true", help="with --json: print only the summary"
     )
     replay.add_argument("--alerts", action="store_true", help="with --json: print alerts too")
+    replay.add_argument("--horizon", action="store_true", help="with --json: and the road ahead")
     replay.add_argument("--to", metavar="PLACE", help="guide a trip there")
     replay.add_argument(
         "--report", type=Path, metavar="FILE.html", help="write a report of the drive"
@@ -374,6 +400,9 @@ def _add_drives(commands: Any) -> None:
     simulate.add_argument("origin", metavar="FROM", help=_PLACE)
     simulate.add_argument("to", metavar="TO", help=_PLACE)
     simulate.add_argument("--seed", type=int, default=0)
+    simulate.add_argument(
+        "--sensors", action="store_true", help="print a table with the car's speed and yaw rate"
+    )
     simulate.add_argument(
         "--error", type=_number(0), default=4.0, metavar="METRES", help="of drift; default 4"
     )

@@ -23,14 +23,19 @@ from navd.support.display import (
     traffic_text,
 )
 from navd.support.errors import NavdError
+from navd.support.polyline import decode_polyline
 from navd.support.rpc import parse_params
 from navd.support.text import printable
 
 
 def route(arguments: Namespace) -> None:
     config = config_of(arguments)
+    if arguments.to is None and not arguments.track:
+        arguments.parser.error(
+            f"the following arguments are required: {'TO' if arguments.origin else 'FROM, TO'}"
+        )
     origin: Any = None if arguments.origin == "car" else arguments.origin
-    if origin is None and arguments.map:
+    if arguments.origin == "car" and arguments.map:
         raise NavdError(
             "Only the daemon knows where the car is; leave out --map, or name the start."
         )
@@ -39,7 +44,9 @@ def route(arguments: Namespace) -> None:
             raise NavdError("--heading goes with coordinates; give FROM as LAT,LON.")
         origin = {"lat": place[0], "lon": place[1], "heading": arguments.heading}
     params = route_params(arguments, **{"from": origin, "to": arguments.to})
-    response, info = _ask(arguments, config, "route", params)
+    if arguments.origin is None:  # the track alone
+        params["from"] = protocol.Place(*decode_polyline(params["track"])[0])
+    response, info = _ask(arguments, config, "route", msgspec.to_builtins(params))
     if arguments.json:
         return print_json(response)
     for warning in response.warnings:
@@ -47,6 +54,10 @@ def route(arguments: Namespace) -> None:
     units, (best, *others) = info["units"], response.routes
     book = Phrasebook(load_language(config.language), units == "metric", info["country"])
     print(printable(f"{route_text(best, units)} (traffic: {response.traffic.replace('_', ' ')})"))
+    if response.depart_at:
+        print(f"Leave at {response.depart_at[:16].replace('T', ' ')}.")
+    if response.order:
+        print(printable(f"Order: {'; '.join(arguments.via[at] for at in response.order)}"))
     for incident in best.incidents:
         print(f"On the way: {incident_text(incident, units)}")
     names = [f" ({point.place})" if point.place else "" for point in response.waypoints]
@@ -116,7 +127,7 @@ def _ask(
         raise NavdError("--map and --socket are two places to ask; give one.")
     checked = parse_params(method, params)
     if arguments.map:
-        context = prepared_map_of(config).context(time.time())._replace(vehicle=config.vehicle)
+        context = prepared_map_of(config).context(time.time(), config.core_settings())
         answer = getattr(context, method)(checked)
         info = msgspec.to_builtins(context.prepared.map.info)
     else:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from navd.core.navigator.queries import PreparedMap
     from navd.core.roads.roadmap import RoadMap
 
-_OVERRIDES = ("map", "socket", "state_dir", "gps", "traffic", "language")
+_OVERRIDES = ("map", "socket", "state_dir", "gps", "obd", "traffic", "language")
 _SIZES = ("height", "width", "length", "weight_kg", "max_speed_kmh")
 _BUILD_STEPS = 9
 
@@ -90,13 +90,17 @@ def prepared_map_of(config: Config) -> "PreparedMap":
 def route_params(arguments: Namespace, **more: Any) -> dict[str, Any]:
     """Of the flags that the command has."""
     avoid = [kind.strip() for kinds in arguments.avoid for kind in kinds.lower().split(",")]
-    keys = ("via", "depart_at", "alternatives", "algorithm", "geometries")
+    keys = ("via", "depart_at", "arrive_by", "optimize", "alternatives", "algorithm", "geometries")
     given = {key: value for key in keys if (value := getattr(arguments, key, None))}
     size = {key: value for key in _SIZES if (value := getattr(arguments, key, None)) is not None}
+    if name := getattr(arguments, "track", None):
+        from navd.field.replay.lines import polyline_of
+
+        given["track"] = polyline_of(name)
     return {
         **({"vehicle": size} if size else {}),
         **given,
-        "avoid": avoid,
+        **({"avoid": [kind for kind in avoid if kind != "nothing"]} if avoid else {}),
         **{key: value for key, value in more.items() if value is not None},
     }
 

@@ -17,9 +17,10 @@ from navd.core.gps.calendar import EARLIEST_TIME
 from navd.core.gps.port import Port
 from navd.core.gps.receiver import Cycle, Receiver
 from navd.daemon.mounts import in_memory_warning, is_in_memory
+from navd.daemon.obd import Adapter
 from navd.daemon.receivers import Sink, read_receiver
 from navd.field.replay.summary import why_no_fix
-from navd.support.display import duration_text
+from navd.support.display import duration_text, sensor_problems, sensors_text
 from navd.support.errors import NavdError, reason
 from navd.support.text import printable
 
@@ -35,7 +36,7 @@ def doctor(arguments: Namespace) -> int:
     checks = _Checks(arguments)
     others = (
         *(checks.daemon, checks.kernels, checks.map, checks.permissions),
-        *(checks.receiver, checks.clock, checks.traffic),
+        *(checks.receiver, checks.sensors, checks.clock, checks.traffic),
     )
     findings = [_finding(checks.config, arguments.json)]
     if findings[0]["result"] != "fault":
@@ -143,6 +144,16 @@ class _Checks:
         self._gps_lead_s = fixes[-1].time and fixes[-1].time - time.time()
         return f"{port.device} has a fix" + (f", at {port.baud} baud." if port.baud else ".")
 
+    def sensors(self) -> str:
+        if self._status is None and self._config.obd:
+            return asyncio.run(_ask_adapter(self._config.obd))
+        sensors = self._status.sensors if self._status else protocol.Sensors()
+        if problems := sensor_problems(sensors):
+            raise NavdError(" ".join(problems))
+        if sensors.speedometer == "off":
+            return "The car reports no speed, so the position in a tunnel is only a guess."
+        return f"{sensors_text(sensors, 'metric').capitalize()}."
+
     def clock(self) -> str:
         remedy = (
             "navd takes the time from GPS, but TLS needs the system's; "
@@ -181,6 +192,20 @@ def _seconds(text: str) -> float:
     return datetime.fromisoformat(text).timestamp()
 
 
+async def _ask_adapter(device: str) -> str:
+    speeds: list[float] = []
+    adapter, deadline = Adapter(device, speeds.append), time.monotonic() + _LISTEN_S
+    reading = asyncio.create_task(adapter.read())
+    while not speeds and time.monotonic() < deadline:
+        await asyncio.sleep(0.2)
+        if adapter.problem and "answer" not in adapter.problem:
+            break
+    reading.cancel()
+    if adapter.problem:
+        raise NavdError(adapter.problem)
+    return f"{device} gives the car's speed, which is {3.6 * speeds[-1]:.0f} km/h."
+
+
 async def _listen(config: Config) -> tuple[Port, Receiver, list[Cycle]]:
     """Until there is a fix, or no more to be learned."""
     states, receiver, cycles = [Port(0, "searching")], Receiver(), list[Cycle]()
@@ -190,6 +215,7 @@ async def _listen(config: Config) -> tuple[Port, Receiver, list[Cycle]]:
             config.gps,
             config.baud,
             Sink(states.append, lambda data: cycles.extend(receiver.feed(data))),
+            config.obd,
         )
     )
     deadline = time.monotonic() + _LISTEN_S

@@ -38,11 +38,11 @@ def replay(arguments: Namespace) -> None:
     source = open_for_replay(arguments.log, prepared.map.zone if prepared else UTC)
     trip = (
         parse_params("trip.start", route_params(arguments, to=arguments.to))
-        if arguments.to
+        if arguments.to or arguments.track
         else None
     )
     assert isinstance(trip, protocol.RouteParams | None)
-    player, summary = Player(prepared, config.core_settings(), trip), Summary()
+    player, summary = Player(prepared, config.core_settings(), trip, arguments.horizon), Summary()
     track = Track(prepared.map if prepared else None)
     report = Report(track) if arguments.report else None
     for message in player.play(source):
@@ -102,20 +102,21 @@ def simulate(arguments: Namespace) -> None:
         )
     else:
         path = path_along(prepared.map, legs, chance)
-    sys.stdout.buffer.writelines(
-        Driver(path, query.departure, arguments.seed, arguments.error).drive()
-    )
+    driver = Driver(path, query.departure, arguments.seed, arguments.error)
+    sys.stdout.buffer.writelines(driver.table() if arguments.sensors else driver.drive())
 
 
 def _check_flags(arguments: Namespace) -> None:
     outputs = [path for path in (arguments.export, arguments.report) if path]
-    if arguments.pty and (outputs or arguments.to or arguments.json):
+    if arguments.pty and (outputs or arguments.to or arguments.track or arguments.json):
         raise NavdError(
             "With --pty the daemon does the work; leave out --to, --json, --export and --report."
         )
+    if arguments.horizon and not arguments.json:
+        raise NavdError("The road ahead is printed only as JSON; give --json too.")
     if arguments.speed and not arguments.pty:
         raise NavdError("--speed goes with --pty; without it a log plays as fast as it can.")
-    if (arguments.via or arguments.avoid) and not arguments.to:
+    if (arguments.via or arguments.avoid) and not (arguments.to or arguments.track):
         raise NavdError("--via and --avoid are for a trip; give --to.")
     if arguments.export and arguments.export.suffix.lower() not in (".gpx", ".geojson", ".json"):
         raise NavdError(

@@ -57,7 +57,12 @@ def trip(arguments: Namespace) -> None:
 
 
 def _request(arguments: Namespace) -> tuple[str, dict[str, Any]]:
+    if arguments.track:
+        to = " ".join(word for word in arguments.words if word != "start") or None
+        return "trip.start", route_params(arguments, **{"to": to, "from": arguments.origin})
     action, *rest = arguments.words or ["show"]
+    if action == "stops" and not rest:
+        return "trip.set_stops", {"via": arguments.via, "optimize": arguments.optimize}
     if action in _PLAIN_ACTIONS and not rest:
         return _PLAIN_ACTIONS[action], {}
     if action == "choose" and len(rest) == 1 and rest[0].isdecimal():
@@ -121,7 +126,11 @@ def _rows(active: protocol.Trip, units: str | None) -> list[tuple[str, str]]:
                 f"{duration_text(now.duration_remaining)}",
             )
         )
+        for number, stop in enumerate(now.stops[:-1], 1):
+            away = distance_text(stop.distance_remaining, units)
+            rows.append((f"Stop {number}", f"{stop.name or stop.id or 'unnamed'}, after {away}"))
         rows += [("Ahead", incident_text(incident, units)) for incident in now.incidents]
+    rows += [("Passed by", named(stop)) for stop in active.passed]
     rows += [("Warning", warning) for warning in active.warnings]
     return [*rows, *([("Problem", active.problem)] if active.problem else [])]
 

@@ -3,17 +3,17 @@
 A recording holds them, so that it replays alike.
 """
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 import msgspec
 from msgspec import Meta, Struct
 
-from navd.protocol import Prompts, Vehicle
+from navd.protocol import Prompts, Units, Vehicle
 
 Share = Annotated[float, Meta(ge=0, le=1)]
 Kmh = Annotated[float, Meta(ge=1, le=300)]
 ClassSpeeds = tuple[Kmh, Kmh, Kmh, Kmh, Kmh]
-Units = Literal["metric", "imperial"]
+
 MOST_WITNESSES = 20  # vehicles that are told apart on one road
 FRESH_S = 900.0  # how long a report counts as live
 
@@ -53,3 +53,4 @@ class Settings(Struct, frozen=True):
     vehicle: Vehicle = msgspec.field(default_factory=Vehicle)
     alerts: Alerts = msgspec.field(default_factory=Alerts)
     prompts: Prompts = "full"
+    avoid: tuple[str, ...] = ()

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import select
 import socket
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Set
 from typing import Any
 
 from navd.protocol import NAMED_TOPICS, TOPICS, Message, Params, SubscribeParams, Subscription
@@ -29,13 +29,17 @@ class _Connection:
 
 
 class Connections:
-    def __init__(self, call: rpc.Call, present: Callable[[], Iterable[Message]]) -> None:
+    def __init__(self, call: rpc.Call, present: Callable[[Set[str]], Iterable[Message]]) -> None:
+        """`present` gives the state of at least those topics."""
         self._call, self._present = call, present
         self._open: set[_Connection] = set()
 
     async def serve(self, listener: socket.socket) -> asyncio.Server:
         # From Python 3.13, `start_unix_server` deletes the socket's file, which may be systemd's.
         return await asyncio.start_server(self._attend, sock=listener.dup(), limit=rpc.LONGEST_LINE)
+
+    def has_subscriber(self, topic: str) -> bool:
+        return any(topic in client.topics for client in self._open)
 
     def publish(self, messages: Iterable[Message]) -> None:
         for message in messages:
@@ -82,7 +86,7 @@ class Connections:
         _send(client.writer, reply)
         if client.next_topics is not None:
             client.topics, client.next_topics = client.next_topics, None
-            for message in self._present():
+            for message in self._present(client.topics):
                 if TOPICS[type(message)] in client.topics:
                     client.notify(rpc.notification(message))
         await client.writer.drain()

@@ -7,7 +7,7 @@ import math
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 
@@ -17,9 +17,12 @@ from navd import protocol
 from navd.config import Config
 from navd.core.navigator import events
 from navd.core.navigator.foresight import TrafficEvent
+from navd.core.navigator.lookout import Lookout
 from navd.core.navigator.navigator import Navigator
 from navd.core.navigator.outputs import Output, Reply, RouteWanted
+from navd.core.navigator.queries import QueryContext
 from navd.core.settings import Settings
+from navd.daemon.connections import Connections
 from navd.daemon.feed_cache import FeedCache
 from navd.daemon.map_store import MapStore, OpenMap
 from navd.daemon.preparer import Preparer
@@ -28,7 +31,7 @@ from navd.daemon.recorder import Recorder
 from navd.daemon.saver import StateSaver
 from navd.daemon.state import StateFolder
 from navd.daemon.system import uptime
-from navd.support.errors import DamagedError, NavdError, NotReadyError
+from navd.support.errors import DamagedError, InvalidValueError, NavdError, NotReadyError
 from navd.support.storage import stamp_of
 
 if TYPE_CHECKING:
@@ -39,18 +42,26 @@ _PERIODIC_S = 5.0
 _CLOCK_STEP_S = 2.0
 _STUCK_S = 300.0  # no plan takes this long
 
+# Methods that tell of what commands have left, and so wait for those.
+_STATES: dict[str, Callable[[Navigator, QueryContext], object]] = {
+    "trip.get": lambda core, now: core.trip and core.trip.describe(now.settings.defaults),
+    "places.list": lambda _, now: now.saved,
+    "settings.get": lambda core, _: core.settings,
+    "language.get": lambda _, now: now.settings.language(),
+}
+
 log = logging.getLogger(__name__)
-Publish = Callable[[list[protocol.Message]], None]
 
 
 class Engine:
     """Made on any thread, since that is slow. From `start` on, it belongs to the event loop."""
 
     def __init__(
-        self, config: Config, settings: Settings, state: StateFolder, publish: Publish
+        self, config: Config, settings: Settings, state: StateFolder, clients: Connections
     ) -> None:
         assert config.map
-        self._config, self._settings, self._state, self._send = config, settings, state, publish
+        self._config, self._settings, self._state, self._clients = config, settings, state, clients
+        self._lookout = Lookout()
         self._maps = MapStore(config.map, state, settings.class_speeds_kmh)
         self._map_problem: str | None = None
         self._saver, cache = StateSaver(state, settings.learning, self._deliver), FeedCache(state)
@@ -138,6 +149,13 @@ class Engine:
     def on_bytes(self, data: bytes) -> None:
         self.handle(events.Bytes(uptime(), data.decode("latin-1")))
 
+    def on_vehicle(self, speed: float, yaw_rate: float | None = None) -> None:
+        self.handle(events.VehicleReport(uptime(), speed, yaw_rate))
+
+    def present(self, topics: Set[str]) -> list[protocol.Message]:
+        horizon = self.navigator.horizon(Lookout()) if "horizon" in topics else []
+        return [*self.navigator.present(uptime()), *horizon]
+
     def handle(self, event: events.Event) -> None:
         if self._recorder:
             if self._recorder.is_full:
@@ -156,8 +174,10 @@ class Engine:
             log.exception("The core failed on a %s event.", type(event).__name__)
             outputs = self.navigator.take_outputs()
         messages = [output for output in outputs if isinstance(output, protocol.Message)]
+        if self._clients.has_subscriber("horizon"):
+            messages += self.navigator.horizon(self._lookout)
         if messages and self._is_sound(self._opened):
-            self._send(messages)
+            self._clients.publish(messages)
         for output in outputs:
             self._pass_on(output, event.at)
         self._set_alarm()
@@ -209,16 +229,21 @@ class Engine:
         raise NotReadyError("The daemon found its map damaged, and is making it again; ask again.")
 
     async def _answer(self, method: str, params: Any) -> Any:
+        if method == "trip.start" and (params.depart_at or params.arrive_by):
+            raise InvalidValueError(
+                "A trip starts now; leave out `depart_at` and `arrive_by`, or ask `route`."
+            )
         if command := events.COMMANDS.get(method):
             self._replies.append(reply := self._loop.create_future())
             self.handle(command(uptime(), params))
             result, error = await asyncio.shield(reply)
             if error:
                 raise error
-        elif method in ("trip.get", "places.list"):
+        elif method in _STATES:
             await self.settle()
-            trip, places = self.navigator.trip, self.navigator.context(uptime()).saved
-            result = places if method == "places.list" else trip and trip.describe()
+            result = _STATES[method](self.navigator, self.navigator.context(uptime()))
+        elif isinstance(params, protocol.VehicleReportParams):
+            return self.on_vehicle(params.speed, params.yaw_rate)
         elif method == "learning.erase":
             if self._uplink:
                 await self._uplink.erase()
@@ -248,6 +273,7 @@ class Engine:
             await self.settle()
             resume, self.navigator, self._opened = self.navigator.resumption(), navigator, opened
             self._map_problem, self._wanted = self._map_problem if open_map else None, None
+            self._lookout = Lookout()
             self._initialise_core(resume)
             await self.settle()
             log.info("The new map %s is in service.", navigator.prepared.map.info.name)

@@ -15,6 +15,7 @@ from navd.daemon.system import uptime
 _MOST_QUICK_STOPS = 3
 _ANSWERS: dict[str, Callable[[QueryContext, Any], Any]] = {
     "route": QueryContext.route,
+    "matrix": QueryContext.matrix,
     "search": QueryContext.search,
     "map.roads": QueryContext.roads,
     "map.nearest": QueryContext.nearest,
@@ -31,6 +32,8 @@ class Questions:
         match params:
             case protocol.SearchParams(along_route=True):
                 context = core.context_on_trip(uptime())
+            case protocol.MatrixParams():
+                workers = self._slow
             case protocol.RoadsParams():
                 workers = self._drawing
             case protocol.RouteParams(algorithm="layered") if _is_plain(params):
@@ -49,4 +52,6 @@ class Questions:
 
 def _is_plain(params: protocol.RouteParams) -> bool:
     has_names = isinstance(params.to, str) or isinstance(params.origin, str)
-    return not (has_names or params.via or params.alternatives or params.annotations)
+    has_lines = params.track is not None or params.prefer is not None
+    extras = params.via or params.alternatives or params.annotations or params.arrive_by
+    return not (has_names or has_lines or extras)

@@ -42,8 +42,10 @@ def gpsd_address(source: str) -> tuple[str, int] | None:
     )
 
 
-async def read_receiver(source: str, baud: int | None, sink: Sink) -> None:
-    """Runs until it is cancelled."""
+async def read_receiver(
+    source: str, baud: int | None, sink: Sink, adapter: str | None = None
+) -> None:
+    """Runs until it is cancelled. A search leaves the OBD adapter's port alone."""
     if source == "none":
         return
     address = gpsd_address(source)
@@ -51,7 +53,7 @@ async def read_receiver(source: str, baud: int | None, sink: Sink) -> None:
         if address:
             await _read_gpsd(source, address, sink)
         else:
-            await _read_serial(source, baud, sink)
+            await _read_serial(source, baud, sink, adapter)
         await asyncio.sleep(_RETRY_S)
 
 
@@ -68,7 +70,7 @@ def _is_search(source: str) -> bool:
     return source == "auto" or "*" in source
 
 
-async def _read_serial(source: str, baud: int | None, sink: Sink) -> None:
+async def _read_serial(source: str, baud: int | None, sink: Sink, adapter: str | None) -> None:
     """Listens to every candidate at once, and stays with the first that speaks NMEA."""
     ports: dict[str, SerialLine] = {}
     others: dict[str, tuple[object, float, str]] = {}  # no receivers: which plug, until when, why
@@ -77,6 +79,8 @@ async def _read_serial(source: str, baud: int | None, sink: Sink) -> None:
         while not (chosen := next((port for port in ports.values() if port.speaks_nmea), None)):
             problems = []
             for device in devices_for(source):
+                if adapter and device == os.path.realpath(adapter):
+                    continue
                 try:
                     plug, until, problem = others.get(device, (None, 0.0, ""))
                     if loop.time() < until and plug == _plug_of(device):

@@ -9,15 +9,18 @@ import math
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 
+from msgspec.structs import replace
+
 from navd.core.guidance.itinerary import Itinerary, upgraded_itinerary
 from navd.core.matching.learning import Traversal
+from navd.core.matching.sensors import Calibration
 from navd.core.navigator.events import Block, Event, Learned, Resume
 from navd.core.navigator.outputs import Clocks, Measured, Moved, Output, Save
 from navd.core.roads.geo import distance_m
 from navd.core.roads.roadmap import RoadMap
 from navd.daemon.learning import LearnedSpeeds
 from navd.daemon.state import StateFolder
-from navd.protocol import Gps, Position, SavedPlaces
+from navd.protocol import Gps, Position, SavedPlaces, SettingsParams
 
 _MOVED_M = 20.0
 _MOVING_S, _STOPPED_S = 60.0, 4.0  # between saves. The ignition goes off just after a stop
@@ -40,8 +43,16 @@ class StateSaver:
         itinerary = state.load("trip", Itinerary, upgraded_itinerary)
         blocks = state.load("blocked", tuple[Block, ...]) or ()
         places = state.load("places", SavedPlaces) or SavedPlaces()
-        self.restored = Resume(0, self._position, itinerary, blocks, "restored", places=places)
+        sensors = state.load("sensors", Calibration) or Calibration()
+        self.restored = Resume(
+            0, self._position, itinerary, blocks, "restored", None, places, sensors
+        )
         self._saved: dict[str, object] = {"trip": itinerary, "blocked": blocks, "places": places}
+        if settings := state.load("settings", SettingsParams):
+            self.restored, self._saved["settings"] = (
+                replace(self.restored, settings=settings),
+                settings,
+            )
         self._moved: Moved | None = None
         self._traversals: list[Traversal] = []
         self._has_fix, self._profiles_are_stale, self._credible_lead_s = False, False, math.inf
@@ -62,7 +73,7 @@ class StateSaver:
 
     def hear(self, output: Output, at: float) -> None:
         match output:
-            case Save(name, value) if value != self._saved[name]:
+            case Save(name, value) if value != self._saved.get(name):
                 self._saved[name] = value
                 self._last_write = self._writer.submit(self._state.save, name, value)
             case Moved() if not output.car.match.is_wild:
@@ -119,8 +130,10 @@ class StateSaver:
 
     def _save_position_if_due(self, at: float) -> None:
         is_moving = self._moved and self._moved.car.speed and self._has_fix
+        # With no fix to come, as in a garage, the next start has only this to go by.
+        is_parked_blind = self._moved and self._moved.car.is_estimated and not self._moved.car.speed
         if at - self._position_at >= (_MOVING_S if is_moving else _STOPPED_S):
-            self._save_position(at, _MOVED_M)
+            self._save_position(at, 1.0 if is_parked_blind else _MOVED_M)
 
     def _save_position(self, at: float, least_m: float) -> None:
         now, last = self._moved and self._moved.position, self._position

@@ -9,6 +9,7 @@ import signal
 import sys
 import threading
 from collections import deque
+from collections.abc import Set
 from concurrent.futures import Future
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +21,7 @@ from navd.config import Config, user_socket
 from navd.core.gps.port import Port
 from navd.daemon import system
 from navd.daemon.connections import Connections
+from navd.daemon.obd import Adapter
 from navd.daemon.receivers import Sink, gpsd_address, read_receiver
 from navd.daemon.state import StateFolder
 from navd.support.errors import NavdError, NotReadyError
@@ -39,6 +41,10 @@ def serve(config: Config, waits_for_map: bool = False) -> None:
     if config.map is None:
         raise NavdError("No map is named; give --map, or `map` in the config file.")
     gpsd_address(config.gps)
+    if config.obd and os.path.realpath(config.obd) == os.path.realpath(config.gps):
+        raise NavdError(
+            f"{config.obd} cannot be both the receiver and the adapter; name two ports."
+        )
     service = _Service(config, waits_for_map)
     os.umask(os.umask(0) | 0o027)  # where the car has been is not for other users
     system.keep_memory_small()
@@ -60,6 +66,7 @@ class _Service:
         self._engine: Engine | None = None
         self._is_ready = asyncio.Event()
         self._port = Port(0, "off" if config.gps == "none" else "searching")
+        self._adapter = Adapter(config.obd, self._on_speed) if config.obd else None
         self._early: deque[bytes] = deque(maxlen=_EARLY_READS)
         self._reloads: set[asyncio.Task[None]] = set()
 
@@ -70,11 +77,11 @@ class _Service:
             loop.add_signal_handler(number, main.cancel)
         loop.add_signal_handler(signal.SIGHUP, self._reload)
         server = await self._connections.serve(listener)
-        receiver = read_receiver(
-            self._config.gps, self._config.baud, Sink(self._on_port, self._on_bytes)
-        )
+        sink = Sink(self._on_port, self._on_bytes)
+        readers = [read_receiver(self._config.gps, self._config.baud, sink, self._config.obd)]
+        readers += [self._adapter.read()] if self._adapter else []
         with contextlib.suppress(asyncio.CancelledError):
-            await asyncio.gather(receiver, self._navigate(), self._feed_watchdog())
+            await asyncio.gather(*readers, self._navigate(), self._feed_watchdog())
         system.notify("STOPPING=1")
         server.close()
         if self._engine:
@@ -119,9 +126,7 @@ class _Service:
             from navd.daemon.engine import Engine
 
             gc.freeze()
-            loaded.set_result(
-                Engine(self._config, self._settings, self.state, self._connections.publish)
-            )
+            loaded.set_result(Engine(self._config, self._settings, self.state, self._connections))
         except Exception as error:
             loaded.set_exception(error)
         finally:
@@ -155,16 +160,20 @@ class _Service:
         else:
             self._early.append(data)
 
-    def _present(self) -> list[protocol.Message]:
+    def _on_speed(self, speed: float) -> None:
         if self._engine:
-            return [*self._engine.navigator.present(system.uptime()), self._voice]
+            self._engine.on_vehicle(speed)
+
+    def _present(self, topics: Set[str]) -> list[protocol.Message]:
+        if self._engine:
+            return [*self._engine.present(topics), self._voice]
         status = self._status()
         return [status.gps, status.traffic, self._voice]
 
     async def _call(self, method: str, params: protocol.Params) -> Any:
         if method == "status":
             return self._status()
-        if method == "language.get":
+        if method == "language.get" and self._engine is None:
             return self._settings.language
         if isinstance(params, protocol.MuteParams):
             self._voice = protocol.Voice(params.muted)
@@ -173,6 +182,8 @@ class _Service:
             return self._voice
         if self._map_problem:
             raise NotReadyError(self._map_problem)
+        if method == "vehicle.report" and self._engine is None:  # it would be stale by then
+            return None
         if self._engine is None:
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._is_ready.wait(), _PATIENCE_S)
@@ -203,5 +214,10 @@ class _Service:
         )
         if self._engine:
             status.problems += self._engine.problems
-            return msgspec.structs.replace(status, **self._engine.navigator.status(system.uptime()))
+            status = msgspec.structs.replace(
+                status, **self._engine.navigator.status(system.uptime())
+            )
+        if adapter := self._adapter:
+            said = {"adapter": adapter.device, "problem": adapter.problem}
+            status.sensors = msgspec.structs.replace(status.sensors, **said)
         return status

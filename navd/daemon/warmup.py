@@ -12,8 +12,10 @@ from navd.core.layers.communities import Network
 from navd.core.matching.ferries import Crossing
 from navd.core.matching.matcher import Matcher
 from navd.core.matching.reckoning import spot_at
+from navd.core.matching.tracks import TrackMatcher
 from navd.core.navigator.queries import PreparedMap
 from navd.core.places.drawing import roads_within
+from navd.core.roads.shapes import points_along
 from navd.core.roads.spatial import hits_among
 from navd.core.routing import rna
 from navd.core.routing.costs import costs_of
@@ -33,6 +35,9 @@ def warm_up(prepared: PreparedMap) -> None:
     context = prepared.context(0.0)
     here = protocol.Place(start.lat, start.lon)
     context.route(protocol.RouteParams(here, here))
+    context.route(protocol.RouteParams(here, here, (here, here), optimize=True))
+    list(TrackMatcher(road_map).runs(np.array([(0.0, start.lat, start.lon)])))
+    points_along(road_map.graph, [(segment, 0.0, 1.0)])
     roads_within(road_map, (start.lat, start.lon, start.lat, start.lon), 1.0)
     Matcher(road_map).match(Fix(start.lat, start.lon, 1.0, 0.0, None), 0.0)
     hits_among(

@@ -15,6 +15,7 @@ from navd.support.display import (
     duration_text,
     position_text,
     problems_of,
+    sensors_text,
     speed_text,
     traffic_text,
 )
@@ -75,6 +76,7 @@ def _frame(client: Client) -> Group:
         ),
         _line("Receiver", _listed(gps.device or "none", gps.baud and f"{gps.baud} baud")),
         _line("Fix", _listed(gps.state.replace("_", " "), *quality), _COLOURS[gps.state]),
+        _line("Sensors", sensors_text(state.sensors, units)),
         _line("Sentences", f"{gps.sentences:,}"),
         _line("Rejected", rejected or "none"),
         _line("Position", position_text(state).partition(", on ")[0]),

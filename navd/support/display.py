@@ -3,6 +3,12 @@
 from navd import protocol
 from navd.support.text import printable
 
+_SENSOR_FAULTS = {
+    "stuck": "is stuck at one value, so it is ignored; check the sensor",
+    "late": "comes seconds late, so it is ignored; send each reading at once",
+    "wrong": "disagrees with the receiver, so it is ignored; check that it is in {unit}",
+}
+
 
 def distance_text(metres: float, units: str | None = "metric") -> str:
     if units == "imperial":
@@ -72,12 +78,31 @@ def traffic_text(traffic: protocol.Traffic) -> str:
     return ", ".join(p for p in (traffic.mode.replace("_", " "), link, age, live, learned) if p)
 
 
-def problems_of(state: protocol.Status) -> list[str]:
-    return [
-        problem
-        for problem in (state.gps.problem, state.traffic.problem, *state.problems)
-        if problem
+def sensors_text(sensors: protocol.Sensors, units: str | None) -> str:
+    speed, yaw = f"speed {sensors.speedometer}", f"gyro {sensors.gyro}"
+    if sensors.speed is not None:
+        speed += f" ({speed_text(sensors.speed, units)}, ×{sensors.scale:.3f})"
+    if sensors.yaw_rate is not None:
+        yaw += f" ({sensors.yaw_rate:+.1f}°/s, bias {sensors.bias:+.2f})"
+    return f"{speed}, {yaw}"
+
+
+def sensor_problems(sensors: protocol.Sensors) -> list[str]:
+    states = (
+        ("speed", sensors.speedometer, "metres a second"),
+        ("yaw rate", sensors.gyro, "degrees a second, clockwise"),
+    )
+    faults = [
+        f"The car's {name} {_SENSOR_FAULTS[state].format(unit=unit)}."
+        for name, state, unit in states
+        if state in _SENSOR_FAULTS
     ]
+    return [sensors.problem, *faults] if sensors.problem else faults
+
+
+def problems_of(state: protocol.Status) -> list[str]:
+    problems = state.gps.problem, *sensor_problems(state.sensors), state.traffic.problem
+    return [problem for problem in (*problems, *state.problems) if problem]
 
 
 def incident_text(incident: protocol.Incident, units: str | None) -> str:

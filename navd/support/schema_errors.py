@@ -20,6 +20,8 @@ def explain(error: msgspec.ValidationError, kind: type) -> str:
         return f"an unknown key `{unknown[1][:80]}`{where and f' in `{where}`'}; {remedy}"
     if missing := re.fullmatch(r"Object missing required field (.*)", problem):
         return f"no {missing[1]}{where and f' in `{where}`'}; add it"
+    if not where and "; " in problem:  # a rule about several keys, with its own remedy
+        return problem
     words = [
         value for one in options if isinstance(one, inspect.LiteralType) for value in one.values
     ]

@@ -37,12 +37,12 @@ _SPEED_UNITS = {
     "knots": (1.852, ("knots", "kn", "kt", "kts")),
 }
 _SPEED_WORDS = ("speed", "currentspeed", "avgspeed", "averagespeed", "meanspeed", "velocity", "")
-_UNIT_WORDS = tuple(word for _, words in _SPEED_UNITS.values() for word in words)
+UNIT_WORDS = tuple(word for _, words in _SPEED_UNITS.values() for word in words)
 SPEED_FIELD = {
     "speed": tuple(
         word + unit + mean
         for word in _SPEED_WORDS
-        for unit in (*_UNIT_WORDS, "")
+        for unit in (*UNIT_WORDS, "")
         for mean in ("", "mean")
         if word or unit in ("kmh", "kph", "mph")
     )

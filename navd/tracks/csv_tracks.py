@@ -1,5 +1,6 @@
 """Positions in a table, as telematics systems export them."""
 
+import contextlib
 import hashlib
 import re
 from collections import Counter
@@ -13,7 +14,18 @@ import numpy as np
 from navd.support.errors import NavdError
 from navd.support.jit import Array
 from navd.support.streams import open_stream, whole_lines
-from navd.support.tables import TIME_FIELDS, ZONE_FIELD, Layout, find_layout, number_in, rows_of
+from navd.support.tables import (
+    TIME_FIELDS,
+    UNIT_WORDS,
+    ZONE_FIELD,
+    Layout,
+    find_layout,
+    is_number,
+    number_in,
+    rows_of,
+    speed_unit,
+    words_of,
+)
 from navd.support.text import LEGACY
 from navd.support.times import UnclearTimeError, has_year_last, shows_day_first
 
@@ -63,8 +75,13 @@ _FIELDS = {
         *(word + ending for word in _VEHICLES for ending in _ENDINGS),
         "imei", "vin", "*plate*", "registration", "reg", "kennzeichen", "matricula", "id", "name",
     ),
+    "vehicle speed": tuple(
+        f"{word}speed{unit}" for word in ("vehicle", "obd", "wheel") for unit in ("", *UNIT_WORDS)
+    ),
+    "yaw rate": ("yawrate", "yawratedps"),
     "trip": tuple(word + ending for word in _TRIPS for ending in _ENDINGS),
 }  # fmt: skip
+_SENSORS = ("vehicle speed", "yaw rate")
 _SIDED = re.compile(r"([NSEW]?) ?([^NSEW°]{1,30}?) ?°? ?([NSEW]?)")
 
 
@@ -83,6 +100,25 @@ class TrackTable(NamedTuple):
     def _names_vehicles(self) -> bool:
         """A column that is only called `id` or `name` may as well name trips."""
         return self.layout.headers.get("vehicle", "id").strip("#_ ").lower() not in _VAGUE
+
+    @property
+    def has_sensors(self) -> bool:
+        return not self.layout.columns.keys().isdisjoint(_SENSORS)
+
+    def readings(self, text: str) -> Iterator[tuple[float, float | None, float | None]]:
+        """The time, speed and yaw rate of each row that has a time and either of those."""
+        layout, header = self.layout, self.layout.headers.get("vehicle speed", "")
+        time_of = layout.time_reader(self.zone, self.is_day_first)
+        mps = speed_unit(header)[1] / 3.6 if words_of(header)[-1:] != ["speed"] else 1.0
+        for _, cells in rows_of(text.replace("\0", ""), layout.separator, lambda _: None):
+            cells += [""] * (max(layout.columns.values()) + 1 - len(cells))
+            given = (
+                cells[layout.columns[name]] if name in layout.columns else "" for name in _SENSORS
+            )
+            speed, yaw_rate = (number_in(cell) if is_number(cell) else None for cell in given)
+            with contextlib.suppress(ValueError):
+                if speed is not None or yaw_rate is not None:
+                    yield time_of(cells), speed and speed * mps, yaw_rate
 
     def points(self, text: str) -> tuple[Array, Counter[str]]:
         """And the number of rows that were dropped, by cause."""
@@ -107,7 +143,10 @@ class TrackTable(NamedTuple):
             except UnclearTimeError as error:
                 raise NavdError(f"The times of {self.name} are ambiguous: {error}.") from error
             except ValueError:
-                dropped[cause] += cells[lat_at] != self.layout.headers["latitude"]
+                is_a_reading = self.has_sensors and not (cells[lat_at] or cells[lon_at])
+                dropped[cause] += (
+                    not is_a_reading and cells[lat_at] != self.layout.headers["latitude"]
+                )
                 continue
             owner = tuple(cells[at] for at in owners)
             if owner not in numbers:

@@ -3,7 +3,7 @@
 import itertools
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import tzinfo
 from pathlib import Path
 from typing import Any, NamedTuple, Union
@@ -17,11 +17,12 @@ from navd.core.navigator.events import (
     Event,
     Start,
     Tiles,
+    VehicleReport,
     upgraded,
 )
 from navd.support.errors import NavdError, NewerFormatError
 from navd.support.streams import lines_of, open_stream
-from navd.tracks.points import nmea_of, points_of_gpsd, points_of_table, points_of_xml
+from navd.tracks.points import nmea_of, points_of_geojson, points_of_gpsd, points_of_xml, read_table
 
 _EVENT_START = b'{"event":"'
 _HEADER_VERSION = re.compile(rb'\{"event":"start".{0,200}?"version":(\d{1,9}),')
@@ -30,6 +31,7 @@ _ANY_EVENT: Any = Union[RECORDED]  # noqa: UP007 (`|` takes no tuple)
 _LONGEST_EVENT = 256 << 20  # bytes: all the traffic that a car can hold, in base64
 _XML_START = re.compile(rb"[^$]{0,400}?(?=<\?xml|<gpx|<kml|<!--)")  # after any title
 _GPSD_REPORT = re.compile(rb'[{,]\s*"class"\s*:')
+_GEOJSON = re.compile(rb'\s*\{.*"(?:features|geometry|geometries|coordinates)"\s*:', re.DOTALL)
 _SENTENCE = re.compile(rb"\$[A-Z][A-Z0-9]{2,7},")
 _BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]")  # zeros alone are what a power cut leaves in a text
 _HEAD_BYTES = 1 << 14  # a text with no sentence in this much is no NMEA log
@@ -38,11 +40,12 @@ log = logging.getLogger(__name__)
 
 
 class Log(NamedTuple):
-    """One of the three."""
+    """One of the first three."""
 
     nmea: Iterator[bytes] | None = None
     events: Iterator[Event] | None = None
     table: Iterator[bytes] | None = None
+    reports: Sequence[VehicleReport] = ()  # that go with the sentences; each `at` is its GPS time
 
 
 def open_log(name: str) -> Log:
@@ -63,6 +66,8 @@ def open_log(name: str) -> Log:
     while len(head) < _HEAD_BYTES and not _SENTENCE.search(head) and (more := next(blocks, b"")):
         head += more
     blocks = itertools.chain([head], blocks)
+    if _GEOJSON.match(head):
+        return Log(nmea=nmea_of(points_of_geojson(blocks, name), name))
     if _SENTENCE.search(head) or _BINARY.search(start) or not head.strip(b"\0 \t\r\n"):
         return Log(nmea=blocks)
     if _GPSD_REPORT.search(head):
@@ -74,7 +79,8 @@ def open_for_replay(name: str, zone: tzinfo) -> Log:
     """With a table turned into sentences. `zone` is for its times that name none."""
     opened = open_log(name)
     if opened.table:
-        return Log(nmea=nmea_of(points_of_table(Path(name), opened.table, zone), name))
+        points, reports = read_table(Path(name), opened.table, zone)
+        return Log(nmea=nmea_of(points, name), reports=reports)
     return opened
 
 

@@ -1,4 +1,4 @@
-"""Tracks in GPX, KML, gpsd's JSON or a table, as the sentences that a receiver would have sent.
+"""Tracks in GPX, KML, GeoJSON, gpsd's JSON or a table, as the sentences of a receiver.
 
 A point with a flaw is left out, and one warning counts them.
 """
@@ -18,12 +18,14 @@ import numpy as np
 
 from navd.core.gps.receiver import Fix
 from navd.core.gps.writer import gga, rmc
+from navd.core.navigator.events import VehicleReport
 from navd.core.roads.geo import distance_m
 from navd.support.errors import NavdError
 from navd.support.streams import lines_of
 from navd.support.tables import number_in
 from navd.support.times import time_in_cell
 from navd.tracks.csv_tracks import POINT, open_table
+from navd.tracks.geojson import geojson_fields
 from navd.tracks.markup import elements
 
 Point = tuple[Fix, float | None]
@@ -51,7 +53,7 @@ def nmea_of(points: Iterable[Point | None], name: str) -> Iterator[bytes]:
     if last is None:
         raise NavdError(
             f"{name} has no usable track point in it; "
-            "give NMEA, a GPX or KML track, gpsd's JSON or a table of positions."
+            "give NMEA, a GPX, KML or GeoJSON track, gpsd's JSON or a table of positions."
         )
     if flawed:
         log.warning("Points of %s that are not valid, so are left out: %d.", name, flawed)
@@ -85,6 +87,10 @@ def points_of_xml(blocks: Iterator[bytes]) -> Iterator[Point | None]:
     yield from () if has_track else others
 
 
+def points_of_geojson(blocks: Iterator[bytes], name: str) -> Iterator[Point | None]:
+    return map(_point, geojson_fields(blocks, name))
+
+
 def points_of_gpsd(blocks: Iterator[bytes]) -> Iterator[Point | None]:
     """gpsd may report one fix several times as its sentences come in, and the last says most."""
     reports = _gpsd_points(blocks)
@@ -92,21 +98,34 @@ def points_of_gpsd(blocks: Iterator[bytes]) -> Iterator[Point | None]:
         yield from deque(same, 1 if time else None)
 
 
-def points_of_table(path: Path, blocks: Iterator[bytes], zone: tzinfo) -> Iterator[Point | None]:
-    """One vehicle after another, each in order of time."""
+def read_table(
+    path: Path, blocks: Iterator[bytes], zone: tzinfo
+) -> tuple[Iterator[Point | None], list[VehicleReport]]:
+    """One vehicle after another, each in order of time; and the sensors' readings, by GPS time."""
     table, texts = open_table(path, blocks, zone)
     log.info("Reading %s.", table.describe())
-    parts, dropped = [np.zeros(0, POINT)], Counter[str]()
+    parts, dropped, reports = [np.zeros(0, POINT)], Counter[str](), list[VehicleReport]()
     for text in texts:
         part, flaws = table.points(text)
         parts.append(part)
         dropped += flaws
+        reports += itertools.starmap(
+            VehicleReport, table.readings(text) if table.has_sensors else ()
+        )
     rows = np.concatenate(parts)
     rows = rows[np.argsort(rows["time"], kind="stable")]
     _, firsts, owner = np.unique(rows["vehicle"], return_index=True, return_inverse=True)
-    for time, lat, lon, *_ in rows[np.argsort(firsts[owner], kind="stable")].tolist():
-        yield Fix(lat, lon, None, None, None), _if_writable(time)
-    yield from [None] * dropped.total()
+    if reports and len(firsts) > 1:
+        log.warning(
+            "%s has several trips or vehicles, so its sensors' readings are left out.", path
+        )
+        reports = []
+    ordered = rows[np.argsort(firsts[owner], kind="stable")].tolist()
+    points = (
+        (Fix(lat, lon, None, None, None), _if_writable(time)) for time, lat, lon, *_ in ordered
+    )
+    flawed = [None] * dropped.total()
+    return itertools.chain(points, flawed), sorted(reports, key=lambda report: report.at)
 
 
 def _gpsd_points(blocks: Iterator[bytes]) -> Iterator[Point | None]:

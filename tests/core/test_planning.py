@@ -103,7 +103,7 @@ def test_guidance_goes_on_while_a_block_is_undone(ladder):
 
 
 def test_the_core_has_an_event_for_each_command():
-    assert {*events.COMMANDS} == {*protocol.TRIP_COMMANDS, *protocol.PLACE_COMMANDS}
+    assert {*events.COMMANDS} == {*protocol.TRIP_COMMANDS, *protocol.PLACE_COMMANDS, "settings.set"}
 
 
 def test_options_that_cost_alike_are_one_key():

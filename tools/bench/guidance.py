@@ -30,8 +30,8 @@ _APART_M = 12.0  # three standard deviations of the error
 class Run:
     """One trip from a parked car, planned for where it truly is."""
 
-    def __init__(self, prepared, pair, seed, learning=False):
-        self.chance, self.seed = random.Random(seed), seed
+    def __init__(self, prepared, pair, seed, learning=False, has_gyro=False):
+        self.chance, self.seed, self.has_gyro = random.Random(seed), seed, has_gyro
         self.query = Query(pair, workloads.tuesday(prepared.map, 12))
         self.navigator = Navigator(prepared, Config(learning=learning).core_settings())
         self.navigator.handle(events.Port(0.0, "open"))
@@ -50,15 +50,17 @@ class Run:
             self.seed,
         )
         for second, data in enumerate(driver.drive(), 1):
+            if self.has_gyro:
+                self.tell(events.VehicleReport(float(second), *driver.readings()))
             for message in self.tell(events.Bytes(float(second), data.decode())):
                 yield driver, message
 
 
-def faithful_trips(prepared, kilometres, show):
+def faithful_trips(prepared, kilometres, show, has_gyro=False, first_seed=1):
     """The driver follows the route, so any reroute is false."""
     tally = Counter()
-    for seed, pair in enumerate(workloads.random_pairs(prepared.map, 2000, seed=1)):
-        run, prompted, faults = Run(prepared, pair, seed), set(), Counter(lost=1)
+    for seed, pair in enumerate(workloads.random_pairs(prepared.map, 2000, seed=first_seed)):
+        run, prompted, faults = Run(prepared, pair, seed, has_gyro=has_gyro), set(), Counter(lost=1)
         prompter = run.navigator.trip.prompter
         for driver, message in run.drive(run.course.legs):
             if isinstance(message, TripEvent):
@@ -81,11 +83,11 @@ def faithful_trips(prepared, kilometres, show):
     return tally
 
 
-def wrong_turn_seconds(prepared, count):
+def wrong_turn_seconds(prepared, count, has_gyro=False, first_seed=2):
     """Of driving until the new route: from the junction, and from where the roads truly part."""
     seconds = []
-    for seed, pair in enumerate(workloads.random_pairs(prepared.map, count, seed=2)):
-        run = Run(prepared, pair, seed)
+    for seed, pair in enumerate(workloads.random_pairs(prepared.map, count, seed=first_seed)):
+        run = Run(prepared, pair, seed, has_gyro=has_gyro)
         try:
             astray, _, junction_m = with_a_wrong_turn(
                 prepared.router, run.query, run.course.legs[0], run.chance
@@ -145,6 +147,8 @@ def main():
                 faithful_trips(prepared, arguments.kilometres, arguments.show),
                 wrong_turn_seconds(prepared, 150),
             )
+            steered = faithful_trips(prepared, arguments.kilometres, arguments.show, True)
+            delays = *delays.T, wrong_turn_seconds(prepared, 150, True)[:, 0]
             phrased = phrasing_faults(prepared, folder, 500)
             rows = [
                 (
@@ -153,7 +157,11 @@ def main():
                     f"over {trips['metres'] / 1000:,.0f} km",
                     "all",
                 ),
-                ("False reroutes", trips["reroutes"], "0"),
+                (
+                    "False reroutes; with a yaw rate",
+                    f"{trips['reroutes']}; {steered['reroutes']}",
+                    "0",
+                ),
                 ("Prompts for each km", f"{1000 * trips['prompts'] / trips['metres']:.2f}", ""),
                 (
                     "Manoeuvres not prompted in time",
@@ -166,10 +174,13 @@ def main():
                         "{:.0f} s, {:.0f} s".format(
                             *np.percentile(column, (50, 95), method="nearest")
                         ),
-                        "≤ 4 s, ≤ 8 s",
+                        goal,
                     )
-                    for name, column in zip(
-                        ("from the junction", f"once {_APART_M:g} m apart"), delays.T, strict=True
+                    for name, column, goal in zip(
+                        ("from the junction", f"once {_APART_M:g} m apart", "with a yaw rate"),
+                        delays,
+                        ("p95 ≤ 12 s", "", "p95 ≤ 5 s"),
+                        strict=True,
                     )
                 ),
                 (

@@ -5,7 +5,6 @@ import itertools
 import typing
 from pathlib import Path
 
-import numba
 import numpy as np
 
 from navd.core.layers import distances
@@ -33,7 +32,6 @@ _PAPER_NODES = {
 _PAPER_PAIRS_M = (5251, 6780, 3740)
 
 
-@numba.njit
 def exact_distance(layers, weights, columns, room, query, start, target):
     """Junction to junction with no turns or times, and the junctions visited from both ends."""
     distances.add_target(room, target, 0)

@@ -61,6 +61,10 @@ class Osrm(Process):
             f"overview=full&geometries=polyline6{more}"
         )
 
+    def ask(self, service, places, options):
+        coordinates = ";".join(f"{place.lon},{place.lat}" for place in places)
+        return self._get(f"/{service}/v1/driving/{coordinates}?{options}")
+
     def match(self, track):
         """Rows of time, latitude and longitude; at most the 100 that it allows."""
         self.connect()

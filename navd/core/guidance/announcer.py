@@ -1,10 +1,13 @@
 """When to tell the driver of what lies on the route. Each thing is told once in a trip."""
 
+from datetime import datetime
+
 from navd.core.guidance.course import Course
-from navd.core.guidance.phrasing import Phrasebook
+from navd.core.guidance.phrasing import Phrasebook, speakable
 from navd.core.guidance.warnings import ends_on_a_private_road
 from navd.core.roads.roadmap import RoadMap
 from navd.core.routing.encounters import Encounter
+from navd.core.traffic.week import DAY_S
 
 _DUE_S, _DUE_M = 60.0, 400.0  # ahead: the farther of the two
 _URGENT_S = 20.0  # from here on it no longer waits for a turn to pass
@@ -50,6 +53,29 @@ class Announcer:
                 distance = self._book.distance(metres)
                 return self._book.say("incident_in", incident=what, distance=distance)
         return None
+
+    def no_way_round(
+        self, road_map: RoadMap, course: Course, is_news: bool, time: float
+    ) -> str | None:
+        """It is said once for each closure, with its end if that comes within a day."""
+        until = None
+        if closures := [met for met in course.encounters if met.closed]:
+            is_news, until = self.is_news(course, closures[0]), closures[0].until
+        if not is_news:
+            return None
+        if not (until and until - time < DAY_S and self._book.has("closure_until")):
+            return self._book.say("closure_ahead")
+        zone = road_map.zones[road_map.locale_of(course.segments.item(0))]
+        return self._book.say("closure_until", time=f"{datetime.fromtimestamp(until, zone):%H:%M}")
+
+    def next_stop(self, course: Course) -> str | None:
+        """Its name and how long it takes, if it has a name."""
+        pairs = zip(course.stops, course.seconds_to_stops(), strict=True)
+        stop, seconds = next(pair for pair in pairs if not pair[0].place.silent)
+        name = speakable(stop.place.name or "")
+        if not (name and self._book.has("next_stop")):
+            return None
+        return self._book.say("next_stop", name=name, duration=self._book.duration(seconds))
 
     def is_news(self, course: Course, met: Encounter) -> bool:
         """True only the first time that it, or its like in the same place, is asked about."""

@@ -34,7 +34,8 @@ class Arrival:
         self._has_strayed = False
 
     def is_reached(self, course: Course, car: Car, deviation: Deviation) -> bool:
-        if not car.is_trusted:
+        is_measured = car.is_estimated and car.match.is_still and 0 < car.doubt_m <= _NEAR_M
+        if not (car.is_trusted or is_measured) or car.is_remembered:
             return False
         left_m = course.leg_ends[course.leg] - course.at_m
         is_at_door = left_m <= max(_AT_THE_DOOR_M, 0.75 * car.speed)

@@ -3,24 +3,28 @@
 import bisect
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from navd.core.guidance.response import incidents_ahead, jams_on
 from navd.core.matching.matcher import Spot
+from navd.core.matching.reckoning import spot_at
 from navd.core.matching.tracker import posted
-from navd.core.roads.model import ROUNDABOUT, road_of
+from navd.core.roads.model import ROUNDABOUT, TUNNEL, road_of
 from navd.core.roads.roadmap import RoadMap
+from navd.core.roads.shapes import points_along
 from navd.core.routing.costs import Costs
 from navd.core.routing.encounters import encounters_on
 from navd.core.routing.legs import METRES, SECONDS, Leg, rest_of, retimed
 from navd.core.traffic.speeds import Speeds
-from navd.protocol import Incident, Jam, LimitChange, Route, Step
+from navd.protocol import Incident, Jam, LimitChange, Place, Route, Step
+from navd.support.polyline import encode_lines
 
 _OVERSHOOT_M = 40.0  # how far outside a piece, on its segment, still counts as on it
 _LIMITS_AHEAD_M = 2_000.0
+_DAYLIGHT_M = 300.0  # that a receiver needs to find its fix again
 _MOST_JAMS = _MOST_INCIDENTS = 20
 _ROUNDING_M = 0.1  # of steps' distances
 
@@ -38,13 +42,29 @@ class Cue(NamedTuple):
     until_m: float = 0.0
 
 
+class Stop(NamedTuple):
+    place: Place
+    at_m: float
+
+
 class Course:
     """All legs' pieces in one row. Distances are metres from the route's start."""
 
-    def __init__(self, road_map: RoadMap, legs: list[Leg], route: Route, costs: Costs) -> None:
+    def __init__(
+        self,
+        road_map: RoadMap,
+        legs: list[Leg],
+        route: Route,
+        costs: Costs,
+        stops: Iterable[tuple[Place, float]],
+        track_m: float = 0.0,
+    ) -> None:
+        """Each stop, and last the destination, comes with the metres that are left after it."""
         self._map, self.legs, self.route = road_map, legs, route
         self.segments = np.concatenate([leg.segments for leg in legs])
         self.leg_ends = list(itertools.accumulate(leg.distance for leg in legs))
+        self.stops = [Stop(place, self.leg_ends[-1] - left_m) for place, left_m in stops]
+        self.track_m = track_m
         self._first_piece = [0, *itertools.accumulate(len(leg.segments) for leg in legs)]
         self._starts: list[float] = []
         self._origins: list[float] = []  # where each piece's segment starts, driven or not
@@ -73,8 +93,39 @@ class Course:
 
     @property
     def left_s(self) -> float:
-        """The time to the destination, which gives the ETA."""
-        return self._seconds.item(-1) - float(np.interp(self.at_m, self._metres, self._seconds))
+        """The time to the destination, with the waits on the way, which gives the ETA."""
+        return self.seconds_to_stops()[-1]
+
+    def seconds_to_stops(self) -> list[float]:
+        marks = [self.at_m, *(max(stop.at_m, self.at_m) for stop in self.stops)]
+        now, *later = np.interp(marks, self._metres, self._seconds).tolist()
+        waits = itertools.accumulate((stop.place.wait for stop in self.stops), initial=0.0)
+        return [seconds - now + waited for seconds, waited in zip(later, waits, strict=False)]
+
+    def forget(self, place: Place) -> None:
+        """A stop that has been reached, or passed."""
+        if stop := next((stop for stop in self.stops[:-1] if stop.place == place), None):
+            self.stops.remove(stop)
+
+    def spot_at(self, at_m: float) -> Spot:
+        return spot_at(self._map, *self._piece_at(at_m)[1:])
+
+    def line_from(self, at_m: float) -> str:
+        """To the end, as a polyline6."""
+        piece, _, share = self._piece_at(at_m)
+        run = [(segment, share, self.legs[-1].end_share) for segment in self._listed[piece:]]
+        points = points_along(self._map.graph, run)
+        return encode_lines(points, np.array([[0, len(points) - 1]]))[0]
+
+    def _piece_at(self, at_m: float) -> tuple[int, int, float]:
+        """With its segment, and the share of that."""
+        piece = max(bisect.bisect_left(self._starts, at_m, hi=len(self._listed)) - 1, 0)
+        length = self._map.graph.length.item(road_of(self._listed[piece]))
+        return (
+            piece,
+            self._listed[piece],
+            min(max((at_m - self._origins[piece]) / length, 0.0), 1.0),
+        )
 
     def segments_ahead(self) -> Iterator[int]:
         return itertools.islice(self._listed, self.piece + 1, None)
@@ -140,6 +191,12 @@ class Course:
     def is_on_ring(self, cue: Cue) -> bool:
         return cue.at_m < self.at_m <= cue.until_m
 
+    def is_in_a_tunnel_before(self, cue: Cue) -> bool:
+        """With no daylight to speak of between the car and the manoeuvre."""
+        pieces = self._pieces_between(self.at_m + _ROUNDING_M, cue.at_m - _DAYLIGHT_M)
+        flags = self._map.graph.flags
+        return all(flags[road_of(self._listed[piece])] & TUNNEL for piece in (self.piece, *pieces))
+
     def has_signals_within(self, metres: float) -> bool:
         """Or a gate. The map knows only which road has one, and most stand near its end."""
         delay = self._map.stored.delay
@@ -157,7 +214,7 @@ class Course:
         share = min(max((self.at_m - self._origins[self.piece]) / length, 0.0), 1.0)
         piece = self.piece - self._first_piece[first]
         rest = rest_of(self._map, costs, self.legs[first], piece, share)
-        later = costs._replace(departure=costs.departure + rest.duration)
+        later = costs._replace(departure=costs.departure + rest.duration + rest.wait_s)
         legs = [rest, *retimed(self._map, later, self.legs[first + 1 :])]
         self._take_times(legs, costs.speeds, costs.departure)
 

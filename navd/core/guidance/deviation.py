@@ -9,13 +9,17 @@ from collections import deque
 
 from navd.core.guidance.course import Course
 from navd.core.matching.matcher import Offset
-from navd.core.matching.tracker import TUNNEL_S, Car
-from navd.core.roads.geo import distance_m, turn_angle
+from navd.core.matching.tracker import TUNNEL_S, Car, RouteAhead
+from navd.core.roads.geo import distance_m, offset_m, turn_angle
 
 _BEHIND_M = 40.0
 _AHEAD_M = 60.0
 _WINDING = 1.5  # roads are at most this much longer than the line between two fixes
 _SURE_MARGIN = 1.0  # nats by which the route must be less likely than the matched road
+_STEERED_MARGIN = 6.0  # the same, with no fix
+# By the course alone: the margin, and the metres between the roads. The second is with a gyro.
+_BRANCHED = {False: (11.0, 6.0), True: (7.0, 3.5)}
+_SWERVED_SHARE = 0.6  # of those metres, which the course itself must account for
 _SURE_SCORE = 4.2  # standard deviations from the route
 _FIXES_TO_BE_SURE = 3  # where only the place is wrong; a wrong heading needs one fewer
 _HEADING_DEGREES = 25.0
@@ -25,7 +29,7 @@ _TRAIL_S, _DRIVING_MPS, _BEYOND_DRIFT_M = 8.0, 3.0, 60.0
 _PARKING_MPS, _PARKING_M = 3.0, 40.0  # a car that is backing out is no faster, and goes no further
 _START_M = 15.0
 _DRIFT_S = 40.0
-_OUTAGE_S = 5.0
+_OUTAGE_S, _LOST_S = 5.0, 8.0
 _LEAST_DRIFT_M = 4.0
 _LANE_M = 1.5  # how far a car strays from a road's line
 
@@ -77,6 +81,7 @@ class Deviation:
         self._left_at: tuple[float, float] | None = None
         self._fixes_off = 0
         self._has_moved = False
+        self._swerves: deque[tuple[float, float]] = deque(maxlen=200)  # seconds, and metres
         self._trail: deque[tuple[float, tuple[float, float]]] = deque(maxlen=200)
         self._drift: _Drift = before._drift if before else _Drift()
         self._drift_at: float = before._drift_at if before else 0.0
@@ -87,20 +92,23 @@ class Deviation:
         self.is_astray = has_left or self.away_m >= _ASTRAY_M
         return has_left
 
+    def route_ahead(self, course: Course) -> RouteAhead | None:
+        if self.is_on_route:
+            return RouteAhead(course.segments_ahead())
+        is_near = not self.is_astray and self._last is not None
+        return RouteAhead(course.segments_ahead(), course.spot_at(course.at_m)) if is_near else None
+
     def _follow(self, course: Course, car: Car) -> bool:
         spot, offsets = car.match.spot, car.match.from_route
         if not car.is_trusted:
-            if spot and self.is_on_route:
-                course.move_to(
-                    spot, course.at_m, course.at_m, course.at_m + 2 * car.speed + _AHEAD_M
-                )
-            return False
+            return self._follow_estimate(course, car)
         self._drift.age(gap_s := car.seconds - self._drift_at, car.fix.accuracy)
         if (
             self._last and _OUTAGE_S < gap_s < TUNNEL_S
         ):  # the route may have wound back on itself meanwhile
             straight_m = distance_m(*self._last.fix[:2], *car.fix[:2])
             self._unseen_m += max(gap_s * max(car.speed, self._last.speed) - straight_m, 0.0)
+        self._note_swerve(car, gap_s)
         self._drift_at, self._has_moved = car.seconds, self._has_moved or not car.match.is_still
         self._left_at = self._left_at or car.fix[:2]
         self._trail.append((car.seconds, car.fix[:2]))
@@ -118,7 +126,7 @@ class Deviation:
                     min(offsets, key=lambda offset: math.hypot(offset.east, offset.north))
                 )
             return False
-        if car.match.is_still:
+        if car.match.is_still or car.is_reversing:
             self._fixes_off = 0
             return False
         due = course.segments_between(*self._reach(course))
@@ -137,7 +145,45 @@ class Deviation:
             car.speed < _PARKING_MPS and self.away_m < _PARKING_M and course.at_m < _PARKING_M
         )
         is_away = self.away_m >= _LEAST_AWAY_M and not is_parking
-        return bool(spot) and is_long_enough and is_away and self._is_driving(car)
+        is_clear = (is_long_enough and is_away) or (
+            not is_parking and self._has_branched_off(car, due)
+        )
+        return bool(spot) and is_clear and self._is_driving(car)
+
+    def _note_swerve(self, car: Car, elapsed: float) -> None:
+        """How far the course has carried the car across the route. Drift does not show in that."""
+        if car.match.from_route and car.fix.course is not None and 0 < elapsed < _OUTAGE_S:
+            nearest = min(car.match.from_route, key=lambda one: math.hypot(one.east, one.north))
+            angle = math.radians(turn_angle(nearest.bearing, car.fix.course))
+            self._swerves.append((car.seconds, car.speed * elapsed * math.sin(angle)))
+        while self._swerves and abs(car.seconds - self._swerves[0][0]) > _TRAIL_S:
+            self._swerves.popleft()
+
+    def _has_branched_off(self, car: Car, due: set[int]) -> bool:
+        """Its course has followed another road for so long that the two are over a lane apart."""
+        spot, has_gyro = car.match.spot, car.turned is not None
+        margin, least_m = _BRANCHED[has_gyro]
+        offsets = [offset for offset in car.match.from_route if offset.segment in due]
+        is_measured = has_gyro or not car.fix.is_derived
+        if not (spot and offsets and is_measured) or car.match.route_margin < margin:
+            return False
+        east, north = offset_m(spot.lat, spot.lon, *car.fix[:2])
+        apart_m = min(math.hypot(east - one.east, north - one.north) for one in offsets)
+        swerved_m = abs(sum(metres for _, metres in self._swerves))
+        return apart_m >= least_m and swerved_m >= _SWERVED_SHARE * least_m
+
+    def _follow_estimate(self, course: Course, car: Car) -> bool:
+        """Only a gyro can show that the car has left the route, or that it is back on it."""
+        spot, at_m, reach_m = car.match.spot, course.at_m, 2 * car.speed + _AHEAD_M
+        if not (spot and (self.is_on_route or car.is_estimated)):
+            return False
+        reach_m += 0 if self.is_on_route else _ASTRAY_M + _LOST_S * car.speed
+        if course.move_to(spot, at_m - reach_m * car.is_estimated, at_m, at_m + reach_m):
+            self.is_on_route = True
+        elif car.is_estimated and car.match.route_margin > _STEERED_MARGIN:
+            self.is_on_route = False
+            return not (car.is_reversing or car.match.is_still)
+        return False
 
     def _is_driving(self, car: Car) -> bool:
         """With no measured speed, a parked car's drift passes for movement, but gets nowhere."""

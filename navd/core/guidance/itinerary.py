@@ -3,6 +3,7 @@
 from typing import Any
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from navd.core.routing.options import DEFAULT_OPTIONS, RouteOptions
 from navd.protocol import Place
@@ -24,9 +25,24 @@ class Itinerary(Struct, frozen=True):
     # Stops that were named before the car knew where it was, each with the driver's words.
     guesses: tuple[tuple[Place, str], ...] = ()
 
+    passed: tuple[Place, ...] = ()  # stops that the driver left out, which still count if reached
+    track: str | None = None  # the part still to come, as a polyline6
+    is_on_track: bool = False  # the car has begun it
+
     @property
     def next_stop(self) -> Place:
-        return self.via[0] if self.via else self.to
+        """That has an arrival."""
+        return next((stop for stop in self.via if not stop.silent), self.to)
+
+    @property
+    def is_on_last_leg(self) -> bool:
+        return all(stop.silent for stop in self.via)
+
+    def without(self, stop: Place) -> "Itinerary":
+        """Of two stops that are alike, the first goes."""
+        via, passed = list(self.via), list(self.passed)
+        (via if stop in via else passed).remove(stop)
+        return replace(self, via=tuple(via), passed=tuple(passed))
 
 
 def upgraded_itinerary(stored: Any) -> Any:

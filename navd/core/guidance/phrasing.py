@@ -37,10 +37,11 @@ class Phrasebook:
     ) -> None:
         self.language, self.is_brief = language, is_brief
         self._text: Callable[[str], str] = str
-        self.set_units(is_metric, country)
-
-    def set_units(self, is_metric: bool, country: str | None) -> None:
         self._is_metric, self._country = is_metric, country
+
+    def become(self, other: "Phrasebook") -> None:
+        """In place, so that a change of settings or of country reaches all that hold this one."""
+        vars(self).update(vars(other))
 
     def for_speech(self) -> "Phrasebook":
         """A copy that leaves out of the map's texts what a speech engine cannot say."""

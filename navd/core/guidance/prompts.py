@@ -8,6 +8,7 @@ import math
 
 from navd.core.guidance.course import Course, Cue
 from navd.core.guidance.phrasing import Phrasebook
+from navd.core.matching.tracker import Car
 
 
 class Stage(enum.IntEnum):
@@ -30,6 +31,7 @@ _TOO_CLOSE_S = 2.0  # a manoeuvre this close could be reached between two fixes
 _BETWEEN_S = 10.0  # two distances to one manoeuvre any closer would sound like a repeat
 _SLOWEST_MPS = 5.0
 _FOLLOW_M = 2_000.0
+_SURE_M, _SURE_S = 60.0, 4.0  # an estimate that is within either is as good as a fix
 _MOST_REMEMBERED = 16
 
 _Key = tuple[object, ...]
@@ -43,6 +45,7 @@ class Prompter:
         self._said: dict[_Key, Stage] = {}
         self._current: _Key | None = None
         self._last_said: tuple[_Key, float] = (), 0.0  # and at what distance
+        self._is_owed = False  # a prompt, once the position is sure again
 
     @property
     def _book(self) -> Phrasebook:
@@ -62,7 +65,27 @@ class Prompter:
             text = book.say("then", first=text, second=book.action(cue.step, cue.previous, is_last))
         return book.sentence(text)
 
-    def prompt(self, course: Course, speed: float, may_say_u_turn: bool) -> str | None:
+    def prompt(self, course: Course, car: Car, may_say_u_turn: bool) -> str | None:
+        """It waits while the position is too doubtful, and says it again when the fix returns."""
+        cue, speed = course.next_cues()[0], max(car.speed, _SLOWEST_MPS)
+        metres = course.metres_to(cue)
+        if self._is_owed and not car.is_estimated:
+            self._said.clear()
+            self._current, self._last_said, self._is_owed = None, ((), 0.0), False
+        if car.doubt_m > max(_SURE_M, _SURE_S * speed, metres / 2):
+            self._is_owed |= _due_stage(max(metres - car.doubt_m, 0), speed, False) > Stage.FOLLOW
+            return None
+        # Before a tunnel makes the position doubtful, the driver hears what comes next.
+        is_last_chance = car.doubt_m > _SURE_M / 2 and course.is_in_a_tunnel_before(cue)
+        if is_last_chance and not (self.has_announced(cue) or self._shared_book.is_brief):
+            self._remember(_key(cue), Stage.PREPARE)
+            self._current, self._last_said = _key(cue), (_key(cue), metres)
+            text = self._book.instruction(cue.step, cue.previous, cue == course.cues[-1])
+            distance = self._book.distance(metres)
+            return self._book.sentence(self._book.say("ahead", distance=distance, instruction=text))
+        return self._due_prompt(course, car.speed, may_say_u_turn)
+
+    def _due_prompt(self, course: Course, speed: float, may_say_u_turn: bool) -> str | None:
         cues = course.next_cues()
         cue, speed = cues[0], max(speed, _SLOWEST_MPS)
         key, metres = _key(cue), max(cue.at_m - course.at_m, 0.0)

@@ -1,10 +1,14 @@
 """Decides whether a trip gets a new route. `Deviation` notices that the car has left one."""
 
+from collections import deque
+
+from navd.core.guidance.course import Course
 from navd.core.guidance.itinerary import Choice
 from navd.core.guidance.trip_state import ActiveRoute
 from navd.core.matching.tracker import Car
 from navd.core.roads.model import reverse
 from navd.core.routing.legs import Leg
+from navd.core.routing.snapping import Place, Snap
 
 TURNING_ROOM_M = 50.0  # how far a driver may need to go before turning round
 
@@ -14,6 +18,7 @@ _SETTLING_S = 600.0  # after a change for traffic, another must save twice as mu
 _U_TURN_PENALTY_S = 600.0  # for each one that the driver has ignored
 _FORGIVEN_M = 500.0  # on the route for this far, and ignored U-turns are forgotten
 _MOST_IGNORED = 3
+_IGNORED_ROUTES, _IGNORED_WITHIN_M = 2, 3_000.0
 _QUIET_S = 45.0  # after saying that the route has changed
 _DETOUR_S = 90.0  # that getting back to a chosen route may cost
 
@@ -23,9 +28,24 @@ class ReroutePolicy:
 
     def __init__(self) -> None:
         self.ignored_u_turns = 0
+        self.has_strayed = False  # since the last stop
+        self._strays: deque[Snap] = deque(maxlen=2 * _IGNORED_ROUTES)
         self._failed_at: float | None = None  # on the receiver's time line
         self._rerouted_at: float | None = None  # likewise
         self._switched_at: float | None = None  # for traffic, in seconds since 1970
+
+    def note_stray(self, start: Snap | Place, course: Course) -> Snap | None:
+        """The car has left a route. Gives where that began, if it has now ignored several."""
+        if course.at_m > _IGNORED_WITHIN_M:
+            self._strays.clear()
+        self.has_strayed = True
+        self._strays += [start] if isinstance(start, Snap) else []
+        return self._strays[0] if len(self._strays) >= _IGNORED_ROUTES else None
+
+    def forget_strays(self) -> None:
+        """A stop has been reached, or the stops have changed."""
+        self._strays.clear()
+        self.ignored_u_turns = 0
 
     def should_announce(self, car: Car) -> bool:
         """A driver who takes several other turns in a row is told only once."""

@@ -1,23 +1,31 @@
 """A plan as an OSRM route response."""
 
+import itertools
+
 import numpy as np
 
 from navd.core.guidance.annotations import LEVEL_SHARES, annotate
+from navd.core.guidance.phrasing import Phrasebook, capitalised
 from navd.core.guidance.steps import describe_leg, lines
 from navd.core.guidance.summaries import summary_of, tell_apart
 from navd.core.guidance.warnings import warnings_of
 from navd.core.roads.geo import compass, offset_m, turn_angle
 from navd.core.roads.roadmap import RoadMap
+from navd.core.routing import rounds
+from navd.core.routing.costs import costs_of
 from navd.core.routing.encounters import Encounter, encounters_on
-from navd.core.routing.legs import IS_CLOSED, METRES, MOVING_SECONDS, Leg
-from navd.core.routing.router import Plan, Router
+from navd.core.routing.legs import IS_CLOSED, METRES, MOVING_SECONDS, SECONDS, Leg
+from navd.core.routing.matrix import costs_between
+from navd.core.routing.router import Plan, Query, Router
 from navd.core.routing.snapping import Place, Snap
 from navd.core.routing.uses import uses_of
 from navd.core.traffic.codes import LEVELS
+from navd.core.traffic.speeds import Speeds
 from navd.protocol import (
     Incident,
     Jam,
     Maneuver,
+    Matrix,
     Route,
     RouteLeg,
     RouteResponse,
@@ -49,6 +57,31 @@ def route_response(
     search = Search(algorithm, plan.effort.nodes, widened)
     units = router.map.locales[router.map.locale_of(plan.routes[0][0].segments.item(0))].units
     return RouteResponse("Ok", waypoints, routes, search, mode, warnings, units)
+
+
+def matrix_response(
+    router: Router, query: Query, sources: int, speeds: Speeds, mode: TrafficMode
+) -> Matrix:
+    """The query's first places are the sources, and the others the destinations."""
+    snaps, road_map = router.snapped_together(query.places), router.map
+    pairs = list(zip(snaps, query.places, strict=True))
+    starts = [rounds.departures(*pair) for pair in pairs[:sources]]
+    targets = [rounds.arrivals(road_map, *pair, True)[0] for pair in pairs[sources:]]
+    costs = costs_of(road_map, query.options, speeds, query.departure)
+    found = costs_between(router.finder, query.options, costs, starts, targets).round(1)
+    durations, distances = (
+        np.where(np.isfinite(found[..., column]), found[..., column], np.array(None)).tolist()
+        for column in (SECONDS, METRES)
+    )
+    waypoints = [
+        Waypoint(
+            road_map.label(road_map.turns.segment.item(point.anchors[0].state)).name,
+            (round(point.lon, 6), round(point.lat, 6)),
+            round(point.gap_m, 1),
+        )
+        for point in snaps
+    ]
+    return Matrix(durations, distances, waypoints[:sources], waypoints[sources:], mode)
 
 
 def describe_routes(router: Router, plan: Plan) -> list[Route]:
@@ -85,7 +118,9 @@ def _describe_route(router: Router, legs: list[Leg], plan: Plan) -> Route:
     uses = uses_of(router.map, plan.costs, legs)
     return Route(
         distance=round(sum(leg.distance for leg in route_legs), 2),
-        duration=round(sum(leg.duration for leg in route_legs), 2),
+        duration=round(
+            sum(leg.duration for leg in route_legs) + sum(leg.wait_s for leg in legs), 2
+        ),
         weight=round(sum(leg.weight for leg in route_legs), 2),
         weight_name="routability",
         geometry=geometry,
@@ -97,6 +132,13 @@ def _describe_route(router: Router, legs: list[Leg], plan: Plan) -> Route:
         ),
         uses=uses,
     )
+
+
+def add_instructions(route: Route, book: Phrasebook) -> None:
+    for leg in route.legs:
+        leg.steps[0].instruction = capitalised(book.setting_off(leg.steps[0]))
+        for before, step in itertools.pairwise(leg.steps):
+            step.instruction = capitalised(book.instruction(step, before, leg is route.legs[-1]))
 
 
 def incidents_ahead(encounters: list[Encounter], driven_m: float = 0.0) -> list[Incident]:

@@ -4,10 +4,11 @@ A trip never searches. It leaves a request in `wanted`, guides on along the rout
 is given the answer later, by `take_answer`. The car may have moved on by then.
 """
 
+import dataclasses
+import math
 from collections import deque
 from collections.abc import Iterable
-from datetime import datetime
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from msgspec.structs import replace
@@ -18,10 +19,13 @@ from navd.core.guidance.arrival import Arrival
 from navd.core.guidance.course import Course
 from navd.core.guidance.deviation import Deviation
 from navd.core.guidance.itinerary import Choice, Itinerary
-from navd.core.guidance.phrasing import Phrasebook, capitalised
-from navd.core.guidance.planning import Conditions, Planned, RouteRequest
+from navd.core.guidance.phrasing import Phrasebook
+from navd.core.guidance.planning import TRACK_SAVED_M, Conditions, Planned, RouteRequest, start_of
+from navd.core.guidance.progress import progress_on
 from navd.core.guidance.prompts import Prompter
 from navd.core.guidance.rerouting import TURNING_ROOM_M, ReroutePolicy
+from navd.core.guidance.response import add_instructions
+from navd.core.guidance.stops import StopWatch
 from navd.core.guidance.trip_state import (
     ActiveRoute,
     Arrived,
@@ -33,18 +37,18 @@ from navd.core.guidance.trip_state import (
 from navd.core.matching.tracker import Car
 from navd.core.roads.geo import distance_m
 from navd.core.routing.costs import Costs, costs_of
+from navd.core.routing.options import DEFAULT_OPTIONS, RouteOptions
 from navd.core.routing.router import Router
-from navd.core.traffic.week import DAY_S
-from navd.protocol import Message, Progress, Prompt, TripEvent
+from navd.protocol import Message, Place, Progress, Prompt, TripEvent
 from navd.support.errors import InvalidValueError, NavdError
-from navd.support.times import iso_time
 
 _RETIME_S = 30.0
 _COMPARE_S = 300.0  # how often another route is looked for when no report has changed
 _STANDING_M = 10.0  # a car that has gone no farther is still where its route starts
 _WORTH_A_CHANGE_S = 600.0  # of weight, of which a closure adds up to an hour
 _LONGEST_LEAD_S = 15.0
-_THEN_M = 200.0  # a manoeuvre this soon after the next is shown with it
+_DRIVING_MPS, _PARKING_S = 3.0, 15.0
+_TRACK_END_M = 300.0  # a loop passes its own end, which counts only with no more than this to go
 _BRANCHING_M = 500.0  # how much longer an alternative may be, up to where the car is
 
 Event = Literal["started", "rerouted", "stop_reached", "arrived", "stopped"]
@@ -56,7 +60,11 @@ class Trip:
         self.state: TripState = Waiting()
         self.prompter, self._policy = Prompter(phrasebook), ReroutePolicy()
         self._announcer = Announcer(phrasebook)
-        self._arrival = self._new_arrival()
+        self._arrival, self._stop_watch = self._new_arrival(), StopWatch(router.map)
+        self._leaves_at = 0.0  # the end of the wait at the last stop
+        self._parks_by = 0.0  # a car that drives after this has left that stop
+        self._names_next_stop = False
+        self._track_saved_m = math.inf  # that were left of it
         self._came_by: deque[int] = deque(maxlen=16)
         self._is_setting_off = False
         self.wanted: RouteRequest | None = None
@@ -81,34 +89,28 @@ class Trip:
             return self.state.problem
         return self.route.problem if self.route else None
 
-    def describe(self) -> protocol.Trip:
-        to, via = self.itinerary.to, list(self.itinerary.via)
-        avoid = list(self.itinerary.options.avoid)
-        if (route := self.route) is None:
-            return protocol.Trip(
-                to, via, avoid, "waiting", None, [], None, self.problem, self._warnings()
-            )
-        best, others = route.course.route, [other for _, other in route.alternatives]
+    def describe(self, defaults: RouteOptions = DEFAULT_OPTIONS) -> protocol.Trip:
+        itinerary, route = self.itinerary, self.route
+        routes = [route.course.route, *(other for _, other in route.alternatives)] if route else []
         return protocol.Trip(
-            to,
-            via,
-            avoid,
-            "guiding",
-            best,
-            others,
-            route.progress,
-            route.problem,
+            itinerary.to,
+            list(itinerary.via),
+            list(itinerary.options.with_defaults(defaults).avoid),
+            "guiding" if route else "waiting",
+            self._worded(routes[0]) if routes else None,
+            list(map(self._worded, routes[1:])),
+            self.progress,
+            self.problem,
             self._warnings(),
+            list(itinerary.passed),
         )
 
-    def event(
-        self, event: Event, reason: str | None = None, saving: float | None = None
-    ) -> TripEvent:
-        route = self.course.route if self.course and event in ("started", "rerouted") else None
-        warnings = self._warnings() if route else []
-        return TripEvent(
-            event, self.itinerary.to, list(self.itinerary.via), route, reason, saving, warnings
-        )
+    def event(self, event: Event, reason: str | None = None, **more: Any) -> TripEvent:
+        itinerary, course = self.itinerary, self.course
+        if course and event in ("started", "rerouted"):
+            more |= {"route": self._worded(course.route), "warnings": self._warnings()}
+        via, passed = list(itinerary.via), list(itinerary.passed)
+        return TripEvent(event, itinerary.to, via, reason=reason, passed=passed, **more)
 
     def segments_ahead(self) -> Iterable[int] | None:
         route = self.route
@@ -116,7 +118,7 @@ class Trip:
 
     def request(self, reason: str, car: Car | None, now: Conditions) -> RouteRequest:
         history = tuple(self._came_by)[:-1], self._policy.u_turn_penalty_s, self._planning_s
-        return RouteRequest(self._router, reason, self.itinerary, car, now, *history)
+        return RouteRequest(self._router, reason, self._with_rest_of_track(), car, now, *history)
 
     def hold(self, is_held: bool) -> None:
         """While a command of the driver's is planned, the stops stay, and no route is asked for."""
@@ -160,6 +162,9 @@ class Trip:
             is_news = bool(messages) or request.reason == "closure"
             return messages + (self.guide(car if request.car else None, now) if is_news else [])
         assert car
+        if isinstance(answer, Planned) and answer.request.reason == "stop_passed":
+            request, self._names_next_stop = answer.request, True
+            self.take(request.itinerary)
         messages = self._reroute(answer, request.reason, car)
         is_first = request.reason == "first_fix"
         return messages + (self._follow(car, now) if is_first else self.guide(car, now))
@@ -167,8 +172,18 @@ class Trip:
     def take(self, itinerary: Itinerary) -> None:
         """Without planning for it. A route that was wanted for the old one no longer is."""
         before, self.itinerary, self.wanted = self.itinerary, itinerary, None
-        if (itinerary.next_stop, not itinerary.via) != (before.next_stop, not before.via):
+        if (itinerary.next_stop, itinerary.is_on_last_leg) != (
+            before.next_stop,
+            before.is_on_last_leg,
+        ):
             self._arrival, self._is_at_stop = self._new_arrival(), False
+            self._policy.forget_strays()
+
+    def note_no_route(self, error: NavdError, now: Conditions) -> list[Message]:
+        """For the settings that the driver has just made. The old route stays on show."""
+        if self.route:
+            self.route.problem = str(error)
+        return [self._prompt(self._book.say("no_route")), *self.guide(None, now)]
 
     def choose(self, number: int, car: Car | None, now: Conditions) -> list[Message]:
         active = self.route
@@ -179,10 +194,8 @@ class Trip:
                 + (f"choose from 0 to {count - 1}." if count else "start it with `alternatives`.")
             )
         old, (legs, route) = active.course, active.alternatives[number]
-        course, spot = (
-            Course(self._router.map, legs, route, self._costs(now)),
-            car and car.match.spot,
-        )
+        course = Course(self._router.map, legs, route, self._costs(now), [(self.itinerary.to, 0.0)])
+        spot = car and car.match.spot
         if old.at_m > 0 and spot and not course.move_to(spot, 0, old.at_m, old.at_m + _BRANCHING_M):
             raise InvalidValueError(
                 "The car has passed where that alternative branches off; start the trip again."
@@ -213,7 +226,8 @@ class Trip:
         route.course.retime(self._costs(now))
         is_closed = route.course.is_closed
         route.timed_with, route.timed_at = now.speeds, now.time
-        if has_changed or is_closed or abs(now.time - route.compared_at) >= _COMPARE_S:
+        is_due = has_changed or abs(now.time - route.compared_at) >= _COMPARE_S
+        if is_closed or (is_due and self.itinerary.track is None):
             start = car if isinstance(self.state, Driving) or not self.itinerary.origin else None
             route.compared_at = now.time
             self.wanted = self.request("closure" if is_closed else "traffic", start, now)
@@ -222,38 +236,20 @@ class Trip:
         if (route := self.route) is None:
             return []
         course = route.course
-        cue, *later = course.next_cues()
-        route.progress = Progress(
-            maneuver=cue.step.maneuver,
-            distance_to_maneuver=round(course.metres_to(cue), 1),
-            instruction=capitalised(self._book.instruction(cue.step, cue.previous, not later)),
-            road=(cue.step.major and cue.step.ref)
-            or cue.step.name
-            or cue.step.ref
-            or cue.step.destinations,
-            lanes=cue.step.intersections[0].lanes or [],
-            then=later[0].step.maneuver
-            if later and later[0].at_m - max(cue.at_m, cue.until_m) < _THEN_M
-            else None,
-            leg=cue.leg,
-            step=cue.number,
-            on_route=route.deviation.is_on_route,
-            distance_remaining=round(course.left_m, 1),
-            duration_remaining=round(left_s := course.left_s, 1),
-            arrival_time=iso_time(round(now.time + left_s)),
-            jams=course.jams_ahead(),
-            speed_limits=course.limits_ahead(),
-            problem=route.problem,
-            ref=cue.step.ref * (cue.step.maneuver.type != "arrive"),
-            incidents=course.incidents_ahead(),
-        )
+        cue = course.next_cues()[0]
+        if car and car.speed > _DRIVING_MPS:
+            self._leaves_at = self._leaves_at if car.seconds < self._parks_by else 0.0
+        waiting_s = max(self._leaves_at - now.time, 0.0)
+        route.progress = progress_on(self._router.map, route, self._book, now.time, waiting_s)
         must_turn = cue.number == 1 and course.legs[cue.leg].turns_round
         if car is None or not (route.deviation.is_on_route or must_turn):
             return [route.progress]
         first = self.prompter.setting_off(course, car.speed) if self._is_setting_off else None
-        text = self.prompter.prompt(course, car.speed, self._policy.ignored_u_turns == 0)
+        text = self.prompter.prompt(course, car, self._policy.ignored_u_turns == 0)
         prompts = [Prompt(one, self._book.language.code) for one in (first, text) if one]
-        self._is_setting_off = False
+        if self._names_next_stop and (name := self._announcer.next_stop(course)):
+            prompts.insert(0, self._prompt(name))
+        self._is_setting_off = self._names_next_stop = False
         if prompts or course.at_m > 0:
             prompts += map(self._prompt, self._announcer.warnings(self._router.map, course))
         if not (prompts or self.wanted) and (
@@ -267,13 +263,18 @@ class Trip:
         if (route := self.route) is None:
             return []
         before, has_left = self.wanted, route.deviation.follow(route.course, car)
-        self._is_at_stop |= self._arrival.is_reached(route.course, car, route.deviation)
-        if self._is_at_stop and not self.is_held:
-            return self._reach_stop(route, car, now)
+        if self.itinerary.track is None or route.course.left_m < _TRACK_END_M:
+            self._is_at_stop |= self._arrival.is_reached(route.course, car, route.deviation)
+        if not self.is_held:
+            self._note_what_is_passed(route)
+            if (
+                stop := self.itinerary.next_stop
+                if self._is_at_stop
+                else self._out_of_turn(route, car)
+            ):
+                return self._reach_stop(stop, route, car, now)
         self._policy.note_progress(route)
-        has_left = has_left and not self._arrival.is_on_its_grounds(
-            car
-        )  # it is looking for a space
+        has_left = has_left and not self._arrival.is_on_its_grounds(car)  # looking for a space
         if has_left and not (before or self.is_held) and self._policy.gives_up_on(route, car):
             self._ask("off_route", car, now)
         elif route.deviation.is_on_route:
@@ -281,6 +282,40 @@ class Trip:
             self.review(car, now)
         is_replaced = self.wanted and not before and self.wanted.reason != "traffic"
         return [] if is_replaced else self.guide(car, now)
+
+    def _note_what_is_passed(self, route: ActiveRoute) -> None:
+        """Silent stops, and the part of a track that is done."""
+        course = route.course
+        while (stop := course.stops[0]).place.silent and stop.at_m <= course.at_m + _STANDING_M:
+            if stop.place not in self.itinerary.via:
+                break
+            course.forget(stop.place)
+            self.take(self.itinerary.without(stop.place))
+        if self.itinerary.track and course.left_m < min(
+            self._track_saved_m - TRACK_SAVED_M, course.track_m
+        ):
+            self.itinerary, self._track_saved_m = self._with_rest_of_track(), course.left_m
+
+    def _with_rest_of_track(self) -> Itinerary:
+        course = self.course
+        if not (self.itinerary.track and course and course.left_m < course.track_m):
+            return self.itinerary
+        return replace(self.itinerary, track=course.line_from(course.at_m), is_on_track=True)
+
+    def _out_of_turn(self, route: ActiveRoute, car: Car) -> Place | None:
+        itinerary, course = self.itinerary, route.course
+        has_strayed = self._policy.has_strayed or route.deviation.is_astray
+        stops = []
+        if car.match.is_still and (itinerary.via or itinerary.passed):
+            others = (
+                course.stops if has_strayed and car.seconds > self._parks_by else course.stops[:-1]
+            )
+            wanted = (
+                s for s in others if not s.place.silent and s.place is not itinerary.next_stop
+            )
+            stops = [(stop.place, course.spot_at(stop.at_m)[2:4]) for stop in wanted]
+            stops += [(place, (place.lat, place.lon)) for place in itinerary.passed]
+        return self._stop_watch.parked_at(car, stops, has_strayed)
 
     def _needs_a_first_route(self, car: Car) -> bool:
         """A good fix ends a wait, and tests a route from where the car was last seen."""
@@ -295,6 +330,9 @@ class Trip:
         if self.wanted or self.is_held or not self._policy.may_try(car):
             return False
         self.wanted = self.request(reason, car, now)
+        if reason == "off_route" and self.course and (self.itinerary.via or self.itinerary.passed):
+            since = self._policy.note_stray(start_of(self._router, car), self.course)
+            self.wanted = dataclasses.replace(self.wanted, strayed_from=since)
         return True
 
     def _catch_up(self, planned: Planned, car: Car | None) -> bool:
@@ -316,7 +354,9 @@ class Trip:
         self.state = Driving(route) if is_from_fix else Provisional(route)
         choice = self.itinerary.choice if plan.query.preferred_ways else None
         options = replace(self.itinerary.options, alternatives=0)  # they come with the first route
-        self.itinerary = replace(self.itinerary, options=options, choice=choice)
+        rest = {"track": request.itinerary.track, "is_on_track": request.itinerary.is_on_track}
+        self.itinerary = replace(self.itinerary, options=options, choice=choice, **rest)
+        self._track_saved_m = math.inf
         self._policy.forget_failure()
 
     def _confirm(self, route: ActiveRoute, car: Car) -> None:
@@ -334,7 +374,9 @@ class Trip:
         assert route
         if isinstance(answer, NavdError):
             is_news, route.problem = route.problem is None, str(answer)
-            return self._no_way_round(route.course, is_news, now) if is_closed else []
+            told = self._router.map, route.course, is_news, now.time
+            text = self._announcer.no_way_round(*told) if is_closed else None
+            return [self._prompt(text)] if text else []
         route.problem = None
         # A route may start or end on a closed road, and then the new one may be no better.
         if is_closed and answer.course.weight < route.course.weight - _WORTH_A_CHANGE_S:
@@ -349,20 +391,7 @@ class Trip:
         self._begin(answer, is_driving)
         self._policy.note_switch(now.time)
         spoken = self._book.say("faster_route", duration=self._book.duration(saving))
-        return [self.event("rerouted", "traffic", round(saving, 1)), self._prompt(spoken)]
-
-    def _no_way_round(self, course: Course, is_news: bool, now: Conditions) -> list[Message]:
-        """It is said once for each closure, with its end if that comes within a day."""
-        until = None
-        if closures := [met for met in course.encounters if met.closed]:
-            is_news, until = self._announcer.is_news(course, closures[0]), closures[0].until
-        if not is_news:
-            return []
-        if not (until and until - now.time < DAY_S and self._book.has("closure_until")):
-            return [self._prompt(self._book.say("closure_ahead"))]
-        zone = self._router.map.zones[self._router.map.locale_of(course.segments.item(0))]
-        time = f"{datetime.fromtimestamp(until, zone):%H:%M}"
-        return [self._prompt(self._book.say("closure_until", time=time))]
+        return [self.event("rerouted", "traffic", saving=round(saving, 1)), self._prompt(spoken)]
 
     def _reroute(self, answer: Planned | NavdError, reason: str, car: Car) -> list[Message]:
         before = self.state
@@ -380,25 +409,37 @@ class Trip:
         spoken = self._optional_prompt("new_route") if is_news else []
         return [self.event("started") if was_waiting else self.event("rerouted", reason), *spoken]
 
-    def _reach_stop(self, route: ActiveRoute, car: Car, now: Conditions) -> list[Message]:
-        if not self.itinerary.via:
+    def _reach_stop(
+        self, stop: Place, route: ActiveRoute, car: Car, now: Conditions
+    ) -> list[Message]:
+        itinerary, course = self.itinerary, route.course
+        if stop is itinerary.to or (self._is_at_stop and itinerary.is_on_last_leg):
+            left_out = tuple(one for one in itinerary.via if not one.silent)
             self.state = Arrived()
-            return [self._prompt(self._book.say("arrived")), self.event("arrived")]
-        course = route.course
-        left_m = course.leg_ends[course.leg] - course.at_m
-        self.take(replace(self.itinerary, via=self.itinerary.via[1:]))
-        self._arrival, self._is_at_stop, course.leg = self._new_arrival(), False, course.leg + 1
+            self.itinerary = replace(itinerary, via=(), passed=itinerary.passed + left_out)
+            return [self._prompt(self._book.say("arrived")), self.event("arrived", stop=stop)]
+        is_in_turn, left_m = self._is_at_stop, course.leg_ends[course.leg] - course.at_m
+        done = itinerary.via[: itinerary.via.index(stop) + 1] if is_in_turn else (stop,)
+        for place in done:
+            itinerary = itinerary.without(place)
+            course.forget(place)
+        self.take(itinerary)
+        self._arrival, self._stop_watch = self._new_arrival(), StopWatch(self._router.map)
+        self._is_at_stop, self._names_next_stop, self._policy.has_strayed = False, True, False
+        self._policy.forget_strays()
+        self._leaves_at, self._parks_by = now.time + stop.wait, car.seconds + _PARKING_S
+        course.leg += is_in_turn
         messages: list[Message] = [
             self._prompt(self._book.say("stop_reached")),
-            self.event("stop_reached"),
+            self.event("stop_reached", stop=stop),
         ]
-        is_elsewhere = not route.deviation.is_on_route or left_m > TURNING_ROOM_M
+        is_elsewhere = not (is_in_turn and route.deviation.is_on_route) or left_m > TURNING_ROOM_M
         if is_elsewhere and self._ask("stop_reached", car, now):
             return messages
         return messages + self.guide(car, now)
 
     def _costs(self, now: Conditions) -> Costs:
-        options = self.itinerary.options.with_defaults(now.vehicle)
+        options = self.itinerary.options.with_defaults(now.defaults)
         return costs_of(self._router.map, options, now.speeds, now.time)
 
     def _warnings(self) -> list[str]:
@@ -408,7 +449,12 @@ class Trip:
 
     def _new_arrival(self) -> Arrival:
         stop = self.itinerary.next_stop
-        return Arrival(self._router.map, (stop.lat, stop.lon), not self.itinerary.via)
+        return Arrival(self._router.map, (stop.lat, stop.lon), self.itinerary.is_on_last_leg)
+
+    def _worded(self, route: protocol.Route) -> protocol.Route:
+        if self.itinerary.options.instructions:
+            add_instructions(route, self._book)
+        return route
 
     def _optional_prompt(self, phrase: str) -> list[Prompt]:
         return [self._prompt(self._book.say(phrase))] if self._book.has(phrase) else []

@@ -27,6 +27,7 @@ def warnings_of(road_map: RoadMap, plan: Plan, route: Route) -> list[str]:
     """`route` describes the plan's best."""
     legs = plan.routes[0]
     warnings = [f"No route avoids {_UNAVOIDED[name]}." for name in route.unavoided]
+    warnings += plan.warnings
     areas = plan.query.options.avoid_areas
     if areas and drives_on(legs, zone_penalties(road_map, areas, False)[0]):
         warnings.append(

@@ -38,6 +38,10 @@ _MOST_REACHED = 256
 _BEAM = 25.0  # a candidate that costs this much more than the best is not followed
 _PLAUSIBLE_M = 14.0  # half a wide road, and the error of the map
 _COST_PER_M_BEYOND = 0.5
+_FINE_DEGREES, _MOST_FINE_COST = (
+    2.0,
+    3.0,
+)  # a rougher course mostly shows lanes and the map's errors
 _REACHED_SEGMENT, _REACHED_M, _REACHED_COST = range(3)
 
 
@@ -61,6 +65,7 @@ class Observation(NamedTuple):
     speed: float
     elapsed_s: float
     moved_m: float
+    course_spread: float  # degrees by which courses have lately missed their roads, or 0
 
 
 class Room(NamedTuple):
@@ -168,6 +173,10 @@ def _emission(model: Model, on_route: BoolArray, seen: Observation, row: Float64
     if seen.course >= 0:
         spread = model.heading_degrees * (1 + 4 / max(seen.speed, 0.5))
         cost += _heavy_tailed((turn_angle(seen.course, row[BEARING]) / spread) ** 2)
+    if seen.course >= 0 and seen.course_spread:
+        # A good course tells a ramp from its motorway long before the position can.
+        fine = _heavy_tailed((turn_angle(seen.course, row[BEARING]) / seen.course_spread) ** 2)
+        cost += min(fine, _MOST_FINE_COST) * min(_FINE_DEGREES / seen.course_spread, 1.0) ** 2
     if len(on_route) and not on_route[int(row[SEGMENT])]:
         cost += model.off_route_cost
     return weight * cost

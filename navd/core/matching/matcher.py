@@ -19,7 +19,7 @@ from navd.core.matching.lattice import (
     SEGMENT,
     SHARE,
 )
-from navd.core.roads.geo import distance_m, moved
+from navd.core.roads.geo import distance_m, moved, turn_angle
 from navd.core.roads.roadmap import RoadMap
 from navd.support.jit import Array
 
@@ -31,6 +31,8 @@ _WILD_M = 35.0
 _HARDEST_MPS2 = 8.0
 _MOST_WILD_S = 4.0  # then it is the earlier fixes that were wrong
 _FORGET_S = 60.0
+_STEERING_MPS = 5.0  # a slower car's course says little of its road
+_FIRST_SPREAD, _LEAST_SPREAD, _SPREAD_MEMORY_S = 5.0, 1.0, 30.0  # degrees
 _NO_ROUTE = np.zeros(0, np.bool_)
 
 
@@ -80,6 +82,7 @@ class Matcher:
         self._used: tuple[float, Fix] | None = None  # the last fix that the model took
         self._believed: tuple[float, Fix] | None = None  # the last that was not wild
         self._was_wild = False
+        self._course_spread = _FIRST_SPREAD
         self._match = Match(None, None)
 
     def expect(self, route: Array | None) -> None:
@@ -89,7 +92,7 @@ class Matcher:
             self._on_route = np.zeros(self._map.segments, np.bool_)
             self._on_route[route] = True
 
-    def match(self, fix: Fix, seconds: float) -> Match:
+    def match(self, fix: Fix, seconds: float, has_gyro: bool = False) -> Match:
         if self._believed and not 0 <= seconds - self._believed[0] < _FORGET_S:
             self._used = self._believed = None
         if self._is_wild(fix, seconds):
@@ -102,7 +105,8 @@ class Matcher:
         if is_still and self._used and distance_m(*self._used[1][:2], *fix[:2]) < _held_m(fix):
             self._match = self._match._replace(is_still=True, driven_m=0.0)
         else:
-            self._match = self._step(fix, seconds, is_still)
+            is_fine = has_gyro or (not fix.is_derived and (fix.speed or 0) > _STEERING_MPS)
+            self._match = self._step(fix, seconds, is_still, is_fine)
         return self._match
 
     def _is_still(self, fix: Fix) -> bool:
@@ -124,7 +128,14 @@ class Matcher:
         swerve_m = _HARDEST_MPS2 / 2 * min(elapsed, 1.0) * elapsed
         return distance_m(lat, lon, fix.lat, fix.lon) > _WILD_M + ahead_m + swerve_m
 
-    def _step(self, fix: Fix, seconds: float, is_still: bool) -> Match:
+    def _learn_spread(self, degrees: float, elapsed: float) -> None:
+        """From the mean size of the misses, with each corner counted as a small one."""
+        spread, gain = self._course_spread, min(elapsed, 1.0) / _SPREAD_MEMORY_S
+        spread += gain * (math.sqrt(math.pi / 2) * min(degrees, 3 * spread) - spread)
+        self._course_spread = max(spread, _LEAST_SPREAD)
+
+    def _step(self, fix: Fix, seconds: float, is_still: bool, is_fine: bool) -> Match:
+        """`is_fine` says that the course was measured, and not worked out from positions."""
         then, last = self._used or (seconds - 1, fix)
         course = None if is_still else fix.course
         seen = lattice.Observation(
@@ -135,6 +146,7 @@ class Matcher:
             fix.speed or 0.0,
             max(seconds - then, 0.05),
             distance_m(last.lat, last.lon, fix.lat, fix.lon),
+            self._course_spread * is_fine,
         )
         before = self.candidates if self._used else self.candidates[:0]
         now = np.empty((lattice.MOST_CANDIDATES, lattice.COLUMNS))
@@ -147,6 +159,8 @@ class Matcher:
 
         rows = self.candidates.tolist()
         spot = spot_of(rows[best])
+        if spot and course is not None and seen.course_spread:
+            self._learn_spread(abs(turn_angle(course, spot.bearing)), seen.elapsed_s)
         margin = route_margin = math.inf
         from_route = []
         for row in rows:

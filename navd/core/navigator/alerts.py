@@ -1,16 +1,10 @@
-"""Warnings of driving over the limit, and of speed cameras ahead."""
+"""Warnings of driving over the limit, and of speed cameras and incidents ahead."""
 
-import bisect
-import itertools
 import math
-from collections.abc import Iterable, Iterator
-from typing import Literal
 
 from navd.core.guidance.phrasing import Phrasebook
-from navd.core.matching.matcher import Spot
-from navd.core.matching.reckoning import likeliest_after
 from navd.core.matching.tracker import Car, posted
-from navd.core.roads.model import SECTION_END, SECTION_START, road_of
+from navd.core.navigator.horizon import RoadAhead
 from navd.core.roads.roadmap import RoadMap
 from navd.core.settings import Alerts
 from navd.protocol import Alert
@@ -19,32 +13,26 @@ _OVER_S = 3.0  # so long over the limit before it is said, which leaves time to 
 _CALM_S = 10.0  # so long within the limit before it can be said again
 _REPEAT_S = 180.0
 _CAMERA_S, _CAMERA_M = 18.0, 200.0  # ahead: the farther of the two
-_SAME_CAMERA_S = 120.0
+_INCIDENT_S, _INCIDENT_M = 45.0, 400.0  # likewise
+_SAME_CAMERA_S, _SAME_INCIDENT_S = 120.0, 1800.0
+
 _SLOWEST_MPS = 3.0
-_MOST_SEGMENTS = 60
-_SECTIONS: dict[int, Literal["start", "end"]] = {SECTION_START: "start", SECTION_END: "end"}
 
 
 class Alerter:
     def __init__(self, road_map: RoadMap, settings: Alerts, book: Phrasebook) -> None:
         self._map, self._settings, self._book = road_map, settings, book
-        self._over_since, self._weight_kg = math.inf, 0.0
+        self._over_since = math.inf
         self._told: tuple[float, float] | None = None  # the limit, and when
         self._last_over = -math.inf
-        self._cameras_told: dict[int, float] = {}
+        self._told_of: dict[object, tuple[float, float]] = {}  # when, and for how long that counts
 
-    def follow(self, car: Car, route: Iterable[int] | None, weight_kg: float) -> list[Alert]:
-        """`route` is the segments that follow the car's, if it is on a route."""
-        spot, self._weight_kg = car.match.spot, weight_kg
-        if spot is None or not car.is_trusted:
+    def speeding(self, car: Car, weight_kg: float) -> list[Alert]:
+        spot, now = car.match.spot, car.seconds
+        if not (spot and car.is_trusted and self._settings.speeding):
             self._over_since = math.inf
             return []
-        alerts = self._speeding(car, spot) if self._settings.speeding else []
-        is_watching = self._settings.cameras and len(self._map.stored.cameras)
-        return alerts + (self._camera(car, spot, route) if is_watching else [])
-
-    def _speeding(self, car: Car, spot: Spot) -> list[Alert]:
-        limit, now = self._limit(spot.segment, car), car.seconds
+        limit = posted(self._map.speed_limit(spot.segment, car.time, weight_kg))
         if limit is None or car.speed <= limit + self._settings.tolerance_kmh / 3.6:
             self._over_since = math.inf
             if limit and car.speed <= limit and now - self._last_over > _CALM_S:
@@ -57,42 +45,43 @@ class Alerter:
         self._told = limit, now
         return [Alert("speeding", *self._words("speeding", limit=self._book.limit(limit)), limit)]
 
-    def _camera(self, car: Car, spot: Spot, route: Iterable[int] | None) -> list[Alert]:
-        cameras, length = self._map.stored.cameras, self._map.graph.length
+    def camera(self, car: Car, ahead: RoadAhead, at_m: float) -> list[Alert]:
+        """`at_m` is the car's place on the road ahead."""
         reach_m = max(_CAMERA_S * car.speed, _CAMERA_M) if car.speed > _SLOWEST_MPS else 0
-        start_m = -spot.share * length.item(road_of(spot.segment))
-        ahead = itertools.chain([spot.segment], self._likely(spot) if route is None else route)
-        told = {
-            row: at
-            for row, at in self._cameras_told.items()
-            if abs(car.seconds - at) < _SAME_CAMERA_S
-        }
-        self._cameras_told = told
-        for segment in itertools.islice(ahead, _MOST_SEGMENTS):
-            if start_m > reach_m:
-                break
-            for row in range(*(bisect.bisect_left(cameras[:, 0], segment + n) for n in (0, 1))):
-                metres = start_m + cameras.item(row, 1)
-                if 0 < metres <= reach_m and row not in told:
-                    told[row] = car.seconds
-                    return [self._camera_alert(row, metres, self._limit(segment, car))]
-            start_m += length.item(road_of(segment))
+        for row, camera in ahead.cameras.items():
+            metres, section = camera.start - at_m, camera.section
+            if 0 < metres <= reach_m and self._is_news(row, car, _SAME_CAMERA_S):
+                phrase = next(filter(self._book.has, [f"section_{section}"]), "camera")
+                words = self._words(phrase, distance=self._book.distance(metres))
+                return [Alert("camera", *words, camera.speed_limit, round(metres, 1), section)]
         return []
 
-    def _camera_alert(self, row: int, metres: float, limit: float | None) -> Alert:
-        kinds = self._map.stored.camera_kinds
-        section = _SECTIONS.get(kinds.item(row)) if len(kinds) else None
-        phrase = next(filter(self._book.has, [f"section_{section}"]), "camera")
-        words = self._words(phrase, distance=self._book.distance(metres))
-        return Alert("camera", *words, limit, round(metres, 1), section)
+    def incident(self, car: Car, ahead: RoadAhead, at_m: float) -> list[Alert]:
+        """For a car with no trip, whose prompts would tell of it."""
+        reach_m = max(_INCIDENT_S * car.speed, _INCIDENT_M) if car.speed > _SLOWEST_MPS else 0
+        for met in ahead.encounters:
+            metres, kind = met.start_m - at_m, "closure" if met.closed else met.kind
+            if not (0 < metres <= reach_m and self._book.has(f"incident_{kind}")):
+                continue
+            # Publishers give one thing several records, and a queue a new id at each update.
+            pieces = zip(ahead.segments, ahead.starts, strict=True)
+            road = [segment for segment, start_m in pieces if start_m <= met.start_m][-1]
+            keys = {(kind, road), met.id or (kind, road)}
+            if sum(self._is_news(key, car, _SAME_INCIDENT_S) for key in keys) == len(keys):
+                what, distance = self._book.say(f"incident_{kind}"), self._book.distance(metres)
+                words = self._words("incident_in", incident=what, distance=distance)
+                return [Alert("incident", *words, None, round(metres, 1))]
+        return []
 
-    def _limit(self, segment: int, car: Car) -> float | None:
-        return posted(self._map.speed_limit(segment, car.time, self._weight_kg))
-
-    def _likely(self, spot: Spot) -> Iterator[int]:
-        segment: int | None = spot.segment
-        while segment is not None and (segment := likeliest_after(self._map, segment)) is not None:
-            yield segment
+    def _is_news(self, key: object, car: Car, for_s: float) -> bool:
+        self._told_of = {
+            other: told
+            for other, told in self._told_of.items()
+            if abs(car.seconds - told[0]) < told[1]
+        }
+        is_news = key not in self._told_of
+        self._told_of.setdefault(key, (car.seconds, for_s))
+        return is_news
 
     def _words(self, phrase: str, **values: object) -> tuple[str, str]:
         """A language file that lacks the phrase gives an alert with no text."""

@@ -12,6 +12,7 @@ from navd.core.roads.model import road_of
 from navd.core.roads.shapes import place_along
 from navd.core.routing.legs import METRES, Leg
 from navd.core.routing.router import Query, Router
+from navd.core.routing.snapping import Place
 from navd.core.traffic.speeds import Speeds
 from navd.protocol import Found
 from navd.support.errors import NavdError
@@ -26,6 +27,10 @@ def with_detours(
     router: Router, query: Query, speeds: Speeds, places: list[Found], only_ahead: bool
 ) -> list[Found]:
     """Those that lie nearest to the route, with the seconds that each adds, the least first."""
+    ends = (
+        one._replace(is_silent=False) if isinstance(one, Place) else one for one in query.places
+    )
+    query = replace(query, places=tuple(ends))
     legs = router.plan(query, speeds).routes[0]
     marks = np.vstack([_marks(router, leg, number) for number, leg in enumerate(legs)])
     along = np.cumsum(marks[:, 3])

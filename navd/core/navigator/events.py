@@ -12,6 +12,7 @@ from navd.core.event import BaseEvent
 from navd.core.gps.port import Port as Port
 from navd.core.gps.receiver import Cycle
 from navd.core.guidance.itinerary import Itinerary, upgraded_itinerary
+from navd.core.matching.sensors import Calibration
 from navd.core.settings import Settings
 from navd.core.traffic.reader import HeldTiles
 from navd.core.traffic.road_keys import KEY_COLUMNS
@@ -50,6 +51,8 @@ class Resume(BaseEvent, frozen=True):
     reason: Literal["restored", "new_map"]
     gps_lead_s: float | None = None  # GPS time less the uptime, if this boot has had a fix
     places: protocol.SavedPlaces = protocol.SavedPlaces()
+    calibration: Calibration = Calibration()
+    settings: protocol.SettingsParams = protocol.SettingsParams()  # that the driver has chosen
 
 
 class Tick(BaseEvent, frozen=True):
@@ -64,6 +67,13 @@ class Clock(BaseEvent, frozen=True):
 
 class Bytes(BaseEvent, frozen=True):
     data: str  # one character for each byte (Latin-1), so that NMEA stays readable
+
+
+class VehicleReport(BaseEvent, frozen=True, omit_defaults=True, tag="vehicle"):
+    """What the car's own sensors say."""
+
+    speed: float | None = None
+    yaw_rate: float | None = None
 
 
 class Link(BaseEvent, frozen=True):
@@ -123,6 +133,14 @@ class SkipStop(Command, frozen=True, tag="trip.skip_stop"):
     params: protocol.Params
 
 
+class SetStops(Command, frozen=True, tag="trip.set_stops"):
+    params: protocol.SetStopsParams
+
+
+class SetSettings(Command, frozen=True, tag="settings.set"):
+    params: protocol.SettingsParams
+
+
 class ChooseRoute(Command, frozen=True, tag="trip.choose"):
     params: protocol.ChooseParams
 
@@ -150,7 +168,11 @@ class ErasePlaces(Command, frozen=True, tag="places.erase"):
 Event = BaseEvent
 COMMANDS: dict[Any, Any] = {kind.__struct_config__.tag: kind for kind in Command.__subclasses__()}
 STATE_EVENTS = (Clock, Port, Link, Learned, Tiles)  # only the latest of each matters
-RECORDED = (Start, Resume, Tick, Bytes, Planning, RoutePlanned, *STATE_EVENTS, *COMMANDS.values())
+RECORDED = (
+    *(Start, Resume, Tick, Bytes, VehicleReport, Planning, RoutePlanned),
+    *STATE_EVENTS,
+    *COMMANDS.values(),
+)
 
 
 def upgraded(line: dict[str, Any]) -> dict[str, Any]:

@@ -42,5 +42,5 @@ class Foresight(NamedTuple):
         context, speeds = self.context, self.traffic_state.forecast.speeds
         south, west, north, east = context.prepared.map.info.bounds
         place = context.near or ((south + north) / 2, (west + east) / 2)
-        options = self.options.with_defaults(context.vehicle)
+        options = self.options.with_defaults(context.settings.defaults)
         return context.prepared.router.need(options, speeds, context.time, place)

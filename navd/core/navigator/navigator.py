@@ -6,28 +6,30 @@ Only `handle` changes it. Its other public methods answer questions about the pr
 import contextlib
 import copy
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from datetime import UTC, datetime
 
 import msgspec
 import numpy as np
 
 from navd import protocol
-from navd.core.guidance.phrasing import Phrasebook
 from navd.core.guidance.trip import Trip
 from navd.core.matching.learning import Learner
-from navd.core.matching.tracker import Car, parked_car, position_of
+from navd.core.matching.sensors import Calibration
+from navd.core.matching.tracker import Car, RouteAhead, parked_car, position_of
 from navd.core.navigator import events
 from navd.core.navigator.alerts import Alerter
 from navd.core.navigator.blocks import BlockedRoads
+from navd.core.navigator.driver_settings import driver_settings
 from navd.core.navigator.foresight import Foresight, take_traffic
+from navd.core.navigator.lookout import Lookout
 from navd.core.navigator.outputs import Clocks, FeedWanted, Measured, Output, RouteWanted, Save
 from navd.core.navigator.position_source import PositionSource
 from navd.core.navigator.queries import PreparedMap, QueryContext
 from navd.core.navigator.timekeeping import STEP_S
 from navd.core.navigator.trip_control import TripControl
 from navd.core.routing.options import DEFAULT_OPTIONS
-from navd.core.settings import Settings, Units
+from navd.core.settings import Settings
 from navd.core.traffic import feed
 from navd.core.traffic.road_keys import keys_of, locate
 from navd.core.traffic.state import Moment, TrafficState
@@ -35,6 +37,8 @@ from navd.protocol import Message
 from navd.support.times import parse_time
 
 _REFRESH_S = 30.0  # how often reports are aged
+_CALIBRATION_S = 60.0  # how often what is known of the sensors is saved
+_SURE_M = 60.0  # an estimate that is more doubtful gives no alert
 _CITY_ROADS = 300_000
 _AROUND = 0.25  # degrees
 
@@ -43,28 +47,28 @@ class Navigator:
     def __init__(self, prepared: PreparedMap, settings: Settings) -> None:
         road_map = prepared.map
         self.prepared, self._settings, self.locale, self.now = prepared, settings, 0, 0.0
-        self.source = PositionSource(road_map, self._segments_ahead)
+        self.source = PositionSource(road_map, self._route_ahead)
         self.potentials = prepared.router.finder.potentials
         self.clocks = self.source.reception.clocks
-        self._book = Phrasebook(
-            settings.language,
-            self.units == "metric",
-            road_map.info.country,
-            settings.prompts == "brief",
-        )
+        driver = driver_settings(settings)
+        self._book = driver.phrasebook(road_map.locales[0])
         self.blocked = BlockedRoads(self.clocks)
-        self._control = TripControl(self._book, self.blocked, self._present_context)
+        self._control = TripControl(
+            self._book, driver, road_map.locales[0], self.blocked, self._present_context
+        )
         self._alerter = Alerter(road_map, settings.alerts, self._book)
         self._learner = Learner(road_map) if settings.learning else None
         self.traffic_state = TrafficState(road_map, prepared.router.free_flow, settings.congestion)
         self._link = events.Link(0.0, None)
         self._outputs: list[Output] = []
-        self._parked: Car | None = None
+        self._lookout = Lookout()
+        self._calibration, self._calibrated_at = Calibration(), -math.inf
         self._expected: object = None  # the course that the matcher has been told of
         self._refreshed_at, self._refreshed_lead_s = -math.inf, 0.0
         self._was_confirmed, self._blocks_in_force = False, self.blocked.made_at
         self._reviewed = self.traffic_state.forecast.speeds
         self._told: dict[str, object] = {"traffic": ("free_flow", False, None)}
+        self._told |= {"settings": self.settings, "chosen": driver.chosen}
 
     def handle(self, event: events.Event) -> list[Output]:
         self.now, outputs = event.at, self._outputs
@@ -111,8 +115,8 @@ class Navigator:
         return min(self.source.next_tick, ageing_at)
 
     @property
-    def units(self) -> Units:
-        return self._settings.units or self.prepared.map.locales[self.locale].units
+    def settings(self) -> protocol.Settings:
+        return self._control.settings.describe(self.prepared.map.locales[self.locale])
 
     @property
     def trip(self) -> Trip | None:
@@ -120,11 +124,11 @@ class Navigator:
 
     @property
     def car(self) -> Car | None:
-        return self.source.reception.tracker.car or self._parked
+        return self.source.reception.tracker.car or self.source.parked
 
     def context(self, at: float) -> QueryContext:
         present = self.traffic_state.forecast, self.clocks.time_at(at), self.car
-        return QueryContext(self.prepared, *present, self._settings.vehicle, self._control.places)
+        return QueryContext(self.prepared, *present, self._control.settings, self._control.places)
 
     def context_on_trip(self, at: float) -> QueryContext:
         context, trip = self.context(at), self.trip
@@ -137,6 +141,10 @@ class Navigator:
         trip, now = self.trip, Moment(at, self.clocks.gps_time(at))
         options = trip.itinerary.options if trip else DEFAULT_OPTIONS
         return Foresight(self.context(at), options, copy.copy(self.traffic_state), now)
+
+    def horizon(self, lookout: Lookout) -> list[protocol.Horizon]:
+        """If it is news to that lookout. The core itself spends nothing on it."""
+        return lookout.news(self.context(self.now), self.trip, self._settings.alerts.cameras)
 
     def traffic(self, at: float) -> protocol.Traffic:
         traffic_state, link = self.traffic_state, self._link
@@ -164,20 +172,24 @@ class Navigator:
             "gps": self.source.reception.describe(),
             "traffic": self.traffic(at),
             "position": self.source.position,
+            "sensors": self.source.reception.sensors(at),
             "time": time.isoformat(timespec="seconds"),
-            "units": self.units,
+            "units": self.settings.units,
         }
 
     def present(self, at: float) -> list[Message]:
         """What a new subscriber is told: the state of each topic that has one."""
         trip = (self.trip.event("started"), self.trip.progress) if self.trip else ()
         states = self.source.reception.describe(), self.traffic(at), self.source.position, *trip
-        return [state for state in states if state]
+        return [state for state in (self.settings, *states) if state]
 
     def resumption(self) -> events.Resume:
         """The event that has another core go on from here, perhaps on another map."""
         held = self.source.position, self.trip.itinerary if self.trip else None, self._blocks()
-        return events.Resume(0, *held, "new_map", self.clocks.gps_lead_s, self._control.places)
+        kept = self._control.places, self.source.reception.tracker.sensors.calibration
+        return events.Resume(
+            0, *held, "new_map", self.clocks.gps_lead_s, *kept, self._control.settings.chosen
+        )
 
     def _follow(self, car: Car, outputs: list[Output]) -> None:
         outputs += self.source.report(car, self._weight_kg)
@@ -186,22 +198,36 @@ class Navigator:
             timed = car._replace(time=None) if self.clocks.doubts_last_fix else car
             outputs += [Measured(done)] if (done := self._learner.observe(timed)) else []
         outputs += [*self._control.follow(car), *self._control.tidy()]
-        outputs += self._alerter.follow(car, self._segments_ahead(), self._weight_kg)
+        outputs += self._alerts(car)
+
+    def _alerts(self, car: Car) -> list[protocol.Alert]:
+        alerts, speeds = (
+            self._alerter.speeding(car, self._weight_kg),
+            self.traffic_state.forecast.speeds,
+        )
+        has_cameras = self._settings.alerts.cameras and len(self.prepared.map.stored.cameras)
+        has_incidents = self.trip is None and len(speeds.incidents.first)
+        is_sure = not car.match.is_wild and car.doubt_m < _SURE_M
+        if is_sure and (has_cameras or has_incidents):
+            found = self._lookout.look(self.context(self.now), self.trip)
+            alerts += self._alerter.camera(car, *found) if found and has_cameras else []
+            alerts += self._alerter.incident(car, *found) if found and has_incidents else []
+        return alerts
 
     @property
     def _weight_kg(self) -> float:
         """Some speed limits depend on it."""
         of_the_trip = self.trip and self.trip.itinerary.options.vehicle.weight_kg
-        return of_the_trip or self._settings.vehicle.weight_kg or 0
+        return of_the_trip or self._control.settings.defaults.vehicle.weight_kg or 0
 
-    def _segments_ahead(self) -> Iterable[int] | None:
+    def _route_ahead(self) -> RouteAhead | None:
         """Also tells the map matcher of a new route, whose roads it then favours."""
         trip, matcher = self.trip, self.source.reception.tracker.matcher
         course = trip.course if trip else None
         if matcher and course is not self._expected:
             self._expected = course
             matcher.expect(course.segments if course else None)
-        return trip.segments_ahead() if trip else None
+        return trip.route.deviation.route_ahead(trip.route.course) if trip and trip.route else None
 
     def _note_locale(self) -> None:
         """That of the car's road; or, until there is a position, of the route's start."""
@@ -212,7 +238,7 @@ class Navigator:
             locale = road_map.locale_of(course.segments[0]) if course and not car else self.locale
         if locale != self.locale:
             self.locale = locale
-            self._book.set_units(self.units == "metric", road_map.locales[locale].country)
+            self._control.set_locale(road_map.locales[locale])
 
     def _present_context(self) -> QueryContext:
         if self._is_stale():
@@ -254,12 +280,21 @@ class Navigator:
         trip, places, link, clocks = self.trip, self._control.places, self._link, self.clocks
         if self._is_new("traffic", (self.traffic_state.forecast.mode, link.online, link.problem)):
             yield self.traffic(self.now)
+        if self._is_new("settings", settings := self.settings):
+            yield settings
+        if self._is_new("chosen", self._control.settings.chosen):
+            yield Save("settings", self._control.settings.chosen)
         if self._is_new("trip", itinerary := trip.itinerary if trip else None):
             yield Save("trip", itinerary)
         if self._is_new("places", places if places.saved or places.recent else None):
             yield Save("places", places)
         if self._is_new("blocked", self.blocked.stamp()):
             yield Save("blocked", self._blocks())
+        if self.now >= self._calibrated_at + _CALIBRATION_S:
+            known = self.source.reception.tracker.sensors.calibration
+            if known != self._calibration:
+                self._calibration, self._calibrated_at = known, self.now
+                yield Save("sensors", known)
         if self._is_new("feed", (trip and trip.course, self.car is None)):
             yield Clocks(clocks.gps_lead_s, clocks.latest_credible(self.now) - self.now)
             yield FeedWanted(self._wanted_tiles(), self.traffic_state.fresh_count > 0)
@@ -290,6 +325,10 @@ class Navigator:
     def _restore(self, event: events.Resume) -> None:
         road_map, self._control.places = self.prepared.map, event.places
         self.clocks.take_over(event.gps_lead_s)
+        self._control.settings = driver_settings(self._settings, event.settings)
+        self._control.set_locale(road_map.locales[self.locale])
+        self._calibration = event.calibration
+        self.source.reception.tracker.sensors.calibrate(event.calibration)
         if event.position and event.position.time:
             with contextlib.suppress(ValueError):
                 self.clocks.remembered = parse_time(event.position.time, UTC)
@@ -300,7 +339,7 @@ class Navigator:
             self.blocked.restore(((s, b.time, b.is_gps_time) for s, b in pairs), self.now)
         self._refresh()
         if event.position:
-            self._parked = parked_car(road_map, event.position)
-            position = position_of(road_map, self._parked)
+            self.source.parked = parked_car(road_map, event.position)
+            position = position_of(road_map, self.source.parked)
             self.source.position = msgspec.structs.replace(position, time=event.position.time)
             self._note_locale()

@@ -46,7 +46,7 @@ class Measured(NamedTuple):
 class Save(NamedTuple):
     """The new value of something that must outlast a power cut."""
 
-    name: Literal["trip", "places", "blocked"]
+    name: Literal["trip", "places", "blocked", "sensors", "settings"]
     value: object
 
 

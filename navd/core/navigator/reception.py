@@ -1,16 +1,16 @@
 """The receiver's side of the core: where the car is, what time it is, and how sure that is."""
 
 import math
-from collections.abc import Iterable
 
 from navd import protocol
 from navd.core.gps.receiver import Cycle, Receiver
-from navd.core.matching.tracker import Car, Tracker
-from navd.core.navigator.events import Port
+from navd.core.matching.tracker import Car, RouteAhead, Tracker
+from navd.core.navigator.events import Port, VehicleReport
 from navd.core.navigator.timekeeping import TimeAccount
 from navd.core.roads.roadmap import RoadMap
 
 _ROUNDING_S = 0.001
+_STEP_S = 5.0
 _QUIET_S = 0.15  # a line that is silent for this long has finished its cycle
 
 
@@ -72,8 +72,22 @@ class Reception:
         self._heard_at = at
         return self.receiver.feed(data)
 
-    def follow(self, cycle: Cycle, at: float, route: Iterable[int] | None) -> Car | None:
-        self._lead_s = cycle.seconds - at
+    def hear_vehicle(self, report: VehicleReport, parked: Car | None) -> None:
+        """A car that drives off before its first fix is followed from where it was parked."""
+        self._lead_s = self._lead_s or 0.0
+        seconds, tracker = report.at + self._lead_s, self.tracker
+        tracker.sensors.hear(seconds, report.speed, report.yaw_rate)
+        if parked and tracker.car is None and report.speed:
+            tracker.car, self._tracking = parked._replace(seconds=seconds), "estimating"
+
+    def sensors(self, at: float) -> protocol.Sensors:
+        return self.tracker.sensors.describe(at + (self._lead_s or 0.0))
+
+    def follow(self, cycle: Cycle, at: float, route: RouteAhead | None) -> Car | None:
+        step_s, self._lead_s = cycle.seconds - at - (self._lead_s or 0.0), cycle.seconds - at
+        if (car := self.tracker.car) and not self.tracker.has_had_a_fix and abs(step_s) > _STEP_S:
+            self.tracker.car = car._replace(seconds=car.seconds + step_s)  # it had no time line yet
+            return None if cycle.fix is None else self.follow(cycle, at, route)
         if cycle.fix is None:
             car = self.tracker.car  # a void fix need not be waited for as a late one is
             is_due = (
@@ -87,12 +101,12 @@ class Reception:
         self._tracking = "fix"
         return self.tracker.follow(cycle.fix, cycle.seconds, cycle.time, route)
 
-    def dead_reckon(self, at: float, route: Iterable[int] | None) -> Car | None:
+    def dead_reckon(self, at: float, route: RouteAhead | None) -> Car | None:
         if at < self.missed_at or self._lead_s is None:
             return None
         return self._reckon(at + self._lead_s, route)
 
-    def _reckon(self, seconds: float, route: Iterable[int] | None) -> Car | None:
+    def _reckon(self, seconds: float, route: RouteAhead | None) -> Car | None:
         car = self.tracker.dead_reckon(seconds + _ROUNDING_S, route)
         self._tracking = "estimating" if car else "no_fix"
         return car

@@ -21,10 +21,18 @@ from navd.core.guidance.trip_state import Arrived, Waiting
 from navd.core.matching.tracker import Car
 from navd.core.navigator import events
 from navd.core.navigator.blocks import BlockedRoads
-from navd.core.navigator.itineraries import plan_added_stop, plan_new_trip, settled
+from navd.core.navigator.driver_settings import DriverSettings, given_in
+from navd.core.navigator.itineraries import (
+    plan_added_stop,
+    plan_new_trip,
+    plan_other_stops,
+    settled,
+)
 from navd.core.navigator.outputs import Output, Reply, RouteWanted
 from navd.core.navigator.queries import CAR, QueryContext
 from navd.core.places import saved
+from navd.core.roads.model import Locale
+from navd.core.routing.options import DEFAULT_OPTIONS, metric_of
 from navd.protocol import MOST_STOPS, Message
 from navd.support.errors import InvalidValueError, NavdError, NoPositionError, NoTripError
 
@@ -38,16 +46,34 @@ class _Job(NamedTuple):
 
 class TripControl:
     def __init__(
-        self, book: Phrasebook, blocked: BlockedRoads, context: Callable[[], QueryContext]
+        self,
+        book: Phrasebook,
+        settings: DriverSettings,
+        locale: Locale,
+        blocked: BlockedRoads,
+        context: Callable[[], QueryContext],
     ) -> None:
         """`context` gives the present, with the traffic brought up to date with `blocked`."""
         self._book, self._blocked, self._context = book, blocked, context
+        self.settings, self._locale = settings, locale
         self.trip: Trip | None = None
         self.places = protocol.SavedPlaces()
         self._commands: deque[events.Command | events.Resume] = deque()
         self._job: _Job | None = None  # of the first command
         self._asked: tuple[RouteWanted, RouteRequest] | None = None  # for the trip
         self._undoable: tuple[Itinerary, dict[int, float]] | None = None  # the trip and the blocks
+
+    def set_locale(self, locale: Locale) -> None:
+        self._locale = locale
+        self._choose_words()
+
+    def _choose_words(self) -> None:
+        options = self.trip.itinerary.options if self.trip else DEFAULT_OPTIONS
+        self._book.become(self.settings.phrasebook(self._locale, options))
+
+    def _set_trip(self, trip: Trip | None) -> None:
+        self.trip = trip
+        self._choose_words()
 
     def take(self, command: events.Command | events.Resume) -> list[Output]:
         self._commands.append(command)
@@ -77,7 +103,9 @@ class TripControl:
     def tidy(self) -> list[Output]:
         """Call after each step. It ends a trip that has arrived, and passes on a new request."""
         if self.trip and isinstance(self.trip.state, Arrived):
-            self.trip = None
+            if passed := (itinerary := self.trip.itinerary).passed:
+                self._undoable = replace(itinerary, via=passed, passed=()), self._blocked.made_at
+            self._set_trip(None)
         request = self.trip.wanted if self.trip else None
         if request is None or (self._asked and self._asked[1] is request):
             return []
@@ -117,6 +145,13 @@ class TripControl:
                 return self._add_stop(stop, context)
             case events.SkipStop():
                 return self._skip_stop(context)
+            case events.SetStops(params=stops):
+                trip = self._with_stops()
+                request = trip.request("stops_changed", context.car, context.conditions)
+                plan = partial(plan_other_stops, context, stops, request, trip.course is not None)
+                return _Job(RouteWanted(plan), self._changed)
+            case events.SetSettings(params=changes):
+                return self._set_settings(changes)
             case events.ChooseRoute(params=protocol.ChooseParams(number)):
                 messages = self._active().choose(number, context.car, context.conditions)
                 self._undoable = None
@@ -140,7 +175,36 @@ class TripControl:
             return self.places.saved[-1]
         if isinstance(command, events.RemovePlace | events.ErasePlaces):
             return self.places
-        return self.trip.describe() if self.trip else None
+        if isinstance(command, events.SetSettings):
+            return self.settings.describe(self._locale)
+        return self.trip.describe(self.settings.defaults) if self.trip else None
+
+    def _with_stops(self) -> Trip:
+        if (trip := self._active()).itinerary.track:
+            raise InvalidValueError("A trip along a track has no stops; start another trip.")
+        return trip
+
+    def _set_settings(self, changes: protocol.SettingsParams) -> list[Message] | _Job:
+        """They replace what the trip's own request said of them. They hold even with no route."""
+        before, self.settings = self.settings, self.settings.with_changes(changes)
+        if (trip := self.trip) is None:
+            self._choose_words()
+            return []
+        old, options = trip.itinerary.options, trip.itinerary.options.without(given_in(changes))
+        trip.itinerary = replace(trip.itinerary, options=options)
+        self._choose_words()
+        context, new = self._context(), options.with_defaults(self.settings.defaults)
+        if trip.route is None or metric_of(new) == metric_of(old.with_defaults(before.defaults)):
+            return trip.guide(None, context.conditions)
+
+        def finish(answer: Planned | Exception) -> list[Message]:
+            if not isinstance(answer, NavdError):
+                return self._changed(answer)
+            return trip.note_no_route(answer, self._context().conditions)
+
+        return _Job(
+            RouteWanted(trip.request("settings", context.car, context.conditions).plan), finish
+        )
 
     def _active(self) -> Trip:
         if self.trip is None:
@@ -151,7 +215,7 @@ class TripControl:
         if isinstance(answer, Exception):
             raise answer
         itinerary = answer.request.itinerary if isinstance(answer, Planned) else answer
-        self.trip = Trip(self._context().prepared.router, self._book, itinerary)
+        self._set_trip(Trip(self._context().prepared.router, self._book, itinerary))
         self.places = saved.with_recent(self.places, itinerary.to)
         return self._changed(answer)
 
@@ -167,11 +231,12 @@ class TripControl:
     def _stop(self) -> list[Message]:
         if (trip := self.trip) is None:
             return []
-        self.trip, self._undoable = None, (trip.itinerary, self._blocked.made_at)
+        self._undoable = trip.itinerary, self._blocked.made_at
+        self._set_trip(None)
         return [trip.event("stopped")]
 
     def _add_stop(self, params: protocol.AddStopParams, context: QueryContext) -> _Job:
-        trip = self._active()
+        trip = self._with_stops()
         if len(trip.itinerary.via) >= MOST_STOPS:
             raise InvalidValueError(f"A trip has at most {MOST_STOPS} stops; skip one first.")
         request = trip.request("stop_added", context.car, context.conditions)
@@ -224,7 +289,7 @@ class TripControl:
         """A trip that cannot be planned here and now is kept, and waits."""
         context = self._context()
         itinerary = replace(itinerary, origin=None) if context.car else itinerary
-        trip = self.trip = Trip(context.prepared.router, self._book, itinerary)
+        self._set_trip(trip := Trip(context.prepared.router, self._book, itinerary))
 
         def finish(answer: Planned | Exception) -> list[Message]:
             if not isinstance(answer, NavdError):

@@ -39,7 +39,7 @@ def encounters_on(
             else:
                 latest[met.id] = len(found)
                 found.append(met)
-        offset_m, departure = offset_m + leg.distance, departure + leg.duration
+        offset_m, departure = offset_m + leg.distance, departure + leg.duration + leg.wait_s
     return found
 
 

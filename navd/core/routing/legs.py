@@ -36,6 +36,7 @@ class Leg:
     head_start: tuple[float, float]  # the seconds and the penalty of turning round first
     totals: Array
     top_mps: float  # the vehicle's
+    wait_s: float = 0.0  # at its end, which its duration leaves out
 
     @property
     def turns_round(self) -> bool:
@@ -65,7 +66,7 @@ def timed_leg(
 ) -> Leg:
     totals = np.empty((len(segments) + 1, IS_CLOSED + 1))
     totals[0] = 0.0, head_start[0], sum(head_start), 0.0, 0.0
-    last_state = _add_up(
+    last_state = add_up(
         road_map.graph, road_map.turns, costs, segments, first_state, *shares, totals
     )
     totals[0] = 0.0
@@ -77,7 +78,7 @@ def rest_of(road_map: RoadMap, costs: Costs, leg: Leg, piece: int, share: float)
     segments = leg.segments[piece:]
     share = min(share, leg.end_share) if len(segments) == 1 else share
     rest = timed_leg(road_map, costs, segments, int(segments[0]), (share, leg.end_share))
-    return replace(rest, last_state=leg.last_state)
+    return replace(rest, last_state=leg.last_state, wait_s=leg.wait_s)
 
 
 def retimed(road_map: RoadMap, costs: Costs, legs: list[Leg]) -> list[Leg]:
@@ -85,12 +86,12 @@ def retimed(road_map: RoadMap, costs: Costs, legs: list[Leg]) -> list[Leg]:
     timed = []
     for leg in legs:
         timed.append(rest_of(road_map, costs, leg, 0, leg.start_share))
-        costs = costs._replace(departure=costs.departure + timed[-1].duration)
+        costs = costs._replace(departure=costs.departure + timed[-1].duration + leg.wait_s)
     return timed
 
 
 @kernel
-def _add_up(
+def add_up(
     graph: Graph,
     turns: Turns,
     costs: Costs,

@@ -75,7 +75,7 @@ class Pathfinder:
         )
         self.potentials = Potentials(road_map, self.cch)
         no_fence = np.zeros(0, np.int32), np.zeros(0, bool)
-        self._no_heuristic = Heuristic(self.cch, NO_POTENTIAL, 0.0, *no_fence)
+        self.no_heuristic = Heuristic(self.cch, NO_POTENTIAL, 0.0, *no_fence)
         self._idle: list[_SearchBuffers] = []
         self._clustered: tuple[Speeds, float, list[rna.Layer]] | None = None
 
@@ -89,7 +89,7 @@ class Pathfinder:
         surcharge: Surcharge = NO_SURCHARGE,
     ) -> Leg | None:
         ends = table_of(starts, costs.u_turn_penalty_s), table_of(targets)
-        heuristic = self._no_heuristic._replace(surcharge=surcharge)
+        heuristic = self.no_heuristic._replace(surcharge=surcharge)
         algorithm, metric = options.algorithm, metric_of(options)
         if is_walled_in(self.map, costs, starts, targets):
             return None
@@ -249,7 +249,7 @@ class Pathfinder:
 
     def _least_penalties(self, metric: RouteOptions, costs: Costs, ends: _Ends) -> float:
         with self._borrow_buffers() as buffers:
-            self._layered(buffers, metric, costs, self._no_heuristic, ends, Effort())
+            self._layered(buffers, metric, costs, self.no_heuristic, ends, Effort())
             return penalties_in(buffers.found.weight)
 
     def _leg_found(

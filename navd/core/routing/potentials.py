@@ -75,7 +75,7 @@ class Potentials:
 
         The smaller that is, the fewer hours of traffic it must allow for, and the tighter it is.
         """
-        if not _has_traffic(costs.speeds):
+        if not has_traffic(costs.speeds):
             return NO_POTENTIAL._replace(weights=Weights(self._base(metric, costs, is_hurried)))
         if most_s < math.inf and (timed := self._timed(metric, costs, _USEFUL_S)):
             left_s = costs.departure + most_s - timed[0].windows.ends
@@ -128,7 +128,7 @@ class Potentials:
         return sorted(holding, key=lambda one: -one.windows.start)
 
     def _is_met(self, need: Need, oldest_s: float) -> bool:
-        if not _has_traffic(need.costs.speeds):
+        if not has_traffic(need.costs.speeds):
             return True
         return any(one.are_tight_at(need.place) for one in self._timed(*need[:2], oldest_s))
 
@@ -183,5 +183,5 @@ class Potentials:
         return base
 
 
-def _has_traffic(speeds: Speeds) -> bool:
+def has_traffic(speeds: Speeds) -> bool:
     return speeds.has_profiles or len(speeds.live) + len(speeds.incidents.facts) > 0

@@ -2,6 +2,8 @@
 
 import contextlib
 import itertools
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 
@@ -15,10 +17,10 @@ from navd.core.roads.model import (
     SIZE_HEIGHT,
     SIZE_SEGMENT,
     SIZE_THROUGH_WEIGHT,
-    reverse,
     road_of,
 )
 from navd.core.roads.roadmap import RoadMap
+from navd.core.routing import rounds
 from navd.core.routing.alternatives import find_alternatives
 from navd.core.routing.bounds import LatLon
 from navd.core.routing.costs import Costs, costs_of
@@ -36,7 +38,7 @@ from navd.support.jit import Array
 
 _FRAGMENT_M = 5_000.0  # an island with less road than this may be a fault in the map
 _ELSEWHERE_FACTOR = 4.0  # on the time of ways that are not preferred
-_TOGETHER_M = 30.0
+
 _FARTHEST_HURRIED_M = 100_000.0  # a longer route may have to wait for the disk
 _FARTHER_M = 500.0  # how much farther than its nearest road a stranded place may be moved
 
@@ -58,6 +60,10 @@ class Plan:
     routes: list[list[Leg]]  # the best first
     effort: Effort
     costs: Costs  # that it was planned with
+    # A silent stop ends no leg, so the fields above leave it out. This has every stop.
+    left_at_stops_m: tuple[float, ...] = (0.0,)
+    track_m: float = 0.0  # how much of the route's end follows a track
+    warnings: tuple[str, ...] = ()
 
 
 class Router:
@@ -87,12 +93,37 @@ class Router:
         if query.options.algorithm == "layered":
             start = snaps[0].lat, snaps[0].lon
             self.finder.potentials.note_search(Need(metric_of(query.options), costs, start))
-        routes = [legs]
+        routes, left_m = [legs], rounds.metres_left_at_stops(legs)
         if query.options.alternatives and len(legs) == 1:
-            ends = _starts(snaps[0], query.places[0]), _targets(snaps[1])
+            starts = rounds.departures(snaps[0], query.places[0])
+            ends = starts, rounds.arrivals(self.map, snaps[1], query.places[1], True)[0]
             others = find_alternatives(self.finder, query.options, costs, ends, legs[0], effort)
             routes += [[leg] for leg in others]
-        return Plan(query, snaps, routes, effort, costs)
+        elif len(kept := rounds.with_arrivals(query.places)) < len(snaps):
+            routes = [rounds.joined_at_silent_stops(self.map, costs, legs, query.places)]
+            query = replace(query, places=tuple(query.places[at] for at in kept))
+            snaps = [snaps[at] for at in kept]
+        return Plan(query, snaps, routes, effort, costs, left_m)
+
+    def snapped_together(self, places: Sequence[Place | Snap]) -> list[Snap]:
+        """Any that is on a stub, or on a scrap of road apart from most, is moved off it."""
+        snaps = [place if isinstance(place, Snap) else snap(self.map, place) for place in places]
+        island = Counter(map(self._island_of, snaps)).most_common(1)[0][0]
+        marks, needed, is_usable = self.map.stored.marks, CAN_LEAVE | CAN_ARRIVE, None
+        for at, point in enumerate(snaps):
+            own, segments = (
+                self._island_of(point),
+                (self.map.turns.segment[a.state] for a in point.anchors),
+            )
+            is_scrap = self._island_metres[own] < min(_FRAGMENT_M, self._island_metres[island] / 2)
+            if is_scrap or (
+                own == island and all(marks[one] & needed != needed for one in segments)
+            ):
+                if is_usable is None:
+                    is_usable = np.repeat(self.map.island == island, 2) & (marks & needed == needed)
+                with contextlib.suppress(NoSegmentError):
+                    snaps[at] = self._moved_to(is_usable, places[at], point)
+        return snaps
 
     def need(self, options: RouteOptions, speeds: Speeds, time: float, place: LatLon) -> Need:
         """For `Potentials.prepare`."""
@@ -123,27 +154,19 @@ class Router:
     ) -> list[Leg] | None:
         if len({self._island_of(point) for point in snaps}) > 1:
             return None
-        legs: list[Leg] = []
-        starts, surcharge = _starts(snaps[0], query.places[0]), self._surcharge(query)
-        for number, (last, stop) in enumerate(itertools.pairwise(snaps), 2):
-            targets = _targets(stop)
-            apart_m = distance_m(last.lat, last.lon, stop.lat, stop.lon)
-            if effort.is_hurried and apart_m > _FARTHEST_HURRIED_M:
-                raise SlowQueryError
-            if number < len(snaps):  # arriving by a road that leads nowhere would end the trip
-                marks = self.map.stored.marks
-                targets = [a for a in targets if marks[a.state] & CAN_LEAVE] or targets
-            if legs and _is_just_passed(legs[-1], targets, apart_m):
-                targets = [Anchor(legs[-1].segments.item(-1), legs[-1].end_share)]
-            leg = self.finder.leg(query.options, costs, starts, targets, effort, surcharge)
-            if leg is None:
-                return None
-            legs.append(leg)
-            if number < len(snaps):
-                starts = self.onward(leg.last_state, leg.end_share)
-                starts = starts[:1] if query.options.continue_straight else starts
-                costs = costs._replace(departure=costs.departure + leg.duration)
-        return legs
+        pairs = itertools.pairwise(snaps)
+        if effort.is_hurried and any(
+            distance_m(*a[:2], *b[:2]) > _FARTHEST_HURRIED_M for a, b in pairs
+        ):
+            raise SlowQueryError
+        options, surcharge = query.options, self._surcharge(query)
+
+        def find(costs: Costs, starts: list[Anchor], targets: list[Anchor]) -> Leg | None:
+            return self.finder.leg(options, costs, starts, targets, effort, surcharge)
+
+        return rounds.legs_through(
+            self.map, find, costs, query.places, snaps, options.continue_straight
+        )
 
     def _short_of_limits(
         self, query: Query, costs: Costs, snaps: list[Snap], effort: Effort
@@ -177,10 +200,7 @@ class Router:
         return Surcharge(np.array(roads, np.int32), np.ones(len(roads)), _ELSEWHERE_FACTOR)
 
     def onward(self, state: int, share: float) -> list[Anchor]:
-        """The starts for a car that is on a road: on as it faces, or back by turning round."""
-        back = reverse(self.map.turns.segment.item(state))
-        turned = [Anchor(back, 1 - share, True)] if self.map.graph.speed[back] > 0 else []
-        return [Anchor(state, share), *turned]
+        return rounds.onward(self.map, state, share)
 
     def state_after(self, segments: list[int]) -> int:
         """The state of a car that has driven these, so that restrictions begun on them hold."""
@@ -231,26 +251,6 @@ class Router:
         return snap(self.map, place, is_usable, point.gap_m + _FARTHER_M)
 
 
-def _is_just_passed(leg: Leg, targets: list[Anchor], apart_m: float) -> bool:
-    """A stop a few metres back along the leg before is reached with that leg's own."""
-    if apart_m > _TOGETHER_M:
-        return False
-    last = leg.segments.item(-1)
-    is_ahead = any(anchor.state == last and anchor.share >= leg.end_share for anchor in targets)
-    return not is_ahead and any(anchor.state in leg.segments[-3:] for anchor in targets)
-
-
 def _facing_its_heading(point: Snap) -> Snap:
     facing = [anchor for anchor in point.anchors if not anchor.turns_round]
     return point._replace(anchors=facing or point.anchors)
-
-
-def _starts(point: Snap, asked: Place | Snap) -> list[Anchor]:
-    """At a junction, a car with no heading simply leaves by any road."""
-    if isinstance(asked, Snap) or asked.heading is not None:
-        return point.anchors
-    return [anchor for anchor in point.anchors if anchor.share < 1] or point.anchors
-
-
-def _targets(point: Snap) -> list[Anchor]:
-    return [anchor for anchor in point.anchors if anchor.share > 0] or point.anchors

@@ -109,7 +109,7 @@ class Found(NamedTuple):
     gave_up: int
 
 
-class _Task(NamedTuple):
+class Task(NamedTuple):
     """What stays the same throughout one search."""
 
     graph: Graph
@@ -118,6 +118,7 @@ class _Task(NamedTuple):
     heuristic: Heuristic
     work: Workspace
     query: int
+    aim: int  # numbers the targets, for the CCH's distances. Several queries may share them
     targets: Float64Array
 
 
@@ -164,12 +165,12 @@ def search(
     most_settled: float,
 ) -> tuple[float, int, int, int, int, float, int]:
     """The fields of `Found`. At its limit, or with a full heap, it gives up, with no weight."""
-    task = _Task(graph, turns, costs, heuristic, work, query, targets)
-    layer_nodes = _add_targets(graph, costs, heuristic, work, targets)
-    best = _along_one_segment(graph, turns, costs, starts, targets)
+    task = Task(graph, turns, costs, heuristic, work, query, query, targets)
+    layer_nodes = add_targets(graph, costs, heuristic, work, targets)
+    best = along_one_segment(graph, turns, costs, starts, targets)
     waiting, settled, least, gave_up = 0, 0, best.weight, 0
     for start in range(len(starts)):
-        waiting, bound, visited = _add_start(task, starts, start, waiting)
+        waiting, bound, visited = add_start(task, starts, start, waiting)
         layer_nodes, least = layer_nodes + visited, min(least, bound)
     while waiting:
         key, state, waiting = pop(work.heap, waiting)
@@ -180,18 +181,16 @@ def search(
             best, gave_up = _Best(math.inf, best.last_state, best.target), 1
             break
         if work.stamps[state] == 2 * query:  # else the entry is outdated
-            best, waiting, visited = _settle(task, state, best, waiting)
+            best, waiting, visited = settle(task, state, best, waiting)
             layer_nodes, settled = layer_nodes + visited, settled + 1
-    _forget_targets(graph, heuristic, work, targets)
+    forget_targets(graph, heuristic, work, targets)
     return best.weight, best.last_state, best.target, settled, layer_nodes, least, gave_up
 
 
 @inlined
-def _add_start(
-    task: _Task, starts: Float64Array, start: int, waiting: int
-) -> tuple[int, float, int]:
+def add_start(task: Task, starts: Float64Array, start: int, waiting: int) -> tuple[int, float, int]:
     """Returns the heap's size, the least weight of a route from there, and junctions visited."""
-    graph, turns, costs, heuristic, work, query, targets = task
+    graph, turns, costs, heuristic, work, query, aim, targets = task
     state, share = int(starts[start, END_STATE]), starts[start, END_SHARE]
     segment, elapsed = turns.segment[state], starts[start, END_SECONDS]
     seconds, weight, _ = end_piece_cost(graph, costs, segment, share, 1.0, elapsed)
@@ -199,15 +198,15 @@ def _add_start(
     weight += elapsed + starts[start, END_PENALTY] + wait
     if work.stamps[state] == 2 * query and weight >= work.labels[state, WEIGHT]:
         return waiting, math.inf, 0
-    rest, visited = _rest(graph, heuristic, work, query, targets, segment)
+    rest, visited = _rest(graph, heuristic, work, aim, targets, segment)
     _label(work, query, state, -1 - start, weight, elapsed + seconds + wait, math.inf)
     return push(work.heap, waiting, weight + rest, state), weight + rest, visited
 
 
 @inlined
-def _settle(task: _Task, state: int, best: _Best, waiting: int) -> tuple[_Best, int, int]:
+def settle(task: Task, state: int, best: _Best, waiting: int) -> tuple[_Best, int, int]:
     """Try each turn out of a state. Returns the best route, heap size and junctions visited."""
-    graph, turns, costs, heuristic, work, _, _ = task
+    graph, turns, costs, heuristic, work, _, _, _ = task
     work.stamps[state] += 1
     segment, layer_nodes = _segment_of(graph, turns, state), 0
     for turn in range(turns.first[state], turns.first[state + 1]):
@@ -223,7 +222,7 @@ def _settle(task: _Task, state: int, best: _Best, waiting: int) -> tuple[_Best, 
 
 
 @inlined
-def _try_targets(task: _Task, entry: _Entry, best: _Best) -> _Best:
+def _try_targets(task: Task, entry: _Entry, best: _Best) -> _Best:
     """The best route, now that one more segment can be entered."""
     for target in range(len(task.targets)):
         if task.targets[target, END_STATE] == entry.segment:
@@ -238,9 +237,9 @@ def _try_targets(task: _Task, entry: _Entry, best: _Best) -> _Best:
 
 
 @inlined
-def _relax(task: _Task, entry: _Entry, to_beat: float, waiting: int) -> tuple[int, int]:
+def _relax(task: Task, entry: _Entry, to_beat: float, waiting: int) -> tuple[int, int]:
     """Drive a segment, and queue its end if that is new or better than before."""
-    graph, turns, costs, heuristic, work, query, targets = task
+    graph, turns, costs, heuristic, work, query, aim, targets = task
     parent, state, segment, elapsed, weight = entry
     is_queued = work.stamps[state] >> 1 == query
     if not _is_inside_fence(graph, heuristic, segment):
@@ -264,7 +263,7 @@ def _relax(task: _Task, entry: _Entry, to_beat: float, waiting: int) -> tuple[in
         return waiting, 0
     if weight == math.inf:
         return waiting, 0
-    rest, visited = _rest(graph, heuristic, work, query, targets, segment)
+    rest, visited = _rest(graph, heuristic, work, aim, targets, segment)
     _label(
         work, query, state, parent, weight, elapsed + seconds + turns.wait[segment], entry.weight
     )
@@ -281,7 +280,7 @@ def _break_tie(work: Workspace, entry: _Entry) -> None:
 
 
 @inlined
-def _forget_targets(
+def forget_targets(
     graph: Graph, heuristic: Heuristic, work: Workspace, targets: Float64Array
 ) -> None:
     for target in range(len(targets) if _is_layered(heuristic) else 0):
@@ -321,12 +320,12 @@ def _is_inside_fence(graph: Graph, heuristic: Heuristic, segment: int) -> bool:
 
 
 @inlined
-def _only_leads_back(task: _Task, state: int, onto: int) -> bool:
+def _only_leads_back(task: Task, state: int, onto: int) -> bool:
     """No turn costs more than turning round, so a junction with no rules is not worth a return.
 
     One by an incident may be, since that may have ended by then.
     """
-    graph, turns, costs, heuristic, work, _, _ = task
+    graph, turns, costs, heuristic, work, _, _, _ = task
     if onto == reverse(_segment_of(graph, turns, state)):
         parent, junction = work.links[state, PARENT], graph.tail[reverse(onto)]
         is_futile = parent >= 0 and turns.is_free[parent]
@@ -349,7 +348,7 @@ def _is_blind_alley(graph: Graph, heuristic: Heuristic, work: Workspace, segment
 
 
 @inlined
-def _add_targets(
+def add_targets(
     graph: Graph, costs: Costs, heuristic: Heuristic, work: Workspace, targets: Float64Array
 ) -> int:
     """Tell the CCH where the targets are. Returns the junctions that this visits."""
@@ -381,7 +380,7 @@ def _rest(
     graph: Graph,
     heuristic: Heuristic,
     work: Workspace,
-    query: int,
+    aim: int,
     targets: Float64Array,
     segment: int,
 ) -> tuple[float, int]:
@@ -389,7 +388,7 @@ def _rest(
     if _is_layered(heuristic):
         junction, (weights, _, _, columns) = graph.tail[reverse(segment)], heuristic.potential
         units, visited = distance_from(
-            heuristic.cch, weights, columns, work.distances, query, junction
+            heuristic.cch, weights, columns, work.distances, aim, junction
         )
         units += _U_TURN_UNITS * _is_blind_alley(graph, heuristic, work, segment)
         if units >= UNREACHABLE:
@@ -408,7 +407,7 @@ def _rest(
 
 
 @inlined
-def _along_one_segment(
+def along_one_segment(
     graph: Graph, turns: Turns, costs: Costs, starts: Float64Array, targets: Float64Array
 ) -> _Best:
     best, best_start, best_target = math.inf, 0, 0

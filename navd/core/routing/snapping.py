@@ -38,6 +38,10 @@ class Place(NamedTuple):
     lon: float
     heading: float | None = None
     door: tuple[float, float] | None = None  # the point by a road that stands for it
+    # Of a stop.
+    wait_s: float = 0.0
+    is_silent: bool = False
+    is_kerb_side: bool = False
 
 
 class Anchor(NamedTuple):

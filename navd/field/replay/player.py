@@ -9,6 +9,7 @@ import msgspec
 from navd import protocol
 from navd.core.gps.receiver import Receiver
 from navd.core.navigator import events
+from navd.core.navigator.lookout import Lookout
 from navd.core.navigator.navigator import Navigator
 from navd.core.navigator.outputs import Moved, Reply, RouteWanted
 from navd.core.navigator.position_source import PositionSource
@@ -28,11 +29,14 @@ class Player:
         prepared: PreparedMap | None,
         settings: Settings,
         trip: protocol.RouteParams | None = None,
+        has_horizon: bool = False,
     ) -> None:
+        if has_horizon and prepared is None:
+            raise NavdError("The road ahead needs a map; give --map.")
         if trip and prepared is None:
             raise NavdError("A trip needs a map; give --map.")
         self._given = self._prepared = prepared
-        self._trip = trip
+        self._trip, self._has_horizon = trip, has_horizon
         self._other_maps: set[str] = set()
         self.receivers: list[Receiver] = []  # one for each run of the daemon
         self._new_core(settings)
@@ -42,6 +46,7 @@ class Player:
             yield from self._play_events(source.events)
         else:
             self._source.reception.open_log()
+            self._source.logged_reports.extend(source.reports)
             yield from self._start_trip(0.0)
             for block in itertools.chain(source.nmea or (), [None]):
                 for event in self._source.log_events(block):
@@ -53,6 +58,7 @@ class Player:
         self.navigator = Navigator(self._prepared, settings) if self._prepared else None
         self._source = self.navigator.source if self.navigator else PositionSource(None)
         self.receivers.append(self._source.reception.receiver)
+        self._lookout = Lookout()
         self._wanted: RouteWanted | None = None
         self._wanted_at: float | None = None  # None if the recording says when the answer came
 
@@ -96,6 +102,8 @@ class Player:
                     raise error  # a NavdError is a command that the daemon refused too
                 case _ if isinstance(output, Message | Moved):
                     yield output
+        if self.navigator and self._has_horizon:
+            yield from self.navigator.horizon(self._lookout)
         if isinstance(event, events.Logged):
             yield from self._answer_at_once()
 

@@ -11,6 +11,7 @@ from navd.core.gps.receiver import Fix
 from navd.core.gps.writer import gga, rmc
 from navd.core.roads.geo import compass, distance_m, moved, offset_m, turn_angle
 from navd.field.simulation.paths import Vertex, lengths_along
+from navd.support.times import iso_time
 
 _ACCELERATION, _BRAKING = 1.6, 2.2  # m/s²
 _SLOWEST_CORNER_MPS = 2.5
@@ -19,6 +20,8 @@ _STEPS_PER_SECOND = 5
 _DRIFT_S = 40.0  # how long a receiver's error lasts
 _JITTER_M = 0.3
 _SPEED_ERROR_MPS = 0.12
+_SCALES = (0.98, 1.05)  # of a speedometer
+_GYRO_BIAS, _GYRO_NOISE = 0.4, 0.2  # degrees a second
 _PARKED_S = 8
 _SATELLITES = (2, 5, 7, 13, 15, 18, 24, 30)
 
@@ -31,8 +34,11 @@ class Driver:
         self.time, self.speed, self._error_m = time, 0.0, error_m
         self._chance = random.Random(seed)
         self._drift = [self._chance.gauss(0, error_m) for _ in range(2)]
-        self.heading, self._wait_s = 0.0, 2.0
+        self._wait_s = 2.0
         self._take(path)
+        self._sensor_chance = chance = random.Random(f"sensors {seed}")
+        self._scale, self._bias = chance.uniform(*_SCALES), chance.gauss(0, _GYRO_BIAS)
+        self._reported_heading = self.heading = self._bearings[0]
 
     @property
     def has_arrived(self) -> bool:
@@ -61,6 +67,23 @@ class Driver:
             yield self.second()
         for _ in range(_PARKED_S):
             yield self.second()
+
+    def table(self) -> Iterator[bytes]:
+        """The same drive as rows of CSV, with the sensors' readings."""
+        yield b"time,lat,lon,vehicle_speed,yaw_rate\n"
+        parked_s = 0
+        while (parked_s := parked_s + self.has_arrived) <= _PARKED_S:
+            place = f"{fix.lat:.7f},{fix.lon:.7f}" if (fix := self.next_fix()) else ","
+            yield "{},{},{:.2f},{:.2f}\n".format(
+                iso_time(self.time), place, *self.readings()
+            ).encode()
+
+    def readings(self) -> tuple[float, float]:
+        """The speed in whole km/h, as OBD gives it, and the yaw rate over the last second."""
+        turned = turn_angle(self._reported_heading, self.heading)
+        self._reported_heading = self.heading
+        noise = self._sensor_chance.gauss(self._bias, _GYRO_NOISE)
+        return round(3.6 * self._scale * self.speed) / 3.6, turned + noise
 
     def second(self) -> bytes:
         fix = self.next_fix()

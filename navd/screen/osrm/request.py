@@ -1,11 +1,12 @@
 """Reads an OSRM URL, with OSRM's defaults and its codes for errors."""
 
+import math
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from navd.protocol import MOST_STOPS
+from navd.protocol import MOST_MATRIX_PLACES, MOST_STOPS
 from navd.screen.daemon_link import RefusalError
 from navd.support.polyline import decode_lines
 
@@ -17,6 +18,8 @@ _PATH = re.compile(
 )
 _PAIR = re.compile(r"([-+]?\d*\.?\d+(?:[eE]-?\d)?),([-+]?\d*\.?\d+(?:[eE]-?\d)?)", re.ASCII)
 _POLYLINE = re.compile(r"polyline(6?)\((.*)\)", re.DOTALL)
+# Each service, with those whose options it takes too.
+_SERVICES = {"route": ("lines",), "nearest": (), "table": ("lines",), "trip": ("route", "lines")}
 _MOST_NEAREST = 100
 _POINT = re.compile(r"point\((\S+) (\S+)\)")
 _POINT_DEGREES = 1e-4  # half the side of the square that an excluded point stands for
@@ -50,7 +53,7 @@ class Request:
         tonnes = self["max_weight"]
         size = {"height": self["max_height"], "width": self["max_width"]}
         return {
-            "avoid": [_EXCLUDED[word] for word in self["exclude"] if word in _EXCLUDED],
+            "avoid": [_EXCLUDED[word] for word in self["exclude"] if word in _EXCLUDED] or None,
             "avoid_areas": [area for word in self["exclude"] if (area := _square_at(word))],
             "vehicle": size | {"weight_kg": tonnes and 1000 * tonnes},
             "depart_at": self["depart_at"],
@@ -86,6 +89,10 @@ def _count(text: str) -> int:
     return int(text)
 
 
+def _indexes(text: str) -> list[int] | None:
+    return None if text == "all" else list(map(_count, text.split(";")))
+
+
 def _bearing(text: str) -> tuple[float, float]:
     value, spread = map(float, text.split(","))
     return value, spread
@@ -118,7 +125,7 @@ _OPTIONS: dict[str, tuple[Callable[[str], Any], Any, str | None]] = {
         "route",
     ),
     "steps": (_flag, False, "route"),
-    "annotations": (_annotations, (), "route"),
+    "annotations": (_annotations, (), "lines"),
     "geometries": (_one_of("polyline", "polyline6", "geojson"), "polyline", "route"),
     "overview": (_one_of("simplified", "full", "false"), "simplified", "route"),
     "continue_straight": (lambda text: text == "default" or _flag(text), True, "route"),
@@ -128,7 +135,14 @@ _OPTIONS: dict[str, tuple[Callable[[str], Any], Any, str | None]] = {
     "roundabout_exits": (_flag, False, "route"),
     "voice_units": (_one_of("metric", "imperial", "british_imperial"), None, "route"),
     "language": (str, None, "route"),
-    "depart_at": (str, None, "route"),
+    "depart_at": (str, None, None),
+    **dict.fromkeys(("sources", "destinations"), (_indexes, None, "table")),
+    "fallback_speed": (float, None, "table"),
+    "fallback_coordinate": (_one_of("input", "snapped"), "input", "table"),
+    "scale_factor": (float, 1.0, "table"),
+    "roundtrip": (_flag, True, "trip"),
+    "source": (_one_of("any", "first"), "any", "trip"),
+    "destination": (_one_of("any", "last"), "any", "trip"),
 }
 
 
@@ -138,8 +152,8 @@ def read_request(path: str, query: Iterable[tuple[str, str]]) -> Request:
     service, version = (
         ("route", "1") if parts.group(1, 2) == ("directions", "5") else parts.group(1, 2)
     )
-    if service not in ("route", "nearest"):
-        raise RefusalError("InvalidService", "navd has only the services route and nearest.")
+    if service not in _SERVICES:
+        raise RefusalError("InvalidService", f"navd has only the services {', '.join(_SERVICES)}.")
     if version != "1":
         raise RefusalError("InvalidVersion", "navd has only version 1 of each service.")
     given = {name: text for name, text in query if name or text}
@@ -147,12 +161,14 @@ def read_request(path: str, query: Iterable[tuple[str, str]]) -> Request:
         raise RefusalError("InvalidUrl", "Write the URL as /route/v1/driving/LON,LAT;LON,LAT.")
     request = Request(service, _places(coordinates))
     for name, text in given.items():
-        if name not in _OPTIONS or _OPTIONS[name][2] not in (None, request.service):
+        if name not in _OPTIONS or _OPTIONS[name][2] not in (None, service, *_SERVICES[service]):
             raise RefusalError("InvalidQuery", f"The service has no option {name[:40]!r}.")
         try:
             request.options[name] = _OPTIONS[name][0](text)
         except ValueError:
             raise RefusalError("InvalidQuery", f"{text[:40]!r} is no value of {name}.") from None
+    if service == "table":
+        request.options["annotations"] = request["annotations"] or ("duration",)
     _check(request)
     return request
 
@@ -174,10 +190,52 @@ def _places(text: str) -> list[tuple[float, float]]:
 def _check(request: Request) -> None:
     count, kept = len(request.places), request["waypoints"]
     bearings = [given for given in request["bearings"] if given]
-    is_route = request.service == "route"
+    is_route, is_table = request.service in ("route", "trip"), request.service == "table"
+    sides = [request[name] or range(count) for name in ("sources", "destinations")]
+    is_round = request.service == "trip" and request["roundtrip"]
+    most = 2 * MOST_MATRIX_PLACES if is_table else MOST_STOPS + 2 - is_round
     faults = (
+        (
+            "InvalidOptions",
+            is_table and not (count > 1 and max(map(max, sides)) < count),
+            "A table needs two coordinates, and indexes among them.",
+        ),
+        (
+            "InvalidOptions",
+            is_table and not set(request["annotations"]) <= {"duration", "distance"},
+            "A table has only the annotations duration and distance.",
+        ),
+        (
+            "InvalidOptions",
+            any(
+                not 0 < (1 if request[name] is None else request[name]) < math.inf
+                for name in ("fallback_speed", "scale_factor")
+            ),
+            "`fallback_speed` and `scale_factor` are above 0.",
+        ),
+        (
+            "TooBig",
+            is_table and max(map(len, sides)) > MOST_MATRIX_PLACES,
+            f"A table has at most {MOST_MATRIX_PLACES} sources, and as many destinations.",
+        ),
+        (
+            "InvalidOptions",
+            request.service == "trip"
+            and (kept or request["waypoint_names"] or request["alternatives"]),
+            "A trip has no waypoints, waypoint_names or alternatives.",
+        ),
+        (
+            "NotImplemented",
+            not request["roundtrip"]
+            and (request["source"], request["destination"]) != ("first", "last"),
+            "A trip that is no round trip needs source=first and destination=last.",
+        ),
         ("InvalidOptions", is_route and count < 2, "A route needs at least two coordinates."),
-        ("InvalidOptions", not is_route and count > 1, "The service takes one coordinate."),
+        (
+            "InvalidOptions",
+            request.service == "nearest" and count > 1,
+            "The service takes one coordinate.",
+        ),
         *(
             (
                 "InvalidOptions",
@@ -217,7 +275,7 @@ def _check(request: Request) -> None:
             kept and (kept != sorted(set(kept)) or (kept[0], kept[-1]) != (0, count - 1)),
             "`waypoints` runs in order from the first coordinate to the last.",
         ),
-        ("TooBig", count > MOST_STOPS + 2, f"A route has at most {MOST_STOPS + 2} coordinates."),
+        ("TooBig", count > most, f"A {request.service} has at most {most} coordinates."),
         ("TooBig", request["alternatives"] > 3, "A route has at most 3 alternatives."),
         ("TooBig", request["number"] > _MOST_NEAREST, f"`number` is at most {_MOST_NEAREST}."),
     )

@@ -1,6 +1,5 @@
-"""Answers `route` and `nearest`. It only asks questions, so it cannot change the trip."""
+"""Answers OSRM's services. It only asks questions, so it cannot change the car's trip."""
 
-import functools
 import re
 from collections.abc import Awaitable, Callable
 from typing import Any
@@ -9,9 +8,9 @@ from urllib.parse import parse_qsl
 import msgspec
 from aiohttp import web
 
-from navd.config import load_language
+from navd.core.guidance.language_files import language_for
 from navd.core.guidance.phrasing import Phrasebook
-from navd.core.roads.geo import compass, offset_m, turn_angle
+from navd.core.roads.geo import compass, distance_m, offset_m, turn_angle
 from navd.core.settings import Language
 from navd.screen.daemon_link import DaemonLink, RefusalError
 from navd.screen.osrm.reply import Terms, osrm_route
@@ -19,7 +18,6 @@ from navd.screen.osrm.request import Request, read_request
 from navd.support.errors import NavdError
 
 _ON_THE_ROAD_M = 1.0  # a nearer place is on neither side
-_built_in_language = functools.lru_cache(16)(load_language)
 
 
 class OsrmService:
@@ -29,13 +27,20 @@ class OsrmService:
     async def answer(self, asked: web.Request) -> web.Response:
         form = parse_qsl((await asked.read()).decode(errors="replace"), keep_blank_values=True)
         request = read_request(asked.path, [*asked.query.items(), *form])
-        reply = await (self._route if request.service == "route" else self._nearest)(request)
-        for point in reply["waypoints"] if request["generate_hints"] else ():
-            point["hint"] = ""  # snapping is too quick to need one
-        for route in reply["routes"] if request["waypoints_per_route"] else ():
+        services = {
+            "route": self._route,
+            "nearest": self._nearest,
+            "table": self._table,
+            "trip": self._trip,
+        }
+        reply = await services[request.service](request)
+        for route in reply.get("routes", ()) if request["waypoints_per_route"] else ():
             route["waypoints"] = reply["waypoints"]
-        if request["skip_waypoints"] or request["waypoints_per_route"]:
-            del reply["waypoints"]
+        for name in {"waypoints", "sources", "destinations"} & reply.keys():
+            for point in reply[name] if request["generate_hints"] else ():
+                point["hint"] = ""  # snapping is too quick to need one
+            if request["skip_waypoints"] or request["waypoints_per_route"]:
+                del reply[name]
         body = msgspec.json.encode({"code": "Ok", **reply})
         return web.Response(body=body, content_type="application/json", charset="utf-8")
 
@@ -43,10 +48,69 @@ class OsrmService:
         roads, keys = await self._roads_near(request, 0), ("name", "location", "distance", "nodes")
         return {"waypoints": [{key: road[key] for key in keys} for road in roads]}
 
-    async def _route(self, request: Request) -> dict[str, Any]:
-        status = await self._link.call("status")
+    async def _table(self, request: Request) -> dict[str, Any]:
+        places = await self._places(request)
+        sides = {
+            name: [places[at] for at in request[name] or range(len(places))]
+            for name in ("sources", "destinations")
+        }
+        found = await self._link.call("matrix", **sides, **request.road_options())
+        reply = {name: found[name] for name in sides}
+        if speed := request["fallback_speed"]:
+            is_snapped = request["fallback_coordinate"] == "snapped"
+            sources, destinations = (
+                [point["location"][::-1] for point in found[name]]
+                if is_snapped
+                else [(place["lat"], place["lon"]) for place in sides[name]]
+                for name in sides
+            )
+            rows = enumerate(found["durations"])
+            cells = [
+                (row, at) for row, times in rows for at, time in enumerate(times) if time is None
+            ]
+            for row, at in cells:
+                metres = round(distance_m(*sources[row], *destinations[at]), 1)
+                found["distances"][row][at], found["durations"][row][at] = (
+                    metres,
+                    round(metres / speed, 1),
+                )
+            reply["fallback_speed_cells"] = cells
+        if (scale := request["scale_factor"]) != 1:
+            found["durations"] = [
+                [time and round(scale * time, 1) for time in row] for row in found["durations"]
+            ]
+        return reply | {f"{name}s": found[f"{name}s"] for name in request["annotations"]}
+
+    async def _trip(self, request: Request) -> dict[str, Any]:
+        """A round trip may as well start at the first coordinate."""
+        places, is_round = await self._places(request), request["roundtrip"]
+        end = len(places) - 1 if request["destination"] == "last" else 0
+        between = list(range(1, end or len(places)))
+        ends = {"from": places[0], "via": [places[at] for at in between], "to": places[end]}
+        try:
+            found = await self._link.call("route", **ends, optimize=True, **request.road_options())
+        except NavdError as error:
+            raise (
+                RefusalError("NoTrips", str(error)) if error.code == "NoRoute" else error
+            ) from None
+        order = [0, *(between[at] for at in found["order"]), *([end] if end else [])]
+        reply = await self._route(request, [places[at] for at in order + [0] * is_round])
+        waypoints = [
+            reply["waypoints"][order.index(at)]
+            | {"waypoint_index": order.index(at), "trips_index": 0}
+            for at in range(len(places))
+        ]
+        return {"trips": reply["routes"], "waypoints": waypoints}
+
+    async def _places(self, request: Request) -> list[dict[str, Any]]:
+        info = (await self._link.call("status"))["locale"] if request["approaches"] else None
+        return [await self._place(request, at, info or {}) for at in range(len(request.places))]
+
+    async def _route(
+        self, request: Request, places: list[dict[str, Any]] | None = None
+    ) -> dict[str, Any]:
+        status, places = await self._link.call("status"), places or await self._places(request)
         info, units = status["locale"] or {}, request["voice_units"] or status["units"]
-        places = [await self._place(request, at, info) for at in range(len(request.places))]
         found = await self._link.call(
             "route",
             **{"from": places[0], "via": places[1:-1], "to": places[-1]},
@@ -57,7 +121,9 @@ class OsrmService:
             continue_straight=request["continue_straight"],
             strict_headings=True,
         )
-        routes = [route for route in found["routes"] if not route["unavoided"]]
+        routes = [
+            route for route in found["routes"] if not (request["exclude"] and route["unavoided"])
+        ]
         if not routes:
             raise RefusalError("NoRoute", "Every route uses a road that is excluded.")
         country = "GB" if units == "british_imperial" else info.get("country")
@@ -117,6 +183,6 @@ class OsrmService:
         if not re.fullmatch(r"[A-Za-z]{2,3}(?:[-_]\w{2,8}){0,3}", code):  # never a file's path
             raise RefusalError("InvalidValue", "`language` is a code such as de or pt-PT.")
         try:
-            return _built_in_language(code)
+            return language_for(code)
         except NavdError:  # a phone sends its own, and Mapbox then speaks English
-            return _built_in_language("en")
+            return language_for("en")
