@@ -177,6 +177,7 @@ class SaveParams(Params, frozen=True):
 
 class RemoveParams(Params, frozen=True):
     name: Text
+    place: Place | None = None
 
 
 class EraseParams(Params, frozen=True):
@@ -401,6 +402,7 @@ class Progress(Struct):
     ref: str = ""
     incidents: list[Incident] = []
     stops: list[StopAhead] = []
+    exits: str = ""
 
 
 class Trip(Struct):
@@ -414,6 +416,8 @@ class Trip(Struct):
     problem: str | None
     warnings: list[str] = []
     passed: list[Place] = []
+    vehicle: Vehicle = Vehicle()
+    avoid_areas: list[Area] = []
 
 
 class TripEvent(Struct):
@@ -561,6 +565,7 @@ class Status(Struct):
     locale: dict[str, Any] | None = None
     waits_for_map: bool = False
     sensors: Sensors = Sensors()
+    recording: bool = False
 
 
 class Subscription(Struct):

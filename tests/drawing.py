@@ -177,6 +177,7 @@ class Ride:
         self.core = Navigator(drawing.prepared, Config(**config).core_settings())
         self.outputs, self.planning_s, self._wanted = [], 0, None
         self._error_m, self._seed, self.here = error_m, seed, None
+        self.sensors = None  # gives what is reported for a speed and a yaw rate
         self.tell(events.Clock(self.time, self.time))
         self.tell(events.Port(self.time, "open"))
 
@@ -234,6 +235,8 @@ class Ride:
         while not driver.has_arrived and not until():
             fix = driver.next_fix()
             self.here = driver.place()
+            if self.sensors:
+                self.tell(events.VehicleReport(self.time + 1, *self.sensors(*driver.readings())))
             self.send(fix and change(fix))
 
     def _driver(self, path):

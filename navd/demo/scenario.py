@@ -27,7 +27,7 @@ from navd.support.errors import NavdError
 _JAM_FROM, _JAM_TO = 0.42, 0.68  # of the route
 _CLOSED_FROM, _CLOSED_M = 0.55, 200.0
 _LEAST_SAVING_S = 120.0
-_CRAWL_MPS = 2.5
+_CRAWL_MPS, _QUEUE_S = 2.5, 75.0
 _TRIES = 300
 _FARTHEST_M = 4_000.0
 
@@ -60,6 +60,17 @@ def crawling(path: list[Vertex]) -> list[Vertex]:
     is_jammed = (_JAM_FROM * along[-1] <= along) & (along <= _JAM_TO * along[-1])
     return [
         v._replace(speed=_CRAWL_MPS) if slow else v for v, slow in zip(path, is_jammed, strict=True)
+    ]
+
+
+def queueing(path: list[Vertex], tunnel: list[tuple[float, float]]) -> list[Vertex]:
+    """With no fix between the tunnel's first point and its last, and a stop at its second."""
+    near = [
+        min(range(len(path)), key=lambda at: distance_m(*path[at][:2], *point)) for point in tunnel
+    ]
+    return [
+        vertex._replace(is_tunnel=near[0] <= at < near[-1], stop_s=_QUEUE_S * (at == near[1]))
+        for at, vertex in enumerate(path)
     ]
 
 

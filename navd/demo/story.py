@@ -12,10 +12,18 @@ from pathlib import Path
 
 from navd import protocol
 from navd.core.navigator.queries import PreparedMap
+from navd.core.roads.geo import distance_m
 from navd.demo import datex_writer
 from navd.demo.processes import Processes
-from navd.demo.scenario import Scenario, crawling, find_scenario, rush_hours, stretch_to_close
-from navd.demo.town import write_town
+from navd.demo.scenario import (
+    Scenario,
+    crawling,
+    find_scenario,
+    queueing,
+    rush_hours,
+    stretch_to_close,
+)
+from navd.demo.town import tunnel, write_town
 from navd.field.simulation.driver import Driver
 from navd.field.simulation.paths import Vertex, path_of_route
 from navd.maps.files import build_snapshot, open_map, snapshot_of
@@ -59,6 +67,8 @@ def tell(map_path: Path | None, has_screen: bool, speed: float | None, progress:
             story.lose_power()
             story.meet_a_closure()
             story.hear_from_other_cars()
+            if map_path is None:
+                story.queue_in_the_tunnel()
             story.lose_the_server()
             story.remember_the_rush_hour()
             if has_screen and sys.stdin.isatty():
@@ -77,7 +87,7 @@ class _Story:
             float(int(processes.time)),
             error_m=2,
         )
-        self._events: list[protocol.TripEvent] = []
+        self._has_sensors = False
         self._traffic = protocol.Traffic()
         self._chapter(f"Starting on the map {info.name} ({info.junctions:,} junctions)")
         processes.write_source(
@@ -176,6 +186,27 @@ class _Story:
         now = self._way_back()
         return now.geometry != before.geometry or now.duration > _MUCH_SLOWER * before.duration
 
+    def queue_in_the_tunnel(self) -> None:
+        self._chapter("The car reports its own speed, and meets a queue in the Ring Road's tunnel")
+        before, *inside, after = tunnel()
+        route = self._client.start_trip(after, via=[protocol.Place(*before, silent=True)]).route
+        assert route
+        self._drive_for(1)
+        self._driver.steer(queueing(path_of_route(route), inside))
+        self._has_sensors, fast = True, 4 * self._speed
+        self._drive_until(lambda: self._client.status().gps.state == "estimating", fast)
+        for moment in ("The fix is lost", "The queue stops", "A minute later"):
+            while moment == "The queue stops" and self._driver.speed:
+                self._drive_for(1)
+            self._drive_for(60 if moment == "A minute later" else 2, fast)
+            position = self._client.status().position
+            assert position
+            error_m = distance_m(position.lat, position.lon, *self._driver.place())
+            said = f"is {error_m:.0f} m from the car, and says ±{position.accuracy:.0f} m"
+            self._say(f"{moment}: the marker {said}.")
+        self._drive_to_the_end()
+        self._has_sensors = False
+
     def lose_the_server(self) -> None:
         self._chapter("The traffic server goes away, and the car waits a quarter of an hour")
         self._processes.kill("server")
@@ -212,6 +243,8 @@ class _Story:
         deadline = time.monotonic() + patience_s
         while True:
             self._processes.receiver.send(self._driver.second())
+            if self._has_sensors:
+                self._client.call("vehicle.report", {"speed": self._driver.readings()[0]})
             is_over = is_done()
             for message in self._client.notifications(1 / (speed or self._speed)):
                 self._hear(message)

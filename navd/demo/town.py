@@ -4,6 +4,7 @@ import itertools
 import math
 from pathlib import Path
 
+from navd.core.roads.geo import moved
 from navd.demo.osm_writer import OsmWriter
 
 _CENTRE = (52.36, 5.10)
@@ -132,12 +133,18 @@ def _add_street(
         osm.way([first, _place(start[0] + east / 2, start[1] + north / 2), last], tags)
 
 
-def _add_ring(osm: OsmWriter) -> None:
-    def on_ring(step: int) -> Point:
-        angle = step * math.pi / 36
-        squareness = (math.cos(angle) ** 4 + math.sin(angle) ** 4) ** -0.25
-        return _RING_M[0] * squareness * math.cos(angle), _RING_M[1] * squareness * math.sin(angle)
+def tunnel() -> list[tuple[float, float]]:
+    """The latitude and longitude of each of its points, and of one on each side."""
+    return [moved(*_CENTRE, *_on_ring(step)) for step in range(16, 21)]
 
+
+def _on_ring(step: int) -> Point:
+    angle = step * math.pi / 36
+    squareness = (math.cos(angle) ** 4 + math.sin(angle) ** 4) ** -0.25
+    return _RING_M[0] * squareness * math.cos(angle), _RING_M[1] * squareness * math.sin(angle)
+
+
+def _add_ring(osm: OsmWriter) -> None:
     ring = {"highway": "trunk", "name": "Ring Road", "ref": "R1", "maxspeed": "80"}
     for first, last, more in (
         (-17, 17, {}),
@@ -145,12 +152,12 @@ def _add_ring(osm: OsmWriter) -> None:
         (19, 53, {}),
         (53, 55, {"bridge": "yes"}),
     ):
-        osm.way(list(map(on_ring, range(first, last + 1))), ring | more)
+        osm.way(list(map(_on_ring, range(first, last + 1))), ring | more)
     spokes = {0: (8, 0), 36: (-8, 0), 14: (4, 5), 22: (-4, 5), 50: (-4, -5), 58: (4, -5)}
     for step, (column, row) in spokes.items():
         name = "High Street" if row == 0 else f"{_AVENUES[column + _COLUMNS]} Avenue"
         osm.way(
-            [_place(column, row), on_ring(step)],
+            [_place(column, row), _on_ring(step)],
             {"highway": "secondary" if row else "primary", "name": name},
         )
 

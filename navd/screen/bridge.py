@@ -65,12 +65,20 @@ def serve(
             web.get("/words.json", words),
             web.get("/{name:style(-day|-night)?}.json", tiles.style),
             web.get("/tiles/{z}/{x}/{y}.mvt", tiles.tile),
+            web.get(r"/fonts/{font}/{first:\d{1,5}}-{last:\d+}.pbf", tiles.glyphs),
             web.get("/{name:[^/]*}", page),
             web.get("/{path:.*}", osrm.answer),
             web.post("/{path:.*}", osrm.answer),
         ]
     )
-    web.run_app(app, sock=listener, print=None, access_log=None, shutdown_timeout=0.2)
+    web.run_app(
+        app,
+        sock=listener,
+        print=None,
+        access_log=None,
+        shutdown_timeout=0.2,
+        handler_cancellation=True,
+    )
 
 
 def _guard(listener: socket.socket, other_origins: Sequence[str]) -> Middleware:

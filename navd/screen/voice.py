@@ -2,11 +2,13 @@
 
 import asyncio
 import contextlib
+import functools
 import logging
 import os
 import re
 import shutil
 import signal
+import subprocess
 import threading
 import time
 from asyncio.subprocess import DEVNULL, PIPE, Process
@@ -24,7 +26,8 @@ _TOGETHER_S = 0.3  # prompts this close belong together; a later one outdates th
 _STALE_S = 5.0
 _LONGEST_SPEECH_S = 30.0
 _RETRY_S = 0.3
-_ESPEAK_NAMES = {"zh-CN": "cmn"}
+# Its voices for a language, best first. `cmn` says Chinese words with English sounds since 1.51.
+_ESPEAK_VOICES = {"zh-CN": ("cmn-latn-pinyin", "cmn")}
 
 log = logging.getLogger(__name__)
 
@@ -43,10 +46,18 @@ def speak(daemon: Path | None, config: VoiceConfig) -> None:
         asyncio.run(_Speaker(config).run(daemon))
 
 
+@functools.cache
+def _espeak_voice(program: str, code: str) -> str:
+    if voices := _ESPEAK_VOICES.get(code):
+        listed = subprocess.run([program, "--voices"], capture_output=True, check=False).stdout
+        return next((one for one in voices if one.encode() in listed.split()), voices[-1])
+    return code
+
+
 class _Speaker:
     def __init__(self, config: VoiceConfig) -> None:
         self._config, self._is_muted = config, False
-        self._prompts: deque[_Saying] = deque(maxlen=2)
+        self._prompts: deque[_Saying] = deque(maxlen=4)
         self._alerts: deque[_Saying] = deque(maxlen=1)  # they wait for prompts
         self._news = asyncio.Event()
         self._running: list[Process] = []
@@ -108,7 +119,7 @@ class _Speaker:
     async def _say(self, saying: _Saying) -> None:
         command, player = self._config.command, self._config.player
         code = re.sub(r"[^\w-]", "", saying.language).lstrip("-")
-        code = _ESPEAK_NAMES.get(code, code) if "espeak" in Path(command[0]).name else code
+        code = _espeak_voice(command[0], code) if "espeak" in Path(command[0]).name else code
         words = [word.replace("{language}", code) for word in command]
         sound, into = os.pipe() if player else (DEVNULL, None)
         try:

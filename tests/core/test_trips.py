@@ -171,6 +171,7 @@ def test_an_exit_in_a_tunnel_is_announced_and_estimates_end_no_trip():
         )
     )
     ride.start("AZ")
+    ride.sensors = lambda speed, _: (speed, None)
     ride.drive("A1BCZ", 27, blind="1BC", until=lambda: ride.of(Position)[-1].road.name == "CZ")
     assert (
         20

@@ -16,6 +16,7 @@ BEATS = (
     "Rerouted (closure)",
     "You have arrived",
     "This car has heard, and the way back is now",
+    "A minute later: the marker is",
     "historical, offline",
     "Tuesday at 03:00: 2.9 km, 6 min, by High Street, Oak Avenue",
     "Tuesday at 08:15: 2.9 km, 7 min, by High Street, Abbey Street",

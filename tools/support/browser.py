@@ -42,10 +42,9 @@ class Dashboard(contextlib.ExitStack):
 
     def __init__(self, folder, map_path, place, time, *flags, origin="http://localhost"):
         super().__init__()
-        self.receiver, self.driver = (
-            self.enter_context(FakeReceiver()),
-            Driver([Vertex(*place[:2], 0.0)], time, error_m=1),
-        )
+        self._plug = self.enter_context(contextlib.ExitStack())
+        self.receiver = self._plug.enter_context(FakeReceiver())
+        self.driver = Driver([Vertex(*place[:2], 0.0)], time, error_m=1)
         self._daemon_terms = folder, map_path, *flags
         self.start_daemon()
         self.port = free_port()
@@ -71,6 +70,17 @@ class Dashboard(contextlib.ExitStack):
     def follow_the_trip(self):
         with self.daemon.client() as client:
             self.driver.steer(path_of_route(wait_for(client.trip).route))
+
+    def drive_to(self, place):
+        """By the best route, whatever the trip says, and then stand there."""
+        with self.daemon.client() as client:
+            self.driver.steer(path_of_route(client.route(place).routes[0]))
+        while not self.driver.has_arrived:
+            self.drive(1)
+        self.drive(40)
+
+    def unplug(self):
+        self._plug.close()
 
     def drive(self, seconds, pause_s=0.01):
         for _ in range(seconds):

@@ -46,4 +46,5 @@ def progress_on(
         ref=step.ref * (step.maneuver.type != "arrive"),
         incidents=course.incidents_ahead(),
         stops=stops,
+        exits=step.exits * (step.exits != cue.previous.exits),
     )

@@ -92,10 +92,11 @@ class Trip:
     def describe(self, defaults: RouteOptions = DEFAULT_OPTIONS) -> protocol.Trip:
         itinerary, route = self.itinerary, self.route
         routes = [route.course.route, *(other for _, other in route.alternatives)] if route else []
+        options = itinerary.options.with_defaults(defaults)
         return protocol.Trip(
             itinerary.to,
             list(itinerary.via),
-            list(itinerary.options.with_defaults(defaults).avoid),
+            list(options.avoid),
             "guiding" if route else "waiting",
             self._worded(routes[0]) if routes else None,
             list(map(self._worded, routes[1:])),
@@ -103,6 +104,8 @@ class Trip:
             self.problem,
             self._warnings(),
             list(itinerary.passed),
+            options.vehicle,
+            [protocol.Area("Polygon", rings) for rings in options.avoid_areas],
         )
 
     def event(self, event: Event, reason: str | None = None, **more: Any) -> TripEvent:

@@ -10,7 +10,7 @@ from navd.core.navigator.timekeeping import TimeAccount
 from navd.core.roads.roadmap import RoadMap
 
 _ROUNDING_S = 0.001
-_STEP_S = 5.0
+_STEP_S, _LATE_VOID_S = 5.0, 2.5
 _QUIET_S = 0.15  # a line that is silent for this long has finished its cycle
 
 
@@ -84,18 +84,18 @@ class Reception:
         return self.tracker.sensors.describe(at + (self._lead_s or 0.0))
 
     def follow(self, cycle: Cycle, at: float, route: RouteAhead | None) -> Car | None:
-        step_s, self._lead_s = cycle.seconds - at - (self._lead_s or 0.0), cycle.seconds - at
+        step_s = cycle.seconds - at - (self._lead_s or 0.0)
+        # A void cycle is known to have ended only when the next begins, so it comes late.
+        if cycle.fix or self._lead_s is None or not -_LATE_VOID_S < step_s < 0:
+            self._lead_s = cycle.seconds - at
         if (car := self.tracker.car) and not self.tracker.has_had_a_fix and abs(step_s) > _STEP_S:
             self.tracker.car = car._replace(seconds=car.seconds + step_s)  # it had no time line yet
             return None if cycle.fix is None else self.follow(cycle, at, route)
         if cycle.fix is None:
-            car = self.tracker.car  # a void fix need not be waited for as a late one is
-            is_due = (
-                car
-                and self._tracking != "no_fix"
-                and cycle.seconds + _ROUNDING_S >= car.seconds + 1
-            )
-            return self._reckon(cycle.seconds, route) if is_due else None
+            car, seconds = self.tracker.car, at + self._lead_s
+            # A void fix need not be waited for as a late one is.
+            is_due = car and self._tracking != "no_fix" and seconds + _ROUNDING_S >= car.seconds + 1
+            return self._reckon(seconds, route) if is_due else None
         if cycle.time is not None:
             self.clocks.hear(cycle.time, at)
         self._tracking = "fix"

@@ -62,6 +62,7 @@ class TripControl:
         self._job: _Job | None = None  # of the first command
         self._asked: tuple[RouteWanted, RouteRequest] | None = None  # for the trip
         self._undoable: tuple[Itinerary, dict[int, float]] | None = None  # the trip and the blocks
+        self._undoes_a_start = False
 
     def set_locale(self, locale: Locale) -> None:
         self._locale = locale
@@ -164,8 +165,8 @@ class TripControl:
                 return self._resume(itinerary, reason)
             case events.SavePlace(params=protocol.SaveParams(name, place)):
                 self.places = saved.with_saved(self.places, name, _place_to_save(place, context))
-            case events.RemovePlace(params=protocol.RemoveParams(name)):
-                self.places = saved.without(self.places, name)
+            case events.RemovePlace(params=protocol.RemoveParams(name, at)):
+                self.places = saved.without(self.places, name, at)
             case events.ErasePlaces(params=protocol.EraseParams(only_recent)):
                 self.places = protocol.SavedPlaces(self.places.saved if only_recent else ())
         return []
@@ -215,14 +216,20 @@ class TripControl:
         if isinstance(answer, Exception):
             raise answer
         itinerary = answer.request.itinerary if isinstance(answer, Planned) else answer
+        replaced = (self.trip.itinerary, self._blocked.made_at) if self.trip else None
         self._set_trip(Trip(self._context().prepared.router, self._book, itinerary))
-        self.places = saved.with_recent(self.places, itinerary.to)
-        return self._changed(answer)
+        road = answer.course.cues[-1].step.name if isinstance(answer, Planned) else None
+        address = itinerary.to.address or (road if road != itinerary.to.name else None)
+        self.places = saved.with_recent(self.places, replace(itinerary.to, address=address))
+        messages = self._changed(answer)
+        self._undoable, self._undoes_a_start = replaced, True
+        return messages
 
     def _changed(self, answer: Planned | Itinerary | Exception) -> list[Message]:
         if isinstance(answer, Exception):
             raise answer
         trip, context, self._undoable = self._active(), self._context(), None
+        self._undoes_a_start = False
         if isinstance(answer, Planned):
             return trip.switch_to(answer, context.car, context.conditions)
         trip.take(answer)
@@ -277,9 +284,11 @@ class TripControl:
         if self._undoable is None or (
             self.trip is None and self._undoable[1] != self._blocked.made_at
         ):
-            raise NoTripError("There is nothing to undo; only ending a trip or a block can be.")
+            raise NoTripError(
+                "There is nothing to undo; only a block, or the end of a trip, can be."
+            )
         (itinerary, self._blocked.made_at), self._undoable = self._undoable, None
-        if self.trip is None:
+        if self.trip is None or self._undoes_a_start:
             return self._resume(itinerary, "restored")
         context = self._context()
         request = self.trip.request("undone", context.car, context.conditions)

@@ -29,21 +29,23 @@ def with_saved(places: SavedPlaces, name: str, place: Place) -> SavedPlaces:
 
 
 def with_recent(places: SavedPlaces, place: Place) -> SavedPlaces:
-    new = SavedPlace(
-        place.name or f"{place.lat:.6f}, {place.lon:.6f}", place.lat, place.lon, door=place.door
-    )
-    others = (
-        other
-        for other in places.recent
-        if distance_m(other.lat, other.lon, new.lat, new.lon) > _SAME_PLACE_M
-    )
+    """A saved place is not listed again, since its name may later stand for another."""
+    name = place.name or f"{place.lat:.6f}, {place.lon:.6f}"
+    if (own := saved_as(places, name)) and _is_at(own, place):
+        return places
+    new = SavedPlace(name, place.lat, place.lon, place.address or "", place.door)
+    others = (other for other in places.recent if not _is_at(other, place))
     return msgspec.structs.replace(places, recent=(new, *others)[:MOST_RECENT])
 
 
-def without(places: SavedPlaces, name: str) -> SavedPlaces:
-    """Neither saved nor recent."""
+def without(places: SavedPlaces, name: str, at: Place | None = None) -> SavedPlaces:
+    """Neither saved nor recent. Of several with that name, `at` says which."""
     saved, recent = (
-        tuple(place for place in kept if _key(place.name) != _key(name))
+        tuple(
+            place
+            for place in kept
+            if _key(place.name) != _key(name) or (at and not _is_at(place, at))
+        )
         for kept in (places.saved, places.recent)
     )
     if (saved, recent) == (places.saved, places.recent):
@@ -51,6 +53,10 @@ def without(places: SavedPlaces, name: str) -> SavedPlaces:
             f"No saved or recent place is called {name!r}; list them to see the names."
         )
     return SavedPlaces(saved, recent)
+
+
+def _is_at(one: SavedPlace, other: Place) -> bool:
+    return distance_m(one.lat, one.lon, other.lat, other.lon) <= _SAME_PLACE_M
 
 
 def _key(name: str) -> str:

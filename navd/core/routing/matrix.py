@@ -39,6 +39,8 @@ from navd.core.routing.snapping import Anchor, table_of
 from navd.support.jit import Array, Float64Array, Int32Array, Int64Array, inlined, kernel
 
 _PATIENCE_S = 4.0  # of weight: how much further a search looks once it has met the tree
+# Under traffic the CCH's distances may be well short, so it also looks through part of that gap.
+_DOUBTED_SHARE, _MOST_PATIENCE_S = 0.7, 300.0
 _MOST_AFTER_A_FAILURE = 3_000  # states, once a search of the whole map has not found a destination
 
 
@@ -149,7 +151,10 @@ def _search(
             break
         if tree.stamp[state] == task.aim:
             weight = work.labels[state, LABEL_WEIGHT] + tree.left[state]
-            enough = min(enough, key + _PATIENCE_S)
+            doubt_s = min(_DOUBTED_SHARE * (weight - key), _MOST_PATIENCE_S) * (
+                len(tree.timed) == 0
+            )
+            enough = min(enough, key + _PATIENCE_S + doubt_s)
             joint = state if weight < joined else joint
             joined = min(joined, weight)
         elif work.stamps[state] == 2 * task.query:

@@ -49,8 +49,9 @@ function bend(modifier, drivesOnLeft, stemX) {
   ];
 }
 
-function roundabout({ modifier, exit }, drivesOnLeft) {
-  const [centre, angle] = [[24, 24], Math.max(-125, Math.min(125, ANGLES[modifier] ?? 0))];
+// `degrees` is how far round the car goes. The arrow stays clear of its own stem.
+function roundabout({ degrees = 180, exit }, drivesOnLeft) {
+  const [centre, angle] = [[24, 24], Math.max(-148, Math.min(135, 180 - degrees)) * (drivesOnLeft ? -1 : 1)];
   const isLong = drivesOnLeft ? angle > 0 : angle < 0;
   const arc = `A10 10 0 ${Number(isLong)} ${Number(drivesOnLeft)} ${towards(centre, angle, 10)}`;
   const number = {

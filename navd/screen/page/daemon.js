@@ -1,15 +1,19 @@
 // JSON-RPC over the bridge's WebSocket, which is opened again whenever it closes.
 
 const RETRY_MS = 700;
+const [PULSE_MS, SILENT_MS] = [1500, 3500];
 
 export class Daemon {
   #waiting = new Map();
   #lastId = 0;
+  #heardAt = 0;
+  #isAsking = false;
 
-  // `handlers` has a function for each topic, and for `connected` and `lost`.
-  constructor(handlers) {
+  // `handlers` has a function for each topic, and for `connected`, `status` and `lost`.
+  listen(handlers) {
     this.handlers = handlers;
     this.#connect();
+    setInterval(() => this.#takePulse(), PULSE_MS);
   }
 
   call(method, params = {}) {
@@ -20,11 +24,22 @@ export class Daemon {
     });
   }
 
+  // A daemon that hangs keeps its socket open, so only its silence tells.
+  async #takePulse() {
+    if (this.#isAsking && performance.now() - this.#heardAt > SILENT_MS) this.handlers.lost();
+    if (this.#isAsking) return;
+    this.#isAsking = true;
+    const status = await this.call("status").catch(() => null);
+    this.#isAsking = false;
+    if (status) this.handlers.status(status);
+  }
+
   #connect() {
     this.socket = new WebSocket(`ws://${location.host}/ws`);
     this.socket.onopen = () => this.handlers.connected().catch(() => this.socket.close());
     this.socket.onmessage = ({ data }) => {
       const { id, method, params, result, error } = JSON.parse(data);
+      this.#heardAt = performance.now();
       if (method) return this.handlers[method]?.(params);
       const call = this.#waiting.get(id);
       this.#waiting.delete(id);

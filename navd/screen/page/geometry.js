@@ -23,19 +23,45 @@ export class Plane {
   // The points of a GeoJSON LineString, or of an encoded polyline.
   line(geometry, precision = 1e6) {
     if (geometry.coordinates) return geometry.coordinates.map(([lon, lat]) => this.point(lat, lon));
-    const points = [];
-    const sums = [0, 0];
-    for (let at = 0, axis = 0, value = 0, shift = 0; at < geometry.length; at++) {
-      const bits = geometry.charCodeAt(at) - 63;
-      value |= (bits & 31) << shift;
-      shift += 5;
-      if (bits >= 32) continue;
-      sums[axis] += value & 1 ? ~(value >> 1) : value >> 1;
-      if (axis) points.push(this.point(sums[0] / precision, sums[1] / precision));
-      [axis, value, shift] = [1 - axis, 0, 0];
-    }
-    return points;
+    return wholeNumbersOf(geometry).map(([lat, lon]) => this.point(lat / precision, lon / precision));
   }
+}
+
+function wholeNumbersOf(polyline) {
+  const points = [];
+  const sums = [0, 0];
+  for (let at = 0, axis = 0, value = 0, shift = 0; at < polyline.length; at++) {
+    const bits = polyline.charCodeAt(at) - 63;
+    value |= (bits & 31) << shift;
+    shift += 5;
+    if (bits >= 32) continue;
+    sums[axis] += value & 1 ? ~(value >> 1) : value >> 1;
+    if (axis) points.push([...sums]);
+    [axis, value, shift] = [1 - axis, 0, 0];
+  }
+  return points;
+}
+
+function lettersOf(number) {
+  let [letters, value] = ["", number < 0 ? ~(number << 1) : number << 1];
+  for (; value >= 32; value >>= 5) letters += String.fromCharCode((32 | (value & 31)) + 63);
+  return letters + String.fromCharCode(value + 63);
+}
+
+// A polyline with every second point left out, as often as it takes to make it short enough.
+export function thinned(polyline, mostLetters) {
+  if (polyline.length <= mostLetters) return polyline;
+  const points = wholeNumbersOf(polyline).filter((_, at, all) => at % 2 === 0 || at === all.length - 1);
+  const steps = points.flatMap((point, at) => point.map((number, axis) => number - (points[at - 1]?.[axis] ?? 0)));
+  return thinned(steps.map(lettersOf).join(""), mostLetters);
+}
+
+export function gapToLine(point, points) {
+  return points.slice(1).reduce((least, end, at) => {
+    const [start, length] = [points[at], gap(points[at], end) || 1];
+    const along = (point[0] - start[0]) * (end[0] - start[0]) + (point[1] - start[1]) * (end[1] - start[1]);
+    return Math.min(least, gap(point, between(start, end, Math.max(0, Math.min(1, along / length ** 2)))));
+  }, Infinity);
 }
 
 export const gap = (a, b) => Math.hypot(b[0] - a[0], b[1] - a[1]);

@@ -2,24 +2,25 @@
 
 import { between, gap } from "./geometry.js";
 
-const PRESS_PIXELS = 8;
+const PRESS_PIXELS = 20; // a finger that stays this near to where it came down is only shaking
 const LONG_PRESS_MS = 700;
 
 export function listenForGestures(canvas, camera, { onMove, onPress }) {
   const fingers = new Map();
-  let [travelled, pressedAt] = [0, 0];
+  let [pressed, pressedAt] = [null, 0]; // the pixel, for as long as it may be a press
   const pixelOf = (event) => [event.offsetX, event.offsetY];
 
   canvas.addEventListener("pointerdown", (event) => {
     canvas.setPointerCapture(event.pointerId);
-    [travelled, pressedAt] = [fingers.size ? Infinity : 0, event.timeStamp];
+    [pressed, pressedAt] = [fingers.size ? null : pixelOf(event), event.timeStamp];
     fingers.set(event.pointerId, pixelOf(event));
   });
   canvas.addEventListener("pointermove", (event) => {
     const [before, now] = [fingers.get(event.pointerId), pixelOf(event)];
     if (!before) return;
+    if (pressed && gap(pressed, now) < PRESS_PIXELS) return;
     fingers.set(event.pointerId, now);
-    if ((travelled += gap(before, now)) < PRESS_PIXELS) return;
+    pressed = null;
     const other = [...fingers.values()].find((pixel) => pixel !== now);
     if (other)
       camera.zoom(gap(now, other) / (gap(before, other) || 1), between(before, other, 0.5));
@@ -29,8 +30,8 @@ export function listenForGestures(canvas, camera, { onMove, onPress }) {
     onMove();
   });
   canvas.addEventListener("pointerup", (event) => {
-    if (fingers.delete(event.pointerId) && travelled < PRESS_PIXELS)
-      onPress(camera.toPlane(pixelOf(event)), event.timeStamp - pressedAt > LONG_PRESS_MS);
+    if (fingers.delete(event.pointerId) && pressed)
+      onPress(camera.toPlane(pressed), event.timeStamp - pressedAt > LONG_PRESS_MS, pressed);
   });
   canvas.addEventListener("pointercancel", (event) => fingers.delete(event.pointerId));
   canvas.addEventListener(

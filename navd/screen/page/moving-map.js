@@ -6,6 +6,7 @@ import {
   between,
   boundsOf,
   gap,
+  gapToLine,
   lastUpTo,
   lengthsAlong,
   pointAlong,
@@ -19,6 +20,7 @@ import { Tiles } from "./tiles.js";
 const JUMP_M = 300; // the car is not slid across a longer gap
 const [ARROW_PIXELS, ARROW_MOST_M] = [34, 300]; // on each side of the next turn
 const EASING_MS = 350;
+const FINGER_PIXELS = 24;
 
 // Each incident with its points, the nearest last so that it is drawn on top.
 function incidentsOn(route) {
@@ -46,7 +48,8 @@ export class MovingMap {
     Object.assign(this, { room, covered, onFollow, painter: new Painter(canvas, this.camera) });
     listenForGestures(canvas, this.camera, {
       onMove: () => this.follow(false),
-      onPress: (point, isLong) => this.plane && onPress(this.plane.place(point), isLong),
+      onPress: (point, isLong, pixel) =>
+        this.plane && onPress({ place: this.plane.place(point), isLong, pixel, route: this.#routeAt(point) }),
     });
     addEventListener("resize", () => this.redraw());
   }
@@ -73,6 +76,24 @@ export class MovingMap {
     this.isFollowing = isOn;
     this.onFollow(isOn);
     this.redraw();
+  }
+
+  recentre() {
+    this.#zoom = 1;
+    this.follow(true);
+  }
+
+  // Of the roads and towns in view.
+  names() {
+    const { roads = [], towns = [] } = this.tiles?.within(this.camera.view(), this.camera.metresPerPixel) ?? {};
+    return [...roads, ...towns].map(({ name }) => name).filter(Boolean);
+  }
+
+  // Its place among those shown, or null. Where they share a road, the chosen one counts.
+  #routeAt(point) {
+    const pixels = this.#routes.map(({ points }) => gapToLine(point, points) / this.camera.metresPerPixel);
+    const least = Math.min(...pixels);
+    return least > FINGER_PIXELS ? null : pixels.findIndex((own) => own < least + 1);
   }
 
   zoom(factor) {

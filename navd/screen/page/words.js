@@ -22,6 +22,7 @@ export class Words {
     const hourCycle = country === "US" ? "h12" : "h23";
     const parts = { timeZone, hour: "numeric", minute: "2-digit", hourCycle };
     this.clockFormat = new Intl.DateTimeFormat(this.code, parts);
+    this.wallFormat = new Intl.DateTimeFormat(this.code, { ...parts, timeZone: "UTC" });
     this.dateFormat = new Intl.DateTimeFormat(this.code, { ...parts, day: "numeric", month: "short" });
   }
 
@@ -58,7 +59,9 @@ export class Words {
     return (Date.parse(time) - now < 18 * 36e5 ? this.clockFormat : this.dateFormat).format(new Date(time));
   }
 
+  // A time with an offset of its own is that of the place where the car will then be.
   clock(time) {
-    return this.clockFormat.format(new Date(time));
+    if (time.endsWith("+00:00")) return this.clockFormat.format(new Date(time));
+    return this.wallFormat.format(new Date(`${time.slice(0, 19)}Z`));
   }
 }

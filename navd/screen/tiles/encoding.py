@@ -22,6 +22,10 @@ Properties = tuple[tuple[str, str | int], ...]
 
 def layer(name: str, kind: int, shapes: Any, properties: Sequence[Properties]) -> bytes:
     """`shapes` are shapely's, in the tile's units. Those with equal properties make one feature."""
+    if (
+        kind == POLYGON
+    ):  # rounding each point alone could flatten a thin ring, or turn it inside out
+        shapes = shapely.set_precision(_valid(shapes), 1)
     parts, owner = shapely.get_parts(shapes, return_index=True)
     is_wanted = (shapely.get_type_id(parts) == _SHAPELY_TYPES[kind]) & ~shapely.is_empty(parts)
     distinct: dict[Properties, int] = {}
@@ -33,19 +37,25 @@ def layer(name: str, kind: int, shapes: Any, properties: Sequence[Properties]) -
         feature = feature[polygon]
     keys: dict[str, int] = {}
     values: dict[str | int, int] = {}
-    listed, body = list(distinct), [_field(1, name.encode())]
+    listed, body = list(distinct), [field(1, name.encode())]
     for number, geometry in _geometries(kind, parts, feature):
         tags = b"".join(
-            _varint(keys.setdefault(key, len(keys)))
-            + _varint(values.setdefault(value, len(values)))
+            varint(keys.setdefault(key, len(keys))) + varint(values.setdefault(value, len(values)))
             for key, value in listed[number]
         )
-        body.append(_field(2, _field(2, tags) + bytes((3 << 3, kind)) + _field(4, geometry)))
+        body.append(field(2, field(2, tags) + bytes((3 << 3, kind)) + field(4, geometry)))
     if len(body) == 1:
         return b""
-    body += [_field(3, key.encode()) for key in keys]
-    body += [_field(4, _value(value)) for value in values]
-    return _field(3, b"".join(body) + bytes((5 << 3,)) + _varint(EXTENT) + bytes((15 << 3, 2)))
+    body += [field(3, key.encode()) for key in keys]
+    body += [field(4, _value(value)) for value in values]
+    return field(3, b"".join(body) + bytes((5 << 3,)) + varint(EXTENT) + bytes((15 << 3, 2)))
+
+
+def _valid(shapes: Any) -> Any:
+    shapes = np.array(shapes)
+    broken = ~shapely.is_valid(shapes)
+    shapes[broken] = shapely.make_valid(shapes[broken], method="structure", keep_collapsed=False)
+    return shapes
 
 
 def _geometries(kind: int, lines: Any, feature: Any) -> list[tuple[int, bytes]]:
@@ -81,16 +91,16 @@ def _geometries(kind: int, lines: Any, feature: Any) -> list[tuple[int, bytes]]:
 
 def _value(value: str | int) -> bytes:
     if isinstance(value, str):
-        return _field(1, value.encode())
-    return bytes((6 << 3,)) + _varint((value << 1) ^ (value >> 63))
+        return field(1, value.encode())
+    return bytes((6 << 3,)) + varint((value << 1) ^ (value >> 63))
 
 
-def _field(number: int, content: bytes) -> bytes:
-    return bytes((number << 3 | 2,)) + _varint(len(content)) + content
+def field(number: int, content: bytes) -> bytes:
+    return bytes((number << 3 | 2,)) + varint(len(content)) + content
 
 
-def _varint(number: int) -> bytes:
-    return bytes((number,)) if number < 128 else bytes((number & 127 | 128,)) + _varint(number >> 7)
+def varint(number: int) -> bytes:
+    return bytes((number,)) if number < 128 else bytes((number & 127 | 128,)) + varint(number >> 7)
 
 
 def _zigzag(numbers: Array) -> Array:

@@ -1,7 +1,9 @@
 """Answers for tiles and styles. A tile is cut and encoded here, so it costs the daemon little."""
 
 import asyncio
+import contextlib
 import math
+from collections.abc import AsyncIterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
@@ -14,6 +16,7 @@ from navd.screen.tiles.encoding import EXTENT, LINE, POINT, POLYGON, Properties,
 from navd.screen.tiles.style import THEMES, style
 from navd.support.polyline import decode_lines
 
+MOST_WAITING = 128
 _DEEPEST_ZOOM = 22
 _PIXELS = 512
 _MARGIN = 64  # in a tile's units, so that a wide line does not end at its edge
@@ -50,6 +53,34 @@ class Tile(NamedTuple):
 class TileService:
     def __init__(self, link: DaemonLink) -> None:
         self._link, self._worker = link, ThreadPoolExecutor(1)
+        self._turns, self._waiting = asyncio.Semaphore(2), 0
+
+    @contextlib.asynccontextmanager
+    async def _turn(self) -> AsyncIterator[None]:
+        """A request that waits holds no memory, and is dropped if its client hangs up."""
+        if self._waiting >= MOST_WAITING:
+            raise RefusalError(
+                "Unavailable", f"{MOST_WAITING} tiles are waiting already; ask again."
+            )
+        self._waiting += 1
+        try:
+            async with self._turns:
+                yield
+        finally:
+            self._waiting -= 1
+
+    async def glyphs(self, request: web.Request) -> web.Response:
+        from navd.screen.tiles.glyphs import RANGE, glyph_range  # Pillow is large
+
+        if (first := int(request.match_info["first"])) % RANGE or first > 0xFFFF:
+            raise RefusalError(
+                "InvalidValue", f"A range of letters starts at a multiple of {RANGE}."
+            )
+        async with self._turn():
+            work = self._worker.submit(glyph_range, request.match_info["font"][:100], first)
+            return web.Response(
+                body=await asyncio.wrap_future(work), content_type="application/x-protobuf"
+            )
 
     async def style(self, request: web.Request) -> web.Response:
         theme = request.match_info["name"].partition("-")[2] or request.query.get("theme", "day")
@@ -67,8 +98,9 @@ class TileService:
             )
         bounds = *tile.place(-_MARGIN, EXTENT + _MARGIN), *tile.place(EXTENT + _MARGIN, -_MARGIN)
         detail = min(tile.detail_m * 0.7, 100_000)  # a tile is shown at up to twice its size
-        drawn = await self._link.call("map.roads", bounds=bounds, detail=detail, features=True)
-        body = await asyncio.get_running_loop().run_in_executor(self._worker, encode, tile, drawn)
+        async with self._turn():
+            drawn = await self._link.call("map.roads", bounds=bounds, detail=detail, features=True)
+            body = await asyncio.wrap_future(self._worker.submit(encode, tile, drawn))
         return web.Response(body=body, content_type="application/vnd.mapbox-vector-tile")
 
 

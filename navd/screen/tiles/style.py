@@ -1,4 +1,4 @@
-"""A MapLibre style for the tiles. It needs no fonts or sprites from any server."""
+"""A MapLibre style for the tiles. It needs nothing from any other server."""
 
 from typing import Any
 
@@ -41,6 +41,7 @@ def style(theme: str, origin: str, bounds: list[float] | None) -> dict[str, Any]
         "center": [180 if east - west > 180 else (west + east) / 2, (south + north) / 2],
         "zoom": 10,
         "sources": {"navd": source},
+        "glyphs": f"{origin}/fonts/{{fontstack}}/{{range}}.pbf",
         "layers": _layers(THEMES[theme]),
     }
 
