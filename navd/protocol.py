@@ -21,7 +21,7 @@ Avoidable = Literal[
 ]  # fmt: skip
 Topic = Literal[
     "position", "trip", "progress", "prompt", "traffic", "gps", "alert", "voice", "horizon",
-    "settings",
+    "settings", "mark",
 ]  # fmt: skip
 Units = Literal["metric", "imperial"]
 SensorState = Literal["off", "silent", "good", "stuck", "late", "wrong"]
@@ -209,6 +209,10 @@ class VehicleReportParams(Params, frozen=True):
     # Wide enough for a speed in the wrong unit, which the core then notices.
     speed: Annotated[float, Meta(ge=-1000, le=1000)]
     yaw_rate: Annotated[float, Meta(ge=-10_000, le=10_000)] | None = None
+
+
+class MarkParams(Params, frozen=True):
+    text: Annotated[str, Meta(max_length=1000)] | None = None
 
 
 class MuteParams(Params, frozen=True):
@@ -475,6 +479,11 @@ class Settings(Struct, frozen=True):
     prompts: Prompts
 
 
+class Mark(Struct, frozen=True):
+    time: str
+    text: str
+
+
 class Voice(Struct, frozen=True):
     muted: bool = False
 
@@ -516,7 +525,8 @@ class Gps(Struct, frozen=True):
 
 Message = (
     Position | TripEvent | Progress | Prompt | Traffic | Gps | Alert | Voice | Horizon | Settings
-)
+    | Mark
+)  # fmt: skip
 TOPICS: dict[type[Message], Topic] = {
     Position: "position",
     TripEvent: "trip",
@@ -528,13 +538,10 @@ TOPICS: dict[type[Message], Topic] = {
     Voice: "voice",
     Horizon: "horizon",
     Settings: "settings",
+    Mark: "mark",
 }
-NAMED_TOPICS = (
-    "alert",
-    "voice",
-    "horizon",
-    "settings",
-)  # sent only to a connection that names them
+# These are sent only to a connection that names them.
+NAMED_TOPICS = ("alert", "voice", "horizon", "settings", "mark")
 
 
 # Other results
@@ -669,6 +676,7 @@ METHODS: dict[str, tuple[type[Params], Any]] = {
     "map.roads": (RoadsParams, Roads),
     "map.nearest": (NearestParams, NearRoads),
     "vehicle.report": (VehicleReportParams, None),
+    "mark": (MarkParams, Mark),
     "voice.mute": (MuteParams, Voice),
     "language.get": (Params, dict[str, Any]),
     "map.reload": (Params, Status),

@@ -6,12 +6,14 @@ import os
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import msgspec
 
 from navd.config import SYSTEM_CONFIG, Config, load_config
-from navd.support.errors import NavdError
+from navd.support.errors import NavdError, reason
+from navd.support.storage import write_atomically
 from navd.support.text import printable
 
 if TYPE_CHECKING:
@@ -113,3 +115,11 @@ def print_rows(rows: Iterable[tuple[str, str]]) -> None:
     for name, text in rows:
         for number, line in enumerate(text.split("\n")):
             print(f"{'' if number else name:<14}{printable(line)}".rstrip())
+
+
+def write_file(path: Path, chunks: Iterable[bytes]) -> None:
+    try:
+        write_atomically(path, chunks)
+    except OSError as error:
+        raise NavdError(f"Cannot write {path}: {reason(error)}; choose another place.") from error
+    log.info("Wrote %s.", path)

@@ -6,7 +6,7 @@ import os
 import tempfile
 import time
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import datetime
 
 from navd import protocol
@@ -20,7 +20,7 @@ from navd.daemon.mounts import in_memory_warning, is_in_memory
 from navd.daemon.obd import Adapter
 from navd.daemon.receivers import Sink, read_receiver
 from navd.field.replay.summary import why_no_fix
-from navd.support.display import duration_text, sensor_problems, sensors_text
+from navd.support.display import duration_text, searching_text, sensor_problems, sensors_text
 from navd.support.errors import NavdError, reason
 from navd.support.text import printable
 
@@ -130,9 +130,7 @@ class _Checks:
             if gps.state == "fix" and self._status.position and self._status.position.time:
                 self._gps_lead_s = _seconds(self._status.position.time) - time.time()
             if gps.state not in ("fix", "off"):
-                raise _NoteError(
-                    f"{gps.device} has no fix yet; give it a clear sky and a few minutes."
-                )
+                raise _searching(gps.device, gps.satellites)
             return f"{gps.device} has a fix." if gps.device else "None is configured."
         if self._config.gps == "none":
             return "None is configured."
@@ -140,6 +138,10 @@ class _Checks:
         if port.problem and not receiver.sentences:
             raise NavdError(port.problem)
         if not (fixes := [cycle for cycle in cycles if cycle.fix]):
+            if satellites := receiver.sky.satellites(receiver.seconds, has_fix=False):
+                raise _searching(port.device, satellites)
+            if receiver.cycles_searching:
+                raise _searching(port.device, ())
             raise _NoteError(f"{port.device} has no fix: {why_no_fix([receiver])}.")
         self._gps_lead_s = fixes[-1].time and fixes[-1].time - time.time()
         return f"{port.device} has a fix" + (f", at {port.baud} baud." if port.baud else ".")
@@ -188,6 +190,13 @@ class _Checks:
         return f"{server.url} answers; tiles in its feed: {len(index.tiles)}."
 
 
+def _searching(device: str | None, satellites: Sequence[protocol.Satellite]) -> _NoteError:
+    return _NoteError(
+        f"Searching: {device} works, and has no fix yet ({searching_text(satellites)}); "
+        "give it a clear sky and a few minutes."
+    )
+
+
 def _seconds(text: str) -> float:
     return datetime.fromisoformat(text).timestamp()
 
@@ -219,7 +228,9 @@ async def _listen(config: Config) -> tuple[Port, Receiver, list[Cycle]]:
         )
     )
     deadline = time.monotonic() + _LISTEN_S
-    while len(cycles) < 3 and time.monotonic() < deadline and not reading.done():
+    while time.monotonic() < deadline and not reading.done():
+        if sum(cycle.fix is not None for cycle in cycles) >= 3 or receiver.cycles_searching > 6:
+            break  # some receivers list their satellites only in every fifth cycle
         await asyncio.sleep(0.2)
         if states[-1].problem and not any(
             word in states[-1].problem for word in ("NMEA at", "silent")

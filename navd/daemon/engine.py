@@ -19,7 +19,7 @@ from navd.core.navigator import events
 from navd.core.navigator.foresight import TrafficEvent
 from navd.core.navigator.lookout import Lookout
 from navd.core.navigator.navigator import Navigator
-from navd.core.navigator.outputs import Output, Reply, RouteWanted
+from navd.core.navigator.outputs import Output, Reply, RouteWanted, Save
 from navd.core.navigator.queries import QueryContext
 from navd.core.settings import Settings
 from navd.daemon.connections import Connections
@@ -31,8 +31,15 @@ from navd.daemon.recorder import Recorder
 from navd.daemon.saver import StateSaver
 from navd.daemon.state import StateFolder
 from navd.daemon.system import uptime
-from navd.support.errors import DamagedError, InvalidValueError, NavdError, NotReadyError
+from navd.support.errors import (
+    DamagedError,
+    InvalidValueError,
+    NavdError,
+    NotReadyError,
+    NotRecordingError,
+)
 from navd.support.storage import stamp_of
+from navd.support.times import iso_time
 
 if TYPE_CHECKING:
     from navd.daemon.sync import FeedSync
@@ -159,7 +166,7 @@ class Engine:
     def handle(self, event: events.Event) -> None:
         if self._recorder:
             if self._recorder.is_full:
-                self._recorder.begin(self._opening(self.navigator.resumption(), is_continued=True))
+                self._recorder.begin(self._opening(self.navigator.checkpoint(), is_continued=True))
             self._recorder.write(event)
         if type(event) in events.STATE_EVENTS:
             self._latest[type(event)] = event
@@ -180,6 +187,8 @@ class Engine:
             self._clients.publish(messages)
         for output in outputs:
             self._pass_on(output, event.at)
+        if self._recorder and any(map(_changes_the_state, outputs)):
+            self._recorder.write(events.Checkpoint(event.at, self.navigator.checkpoint()))
         self._set_alarm()
 
     def _pass_on(self, output: Output, at: float) -> None:
@@ -244,6 +253,8 @@ class Engine:
             result = _STATES[method](self.navigator, self.navigator.context(uptime()))
         elif isinstance(params, protocol.VehicleReportParams):
             return self.on_vehicle(params.speed, params.yaw_rate)
+        elif isinstance(params, protocol.MarkParams):
+            return await self._mark(params.text or "")
         elif method == "learning.erase":
             if self._uplink:
                 await self._uplink.erase()
@@ -256,6 +267,14 @@ class Engine:
             return result
         await self._saver.changes_are_saved()
         return result
+
+    async def _mark(self, text: str) -> protocol.Mark:
+        if self._recorder is None:
+            raise NotRecordingError("The daemon is not recording; start it with --record DIR.")
+        mark = events.Mark(at := uptime(), self.navigator.clocks.time_at(at), text)
+        await self._recorder.write_durably(mark)
+        self._clients.publish([message := protocol.Mark(iso_time(mark.time), text)])
+        return message
 
     async def reload_map(
         self, quietly: bool = False, open_map: Callable[[], OpenMap] | None = None
@@ -337,6 +356,7 @@ class Engine:
             info.roads,
             self._settings,
             is_continued,
+            self.navigator.prepared.map.locales[self.navigator.locale].time_zone,
         )
         latest = self._latest | {events.Clock: events.Clock(at, time.time())}
         told = [*(latest[kind] for kind in events.STATE_EVENTS if kind in latest), resume]
@@ -386,3 +406,7 @@ class Engine:
         if (due := self.navigator.next_tick) < math.inf:
             wait_s = max(due - uptime(), 0) + 0.002
             self._alarm = self._loop.call_later(wait_s, lambda: self.handle(events.Tick(uptime())))
+
+
+def _changes_the_state(output: Output) -> bool:
+    return isinstance(output, Save | protocol.TripEvent)

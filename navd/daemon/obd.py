@@ -6,9 +6,11 @@ import logging
 import os
 import re
 from collections.abc import Callable
+from pathlib import Path
 
 import serial
 
+from navd.daemon.pseudo_terminals import NamedDevice
 from navd.daemon.serial_line import PORT_ERRORS
 
 _BAUD_RATES = (38400, 9600, 115200, 230400, 500000, 57600)
@@ -38,9 +40,10 @@ class Adapter:
         """Runs until it is cancelled."""
         loop = asyncio.get_running_loop()
         while True:
+            named, self._fault = NamedDevice(self.device), None
             try:
                 with serial.Serial(self.device, self._rates[0], timeout=0, exclusive=True) as port:
-                    self._port, self._fault = port.fileno(), None
+                    self._port = port.fileno()
                     loop.add_reader(self._port, self._on_bytes)
                     try:
                         await self._talk()
@@ -48,6 +51,8 @@ class Adapter:
                         loop.remove_reader(self._port)
             except PORT_ERRORS as error:
                 self._say(_why_not(self.device, error))
+                if self._fault or named.is_closed_terminal or not Path(self.device).exists():
+                    await named.give_up(self._say)
                 await asyncio.sleep(_RETRY_S)
 
     async def _talk(self) -> None:

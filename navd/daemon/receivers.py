@@ -11,6 +11,7 @@ from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from navd.core.gps.port import Port
+from navd.daemon.pseudo_terminals import NamedDevice
 from navd.daemon.serial_line import CHECK_S, LISTEN_S, PORT_ERRORS, SerialLine
 from navd.support.errors import NavdError, reason
 
@@ -53,7 +54,8 @@ async def read_receiver(
         if address:
             await _read_gpsd(source, address, sink)
         else:
-            await _read_serial(source, baud, sink, adapter)
+            device = await _read_serial(source, baud, sink, adapter)
+            await device.give_up(lambda why: sink.on_state(Port(0, "searching", problem=why)))
         await asyncio.sleep(_RETRY_S)
 
 
@@ -70,14 +72,21 @@ def _is_search(source: str) -> bool:
     return source == "auto" or "*" in source
 
 
-async def _read_serial(source: str, baud: int | None, sink: Sink, adapter: str | None) -> None:
-    """Listens to every candidate at once, and stays with the first that speaks NMEA."""
+async def _read_serial(
+    source: str, baud: int | None, sink: Sink, adapter: str | None
+) -> NamedDevice:
+    """Listens to every candidate at once, and stays with the first that speaks NMEA.
+
+    Gives the source as it was when it was opened.
+    """
     ports: dict[str, SerialLine] = {}
     others: dict[str, tuple[object, float, str]] = {}  # no receivers: which plug, until when, why
     wake, loop = asyncio.Event(), asyncio.get_running_loop()
     try:
         while not (chosen := next((port for port in ports.values() if port.speaks_nmea), None)):
             problems = []
+            if (named := NamedDevice(source)).is_closed_terminal:
+                return named
             for device in devices_for(source):
                 if adapter and device == os.path.realpath(adapter):
                     continue
@@ -112,6 +121,7 @@ async def _read_serial(source: str, baud: int | None, sink: Sink, adapter: str |
             if port is not chosen:
                 port.close()
         await _stay_with(chosen, wake, sink, _is_search(source))
+        return named
     finally:
         for port in ports.values():
             port.close()

@@ -1,5 +1,6 @@
 """Writes the core's events to numbered files, and deletes the oldest to stay within a size."""
 
+import asyncio
 import contextlib
 import errno
 import logging
@@ -7,11 +8,10 @@ import os
 from io import FileIO
 from pathlib import Path
 
-import msgspec
-
-from navd.core.navigator.events import RECORDING_PATTERN, Event, RoutePlanned, Tiles
-from navd.support.errors import reason
+from navd.core.navigator.events import RECORDING_PATTERN, Event
+from navd.support.errors import NotSavedError, reason
 from navd.support.storage import keep_private
+from navd.tracks.recordings import EventEncoder
 
 _FILES = 10
 _RETRY_BYTES = 20_000  # of events that are dropped after a failure: half a minute of a receiver
@@ -24,7 +24,7 @@ class Recorder:
         self._folder, self._most_bytes = folder, most_bytes
         self._file: FileIO | None = None
         self._room = 0.0
-        self._written_files: set[str] = set()  # of the feed, which a file need hold only once
+        self._encoder = EventEncoder()
         self.problem: str | None = None
 
     @property
@@ -34,8 +34,8 @@ class Recorder:
     def begin(self, first_events: list[Event]) -> None:
         """Start a file. After a failure, another is soon due."""
         self.close()
-        self._written_files, self._room = set(), self._most_bytes / _FILES
-        opening = b"".join(map(self._line, first_events))
+        self._encoder, self._room = EventEncoder(), self._most_bytes / _FILES
+        opening = b"".join(map(self._encoder.line, first_events))
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
             older = sorted(self._folder.glob(RECORDING_PATTERN))
@@ -57,7 +57,7 @@ class Recorder:
             self._fail(error)
 
     def write(self, event: Event) -> None:
-        line = self._line(event)
+        line = self._encoder.line(event)
         self._room -= len(line)
         try:
             if self._file:
@@ -71,21 +71,22 @@ class Recorder:
             if file := self._file:
                 os.fsync(file.fileno())
 
+    async def write_durably(self, event: Event) -> None:
+        """Raises unless the event has reached the disk."""
+        self.write(event)
+        try:
+            if self._file:  # by a descriptor of its own, since a new file may be begun meanwhile
+                with FileIO(os.dup(self._file.fileno()), "w") as file:
+                    await asyncio.to_thread(os.fsync, file.fileno())
+                return
+        except OSError as error:
+            self._fail(error)
+        raise NotSavedError(self.problem)
+
     def close(self) -> None:
         if self._file:
             self._file.close()
         self._file = None
-
-    def _line(self, event: Event) -> bytes:
-        if isinstance(event, RoutePlanned):
-            event = RoutePlanned(event.at)
-        elif isinstance(event, Tiles):
-            new = {
-                name: file for name, file in event.files.items() if name not in self._written_files
-            }
-            self._written_files = set(event.files)
-            event = msgspec.structs.replace(event, files=new)
-        return msgspec.json.encode(event) + b"\n"
 
     def _fail(self, error: OSError) -> None:
         self.close()

@@ -211,6 +211,7 @@ class _Service:
             units=None,
             problems=[problem for problem in (self.state.problem, self._map_problem) if problem],
             waits_for_map=self._map_problem is not None,
+            recording=self._config.recording.folder is not None,
         )
         if self._engine:
             status.problems += self._engine.problems

@@ -1,7 +1,13 @@
 """`navd monitor`: the receiver, the road and the trip, live, in 80 columns by 24 lines."""
 
+import contextlib
+import os
+import select
 import sys
+import termios
 import time
+import tty
+from collections.abc import Iterator
 from pathlib import Path
 
 from rich.console import Console, Group
@@ -9,7 +15,7 @@ from rich.live import Live
 from rich.text import Text
 
 from navd import protocol
-from navd.client import Client
+from navd.client import Client, RequestError
 from navd.support.display import (
     distance_text,
     duration_text,
@@ -41,20 +47,51 @@ def monitor(path: Path | None) -> None:
         first = _frame(client)
     if not sys.stdout.isatty():
         return console.print(first)
-    with Live(first, console=console, screen=True, auto_refresh=False) as live:
-        try:
-            while True:
-                try:
-                    with Client(path, timeout=5) as client:
-                        live.update(_frame(client), refresh=True)
-                except NavdError as error:
-                    live.update(Text(f"{error}\nWaiting for it.", "red"), refresh=True)
-                time.sleep(_EVERY_S)
-        except KeyboardInterrupt:
-            return None
+    note, key = "", b""
+    with (
+        contextlib.suppress(KeyboardInterrupt),
+        _single_keys(),
+        Live(first, console=console, screen=True, auto_refresh=False) as live,
+    ):
+        while key != b"q":
+            try:
+                with Client(path, timeout=5) as client:
+                    note = _mark(client) if key == b"m" else note
+                    live.update(_frame(client, note), refresh=True)
+            except NavdError as error:
+                live.update(Text(f"{error}\nWaiting for it.", "red"), refresh=True)
+            key = _next_key().lower()
+    return None
 
 
-def _frame(client: Client) -> Group:
+@contextlib.contextmanager
+def _single_keys() -> Iterator[None]:
+    """A key needs no Enter."""
+    with contextlib.ExitStack() as stack:
+        if sys.stdin.isatty():
+            stack.callback(termios.tcsetattr, 0, termios.TCSADRAIN, termios.tcgetattr(0))
+            tty.setcbreak(0, termios.TCSANOW)
+        yield
+
+
+def _next_key() -> bytes:
+    """Empty if none comes before the next frame is due."""
+    if not sys.stdin.isatty():
+        time.sleep(_EVERY_S)
+    elif select.select([0], [], [], _EVERY_S)[0]:
+        return os.read(0, 1) or b"q"
+    return b""
+
+
+def _mark(client: Client) -> str:
+    try:
+        client.call("mark")
+    except RequestError as error:
+        return f"Not marked. {error}"
+    return f"Marked at {(client.status().time or '')[11:19]}."
+
+
+def _frame(client: Client, note: str = "") -> Group:
     state = client.status()
     trip = client.trip() if state.ready else None
     gps, position, units = state.gps, state.position, state.units
@@ -71,7 +108,7 @@ def _frame(client: Client) -> Group:
         _line(
             "navd",
             f"{state.map['name'] if state.map else 'loading its map'} "
-            f"  {state.time or ''}   (Ctrl-C quits)",
+            f"  {state.time or ''}   (m marks, q quits)",
             "bold",
         ),
         _line("Receiver", _listed(gps.device or "none", gps.baud and f"{gps.baud} baud")),
@@ -87,7 +124,8 @@ def _frame(client: Client) -> Group:
         _line("Traffic", traffic_text(state.traffic)),
         *_sky_lines(gps.satellites),
     ]
-    return Group(*lines, Text(printable(" ".join(problems_of(state)))[:300], "yellow"))
+    notes = " ".join(filter(None, (note, *problems_of(state))))
+    return Group(*lines, Text(printable(notes)[:300], "yellow"))
 
 
 def _trip_lines(trip: protocol.Trip | None, units: str | None) -> list[Text]:

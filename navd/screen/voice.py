@@ -96,6 +96,9 @@ class _Speaker:
             self._fall_silent()
         elif event in ("started", "rerouted"):
             self._prompts.clear()
+        elif event == "arrived":  # the last prompt says so, and outdates the rest
+            while len(self._prompts) > 1:
+                self._prompts.popleft()
         elif isinstance(message, protocol.Prompt | protocol.Alert) and message.text:
             queue = self._prompts if isinstance(message, protocol.Prompt) else self._alerts
             while queue and now - queue[0].at > _TOGETHER_S:

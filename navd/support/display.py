@@ -1,5 +1,9 @@
 """The socket's messages as short lines of text, for commands to print."""
 
+from collections.abc import Sequence
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
 from navd import protocol
 from navd.support.text import printable
 
@@ -27,6 +31,23 @@ def duration_text(seconds: float) -> str:
     if hours >= 48:
         return f"{hours // 24:,} days"
     return f"{hours} h {minutes:02} min" if hours else f"{minutes} min"
+
+
+def clock_text(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{rest:02}"
+
+
+def local_time_text(time: float, zone: str) -> str:
+    return f"{datetime.fromtimestamp(time, ZoneInfo(zone)):%Y-%m-%d %H:%M:%S}"
+
+
+def searching_text(satellites: Sequence[protocol.Satellite]) -> str:
+    signals = [one.signal for one in satellites if one.signal]
+    heard = (
+        f"{len(signals)} heard, the strongest at {max(signals)} dB-Hz" if signals else "none heard"
+    )
+    return f"{len(satellites)} satellites seen, {heard}" if satellites else "no satellites seen yet"
 
 
 def route_text(route: protocol.Route, units: str | None) -> str:

@@ -39,6 +39,14 @@ class NotReadyError(NavdError):
     code = "NotReady"
 
 
+class NotRecordingError(NavdError):
+    code = "NotRecording"
+
+
+class NotSavedError(NavdError):
+    code = "NotSaved"
+
+
 class UnavailableError(NavdError):
     """A client cannot reach the daemon."""
 

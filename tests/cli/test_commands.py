@@ -81,7 +81,7 @@ def test_the_daemon_and_a_map_give_the_same_answers(town_file, folder):
         ("route 0,0 52.36,5.1 --map {map}", "no road within"),
         ("route 95,0 52.36,5.1 --map {map}", "not on Earth"),
         ("route qqqq fuel --map {map}", "is called 'qqqq'"),
-        ("route fuel fuel --map {map} --avoid hills", "use ferries, ferry"),
+        ("route fuel fuel --map {map} --avoid hills", "ferries, ferry, low_emission_zone"),
         ("replay {text}", "holds no NMEA"),
         ("replay {text} --to fuel", "needs a map"),
         ("replay {text} --report {text}", "overwrite"),

@@ -219,7 +219,7 @@ def test_saved_places_outlast_a_power_cut_and_travel_as_gpx(town_file, folder):
         before = client.call("places.list")
         assert [[place["name"] for place in own] for own in before.values()] == [
             ["home", "<Gran's & co>"],
-            ["home"],
+            [],  # a saved place is not listed again
         ]
         navd("places", "export", folder / "a.gpx", *on_it)
         assert client.call("places.erase") == {"saved": [], "recent": []}

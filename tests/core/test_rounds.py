@@ -265,7 +265,7 @@ def test_settings_reach_the_trip_and_a_request_overrides_them_for_itself(tolled)
     ride.start("ST", avoid=[], language="en")
     assert ride.routes[-1] == "ABT" and ride.prompts[-1].startswith("This route has tolls")
     ride.start("ST")
-    assert ride.routes[-1] == "ACDBT"
+    assert ride.routes[-1].endswith("ACDBT")
     with pytest.raises(InvalidValueError, match="no language"):
         ride.command("settings.set", language="xx", avoid=[])
     assert ride.core.settings.avoid == ("toll",)

@@ -173,13 +173,9 @@ def test_an_exit_in_a_tunnel_is_announced_and_estimates_end_no_trip():
     ride.start("AZ")
     ride.sensors = lambda speed, _: (speed, None)
     ride.drive("A1BCZ", 27, blind="1BC", until=lambda: ride.of(Position)[-1].road.name == "CZ")
-    assert (
-        20
-        < ride.metres_to(
-            "C", lambda message: message == Prompt("Take the exit on the right onto CZ.", "en")
-        )
-        < 200
-    )
+    # The speedometer's scale is not known yet, so at the exit the position is too doubtful.
+    warning = Prompt("In 600 metres, take the exit on the right onto CZ.", "en")
+    assert 500 < ride.metres_to("C", lambda message: message == warning) < 700
     ride.wait(200)
     assert ride.events == ["started"]
 

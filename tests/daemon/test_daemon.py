@@ -116,7 +116,7 @@ def test_a_recording_replays_byte_for_byte(town, town_file, folder, megabytes):
                 wire.call("subscribe")
                 wire.call("status")
                 wire.notifications.clear()
-                trip = client.start_trip(HOSPITAL, "Millside Fuel", depart_at="2027-03-02T08:00")
+                trip = client.start_trip(HOSPITAL, "Millside Fuel")
                 driver = Driver(path_of_route(trip.route), workloads.tuesday(town.map))
                 for second, data in enumerate(driver.drive()):
                     receiver.send(data)

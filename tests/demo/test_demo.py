@@ -19,7 +19,7 @@ BEATS = (
     "A minute later: the marker is",
     "historical, offline",
     "Tuesday at 03:00: 2.9 km, 6 min, by High Street, Oak Avenue",
-    "Tuesday at 08:15: 2.9 km, 7 min, by High Street, Abbey Street",
+    "Tuesday at 08:15: 3.7 km, 8 min, by Elm Avenue, Mill Street",
 )
 
 

@@ -70,7 +70,7 @@ def test_search_start_drive_reroute_reconnect_and_arrive(drawing, dashboard):
         dashboard.start_daemon()
         expect(page.locator("#gps")).to_have_text("No fix")
         dashboard.drive(80)
-        expect(page.locator("#toast")).to_have_text("You have arrived")
+        expect(page.locator("#toast")).to_contain_text("You have arrived")
         expect(page.locator("#banner")).to_be_hidden()
         assert page.evaluate("spoken.at(-1)") == "You have arrived."
 

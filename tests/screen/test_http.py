@@ -132,7 +132,7 @@ def test_nearest(server, island):
     ("path", "code"),
     [
         ("route/v1", "InvalidUrl"),
-        ("table/v1/driving/{}", "InvalidService"),
+        ("tile/v1/driving/{}", "InvalidService"),
         ("route/v2/driving/{}", "InvalidVersion"),
         ("route/v1/driving/1,2;x", "InvalidQuery"),
         ("route/v1/driving/{}?steps=yes", "InvalidQuery"),

@@ -33,6 +33,8 @@ class Fix(NamedTuple):
     course: float | None
     accuracy: float | None  # metres, one standard deviation
     is_derived: bool = False  # speed and course come from the positions
+    hdop: float | None = None
+    satellites: int | None = None  # in use
 
 
 class Cycle(NamedTuple):
@@ -64,6 +66,14 @@ class Receiver:
         self._dated: Reading | None = None  # a ZDA, whose time may run ahead of the fixes
         self._usual: deque[set[str]] = deque(maxlen=2)
         self._motion = Motion()
+        # Until its first fix a receiver may have no time, so its void sentences are counted.
+        self._voids: Counter[str] = Counter()
+        self._has_had_a_fix = False
+
+    @property
+    def cycles_searching(self) -> int:
+        """Before the first fix."""
+        return max(self._voids.values(), default=0)
 
     @property
     def is_holding_a_fix(self) -> bool:
@@ -125,6 +135,9 @@ class Receiver:
                 yield from [] if self._cycle.is_sent else self._send()
                 self._usual.append(self._cycle.kinds)
                 self._cycle = _OpenCycle()
+        self._has_had_a_fix |= reading.place is not None
+        if reading.is_void and not self._has_had_a_fix:
+            self._voids[address] += 1
         self._merge(address, reading)
         if self.is_holding_a_fix and self._is_complete():
             yield from self._send()
@@ -172,7 +185,8 @@ class Receiver:
         speed, course, is_derived = self._motion.of(
             self.seconds, said.place, said.speed, said.course
         )
-        return [Cycle(self.seconds, time, Fix(*said.place, speed, course, accuracy, is_derived))]
+        fix = Fix(*said.place, speed, course, accuracy, is_derived, said.hdop, said.satellites)
+        return [Cycle(self.seconds, time, fix)]
 
 
 def _agreed_place(readings: list[Reading]) -> tuple[float, float] | None:

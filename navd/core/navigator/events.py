@@ -32,6 +32,8 @@ class Start(BaseEvent, frozen=True):
     roads: int
     settings: Settings
     is_continued: bool  # the core ran on from the file before
+    time_zone: str = "UTC"  # the map's
+    shown_from: float | None = None  # in a cut, what comes before this only brings the core up
 
 
 class Block(Struct, frozen=True):
@@ -53,6 +55,20 @@ class Resume(BaseEvent, frozen=True):
     places: protocol.SavedPlaces = protocol.SavedPlaces()
     calibration: Calibration = Calibration()
     settings: protocol.SettingsParams = protocol.SettingsParams()  # that the driver has chosen
+    route: str | None = None  # the polyline6 that the trip was following, which it then prefers
+
+
+class Checkpoint(BaseEvent, frozen=True):
+    """The state after a change, so that a recording can be cut anywhere. No core is told it."""
+
+    state: Resume
+
+
+class Mark(BaseEvent, frozen=True):
+    """A moment that a tester noted. No core is told it."""
+
+    time: Annotated[float, Meta(ge=0, le=1e10)]
+    text: str
 
 
 class Tick(BaseEvent, frozen=True):
@@ -169,7 +185,7 @@ Event = BaseEvent
 COMMANDS: dict[Any, Any] = {kind.__struct_config__.tag: kind for kind in Command.__subclasses__()}
 STATE_EVENTS = (Clock, Port, Link, Learned, Tiles)  # only the latest of each matters
 RECORDED = (
-    *(Start, Resume, Tick, Bytes, VehicleReport, Planning, RoutePlanned),
+    *(Start, Resume, Tick, Bytes, VehicleReport, Planning, RoutePlanned, Checkpoint, Mark),
     *STATE_EVENTS,
     *COMMANDS.values(),
 )

@@ -43,15 +43,25 @@ def plan_new_trip(context: QueryContext, params: protocol.RouteParams) -> Planne
     planned = (request := request.in_best_order() if params.optimize else request).plan()
     if params.prefer is None:
         return planned
-    choice = Choice(ways_along(request.router, line_of(params.prefer, "prefer")), 0.0)
-    chosen = dataclasses.replace(
-        request, itinerary=replace(request.itinerary, choice=choice)
-    ).plan()
+    choice, chosen = _plan_preferring(request, params.prefer)
     slower_s = max(chosen.course.left_s - planned.course.left_s, 0.0)
     if np.array_equal(chosen.course.segments, planned.course.segments):
         return planned
     itinerary = replace(request.itinerary, choice=replace(choice, slower_s=slower_s))
     return chosen._replace(request=dataclasses.replace(request, itinerary=itinerary))
+
+
+def plan_as_before(request: RouteRequest, route: str | None) -> Planned:
+    """The old route is preferred this once, and does not become the driver's choice."""
+    return (
+        _plan_preferring(request, route)[1]._replace(request=request) if route else request.plan()
+    )
+
+
+def _plan_preferring(request: RouteRequest, polyline: str) -> tuple[Choice, Planned]:
+    choice = Choice(ways_along(request.router, line_of(polyline, "prefer")), 0.0)
+    itinerary = replace(request.itinerary, choice=choice)
+    return choice, dataclasses.replace(request, itinerary=itinerary).plan()
 
 
 def plan_other_stops(

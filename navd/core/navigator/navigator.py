@@ -191,6 +191,13 @@ class Navigator:
             0, *held, "new_map", self.clocks.gps_lead_s, *kept, self._control.settings.chosen
         )
 
+    def checkpoint(self) -> events.Resume:
+        """For a replay, which must go on along this very route though another may now be better."""
+        trip = self.trip
+        course = trip.course if trip and trip.itinerary.track is None else None
+        route = course.line_from(course.at_m) if course else None
+        return msgspec.structs.replace(self.resumption(), reason="restored", route=route)
+
     def _follow(self, car: Car, outputs: list[Output]) -> None:
         outputs += self.source.report(car, self._weight_kg)
         self._note_locale()

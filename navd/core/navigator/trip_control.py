@@ -24,6 +24,7 @@ from navd.core.navigator.blocks import BlockedRoads
 from navd.core.navigator.driver_settings import DriverSettings, given_in
 from navd.core.navigator.itineraries import (
     plan_added_stop,
+    plan_as_before,
     plan_new_trip,
     plan_other_stops,
     settled,
@@ -161,8 +162,8 @@ class TripControl:
                 return self._block()
             case events.Undo():
                 return self._undo()
-            case events.Resume(itinerary=Itinerary() as itinerary, reason=reason):
-                return self._resume(itinerary, reason)
+            case events.Resume(itinerary=Itinerary() as itinerary):
+                return self._resume(itinerary, command.reason, command.route)
             case events.SavePlace(params=protocol.SaveParams(name, place)):
                 self.places = saved.with_saved(self.places, name, _place_to_save(place, context))
             case events.RemovePlace(params=protocol.RemoveParams(name, at)):
@@ -294,7 +295,7 @@ class TripControl:
         request = self.trip.request("undone", context.car, context.conditions)
         return _Job(RouteWanted(request.plan), self._changed)
 
-    def _resume(self, itinerary: Itinerary, reason: str) -> _Job:
+    def _resume(self, itinerary: Itinerary, reason: str, route: str | None = None) -> _Job:
         """A trip that cannot be planned here and now is kept, and waits."""
         context = self._context()
         itinerary = replace(itinerary, origin=None) if context.car else itinerary
@@ -306,7 +307,8 @@ class TripControl:
             trip.state = Waiting(str(answer))
             return [] if reason == "restored" else [trip.event("rerouted", reason)]
 
-        return _Job(RouteWanted(trip.request(reason, context.car, context.conditions).plan), finish)
+        request = trip.request(reason, context.car, context.conditions)
+        return _Job(RouteWanted(partial(plan_as_before, request, route)), finish)
 
 
 def _place_to_save(place: protocol.Place | str, context: QueryContext) -> protocol.Place:

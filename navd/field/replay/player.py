@@ -18,6 +18,7 @@ from navd.core.roads.roadmap import RoadMap
 from navd.core.settings import Settings
 from navd.protocol import Message
 from navd.support.errors import NavdError
+from navd.support.times import iso_time
 from navd.tracks.logs import Log
 
 log = logging.getLogger(__name__)
@@ -39,11 +40,27 @@ class Player:
         self._trip, self._has_horizon = trip, has_horizon
         self._other_maps: set[str] = set()
         self.receivers: list[Receiver] = []  # one for each run of the daemon
+        self.recorded_zone: str | None = None
+        self._shown_from: float | None = None  # while a cut's lead-in is played
         self._new_core(settings)
+
+    @property
+    def time_zone(self) -> str:
+        """Of the place where the drive ends."""
+        if core := self.navigator:
+            return core.prepared.map.locales[core.locale].time_zone
+        return self.recorded_zone or "UTC"
+
+    @property
+    def fixless_s(self) -> float:
+        """How long the log has gone on since its last fix, by the daemon's clock or its own."""
+        by_receiver_s = self._source.reception.receiver.seconds - self._fix_seconds
+        return max(self._heard_at - self._fixed_at, by_receiver_s, 0.0)
 
     def play(self, source: Log) -> Iterator[Message | Moved]:
         if source.events:
-            yield from self._play_events(source.events)
+            played = self._play_events(source.events)
+            yield from (message for message in played if self._shown_from is None)
         else:
             self._source.reception.open_log()
             self._source.logged_reports.extend(source.reports)
@@ -58,6 +75,7 @@ class Player:
         self.navigator = Navigator(self._prepared, settings) if self._prepared else None
         self._source = self.navigator.source if self.navigator else PositionSource(None)
         self.receivers.append(self._source.reception.receiver)
+        self._fixed_at = self._heard_at = self._fix_seconds = 0.0
         self._lookout = Lookout()
         self._wanted: RouteWanted | None = None
         self._wanted_at: float | None = None  # None if the recording says when the answer came
@@ -74,6 +92,9 @@ class Player:
     def _play_events(self, recorded: Iterator[events.Event]) -> Iterator[Message | Moved]:
         has_begun = is_known = False
         for event in recorded:
+            if self._shown_from is not None and event.at >= self._shown_from:
+                self._shown_from = None
+                yield from self._present(event.at)
             if isinstance(event, events.Start):
                 is_known, has_begun = has_begun and event.is_continued, True
                 if not is_known:
@@ -81,6 +102,10 @@ class Player:
                     self._restart(event)
             elif is_known:
                 is_known = not isinstance(event, events.Resume)
+            elif isinstance(event, events.Mark):
+                yield protocol.Mark(iso_time(event.time), event.text)
+            elif isinstance(event, events.Checkpoint):
+                continue
             elif isinstance(event, events.Planning):
                 self._wanted_at = None
             elif isinstance(event, events.RoutePlanned):
@@ -92,9 +117,19 @@ class Player:
                 if isinstance(event, events.Resume):
                     yield from self._start_trip(event.at)
 
+    def _present(self, at: float) -> list[Message]:
+        """As a client is told that subscribes in mid-drive. The next fix brings the position."""
+        self._lookout = Lookout()
+        present = self.navigator.present(at) if self.navigator else []
+        return [state for state in present if not isinstance(state, protocol.Position)]
+
     def _tell(self, event: events.Event) -> Iterator[Message | Moved]:
         yield from self._answer_at_once()
+        if isinstance(event, events.Bytes | events.Tick | events.Logged):
+            self._heard_at = event.at
         for output in (self.navigator or self._source).handle(event):
+            if isinstance(output, Moved) and not output.car.is_estimated:
+                self._fixed_at, self._fix_seconds = event.at, output.car.seconds
             match output:
                 case RouteWanted():
                     self._wanted, self._wanted_at = output, event.at
@@ -113,6 +148,7 @@ class Player:
             yield from self._tell(wanted.answer(self._wanted_at))
 
     def _restart(self, start: events.Start) -> None:
+        self.recorded_zone, self._shown_from = start.time_zone, start.shown_from
         if self._given:
             road_map, speeds = self._given.map, start.settings.class_speeds_kmh
             if start.roads != road_map.info.roads and start.map not in self._other_maps:

@@ -13,11 +13,12 @@ from navd.core.matching.tracker import posted
 from navd.core.places.drawing import roads_within
 from navd.core.roads.model import Kind
 from navd.core.roads.roadmap import RoadMap
-from navd.field.replay.summary import GAP_S
-from navd.field.replay.track import Point, Track
+from navd.field.replay.quality import gap_text, off_road_m, seconds_between
+from navd.field.replay.summary import Summary
+from navd.field.replay.track import Track
 from navd.maps.osm.extract import Numbering
-from navd.protocol import Drawn, Message, Progress, Prompt, TripEvent
-from navd.support.display import duration_text, event_text
+from navd.protocol import Drawn, Mark, Message, Progress, Prompt, TripEvent
+from navd.support.display import event_text
 from navd.support.jit import Array
 from navd.support.polyline import encode_lines
 
@@ -31,11 +32,10 @@ _WIDEST_GAP_S = 120.0  # on the time line, so that a night between two drives le
 
 
 class Report:
-    def __init__(self, track: Track) -> None:
-        self._track = track
+    def __init__(self, track: Track, summary: Summary) -> None:
+        self._track, self._summary = track, summary
         self._said: list[tuple[int, str, str | TripEvent]] = []  # the position's row, a kind, news
         self._left_s: dict[int, float] = {}
-        self._arrived: int | None = None
 
     def hear(self, message: Message) -> None:
         row = max(len(self._track) - 1, 0)
@@ -46,9 +46,10 @@ class Report:
         elif isinstance(message, TripEvent):
             is_reroute = message.event == "rerouted"
             self._said.append((row, "rerouted" if is_reroute else "trip", message))
-            self._arrived = row if message.event == "arrived" else self._arrived
+        elif isinstance(message, Mark):
+            self._said.append((row, "mark", f"Mark: {message.text}" if message.text else "Mark"))
 
-    def page(self, title: str, summary: list[tuple[str, str]], units: str, zone: str) -> bytes:
+    def page(self, title: str, units: str, zone: str) -> bytes:
         script = "\n".join(path.read_text("utf-8") for path in (*_SHARED, _PAGE / "report.js"))
         script = re.sub(r"^(import [^;]*;|export )", "", script, flags=re.MULTILINE)
         # With no "<" in it, no text in the data can end its element.
@@ -57,7 +58,7 @@ class Report:
             msgspec.json.encode(
                 {
                     "title": title,
-                    "summary": [*summary, ("Clock", zone)],
+                    "summary": [*self._summary.rows(units), ("Clock", zone)],
                     **self._drive(units, zone),
                 }
             )
@@ -73,7 +74,7 @@ class Report:
     def _drive(self, units: str, zone: str) -> dict[str, Any]:
         points, road_map = self._track.points(), self._track.map
         cars, names = [point.car for point in points], Numbering("")
-        steps = np.diff([car.seconds for car in cars], prepend=cars[0].seconds).clip(0)
+        steps = np.array([0, *itertools.starmap(seconds_between, itertools.pairwise(cars))]).clip(0)
         seconds = np.cumsum(steps).round(2).tolist()
         raw, matched = (
             np.array([car.fix[:2] for car in cars]),
@@ -100,6 +101,10 @@ class Report:
                 "words": news if isinstance(news, str) else event_text(news, units),
             }
             for row, kind, news in self._said
+        ]
+        outages = [
+            {"kind": "outage", "row": first, "end": last, "words": f"No fix for {gap_text(length)}"}
+            for first, last, length in self._summary.quality.gaps
         ]
         dated = next((row for row, car in enumerate(cars) if car.time), 0)
         return {
@@ -129,25 +134,22 @@ class Report:
                 round(at + self._left_s[row]) if row in self._left_s else None
                 for row, at in enumerate(seconds)
             ],
-            "arrived": None if self._arrived is None else seconds[self._arrived],
-            "events": sorted([*said, *_outages(points, seconds)], key=lambda event: event["row"]),
+            "errors": self._arrival_errors(seconds),
+            "hdop": [car.fix.hdop for car in cars],
+            "satellites": [car.fix.satellites for car in cars],
+            "off_road": [metres and round(metres, 1) for metres in map(off_road_m, cars)],
+            "events": sorted([*said, *outages], key=lambda event: event["row"]),
         }
 
-
-def _outages(points: list[Point], seconds: list[float]) -> list[dict[str, Any]]:
-    fixed = [row for row, point in enumerate(points) if not point.car.is_estimated]
-    gaps = np.diff(np.array(seconds)[fixed])
-    return [
-        {
-            "kind": "outage",
-            "row": fixed[row],
-            "end": fixed[row + 1],
-            "words": f"No fix for {duration_text(gaps[row])}",
-        }
-        for row in np.flatnonzero(
-            gaps > GAP_S * max(np.median(gaps) if len(gaps) else 1, 1)
-        ).tolist()
-    ]
+    def _arrival_errors(self, seconds: list[float]) -> list[float | None]:
+        """Minutes by which each prediction was late, against its own trip's arrival."""
+        errors: list[float | None] = [None] * len(seconds)
+        for trip in (trip for trip in self._summary.trips.all if trip.end == "arrived"):
+            for row in range(trip.first_row, trip.last_row):
+                if row in self._left_s:
+                    late_s = seconds[row] + self._left_s[row] - seconds[trip.last_row]
+                    errors[row] = round(late_s / 60, 2)
+        return errors
 
 
 def _roads_around(road_map: RoadMap, places: Array) -> list[Drawn]:

@@ -1,148 +1,145 @@
-"""What a drive came to, in figures that do not grow with its length."""
+"""What a drive came to, in figures."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from zoneinfo import ZoneInfo
 
 from navd.core.gps.receiver import Receiver
 from navd.core.matching.tracker import TUNNEL_S, Car
 from navd.core.navigator.outputs import Moved
 from navd.core.roads.geo import distance_m
-from navd.protocol import Message, Prompt, TripEvent
-from navd.support.display import duration_text, speed_text
+from navd.field.replay.player import Player
+from navd.field.replay.quality import Quality, seconds_between
+from navd.field.replay.trips import Trips
+from navd.protocol import Mark, Message
+from navd.support.display import clock_text, local_time_text, speed_text
 from navd.support.text import printable
-from navd.support.times import iso_time
+from navd.support.times import iso_time, parse_time
 
-GAP_S = 2.5
 _MOST_ROADS = 8
 
 
-@dataclass
 class Summary:
-    fixes: int = 0
-    estimates: int = 0
-    matched: int = 0
-    gaps: int = 0
-    longest_gap_s: float = 0.0
-    seconds: float = 0.0
-    metres: float = 0.0
-    top_speed: float = 0.0
-    first_time: float | None = None
-    roads: dict[str, float] = field(default_factory=dict)  # metres, in the order first driven
-    events: Counter[str] = field(default_factory=Counter)
-    _last: Car | None = None
-    _moved: Car | None = None
-    _period_s: float = 1.0
+    def __init__(self, player: Player) -> None:
+        self._player = player
+        self.quality, self.trips, self.marks = Quality(), Trips(), list[Mark]()
+        self.fixes = self._estimates = self._matched = 0
+        self._seconds = self._metres = self._top_speed = 0.0
+        self.first_time: float | None = None
+        self._roads: dict[str, float] = {}  # metres, in the order first driven
+        self._last: Car | None = None
+        self._moved: Car | None = None
 
-    def watch(self, moved: Moved) -> None:
+    def hear(self, message: Message | Moved) -> None:
+        if isinstance(message, Moved):
+            self.quality.watch(message.car)
+            self.trips.watch(message.car)
+            self._watch(message)
+        elif isinstance(message, Mark):
+            self.marks.append(message)
+        else:
+            self.trips.hear(message)
+
+    def finish(self) -> None:
+        self.quality.finish(self._player.receivers, self._player.fixless_s)
+
+    def _watch(self, moved: Moved) -> None:
         car = moved.car
         if car.is_estimated:
-            self.estimates += 1
+            self._estimates += 1
             return
-        self.fixes, self.matched = self.fixes + 1, self.matched + (car.match.spot is not None)
+        self.fixes, self._matched = self.fixes + 1, self._matched + (car.match.spot is not None)
         self.first_time = self.first_time or car.time
-        if self._last and (elapsed := car.seconds - self._last.seconds) > 0:
-            self.seconds += elapsed
+        if self._last and (elapsed := seconds_between(self._last, car)) > 0:
+            self._seconds += elapsed
             self._moved = None if elapsed > TUNNEL_S else self._moved  # it is another drive
-            if self.fixes > 2 and elapsed > GAP_S * max(self._period_s, 1):
-                self.gaps, self.longest_gap_s = self.gaps + 1, max(self.longest_gap_s, elapsed)
-            self._period_s = elapsed if self.fixes == 2 else min(elapsed, 1.5 * self._period_s)
         self._last = car
         if car.match.is_wild or (self._moved and car.fix.speed is not None and car.speed < 0.5):
             return
         metres = distance_m(*self._moved.fix[:2], *car.fix[:2]) if self._moved else 0.0
-        self._moved, self.metres = car, self.metres + metres
-        self.top_speed = max(self.top_speed, car.speed)
+        self._moved, self._metres = car, self._metres + metres
+        self._top_speed = max(self._top_speed, car.speed)
         road = moved.position.road
         if road and (name := road.name or road.ref):
-            self.roads[name] = self.roads.get(name, 0) + metres
+            self._roads[name] = self._roads.get(name, 0) + metres
 
-    def hear(self, message: Message) -> None:
-        if isinstance(message, Prompt):
-            self.events["prompts"] += 1
-        elif isinstance(message, TripEvent):
-            self.events[message.event] += 1
-
-    def figures(self, receivers: list[Receiver]) -> dict[str, object]:
+    def figures(self) -> dict[str, object]:
         """In metres and seconds."""
-        trip = {
-            "arrived": self.events["arrived"] > 0,
-            "reroutes": self.events["rerouted"],
-            "prompts": self.events["prompts"],
+        receivers, trips = self._player.receivers, self.trips.all
+        all_trips = {
+            "arrived": any(trip.end == "arrived" for trip in trips),
+            "reroutes": sum(trip.reroutes for trip in trips),
+            "prompts": sum(trip.prompts for trip in trips),
         }
         return {
             "start": iso_time(self.first_time) if self.first_time else None,
-            "duration": round(self.seconds, 2),
+            "time_zone": self._player.time_zone,
+            "duration": round(self._seconds, 2),
             "fixes": self.fixes,
-            "estimates": self.estimates,
-            "matched": self.matched,
-            "gaps": self.gaps,
-            "longest_gap": round(self.longest_gap_s, 2),
+            "estimates": self._estimates,
+            "matched": self._matched,
+            **self.quality.figures(),
             "sentences": sum(receiver.sentences for receiver in receivers),
-            "rejected": dict(sum((receiver.rejected for receiver in receivers), Counter[str]())),
-            "distance": round(self.metres, 1),
-            "top_speed": round(self.top_speed, 2),
-            "roads": {name: round(metres, 1) for name, metres in self.roads.items()},
-            "trip": trip if self.events["started"] else None,
+            "rejected": dict(_rejected(receivers)),
+            "distance": round(self._metres, 1),
+            "top_speed": round(self._top_speed, 2),
+            "roads": {name: round(metres, 1) for name, metres in self._roads.items()},
+            "trip": all_trips if trips else None,
+            "trips": [trip.figures() for trip in trips],
+            "marks": self.marks,
         }
 
-    def rows(self, receivers: list[Receiver], has_map: bool, units: str) -> list[tuple[str, str]]:
+    def rows(self, units: str) -> list[tuple[str, str]]:
+        receivers, has_map = self._player.receivers, self._player.navigator is not None
         unit, size_m = ("mi", 1609.344) if units == "imperial" else ("km", 1000)
-        minutes, seconds = divmod(round(self.seconds), 60)
-        gap_s = self.longest_gap_s
-        longest = duration_text(gap_s) if gap_s > TUNNEL_S else f"{gap_s:.0f} s"
-        gaps = f"{self.gaps}, the longest {longest}" if self.gaps else "none"
+        zone, speed = self._player.time_zone, speed_text(self._top_speed, units)
+        start = self.first_time and f"{local_time_text(self.first_time, zone)} {zone}"
+        estimates = f", and {self._estimates:,} estimated" if self._estimates else ""
         rows = [
-            ("Start", iso_time(self.first_time) if self.first_time else "the log has no date"),
-            ("Duration", f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"),
-            (
-                "Fixes",
-                f"{self.fixes:,}"
-                + (f", and {self.estimates:,} estimated" if self.estimates else ""),
-            ),
-            ("Gaps", gaps),
+            ("Start", start or "the log has no date"),
+            ("Duration", clock_text(self._seconds)),
+            ("Fixes", f"{self.fixes:,}{estimates}"),
+            *self.quality.rows(has_map),
             ("Sentences", f"{sum(receiver.sentences for receiver in receivers):,}"),
             ("Rejected", rejections(receivers) or "none"),
-            (
-                "Distance",
-                f"{self.metres / size_m:.2f} {unit}, at up to {speed_text(self.top_speed, units)}",
-            ),
+            ("Distance", f"{self._metres / size_m:.2f} {unit}, at up to {speed}"),
         ]
         if has_map:
-            main = sorted(self.roads, key=self.roads.__getitem__)[-_MOST_ROADS:]
-            roads = [
-                f"{printable(name)} ({metres / size_m:.1f} {unit})"
-                for name, metres in self.roads.items()
-                if name in main
-            ]
-            more = (
-                f"\nand {len(self.roads) - len(roads)} shorter"
-                if len(self.roads) > len(roads)
-                else ""
-            )
-            outside = "" if self.matched else "; does the map cover this drive?"
-            rows.append(("On a road", f"{self.matched / max(self.fixes, 1):.1%} of fixes{outside}"))
-            rows.append(("Roads", "\n".join(roads) + more or "none with a name"))
-        if self.events["started"]:
-            end = "arrived" if self.events["arrived"] else "did not arrive"
+            outside = "" if self._matched else "; does the map cover this drive?"
             rows.append(
-                (
-                    "Trip",
-                    f"{end}; reroutes: {self.events['rerouted']}, "
-                    f"prompts: {self.events['prompts']}",
-                )
+                ("On a road", f"{self._matched / max(self.fixes, 1):.1%} of fixes{outside}")
             )
+            rows.append(("Roads", self._roads_text(unit, size_m)))
+        rows += [("Trip", trip.text()) for trip in self.trips.all]
+        for mark in self.marks:
+            when = local_time_text(parse_time(mark.time, ZoneInfo(zone)), zone)
+            rows.append(("Mark", f"{when}  {printable(mark.text)}"))
         return rows
+
+    def _roads_text(self, unit: str, size_m: float) -> str:
+        main = sorted(self._roads, key=self._roads.__getitem__)[-_MOST_ROADS:]
+        lines = [
+            f"{printable(name)} ({metres / size_m:.1f} {unit})"
+            for name, metres in self._roads.items()
+            if name in main
+        ]
+        if shorter := len(self._roads) - len(lines):
+            lines.append(f"and {shorter} shorter")
+        return "\n".join(lines) or "none with a name"
+
+
+def _rejected(receivers: list[Receiver]) -> Counter[str]:
+    return sum((receiver.rejected for receiver in receivers), Counter[str]())
 
 
 def rejections(receivers: list[Receiver]) -> str:
-    causes = sum((receiver.rejected for receiver in receivers), Counter[str]())
-    return ", ".join(f"{count:,} {cause}" for cause, count in causes.most_common())
+    return ", ".join(f"{count:,} {cause}" for cause, count in _rejected(receivers).most_common())
 
 
 def why_no_fix(receivers: list[Receiver]) -> str:
     rejected = rejections(receivers)
-    if "void fix" in rejected:
-        return f"the receiver never had one ({rejected}); give it a clear sky and a few minutes"
+    if any(receiver.cycles_searching for receiver in receivers) or "void fix" in rejected:
+        why = rejected or "it was still searching"
+        return f"the receiver never had one ({why}); give it a clear sky and a few minutes"
     if rejected:
         return f"its sentences were rejected ({rejected}); check the baud rate and the cable"
     if any(receiver.sentences for receiver in receivers):

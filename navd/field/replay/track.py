@@ -13,7 +13,7 @@ from navd.core.matching.matcher import Spot
 from navd.core.matching.tracker import Car
 from navd.core.navigator.outputs import Moved
 from navd.core.roads.roadmap import RoadMap
-from navd.field.replay.summary import GAP_S
+from navd.field.replay.quality import GAP_PERIODS
 from navd.support.text import printable
 from navd.support.times import iso_time
 
@@ -58,7 +58,7 @@ class Track:
         """The trusted points, cut wherever a straight line would be a guess."""
         points = [point for point in self.points() if point.car.is_trusted]
         steps = np.abs(np.diff([point.car.seconds for point in points]))
-        longest_s = max(GAP_S * np.median(steps), _BRIDGED_S) if len(steps) else 0
+        longest_s = max(GAP_PERIODS * np.median(steps), _BRIDGED_S) if len(steps) else 0
         cuts = [0, *(np.flatnonzero(steps > longest_s) + 1).tolist(), len(points)]
         return [points[first:beyond] for first, beyond in itertools.pairwise(cuts)]
 

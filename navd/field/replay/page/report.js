@@ -2,7 +2,13 @@
 
 const drive = JSON.parse(document.getElementById("drive").textContent);
 const element = (id) => document.getElementById(id);
-const COLOURS = { outage: "#00a08a", rerouted: "#d98200", prompt: "#9aa8b7", trip: "#14935f" };
+const COLOURS = {
+  outage: "#00a08a",
+  rerouted: "#d98200",
+  prompt: "#9aa8b7",
+  trip: "#14935f",
+  mark: "#a626c9",
+};
 const AXIS_PIXELS = 3 * parseFloat(getComputedStyle(document.documentElement).fontSize);
 
 const plane = new Plane(...drive.centre);
@@ -42,7 +48,7 @@ function drawMap() {
   }
   painter.names([]);
   for (const { kind, row } of drive.events)
-    if (kind === "rerouted") painter.pin(matched[row], COLOURS.rerouted);
+    if (kind === "rerouted" || kind === "mark") painter.pin(matched[row], COLOURS[kind]);
   painter.car(matched[at], drive.headings[at] ?? 0, drive.estimated[at]);
 }
 
@@ -52,6 +58,9 @@ function redraw() {
 
 // Each series is [name, colour, a value or null for each position].
 function drawChart(canvas, series) {
+  series = series.filter(([, , values]) => values.some((value) => value !== null));
+  canvas.hidden = !series.length;
+  if (canvas.hidden) return;
   const [width, height] = [canvas.clientWidth, canvas.clientHeight];
   Object.assign(canvas, { width: width * devicePixelRatio, height: height * devicePixelRatio });
   const context = canvas.getContext("2d");
@@ -96,19 +105,18 @@ function drawChart(canvas, series) {
 }
 
 function drawCharts() {
-  const arrival = drive.arrived ?? drive.predicted.findLast((seconds) => seconds !== null);
-  element("arrivals").hidden = arrival === undefined;
+
   drawChart(element("speeds"), [
     [`Speed, ${drive.speed_unit}`, "#1769e0", drive.speeds],
     ["Limit", "#d3312b", drive.limits],
   ]);
-  if (arrival === undefined) return;
-  const against = drive.arrived === null ? "the last prediction" : "actual arrival";
-  const errors = drive.predicted.map((seconds) =>
-    seconds === null ? null : (seconds - arrival) / 60,
-  );
+  drawChart(element("reception"), [
+    ["Satellites", "#5b6875", drive.satellites],
+    ["HDOP", "#d98200", drive.hdop],
+    ["Metres from the road", "#e5392f", drive.off_road],
+  ]);
   drawChart(element("arrivals"), [
-    [`Predicted arrival, in minutes after ${against} (${clock(arrival)})`, "#0b6b4f", errors],
+    ["Predicted arrival, in minutes after that trip's actual arrival", "#0b6b4f", drive.errors],
   ]);
 }
 
@@ -144,7 +152,7 @@ for (const { kind, row, words } of drive.events) {
   button.onclick = () => scrubTo(drive.axis[row]);
   element("events").append(button);
 }
-if (!drive.events.length) element("events").textContent = "No outage, and no trip.";
+if (!drive.events.length) element("events").textContent = "No outage, no mark and no trip.";
 Object.assign(element("scrub"), {
   max: duration,
   oninput: (event) => scrubTo(event.target.valueAsNumber),
