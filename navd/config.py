@@ -68,6 +68,7 @@ class ServerConfig(_Table, frozen=True):
 
 class Config(_Table, frozen=True):
     map: Path | None = None
+    map_updates: str | None = None
     socket: Path | None = None
     state_dir: Path | None = None
     gps: str = "auto"

@@ -602,6 +602,10 @@ class SavedPlace(Struct, frozen=True):
     warning: str | None = None
 
 
+class NewlySaved(SavedPlace, frozen=True):
+    replaced: SavedPlace | None = None  # the place that had this name before
+
+
 class SavedPlaces(Struct, frozen=True):
     saved: tuple[SavedPlace, ...] = ()
     recent: tuple[SavedPlace, ...] = ()
@@ -669,7 +673,7 @@ METHODS: dict[str, tuple[type[Params], Any]] = {
     "trip.choose": (ChooseParams, Trip),
     "trip.blocked": (Params, Trip),
     "trip.undo": (Params, Trip),
-    "places.save": (SaveParams, SavedPlace),
+    "places.save": (SaveParams, NewlySaved),
     "places.list": (Params, SavedPlaces),
     "places.remove": (RemoveParams, SavedPlaces),
     "places.erase": (EraseParams, SavedPlaces),

@@ -18,6 +18,7 @@ from navd.support.errors import NavdError, reason
 # Every car fetches each new profile, so the larger one is, the longer it stands.
 _PROFILE_BYTES_PER_S = 20.0
 _LONGEST_STANDING_S = 86_400.0
+_MOST_UNSAVED = 10_000_000  # reports, of 13 bytes each
 
 log = logging.getLogger(__name__)
 
@@ -33,6 +34,7 @@ class ServedProfiles:
         self.problem: str | None = None
         self._usual = self.profiles, speeds_from(road_map)
         self._recent = NO_REPORTS  # a slot is stored whole, so its earlier reports are kept at hand
+        self._unsaved = NO_REPORTS
         self._outdated = self.history.tiles()
         self._stands_until: dict[str, float] = {}
         self._tallies_problem: str | None = None
@@ -43,6 +45,12 @@ class ServedProfiles:
         new = Reports(reports.segments[usable], code_of(speeds[usable]), reports.times[usable])
         if not usable.any():
             return
+        self._unsaved = joined_reports([new, self._unsaved])
+        self._save(now)
+
+    def _save(self, now: float) -> None:
+        """What the disk does not take is kept, the newest first, and tried again."""
+        new = self._unsaved
         both = joined_reports([new, self._recent])
         _, distinct = np.unique(
             both.times.astype(np.int64) << 28 | both.segments, return_index=True
@@ -51,12 +59,12 @@ class ServedProfiles:
         try:
             changed = self.history.add(segments, times, codes, now)
         except OSError as error:
-            self.problem = (
-                f"Cannot keep history in {self._folder} ({reason(error)}); free some space."
-            )
-            log.warning("%s", self.problem)
+            problem = f"Cannot keep history in {self._folder} ({reason(error)}); free some space."
+            if problem != self.problem:
+                log.warning("%s", problem)
+            self.problem, self._unsaved = problem, Reports(*(one[:_MOST_UNSAVED] for one in new))
             return
-        self.problem, self._outdated = None, self._outdated | changed
+        self.problem, self._outdated, self._unsaved = None, self._outdated | changed, NO_REPORTS
         is_recent = np.abs(times // SLOT_S - now // SLOT_S) <= 1
         self._recent = Reports(segments[is_recent], codes[is_recent], times[is_recent])
         # History that is loaded counts at once.
@@ -64,6 +72,8 @@ class ServedProfiles:
             self._stands_until |= dict.fromkeys(changed, now)
 
     def refresh(self, now: float) -> None:
+        if len(self._unsaved.segments):
+            self._save(now)
         try:
             for tile, is_from_a_fleet in self.history.newly_timed(now).items():
                 self._outdated.add(tile)

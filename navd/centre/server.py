@@ -12,7 +12,9 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 
 from aiohttp import web
+from aiohttp.http import HttpProcessingError
 
+from navd.centre.admission import Admission
 from navd.centre.fleet.endpoint import add_route, is_loopback
 from navd.centre.fleet.intake import Intake
 from navd.centre.outlets import export, feed_app
@@ -27,6 +29,7 @@ from navd.support.errors import NavdError, reason
 from navd.support.storage import lock_folder, name_for, remove_drafts
 
 _AGEING_S = 20.0
+_KEEP_ALIVE_S = 75.0
 
 log = logging.getLogger(__name__)
 
@@ -78,13 +81,12 @@ class Centre:
         if self.intake:
             threading.Thread(target=self._follow_cars, args=(self.intake,), daemon=True).start()
 
-    def status(self) -> object:
+    def status(self) -> dict[str, object]:
+        problems = self._served.problem, self._export_problem, self.intake and self.intake.problem
         return {
             "map": self._map.info.name,
             "published": self.publisher.edition.published,
-            "problems": [
-                problem for problem in (self._served.problem, self._export_problem) if problem
-            ],
+            "problems": [problem for problem in problems if problem],
             "shared": self.intake and self.intake.counts,
             "sources": [
                 {
@@ -175,13 +177,31 @@ async def _run(centre: Centre, listener: socket.socket | None, token: str) -> No
     stopping = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stopping.set)
-    app = feed_app(centre.publisher, centre.status, token)
+    admission = Admission()
+
+    def status() -> object:
+        return centre.status() | {
+            "connections": {"most": admission.most, "refused": admission.refused}
+        }
+
+    app = feed_app(centre.publisher, status, token)
+    app.middlewares.append(admission.note_request)
     if centre.intake:
         add_route(app, centre.intake)
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
+    logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
+    runner = web.AppRunner(
+        app, access_log=None, shutdown_timeout=1, keepalive_timeout=_KEEP_ALIVE_S
+    )
     await runner.setup()
-    if listener:
-        await web.SockSite(runner, listener).start()
+    if listener and runner.server:
+        accepting = asyncio.create_task(admission.accept(listener, runner.server))
+        accepting.add_done_callback(lambda _: stopping.set())
         log.info("Serving traffic on http://%s:%d.", *listener.getsockname()[:2])
     await stopping.wait()
     await runner.cleanup()
+
+
+def _is_our_fault(record: logging.LogRecord) -> bool:
+    """A malformed request has had its 400. A traceback for each would let anyone fill the log."""
+    error = record.exc_info[1] if record.exc_info else None
+    return not isinstance(error, HttpProcessingError | web.RequestPayloadError | ConnectionError)

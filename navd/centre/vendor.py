@@ -13,7 +13,7 @@ from navd.centre.observations import Collector, SourceError
 from navd.core.roads.geo import UNITS_PER_DEGREE
 from navd.support.errors import NavdError
 from navd.support.text import read_text
-from navd.support.web_client import FetchError, Reply, WebClient
+from navd.support.web_client import FetchError, Reply, WebClient, retry_after_s
 
 T = TypeVar("T")
 Box = tuple[float, float, float, float]  # south, west, north, east
@@ -96,8 +96,7 @@ class Vendor:
 def refuse_unless_ok(reply: Reply) -> None:
     if reply.status in (401, 403):
         raise SourceError(f"The key was refused (HTTP {reply.status}); check it.", BAD_KEY_WAIT_S)
-    wait = reply.headers.get("Retry-After", "")
-    wait_s = min(int(wait), 86_400) if wait.isdecimal() and len(wait) < 10 else None
+    wait_s = retry_after_s(reply.headers, 86_400) or None
     if reply.status == 429:
         raise SourceError("The quota is used up (HTTP 429).", wait_s)
     if reply.status != 200:

@@ -38,6 +38,7 @@ def _add_daemons(commands: Any) -> None:
     serve.add_argument(
         "--record", type=Path, metavar="DIR", help="record the drive for `navd replay`"
     )
+    serve.add_argument("--map-updates", metavar="URL", help="keep the map up to date from there")
     serve.add_argument(
         "--wait-for-map", action="store_true", help="keep running until there is a usable map"
     )
@@ -126,7 +127,7 @@ def _add_daemons(commands: Any) -> None:
 
 
 def _add_maps(commands: Any) -> None:
-    maps = add_group(commands, "map", "build, fetch and inspect maps")
+    maps = add_group(commands, "map", "build, fetch, inspect, publish and update maps")
     build = add_command(
         maps, "build", "maps.build", "make one snapshot of OpenStreetMap extracts", "--config"
     )
@@ -134,7 +135,7 @@ def _add_maps(commands: Any) -> None:
         "source", type=Path, nargs="+", metavar="SOURCE", help=".osm.pbf, .osm, .osm.gz or .osm.bz2"
     )
     fetch = add_command(
-        maps, "fetch", "maps.fetch", "download extracts and build one snapshot", "--config"
+        maps, "fetch", "maps.fetch", "download extracts to build, or a snapshot", "--config"
     )
     fetch.add_argument(
         "region", nargs="+", metavar="REGION|URL", help="such as malta or europe/portugal"
@@ -145,7 +146,18 @@ def _add_maps(commands: Any) -> None:
             "-o", "--output", type=Path, metavar="OUT.navd", help="default: NAME.navd"
         )
     info = add_command(maps, "info", "maps.info", "say what a map holds", "--json")
-    info.add_argument("map", type=Path, metavar="MAP", help=MAP)
+    publish = add_command(
+        maps, "publish", "maps.publish", "add a version to a folder for cars", "--json"
+    )
+    for command in (info, publish):
+        command.add_argument("map", type=Path, metavar="MAP", help=MAP)
+    publish.add_argument("--to", type=Path, required=True, metavar="DIR", help="for any web server")
+    update = add_command(
+        maps, "update", "maps.update", "bring a map to the newest version", "--config", "--json"
+    )
+    update.add_argument("url", metavar="URL", help="of the folder that `navd map publish` wrote")
+    update.add_argument("--map", type=Path, metavar="FILE", help="it need not exist yet")
+    update.add_argument("--allow-older", action="store_true", help="go back, if the server has")
 
 
 def _add_clients(commands: Any) -> None:

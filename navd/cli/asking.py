@@ -17,6 +17,7 @@ from navd.support.display import (
     duration_text,
     gps_text,
     incident_text,
+    map_version_text,
     position_text,
     problems_of,
     route_text,
@@ -99,7 +100,9 @@ def search(arguments: Namespace) -> int:
 def status(arguments: Namespace) -> int:
     with connect(config_of(arguments), needs_map=False) as client:
         state = client.status()
-    name = state.map["name"] if state.map else "still loading"
+    name = "still loading"
+    if held := state.map:
+        name = f"{held['name']} ({map_version_text(held.get('id'), held.get('data_date'))})"
     rows = [("Map", name), ("Time", state.time or "unknown"), ("GPS", gps_text(state.gps))]
     rows += [("Position", position_text(state)), ("Traffic", traffic_text(state.traffic))]
     rows += [("Problem", problem) for problem in problems_of(state)]

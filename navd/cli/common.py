@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from navd.core.navigator.queries import PreparedMap
     from navd.core.roads.roadmap import RoadMap
 
-_OVERRIDES = ("map", "socket", "state_dir", "gps", "obd", "traffic", "language")
+_OVERRIDES = ("map", "map_updates", "socket", "state_dir", "gps", "obd", "traffic", "language")
 _SIZES = ("height", "width", "length", "weight_kg", "max_speed_kmh")
 _BUILD_STEPS = 9
 

@@ -8,6 +8,7 @@ import time
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from datetime import datetime
+from pathlib import Path
 
 from navd import protocol
 from navd.cli.common import config_of, map_of, print_json
@@ -20,12 +21,20 @@ from navd.daemon.mounts import in_memory_warning, is_in_memory
 from navd.daemon.obd import Adapter
 from navd.daemon.receivers import Sink, read_receiver
 from navd.field.replay.summary import why_no_fix
-from navd.support.display import duration_text, searching_text, sensor_problems, sensors_text
+from navd.support.display import (
+    duration_text,
+    map_version_text,
+    searching_text,
+    sensor_problems,
+    sensors_text,
+)
 from navd.support.errors import NavdError, reason
 from navd.support.text import printable
 
 _LISTEN_S = 13.0  # long enough to try every baud rate
 _CLOCK_SLACK_S = 120.0
+_INSTALLED_UNIT = Path("/etc/systemd/system/navd.service")
+_CONTROLLERS = Path("/sys/fs/cgroup/cgroup.controllers")
 
 
 class _NoteError(NavdError):
@@ -35,7 +44,7 @@ class _NoteError(NavdError):
 def doctor(arguments: Namespace) -> int:
     checks = _Checks(arguments)
     others = (
-        *(checks.daemon, checks.kernels, checks.map, checks.permissions),
+        *(checks.daemon, checks.kernels, checks.map, checks.memory, checks.permissions),
         *(checks.receiver, checks.sensors, checks.clock, checks.traffic),
     )
     findings = [_finding(checks.config, arguments.json)]
@@ -93,9 +102,22 @@ class _Checks:
 
     def map(self) -> str:
         if self._config.map is None and self._status and self._status.map:
-            return f"The daemon has {self._status.map['name']}."
+            held = self._status.map
+            version = map_version_text(held.get("id"), held.get("data_date"))
+            return f"The daemon has {held['name']} ({version})."
         info = map_of(self._config).info
-        return f"{info.name} is sound: {info.junctions:,} junctions."
+        version = map_version_text(info.id, info.data_date)
+        return f"{info.name} is sound: {info.junctions:,} junctions ({version})."
+
+    def memory(self) -> str:
+        if not _INSTALLED_UNIT.exists():
+            return "The daemon is not installed as a service, so it has no limit."
+        if _CONTROLLERS.exists() and "memory" not in _CONTROLLERS.read_text().split():
+            raise _NoteError(
+                "The memory cgroup is off, so the service's MemoryMax does nothing; "
+                "add cgroup_enable=memory to /boot/firmware/cmdline.txt, and reboot."
+            )
+        return "The memory cgroup is on, so the service's MemoryMax holds."
 
     def permissions(self) -> str:
         if self._status and self._status.ready and not self._arguments.state_dir:

@@ -8,6 +8,7 @@ from navd.cli.common import config_of, log, print_json, print_rows
 from navd.cli.connecting import connect
 from navd.protocol import SavedPlace, SavedPlaces
 from navd.support.storage import write_atomically
+from navd.support.text import printable
 from navd.tracks.waypoints import gpx_of_places, places_in_gpx
 
 
@@ -18,7 +19,15 @@ def show(arguments: Namespace) -> None:
 def save(arguments: Namespace) -> None:
     with connect(config_of(arguments)) as client:
         params = {"name": arguments.name, "place": " ".join(arguments.place)}
-        saved = msgspec.convert(client.call("places.save", params), SavedPlace)
+        result = client.call("places.save", params)
+    saved, old = msgspec.convert(result, SavedPlace), result.get("replaced")
+    if old:
+        log.warning(
+            "It replaces %s, which was at %.6f,%.6f.",
+            printable(old["name"]),
+            old["lat"],
+            old["lon"],
+        )
     if saved.warning:
         log.warning("%s", saved.warning)
     _print(SavedPlaces((saved,)), arguments.json)
@@ -39,11 +48,20 @@ def export(arguments: Namespace) -> None:
 
 
 def bring_in(arguments: Namespace) -> None:
-    places = places_in_gpx(arguments.file)
+    from navd.core.places.saved import to_import
+
+    listed = places_in_gpx(arguments.file)
     with connect(config_of(arguments)) as client:
+        places = to_import(msgspec.convert(client.call("places.list"), SavedPlaces), listed)
         for waypoint in places:
             place = {"lat": waypoint.lat, "lon": waypoint.lon, "name": waypoint.address}
             client.call("places.save", {"name": waypoint.name, "place": place})
+    if renamed := len({place.name for place in places} - {place.name for place in listed}):
+        log.warning(
+            "Numbered, since another place has the name or one that means the same: %d.", renamed
+        )
+    if len(places) < len(listed):
+        log.info("Saved already, and left as they are: %d.", len(listed) - len(places))
     _print(SavedPlaces(tuple(places)), arguments.json)
 
 

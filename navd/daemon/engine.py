@@ -57,6 +57,10 @@ _STATES: dict[str, Callable[[Navigator, QueryContext], object]] = {
     "language.get": lambda _, now: now.settings.language(),
 }
 
+# The state file in which a command's change must arrive for it to count as done.
+_FILES = {**dict.fromkeys(protocol.PLACE_COMMANDS, "places"), "settings.set": "settings"}
+_TRIP_NOT_SAVED = "The trip could not be saved, so a power cut will lose it."
+
 log = logging.getLogger(__name__)
 
 
@@ -135,7 +139,8 @@ class Engine:
                 await asyncio.to_thread(self._recorder.sync)
             before, seen = seen, stamp_of(self._maps.source)
             is_new_and_whole = seen and seen == before != self._maps.stamp
-            if is_new_and_whole:
+            awaits_trip = self._config.map_updates and self.navigator.trip  # one has just begun
+            if is_new_and_whole and not awaits_trip:
                 await self.reload_map(quietly=True)
 
     async def stop(self) -> None:
@@ -259,6 +264,7 @@ class Engine:
             if self._uplink:
                 await self._uplink.erase()
             await self._saver.erase()
+            self._state.require_saved("learned", "outbox")
             return await self._preparer.finish()
         else:
             result = await self.questions.answer(self.navigator, method, params)
@@ -266,6 +272,10 @@ class Engine:
                 self._preparer.keep_up(self.navigator)
             return result
         await self._saver.changes_are_saved()
+        if method in _FILES:
+            self._state.require_saved(_FILES[method])
+        elif method in protocol.TRIP_COMMANDS and result and self._state.cause_of_failure("trip"):
+            result.warnings.append(_TRIP_NOT_SAVED)  # the driver is guided all the same
         return result
 
     async def _mark(self, text: str) -> protocol.Mark:

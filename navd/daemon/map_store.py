@@ -29,7 +29,7 @@ from navd.daemon.warmup import warm_up
 from navd.maps.files import cached_snapshot, is_snapshot, open_map
 from navd.maps.mapped import MappedFile, WatchedFile
 from navd.support.errors import DamagedError, NavdError
-from navd.support.storage import Stamp, name_for, stamp_of, write_atomically
+from navd.support.storage import Stamp, blocks_of, name_for, stamp_of, write_atomically
 
 _SMALL_MAP_BYTES = 16 << 20  # a larger one is derived in a process whose memory ends with it
 
@@ -141,8 +141,7 @@ class MapStore:
         self._folder.mkdir(exist_ok=True)
         if shutil.disk_usage(self._folder).free < stamp[0]:  # spares the card a write in vain
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-        with self.source.open("rb") as file:
-            write_atomically(copy, iter(functools.partial(file.read, 1 << 20), b""))
+        write_atomically(copy, blocks_of(self.source))
 
     def _open_extract(self) -> RoadMap:
         if not cached_snapshot(self.source).exists():

@@ -7,10 +7,8 @@ import logging
 import os
 import signal
 import sys
-import threading
 from collections import deque
 from collections.abc import Set
-from concurrent.futures import Future
 from typing import TYPE_CHECKING, Any
 
 import msgspec
@@ -29,6 +27,7 @@ from navd.support.storage import stamp_of
 
 if TYPE_CHECKING:
     from navd.daemon.engine import Engine
+    from navd.daemon.map_updates import MapUpdates
 
 _PATIENCE_S = 10.0  # how long a request waits for the map
 _MAP_POLL_S = 2.0
@@ -45,9 +44,9 @@ def serve(config: Config, waits_for_map: bool = False) -> None:
         raise NavdError(
             f"{config.obd} cannot be both the receiver and the adapter; name two ports."
         )
-    service = _Service(config, waits_for_map)
-    os.umask(os.umask(0) | 0o027)  # where the car has been is not for other users
     system.keep_memory_small()
+    service = _Service(config, waits_for_map or config.map_updates is not None)
+    os.umask(os.umask(0) | 0o027)  # where the car has been is not for other users
     sys.setswitchinterval(0.001)  # how long a worker's Python may keep the receiver waiting
     with system.listening(config.socket or user_socket()) as listener:
         service.state.claim()
@@ -69,6 +68,17 @@ class _Service:
         self._adapter = Adapter(config.obd, self._on_speed) if config.obd else None
         self._early: deque[bytes] = deque(maxlen=_EARLY_READS)
         self._reloads: set[asyncio.Task[None]] = set()
+        self._updates: MapUpdates | None = None
+        if config.map_updates and config.map:  # a car with no updates need not load HTTP
+            from navd.daemon import map_updates
+
+            self._updates = map_updates.MapUpdates(config.map_updates, config.map, self._is_idle)
+
+    def _is_idle(self) -> bool:
+        """While the map loads, a trip may be about to be restored."""
+        if self._engine is None:
+            return self._map_problem is not None
+        return self._is_ready.is_set() and self._engine.navigator.trip is None
 
     async def run(self, listener: Any) -> None:
         loop, main = asyncio.get_running_loop(), asyncio.current_task()
@@ -80,6 +90,7 @@ class _Service:
         sink = Sink(self._on_port, self._on_bytes)
         readers = [read_receiver(self._config.gps, self._config.baud, sink, self._config.obd)]
         readers += [self._adapter.read()] if self._adapter else []
+        readers += [self._updates.run()] if self._updates else []
         with contextlib.suppress(asyncio.CancelledError):
             await asyncio.gather(*readers, self._navigate(), self._feed_watchdog())
         system.notify("STOPPING=1")
@@ -90,13 +101,9 @@ class _Service:
     async def _first_engine(self) -> "Engine":
         assert self._config.map
         while True:
-            loaded: Future[Engine] = Future()
-            loaded.set_running_or_notify_cancel()
             stamp = stamp_of(self._config.map)
-            # Not a pool's thread, which would keep the process from ending during a long compile.
-            threading.Thread(target=self._load, args=(loaded,), daemon=True).start()
             try:
-                return await asyncio.wrap_future(loaded)
+                return await system.in_background(self._load)
             except NavdError as error:
                 if not self._waits_for_map:
                     raise
@@ -120,15 +127,13 @@ class _Service:
         log.info("Ready, with the map %s.", engine.navigator.prepared.map.info.name)
         await engine.run_periodic_tasks()
 
-    def _load(self, loaded: "Future[Engine]") -> None:
+    def _load(self) -> "Engine":
         gc.disable()  # imports make many objects that live for ever
         try:
             from navd.daemon.engine import Engine
 
             gc.freeze()
-            loaded.set_result(Engine(self._config, self._settings, self.state, self._connections))
-        except Exception as error:
-            loaded.set_exception(error)
+            return Engine(self._config, self._settings, self.state, self._connections)
         finally:
             gc.enable()
 
@@ -218,6 +223,8 @@ class _Service:
             status = msgspec.structs.replace(
                 status, **self._engine.navigator.status(system.uptime())
             )
+        if self._updates and self._updates.problem:
+            status.problems.append(self._updates.problem)
         if adapter := self._adapter:
             said = {"adapter": adapter.device, "problem": adapter.problem}
             status.sensors = msgspec.structs.replace(status.sensors, **said)

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import msgspec
 
 from navd.daemon.mounts import in_memory_warning, is_in_memory
-from navd.support.errors import DamagedError, NavdError, reason
+from navd.support.errors import DamagedError, NavdError, NotSavedError, reason
 from navd.support.storage import (
     BLOCK,
     keep_private,
@@ -79,6 +79,16 @@ class StateFolder:
                 return False
             self._faults.pop(what, None)
             return True
+
+    def cause_of_failure(self, what: str) -> str | None:
+        return self._faults.get(what, (None,))[0]
+
+    def require_saved(self, *kinds: str) -> None:
+        for cause in filter(None, map(self.cause_of_failure, kinds)):
+            raise NotSavedError(
+                f"The change is not on the disk ({cause}), so it holds only until the power goes; "
+                f"free some space in {self.path}, or make it writable."
+            )
 
     def retry(self) -> None:
         """Safe on any thread."""

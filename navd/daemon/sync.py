@@ -19,7 +19,7 @@ from navd.daemon.feed_cache import FeedCache
 from navd.daemon.system import uptime
 from navd.support.errors import DamagedError, NavdError, NewerFormatError
 from navd.support.text import read_text
-from navd.support.web_client import FetchError, Reply, WebClient
+from navd.support.web_client import FetchError, Reply, WebClient, retry_after_s
 
 _TIMEOUT_S, _FILE_TIMEOUT_S = 10.0, 300.0
 _SLOW_S = 12.0  # a poll that has taken this long is named as a problem, and goes on
@@ -112,7 +112,7 @@ def _body(reply: Reply) -> bytes:
             f"it sent the car elsewhere (HTTP {reply.status}), as a captive portal does"
         )
     if reply.status != 200:
-        raise FetchError(f"it answered HTTP {reply.status}")
+        raise FetchError(f"it answered HTTP {reply.status}", retry_after_s(reply.headers))
     if reply.body.lstrip()[:1] == b"<":
         raise FetchError("it sent a web page, as a captive portal does")
     return reply.body
@@ -131,6 +131,7 @@ class FeedSync:
         self._link: tuple[bool, str | None] = False, None
         self._wanted = FeedWanted(set(), False)
         self._gps_lead_s: float | None = None
+        self._asked_to_wait_s = 0.0
         self.stopping = threading.Event()
 
     def use_reader(self, reader: FeedReader) -> None:
@@ -153,11 +154,13 @@ class FeedSync:
                 if is_online
                 else (retry_s, min(2 * retry_s, _LAST_RETRY_S))
             )
-            if self.stopping.wait(wait_s * random.uniform(0.9, 1.1)):  # keeps a fleet out of step
+            # Chance keeps a fleet out of step, above all one that was turned away together.
+            asked_s = self._asked_to_wait_s * random.uniform(1.0, 1.3)
+            if self.stopping.wait(max(wait_s * random.uniform(0.9, 1.1), asked_s)):
                 return
 
     def poll(self) -> bool:
-        is_online, cause = False, None
+        is_online, cause, self._asked_to_wait_s = False, None, 0.0
         notice = threading.Timer(_SLOW_S, self._tell, (self._link[0], "its download is very slow"))
         notice.daemon = True
         notice.start()
@@ -167,7 +170,7 @@ class FeedSync:
         except (DamagedError, NewerFormatError) as error:
             cause = f"its reply is unusable: {error}"
         except FetchError as error:
-            cause = str(error)
+            cause, self._asked_to_wait_s = str(error), error.retry_after_s
         except Exception:
             log.exception("Reading the traffic feed failed.")
             cause = "its reply could not be read"

@@ -1,17 +1,22 @@
 """What the daemon takes from Linux and systemd: clocks, its socket, and readiness."""
 
+import asyncio
 import contextlib
 import ctypes
 import errno
 import fcntl
 import os
 import socket
+import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from pathlib import Path
+from typing import TypeVar
 
 from navd.support.errors import NavdError, reason
 
+T = TypeVar("T")
 _FIRST_PASSED_FD = 3
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 
@@ -37,6 +42,21 @@ def keep_memory_small() -> None:
         set_option(_M_MMAP_THRESHOLD, 300_000)  # just above asyncio's buffer for each read
         set_option(_M_TRIM_THRESHOLD, 2_000_000)
         set_option(_M_ARENA_MAX, 1)
+
+
+def in_background(work: Callable[[], T]) -> "asyncio.Future[T]":
+    """Not on a pool's thread, which would keep the process from ending during long work."""
+    done: Future[T] = Future()
+    done.set_running_or_notify_cancel()
+
+    def run() -> None:
+        try:
+            done.set_result(work())
+        except Exception as error:
+            done.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return asyncio.wrap_future(done)
 
 
 def notify(state: str) -> None:

@@ -19,6 +19,7 @@ from navd.core.traffic.road_keys import keys_of
 from navd.daemon.outbox import Outbox
 from navd.daemon.state import StateFolder
 from navd.daemon.sync import FeedServer
+from navd.daemon.system import uptime
 from navd.support.web_client import FetchError
 
 _EVERY_S = 14.0  # so every third of the daemon's rounds
@@ -34,7 +35,7 @@ class Uplink:
         self._secret = _secret_in(state)
         self._worker = ThreadPoolExecutor(1)
         self._sending: Future[None] | None = None
-        self._sent_at = -math.inf
+        self._sent_at = self._quiet_until = -math.inf
         self.problem: str | None = None
 
     def use_map(self, road_map: RoadMap) -> None:
@@ -91,16 +92,20 @@ class Uplink:
             self._keep(new)
         else:
             outbox.batches += new
+        if uptime() < self._quiet_until:
+            return outbox.save()
         try:
             while batches := _first_upload(outbox.batches):
                 self._server.send_speeds(uploads.encode_body(batches))
                 outbox.remove(len(batches))
         except FetchError as error:
             problem = f"The traffic server is not taking this car's speeds: {error}."
+            self._quiet_until = uptime() + error.retry_after_s
         outbox.save()
         if problem != self.problem:
             log.info("%s", problem or "The traffic server takes this car's speeds.")
         self.problem = problem
+        return None
 
 
 def _secret_in(state: StateFolder) -> bytes:

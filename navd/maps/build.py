@@ -120,6 +120,7 @@ def build_map(
         dropped=dict(sorted(extract.dropped.items())),
         format=VERSION,
         has_own_speeds=bool(own_speeds_kmh),
+        data_date=extract.data_date,
     ), stored
 
 

@@ -12,13 +12,13 @@ from navd.core.roads.model import MapInfo, Stored
 from navd.core.roads.roadmap import RoadMap
 from navd.maps.mapped import map_file
 from navd.support.errors import DamagedError, NavdError, NewerFormatError, reason
-from navd.support.storage import cache_folder, name_for, write_atomically
+from navd.support.storage import blocks_of, cache_folder, name_for, write_atomically
 
 log = logging.getLogger(__name__)
 Report = Callable[[str], None]
 _START_BYTES = 4096
 _MOST_NAMED = 4  # extracts in a map's name
-_SUFFIXES = (".gz", ".bz2", ".pbf", ".xml", ".osm", "-latest")
+_SUFFIXES = (".navd", ".gz", ".bz2", ".pbf", ".xml", ".osm", "-latest")
 
 
 def _quiet(_stage: str) -> None:
@@ -86,6 +86,21 @@ def build_snapshot(
         write_atomically(output, snapshot.encode(info, stored))
     except OSError as error:
         raise NavdError(f"Cannot write {output}: {reason(error)}; choose another place.") from error
+    return describe(output)
+
+
+def describe(path: Path) -> MapInfo:
+    """Of a snapshot, without reading or checking its arrays."""
+    return _read_snapshot(path, checks_arrays=False)[0]
+
+
+def copy_snapshot(source: Path, output: Path) -> MapInfo:
+    """Only a sound one replaces `output`."""
+    info = _read_snapshot(source)[0]
+    try:
+        write_atomically(output, blocks_of(source))
+    except OSError as error:
+        raise NavdError(f"Cannot write {output}: {reason(error)}; choose another place.") from error
     return info
 
 
@@ -127,14 +142,16 @@ def is_snapshot(path: Path) -> bool:
     return bool(start) and snapshot.MAGIC.startswith(start[: len(snapshot.MAGIC)])
 
 
-def _read_snapshot(path: Path, is_read_whole: bool = False) -> tuple[MapInfo, Stored]:
+def _read_snapshot(
+    path: Path, is_read_whole: bool = False, checks_arrays: bool = True
+) -> tuple[MapInfo, Stored]:
     try:
         with path.open("rb") as file:
             if is_read_whole:
                 memory = mmap.mmap(-1, os.fstat(file.fileno()).st_size)
                 file.readinto(memory)
                 return snapshot.decode(memoryview(memory))
-        return snapshot.decode(memoryview(map_file(path)))
+        return snapshot.decode(memoryview(map_file(path)), checks_arrays)
     except (OSError, ValueError) as error:
         raise NavdError(f"Cannot map {path} into memory ({error}); check the file.") from error
     except NewerFormatError as error:

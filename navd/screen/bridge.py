@@ -27,7 +27,7 @@ _HEADERS = {
 }
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 _STATUSES = {"Unavailable": 503, "NotReady": 503, "TooManyConnections": 503, "InternalError": 500}
-_LONGEST_REPLY = 64 << 20
+
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 
@@ -124,12 +124,22 @@ def _is_loopback(address: str | None) -> bool:
     return ipaddress.ip_address((address or "0.0.0.0").removeprefix("::ffff:")).is_loopback
 
 
+async def _next_line(reader: asyncio.StreamReader) -> bytes:
+    """Without its end. The reader's buffer stays small, so a page that lags holds one reply."""
+    parts: list[bytes] = []
+    while True:
+        try:
+            return b"".join([*parts, (await reader.readuntil())[:-1]])
+        except asyncio.LimitOverrunError as overrun:
+            parts.append(await reader.readexactly(overrun.consumed))
+
+
 async def _bridge(request: web.Request, daemon: Path) -> web.WebSocketResponse:
     """One message is one line. The WebSocket closes when the daemon does."""
     browser = web.WebSocketResponse(max_msg_size=2 * LONGEST_LINE, compress=False)
     await browser.prepare(request)
     try:
-        reader, writer = await asyncio.open_unix_connection(daemon, limit=_LONGEST_REPLY)
+        reader, writer = await asyncio.open_unix_connection(daemon)
     except OSError:
         await browser.close(code=WSCloseCode.TRY_AGAIN_LATER, message=b"No daemon answers.")
         return browser
@@ -137,7 +147,7 @@ async def _bridge(request: web.Request, daemon: Path) -> web.WebSocketResponse:
     async def pass_down() -> None:
         with contextlib.suppress(OSError, EOFError):
             while True:
-                await browser.send_str((await reader.readuntil()).decode().rstrip())
+                await browser.send_frame(await _next_line(reader), WSMsgType.TEXT)
         await browser.close(code=WSCloseCode.SERVICE_RESTART, message=b"The daemon has gone.")
 
     downward = asyncio.create_task(pass_down())

@@ -42,6 +42,10 @@ def local_time_text(time: float, zone: str) -> str:
     return f"{datetime.fromtimestamp(time, ZoneInfo(zone)):%Y-%m-%d %H:%M:%S}"
 
 
+def map_version_text(map_id: str | None, data_date: str | None) -> str:
+    return f"id {map_id or 'unknown'}, " + (f"data of {data_date[:10]}" if data_date else "undated")
+
+
 def searching_text(satellites: Sequence[protocol.Satellite]) -> str:
     signals = [one.signal for one in satellites if one.signal]
     heard = (

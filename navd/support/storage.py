@@ -7,7 +7,7 @@ import logging
 import os
 import threading
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import TypeVar
 
@@ -26,9 +26,19 @@ def write_atomically(path: Path, chunks: Iterable[bytes | memoryview]) -> None:
             file.writelines(chunks)
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
+        rename_durably(draft, path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def blocks_of(path: Path) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        while block := file.read(1 << 20):
+            yield block
+
+
+def rename_durably(synced: Path, path: Path) -> None:
+    synced.replace(path)
     folder = os.open(path.parent, os.O_RDONLY)
     try:
         os.fsync(folder)  # the rename is durable only once the folder is
@@ -61,6 +71,19 @@ def lock_folder(path: Path, owner: str) -> None:
         raise NavdError(
             f"Another {owner} uses {path}; stop it, or give another --state-dir."
         ) from error
+
+
+@contextlib.contextmanager
+def held_alone(folder: Path, refusal: str) -> Iterator[None]:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError as error:
+            raise NavdError(refusal) from error
+        yield
+    finally:
+        os.close(descriptor)
 
 
 def keep_private(path: Path) -> None:

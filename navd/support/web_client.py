@@ -5,8 +5,10 @@ import http.client
 import socket
 import ssl
 import threading
+import time
 import urllib.request
 from collections.abc import Mapping
+from email.utils import parsedate_to_datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import quote, unquote, urlsplit
@@ -18,11 +20,37 @@ from navd import __version__
 from navd.support.errors import NavdError, reason
 
 _SILENCE_S = 20.0  # for connecting, and between two reads
+_LONGEST_WAIT_S = 3600.0  # so that one wrong header cannot silence a client for days
 _ERRORS = (OSError, ValueError, exceptions.HTTPError, http.client.HTTPException)
 
 
 class FetchError(NavdError):
     """The message is a clause about the server, such as "it cannot be reached". It holds no URL."""
+
+    def __init__(self, clause: str, retry_after_s: float = 0.0) -> None:
+        super().__init__(clause)
+        self.retry_after_s = retry_after_s
+
+
+class FinalResponse(http.client.HTTPResponse):
+    """Python skips an interim reply only if it is a 100, so every 1xx passes for one."""
+
+    def _read_status(self) -> tuple[str, int, str]:
+        version, status, words = super()._read_status()  # type: ignore[misc]
+        return version, 100 if status < 200 else status, words
+
+
+def retry_after_s(headers: Mapping[str, str], most_s: float = _LONGEST_WAIT_S) -> float:
+    """The wait that a reply asks for, in seconds or as a date. 0 if it asks for none."""
+    text = (headers.get("Retry-After") or "").strip()
+    try:
+        if text.isdecimal():
+            return min(float(text), most_s)
+        sent = headers.get("Date")
+        now = parsedate_to_datetime(sent).timestamp() if sent else time.time()
+        return min(max(parsedate_to_datetime(text).timestamp() - now, 0.0), most_s)
+    except (ValueError, OverflowError):
+        return 0.0
 
 
 class Reply(NamedTuple):
@@ -124,6 +152,8 @@ class WebClient:
         client = self
 
         class Connection(pool.ConnectionCls):  # type: ignore[misc]
+            response_class = FinalResponse
+
             def connect(self) -> None:
                 super().connect()
                 client._socket = self.sock

@@ -26,8 +26,7 @@ def gpx_of_places(places: Iterable[SavedPlace]) -> bytes:
 
 
 def places_in_gpx(path: Path) -> list[SavedPlace]:
-    """Two with one name are numbered, so that neither is lost."""
-    places: dict[str, SavedPlace] = {}
+    places = []
     for count, (_, point) in enumerate(elements(open_stream(path)[1], {"wpt"}), 1):
         try:
             lat, lon = (float(point.get(key, "").replace(",", ".")) for key in ("lat", "lon"))
@@ -36,9 +35,8 @@ def places_in_gpx(path: Path) -> list[SavedPlace]:
         if not (abs(lat) <= 90 and abs(lon) <= 180):
             log.warning("Skipping waypoint %d of %s, which has no valid position.", count, path)
             continue
-        name = point.get("name", "")[:180] or f"Waypoint {count}"
-        name += f" ({count})" * (name.casefold() in places)
-        places[name.casefold()] = SavedPlace(name, lat, lon, point.get("desc", "")[:200])
+        name = point.get("name", "")[:180].strip() or f"Waypoint {count}"
+        places.append(SavedPlace(name, lat, lon, point.get("desc", "")[:200]))
     if not places:
         raise NavdError(f"{path} holds no GPX waypoint; export your places as GPX.")
-    return list(places.values())
+    return places

@@ -162,6 +162,22 @@ def checks(work):
         assert has_its_trip(car) and "navd --help" not in car.shell("navd places list")
         car.shell("cp /root/new.navd /var/lib/navd/map.navd; sync")
         yield f"An upgrade from {RELEASE} in mid-trip"
+    with Machine(work) as car:
+        car.shell(
+            "cp /root/town.navd /var/lib/navd/map.navd; "
+            "navd map publish /root/town.navd --to /root/maps; "
+            "navd map publish /root/new.navd --to /root/maps; "
+            "systemd-run python3 -m http.server -b 127.0.0.1 -d /root/maps 8480; "
+            "sed -i '1i map_updates = \"http://127.0.0.1:8480\"' /etc/navd/navd.toml; "
+            "systemctl restart navd",
+            900,
+        )
+        wait_for(lambda: "is downloaded" in car.shell("journalctl -u navd -n 20"), 600, 2)
+        assert has_its_trip(car) and status(car)["map"]["format"] == 1
+        car.shell("navd trip stop")
+        until(car, lambda now: now["ready"] and now["map"]["format"] > 1, 600)
+        car.shell(f"navd trip '{HOSPITAL}' --from 'Town Hall'; sync")
+        yield "A map update inside the sandbox, which waits for the trip's end"
     chance, place = random.Random(0), HOSPITAL
     for _ in range(11):
         with Machine(work) as car, car.receiver():

@@ -1,4 +1,7 @@
-"""Fuzzes a reader with atheris. Arguments: framer|request|snapshot|feed [LIBFUZZER FLAGS]."""
+"""Fuzzes a reader with atheris. Arguments: TARGET [LIBFUZZER FLAGS].
+
+The targets are framer, request, snapshot, feed, incidents, log, update and text.
+"""
 
 import asyncio
 import contextlib
@@ -30,6 +33,7 @@ from navd.demo.town import write_town
 from navd.protocol import Message
 from navd.support import rpc
 from navd.support.errors import NavdError
+from tools.checks import fuzz_files
 from tools.support import workloads
 from tools.support.feeds import profile_files
 from tools.support.harness import request, scratch
@@ -94,6 +98,11 @@ def request_target(prepared):
         "depart_at": "2027-03-02T08:00+01:00",
         "algorithm": "rna",
     }
+    area = {
+        "type": "Polygon",
+        "coordinates": [[[5.1, 52.35], [5.11, 52.35], [5.1, 52.37], [5.1, 52.35]]],
+    }
+    stop = {"lat": 52.36, "lon": 5.1, "id": "a", "wait": 60, "kerb_side": True}
     seeds = [
         request("route", workloads.route_params(*pair, **wishes)),
         request("search", {"query": "high street 3", "near": "52.3,5.1"}),
@@ -105,6 +114,11 @@ def request_target(prepared):
     )
     return run, [
         *seeds,
+        request("matrix", {"sources": ["fuel"], "destinations": ["52.36,5.1", "Town Hall"]}),
+        request("settings.set", {"avoid": ["toll"], "vehicle": {"height": 3}, "language": "de"}),
+        request("route", {"from": "fuel", "track": "_wwzbB_ovvH_pR_pR", "instructions": True}),
+        request("route", workloads.route_params(*pair, avoid_areas=[area], arrive_by="08:00")),
+        request("route", workloads.route_params(*pair, via=[stop, "fuel"], optimize=True)),
         request("map.roads", {"bounds": [52, 5, 53, 6], "detail": 2}),
         b"[%s]" % b",".join(trip),
     ]
@@ -183,6 +197,7 @@ _TARGETS = {
     "request": request_target,
     "snapshot": snapshot_target,
     "feed": feed_target,
+    **fuzz_files.TARGETS,
 }
 
 
@@ -200,6 +215,7 @@ def instrument():
         validation,
         feed,
         reader,
+        *fuzz_files.MODULES,
     ):
         classes = (value for value in vars(module).values() if isinstance(value, type))
         for value in [
@@ -215,6 +231,7 @@ def main():
         sys.exit(__doc__)
     with scratch() as folder:
         write_town(folder / "town.osm")
+        os.chdir(folder)
         run, seeds = _TARGETS[sys.argv[1]](workloads.open_prepared(folder / "town.osm"))
         (folder / "corpus").mkdir()
         for number, seed in enumerate(seeds):

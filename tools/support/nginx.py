@@ -1,5 +1,6 @@
 """Debian's nginx, on loopback, with the configuration that the project ships."""
 
+import contextlib
 import subprocess
 from pathlib import Path
 
@@ -37,14 +38,26 @@ class Nginx(Process):
         }
         for old, new in changes.items():
             server = server.replace(old, str(new), 1 if old == "443" else -1)
-        paths = "".join(
-            f"{kind}_temp_path {folder};"
-            for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
-        )
-        (folder / "nginx.conf").write_text(
-            f"daemon off; master_process off; pid {folder}/pid; "
-            f"events {{}} http {{ {paths}\n{server} }}"
-        )
-        super().__init__("nginx", "-e", "stderr", "-c", folder / "nginx.conf")
+        super().__init__(*_command(folder, server))
         self.wait_until(lambda: is_listening(self.port))
         self.url = f"https://127.0.0.1:{self.port}"
+
+
+@contextlib.contextmanager
+def static_site(root):
+    """Plain HTTP with no token. Gives its address."""
+    port = free_port()
+    server = f"server {{ listen 127.0.0.1:{port} backlog=4096; root {root}; access_log off; }}"
+    with Process(*_command(root.parent, server)) as nginx:
+        nginx.wait_until(lambda: is_listening(port))
+        yield f"http://127.0.0.1:{port}"
+
+
+def _command(folder, server):
+    kinds = "client_body", "proxy", "fastcgi", "uwsgi", "scgi"
+    paths = "".join(f"{kind}_temp_path {folder};" for kind in kinds)
+    (folder / "nginx.conf").write_text(
+        f"daemon off; master_process off; pid {folder}/pid; "
+        f"events {{ worker_connections 20000; }} http {{ {paths}\n{server} }}"
+    )
+    return "nginx", "-e", "stderr", "-c", folder / "nginx.conf"

@@ -47,16 +47,18 @@ def add_route(app: web.Application, intake: Intake) -> None:
             batches = uploads.decode_body(await asyncio.wait_for(request.read(), _READING_S))
         except NewerFormatError as error:
             raise web.HTTPNotImplemented(text="This server is older than the car.") from error
-        except DamagedError as error:
+        except (DamagedError, web.RequestPayloadError) as error:
+            why = error if isinstance(error, DamagedError) else "it is not packed as it claims"
             code = {uploads.REFUSAL_HEADER: "Unusable"}
-            raise web.HTTPBadRequest(text=f"{uploads.REFUSAL}: {error}.", headers=code) from error
+            raise web.HTTPBadRequest(text=f"{uploads.REFUSAL}: {why}.", headers=code) from error
         except TimeoutError as error:
             raise web.HTTPRequestTimeout from error
         count_against_the_limit(request, max(len(batches) - 1, 0))
         try:
             await asyncio.wrap_future(intake.take(batches))
         except NavdError as error:
-            raise web.HTTPServiceUnavailable(text="The speeds could not be saved.") from error
+            text, wait = "The speeds could not be saved.", {"Retry-After": "30"}
+            raise web.HTTPServiceUnavailable(text=text, headers=wait) from error
         return web.Response(status=204)
 
     app.router.add_post(f"/{uploads.PATH}", speeds)

@@ -35,7 +35,7 @@ def local_cores(snapshot: Path) -> Iterator[tuple[Executor, int, Path]]:
 def dask_cluster(address: str, snapshot: Path) -> Iterator[tuple[Executor, int, Path]]:
     """As `local_cores`. The workers need navd, and are sent the map."""
     try:
-        from distributed import Client
+        from distributed import Client, WorkerPlugin
     except ImportError as error:
         raise NavdError("--scheduler needs Dask; install `navd[dask]`.") from error
     try:
@@ -46,14 +46,19 @@ def dask_cluster(address: str, snapshot: Path) -> Iterator[tuple[Executor, int, 
         if not (threads := client.nthreads()):
             raise NavdError(f"The Dask scheduler at {address} has no worker; start one.")
         copy = Path("/var/tmp", f"navd-{name_for((snapshot, stamp_of(snapshot)))}.navd")
-        client.run(write_atomically, copy, [snapshot.read_bytes()])
+        content = snapshot.read_bytes()
+
+        class MapCopy(WorkerPlugin):  # type: ignore[misc]
+            """Also runs on a worker that restarts, or joins later."""
+
+            def setup(self, worker: object) -> None:
+                write_atomically(copy, [content])
+
+        client.register_plugin(MapCopy(), name=(name := f"navd-map-{os.urandom(8).hex()}"))
         try:
-            yield (
-                client.get_executor(pure=False, workers=list(threads)),
-                sum(threads.values()),
-                copy,
-            )
+            yield client.get_executor(pure=False), sum(threads.values()), copy
         finally:
+            client.unregister_worker_plugin(name)
             client.run(copy.unlink, missing_ok=True)
 
 

@@ -33,6 +33,7 @@ class Intake:
         self._map, self._store, self._min_vehicles = road_map, store, min_vehicles
         self._waiting: SimpleQueue[tuple[list[Batch], Future[None]]] = SimpleQueue()
         self._recent = NO_TRAVERSALS
+        self.problem: str | None = None
         self.counts = dict.fromkeys(("batches", "repeated", "placed", "unplaced", "misdated"), 0)
         threading.Thread(target=self._save_for_ever, daemon=True).start()
 
@@ -54,9 +55,13 @@ class Intake:
             try:
                 self.add([batch for batches, _ in uploads for batch in batches], time.time())
             except Exception as error:
+                before, self.problem = self.problem, f"Cars' speeds are being refused. {error}"
+                if self.problem != before:
+                    log.warning("%s", self.problem)
                 for _, saved in uploads:
                     saved.set_exception(error)
             else:
+                self.problem = None
                 for _, saved in uploads:
                     saved.set_result(None)
             time.sleep(_PAUSE_S)
@@ -64,17 +69,18 @@ class Intake:
     def add(self, batches: list[Batch], now: float) -> None:
         named = {batch.name: batch for batch in batches}
         new = [named[name] for name in named.keys() - self._store.known(list(named))]
-        self.counts["repeated"] += len(batches) - len(new)
+        counted = {"repeated": len(batches) - len(new), "batches": len(new)}
         if new:
-            passes = self._passes(new, now)
+            passes = self._passes(new, now, counted)
             entered = passes._replace(times=passes.times - passes.seconds.clip(max=_EARLY_S))
             receipts = (batch.name for batch in new)
             self._store.add(entered, Origin.SHARED, receipts, now + _EARLY_S + OLDEST_S)
             both = joined_traversals([self._recent, passes])
             self._recent = latest_passes(both, now, self._min_vehicles)
-            self.counts["batches"] += len(new)
+        for name, count in counted.items():  # only now, since what failed will come again
+            self.counts[name] += count
 
-    def _passes(self, batches: list[Batch], now: float) -> Traversals:
+    def _passes(self, batches: list[Batch], now: float, counted: dict[str, int]) -> Traversals:
         """With the times at which they ended. A batch has one say on each segment."""
         keys, minutes, codes = map(np.concatenate, zip(*(b[1:4] for b in batches), strict=True))
         vehicles = np.concatenate(
@@ -89,9 +95,7 @@ class Intake:
         times = minutes * 60.0 + 30
         is_timely = (now - OLDEST_S < times) & (times < now + _EARLY_S)
         placed = len(np.unique(rows))
-        self.counts["placed"] += placed
-        self.counts["unplaced"] += len(keys) - placed
-        self.counts["misdated"] += int((~is_timely).sum())
+        counted.update(placed=placed, unplaced=len(keys) - placed, misdated=int((~is_timely).sum()))
         _, once = np.unique(car[rows] * self._map.segments + segments, return_index=True)
         once = once[is_timely[rows[once]]]
         rows, segments = rows[once], segments[once]

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
-from msgspec.structs import replace
+from msgspec.structs import astuple, replace
 
 from navd import protocol
 from navd.core.guidance.itinerary import Itinerary
@@ -59,6 +59,7 @@ class TripControl:
         self.settings, self._locale = settings, locale
         self.trip: Trip | None = None
         self.places = protocol.SavedPlaces()
+        self._replaced: protocol.SavedPlace | None = None  # by the last one that was saved
         self._commands: deque[events.Command | events.Resume] = deque()
         self._job: _Job | None = None  # of the first command
         self._asked: tuple[RouteWanted, RouteRequest] | None = None  # for the trip
@@ -165,6 +166,7 @@ class TripControl:
             case events.Resume(itinerary=Itinerary() as itinerary):
                 return self._resume(itinerary, command.reason, command.route)
             case events.SavePlace(params=protocol.SaveParams(name, place)):
+                self._replaced = saved.saved_as(self.places, name)
                 self.places = saved.with_saved(self.places, name, _place_to_save(place, context))
             case events.RemovePlace(params=protocol.RemoveParams(name, at)):
                 self.places = saved.without(self.places, name, at)
@@ -174,7 +176,7 @@ class TripControl:
 
     def _result_of(self, command: events.Event) -> object:
         if isinstance(command, events.SavePlace):
-            return self.places.saved[-1]
+            return protocol.NewlySaved(*astuple(self.places.saved[-1]), self._replaced)  # type: ignore[call-arg]
         if isinstance(command, events.RemovePlace | events.ErasePlaces):
             return self.places
         if isinstance(command, events.SetSettings):

@@ -1,5 +1,9 @@
 """The driver's own places. They are positions, so they outlast any map."""
 
+import itertools
+import re
+from collections.abc import Iterable
+
 import msgspec
 
 from navd.core.places.vocabulary import joined, vocabulary
@@ -26,6 +30,28 @@ def with_saved(places: SavedPlaces, name: str, place: Place) -> SavedPlaces:
         name.strip(), place.lat, place.lon, place.name or "", place.door, place.warning
     )
     return msgspec.structs.replace(places, saved=(*others, new))
+
+
+def to_import(places: SavedPlaces, incoming: Iterable[SavedPlace]) -> list[SavedPlace]:
+    """Those not saved yet, numbered where a name is taken, so that none replaces another."""
+    taken, new = {_key(place.name): place for place in places.saved}, []
+    for place in incoming:
+        names = itertools.chain([place.name], (f"{place.name} ({n})" for n in itertools.count(2)))
+        for name in names:
+            if (other := taken.get(_key(name))) is None:
+                new.append(taken.setdefault(_key(name), msgspec.structs.replace(place, name=name)))
+                break
+            is_alike = (
+                other.name == name and distance_m(other.lat, other.lon, place.lat, place.lon) < 1
+            )
+            if is_alike:
+                break
+        if len(taken) > MOST_SAVED:
+            raise InvalidValueError(
+                f"At most {MOST_SAVED} places can be saved, and {len(places.saved)} are, "
+                "so none was imported; remove some, or import fewer."
+            )
+    return new
 
 
 def with_recent(places: SavedPlaces, place: Place) -> SavedPlaces:
@@ -60,5 +86,6 @@ def _is_at(one: SavedPlace, other: Place) -> bool:
 
 
 def _key(name: str) -> str:
+    """Case, accents and punctuation do not count, but `1-12` is not `11-2`."""
     key = joined(name) or name.strip()
-    return vocabulary().saved.get(key, key)
+    return " ".join([vocabulary().saved.get(key, key), *re.findall(r"\d+", name)])

@@ -202,6 +202,8 @@ class MapInfo(msgspec.Struct, frozen=True):
     format: int = 1
     has_own_speeds: bool = False  # it was built with the user's class speeds
     locales: tuple[Locale, ...] = ()  # if it has several. The first is that of the fields above
+    data_date: str | None = None  # ISO 8601: the moment of OpenStreetMap that the extract shows
+    id: str = ""  # not stored, but worked out from all that is, except the name
 
     @property
     def all_locales(self) -> tuple[Locale, ...]:

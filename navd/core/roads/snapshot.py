@@ -6,6 +6,7 @@ The last checksum covers every byte before it that is not array data. An array t
 in `Stored` may be missing, and one that is not known is passed over.
 """
 
+import hashlib
 import math
 import zlib
 from collections.abc import Iterator
@@ -30,9 +31,8 @@ _USUAL_VALUE, _LARGEST_VALUE = 256, 1 << 16  # bytes, for anything but array dat
 
 def encode(info: MapInfo, stored: Stored) -> Iterator[bytes | memoryview]:
     pack = msgpack.Packer()
-    head = MAGIC + b"".join(
-        map(pack.pack, ("version", VERSION, "info", msgspec.to_builtins(info), "arrays"))
-    )
+    fields = {name: value for name, value in msgspec.to_builtins(info).items() if name != "id"}
+    head = MAGIC + b"".join(map(pack.pack, ("version", VERSION, "info", fields, "arrays")))
     head += pack.pack_map_header(len(stored))
     position = checksum = 0
     for name, array in stored._asdict().items():
@@ -80,9 +80,11 @@ def _read(cursor: "_Cursor") -> tuple[MapInfo, Stored]:
     if cursor.value() != checksum or not cursor.at_end():
         raise DamagedError("its checksum is wrong")
     try:
-        return msgspec.convert(info, MapInfo), stored
+        described = msgspec.convert(info, MapInfo)
     except msgspec.ValidationError as error:
         raise DamagedError(f"its description is not valid ({error})") from error
+    content = msgpack.packb((info | {"name": ""}, cursor.array_headers))
+    return msgspec.structs.replace(described, id=hashlib.sha256(content).hexdigest()[:16]), stored
 
 
 class _Cursor:
@@ -90,7 +92,7 @@ class _Cursor:
 
     def __init__(self, buffer: memoryview, checks_arrays: bool) -> None:
         self._rest, self._checks_arrays = buffer, checks_arrays
-        self.checksum = 0
+        self.checksum, self.array_headers = 0, list[object]()
 
     def at_end(self) -> bool:
         return not self._rest
@@ -128,6 +130,7 @@ class _Cursor:
         name = str(self.value())[:40]
         self.expect(b"\x95")
         dtype, shape, checksum, _padding = (self.value() for _ in range(4))
+        self.array_headers.append((name, dtype, shape, checksum))
         self.expect(_BIN32)
         data = self._take(self.number(4))
         if self._checks_arrays and zlib.crc32(data) != checksum:

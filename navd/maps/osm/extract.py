@@ -77,4 +77,5 @@ class Extract:
     cameras: dict[Node, dict[str, str]] = field(default_factory=dict)  # with their tags
     enforcements: list[Enforcement] = field(default_factory=list)
     low_emission_zones: list[list[list[Node]]] = field(default_factory=list)  # the lines round each
+    data_date: str | None = None
     dropped: Counter[str] = field(default_factory=Counter)

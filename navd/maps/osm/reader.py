@@ -87,6 +87,7 @@ class _Reader:
                 if way.id in site_ways:
                     self._sites.read_wanted_way(way.id, nodes)
         self._read_enforcements()
+        self._extract.data_date = self._sources.data_date()
         self._features.finish()
         self._sites.finish()
         if self._sources.deleted:

@@ -5,8 +5,10 @@ longer counts, since an extract may have clipped a way or a relation at its edge
 of a clipped way can be read afterwards.
 """
 
+import re
 from array import array
 from collections.abc import Callable, Iterator, Mapping
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,6 +19,8 @@ from navd.maps.osm.edits import deleted_objects
 from navd.support.errors import NavdError
 
 _REPORT_EVERY = 4096  # objects
+# As Overpass and Osmosis write it.
+_XML_DATE = re.compile(rb"<(?:meta|osm) [^>]*?\b(?:osm_base|timestamp)=[\"']([\w:.+-]+)")
 
 
 class _File(NamedTuple):
@@ -25,6 +29,19 @@ class _File(NamedTuple):
     deleted: set[tuple[str, int]]
     outdone: set[tuple[str, int]]  # by a copy in another file
     pieces: set[int]  # the outdone ways that have that copy's version, and other nodes
+
+
+def _stated_date(file: _File) -> datetime | None:
+    with osmium.io.Reader(file.osmium, osmium.osm.NOTHING) as reader:
+        header = reader.header()
+    with file.path.open("rb") as start:
+        in_xml = _XML_DATE.search(start.read(2048))
+    text = header.get("osmosis_replication_timestamp") or header.get("timestamp")
+    try:
+        date = datetime.fromisoformat(text or (in_xml[1].decode() if in_xml else ""))
+        return date.astimezone(UTC) if date.tzinfo else date.replace(tzinfo=UTC)
+    except (ValueError, OverflowError):
+        return None
 
 
 class Sources:
@@ -63,6 +80,11 @@ class Sources:
             if file.pieces:
                 wanted = osmium.filter.IdFilter(file.pieces), *handlers
                 yield from self._read(file, "Reading ways", osmium.osm.WAY, wanted)
+
+    def data_date(self) -> str | None:
+        """That of the oldest extract, if each states one."""
+        dates = [_stated_date(file) for file in self._files]
+        return None if None in dates else f"{min(filter(None, dates)):%Y-%m-%dT%H:%M:%SZ}"
 
     def history_error(self) -> NavdError:
         return NavdError(

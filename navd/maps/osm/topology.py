@@ -10,7 +10,7 @@ from navd.core.roads.graph import runs
 from navd.maps.osm.extract import Extract
 from navd.support.jit import Array
 
-_CURVE_BITS = 20
+_CURVE_BITS = 26  # a cell is about a metre wide
 
 
 class Topology(NamedTuple):
@@ -124,8 +124,8 @@ def _segment_delays(delay: Array, begins: Array, ends: Array) -> Array:
 
 
 def _hilbert(lat: Array, lon: Array) -> Array:
-    span = max(np.ptp(lat), np.ptp(lon)) + 1
-    y, x = (((values - values.min()) << _CURVE_BITS) // span for values in (lat, lon))
+    """Over the whole Earth, so that an edit at the map's edge does not reorder every way."""
+    y, x = ((values + (1 << 31)) >> (32 - _CURVE_BITS) for values in (lat, lon))
     position = np.zeros(len(x), np.int64)
     for bit in range(_CURVE_BITS - 1, -1, -1):
         right, upper = (x >> bit) & 1, (y >> bit) & 1

@@ -94,6 +94,9 @@ def why_lacking(kernels: Iterable[Function]) -> str | None:
         return None
     if linker() is None:
         return "There is no linker to make libraries of them (it is in the package binutils)"
+    for folder in files.folders():
+        if folder.is_dir() and os.statvfs(folder).f_flag & os.ST_NOEXEC:
+            return f"{folder} is mounted `noexec`, which bars libraries (mount it with `exec`)"
     if damaged := [kernel for kernel in lacking if files.copies(kernel)]:
         return f"The machine code of {len(damaged)} is damaged, unlinked or cannot be loaded"
     if any(files.copies(kernel, for_any_machine=True) for kernel in lacking):

@@ -1,0 +1,1 @@
+"""Versions of a map in a folder of static files, and how a car gets the newest."""
