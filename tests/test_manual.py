@@ -16,9 +16,11 @@ from navd.cli.arguments import parser
 from navd.config import Config
 from navd.core.roads.model import Stored
 from navd.demo.processes import free_port
+from navd.field.replay.terminal import FakeReceiver
+from tests.field.test_drives import drive
 from tests.helpers import needs
 from tools.schema import schema
-from tools.support.harness import Daemon, Wire
+from tools.support.harness import Daemon, Process, Wire
 
 CHECKOUT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in (CHECKOUT / "README.md", *CHECKOUT.glob("docs/*.md"))}
@@ -69,7 +71,8 @@ def test_commands_print_what_the_page_shows(page, folder):
 
 
 def test_commands_that_need_a_network_or_a_car_at_least_parse():
-    lines = [line for page in PAGES for block in blocks(page, "sh") for line in block.splitlines()]
+    scripts = [block.replace("\\\n", " ") for page in PAGES for block in blocks(page, "sh")]
+    lines = [line for script in scripts for line in script.splitlines()]
     commands = [
         shlex.split(re.split("[&#]", line)[0])[1:] for line in lines if line.startswith("navd ")
     ]
@@ -96,6 +99,18 @@ def test_the_socket_and_python_examples(town_file, folder):
         assert subprocess.run(
             [sys.executable, "-c", program], env=environment, capture_output=True, check=True
         ).stdout
+
+
+def test_the_delivery_ui_runs_to_its_last_stop(town_file, folder):
+    program = "".join(blocks("delivery.md", "python"))
+    with FakeReceiver() as receiver, Daemon(folder, town_file, gps=receiver.device) as daemon:
+        environment = {**os.environ, "NAVD_SOCKET": str(daemon.socket)}
+        with Process(sys.executable, "-uc", program, env=environment) as ui, daemon.client() as van:
+            ui.wait_until(lambda: "Next:" in ui.log)
+            drive(daemon, receiver, van.trip().route, 1.8e9)
+            assert ui.popen.wait(30) == 0, ui.log
+    assert sorted(re.findall(r"Deliver (P\d)", ui.log)) == ["P1", "P2", "P3"]
+    assert ui.log.count("Next:") == 4 and ui.log.endswith("Not delivered: []\n")
 
 
 def test_every_field_key_and_array_is_in_its_page():

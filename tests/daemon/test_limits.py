@@ -78,8 +78,8 @@ def test_a_full_server_refuses_at_once_and_then_drops_the_idle(town_file, folder
         cars = [ask(port) for _ in range(300)]
         assert sum(reply.status == 200 for reply, *_ in cars) >= 98
         assert any(reply.status == 503 and reply.headers["Retry-After"] for reply, *_ in cars)
-        wait_for(lambda: ask(port)[0].status == 200, pause_s=0.5)
-        assert json.loads(ask(port, path="/")[1])["connections"]["most"] == 100
+        status = wait_for(lambda: ask(port, path="/")[1], pause_s=0.5)
+        assert json.loads(status)["connections"]["most"] == 100
         assert server.log.count("limit of 100") == 1 and "Traceback" not in server.log
 
 
@@ -107,3 +107,11 @@ def test_a_car_waits_as_long_as_it_is_told_to(town_file, folder):
 )
 def test_retry_after_is_seconds_or_a_date(text, seconds):
     assert retry_after_s({"Retry-After": text, "Date": "Fri, 25 Dec 2026 10:00:00 GMT"}) == seconds
+
+
+def test_a_trip_refuses_a_time_that_it_cannot_honour(town_file, folder):
+    with Daemon(folder, town_file) as daemon, daemon.client() as client:
+        for name in ("depart_at", "arrive_by"):
+            with pytest.raises(RequestError, match="A trip starts now"):
+                client.start_trip(HOSPITAL, STATION, **{name: "08:00"})
+        assert client.trip() is None

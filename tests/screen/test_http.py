@@ -1,6 +1,10 @@
 """OSRM's API and the vector tiles, asked by hand and by the real clients."""
 
 import json
+import os
+import re
+import shutil
+import signal
 import subprocess
 import urllib.error
 import urllib.parse
@@ -10,17 +14,21 @@ from pathlib import Path
 import msgspec
 import numpy as np
 import pytest
+import shapely
 from hypothesis import given
 from hypothesis import strategies as some
+from playwright.sync_api import expect, sync_playwright
 
 from navd.config import load_language
 from navd.core.guidance.phrasing import Phrasebook
+from navd.demo.processes import free_port
 from navd.screen.osrm.instructions import add_instructions
+from navd.screen.tiles import encoding
 from navd.support.polyline import decode_lines, decode_polyline, encode_lines
 from tests.drawing import PRIMARY, Drawing
 from tests.helpers import needs
 from tools.support.browser import Dashboard, browser_page
-from tools.support.harness import scratch
+from tools.support.harness import Process, is_listening, scratch, wait_for
 from tools.support.web_clients import MODULES, load_libraries, other_origin, show_map
 
 PICTURE = """
@@ -256,3 +264,69 @@ def test_maplibre_draws_the_island_and_both_browser_clients_route(server, island
             [server.url, [island.places[mark] for mark in "A1"]],
         )
         assert metres == pytest.approx([810, 810], abs=3) and page.faults == []
+
+
+def test_a_table_agrees_with_routes_and_a_trip_takes_the_short_order(server):
+    def ask(path):
+        return json.loads(get(server, path)[2])
+
+    table = ask(f"table/v1/driving/{server.at('AY1')}?sources=0&annotations=duration,distance")
+    for column, mark in ((1, "Y"), (2, "1")):
+        (own,) = route(server, f"A{mark}")["routes"]
+        assert table["durations"][0][column] == pytest.approx(own["duration"], abs=0.2)
+        assert table["distances"][0][column] == pytest.approx(own["distance"], abs=0.2)
+    trip = ask(f"trip/v1/driving/{server.at('ADBY')}?roundtrip=false&source=first&destination=last")
+    assert [point["waypoint_index"] for point in trip["waypoints"]] == [0, 2, 1, 3]
+    assert len(trip["trips"][0]["legs"]) == 3
+
+
+def test_the_style_names_glyphs_that_are_served(server):
+    style = json.loads(get(server, "style.json")[2])
+    font = next(one["layout"]["text-font"][0] for one in style["layers"] if one["type"] == "symbol")
+    address = style["glyphs"].format(fontstack=urllib.parse.quote(font), range="0-255")
+    status, _, body = get(server, address.removeprefix(server.url))
+    assert status == 200 and b"0-255" in body and len(body) > 20_000
+
+
+def test_an_area_that_rounds_to_nothing_is_left_out():
+    def drawn(corners):
+        return encoding.layer("areas", 3, np.array([shapely.Polygon(corners)]), [(("kind", "wood"),)])
+
+    sliver = drawn([(0, 0), (100, 0.2), (200, 0.1)])
+    assert len(sliver) < len(drawn([(0, 0), (100, 0), (100, 100)])) - 8
+
+
+@needs("cage")
+@needs("Xwayland")
+@needs("chromium")
+def test_the_kiosks_command_opens_the_page(server, folder):
+    """With no display, and as whoever runs the tests. cage will not run as root."""
+    unit = (Path(__file__).parents[2] / "systemd/navd-kiosk.service").read_text()
+    command = re.search("^ExecStart=(.*)", unit, re.MULTILINE)[1].split()
+    port = free_port()
+    command[-1:] = (
+        *("--no-sandbox", "--disable-gpu", f"--remote-debugging-port={port}"),
+        *(
+            f"--user-data-dir={folder}/profile",
+            command[-1].replace("http://127.0.0.1:8470/", server.url),
+        ),
+    )
+    user = {"user": "nobody", "group": "nogroup"} if os.geteuid() == 0 else {}
+    if user:
+        shutil.chown(folder, **user)
+    headless = {
+        "WLR_BACKENDS": "headless",
+        "WLR_RENDERER": "pixman",
+        "WLR_LIBINPUT_NO_DEVICES": "1",
+    }
+    own = {"PATH": os.defpath, "HOME": str(folder), "XDG_RUNTIME_DIR": str(folder), **headless}
+    with Process(*command, env=own, cwd=folder, start_new_session=True, **user) as kiosk:
+        try:
+            kiosk.wait_until(lambda: is_listening(port), 90)
+            with sync_playwright() as playwright:
+                browser = playwright.chromium.connect_over_cdp(f"http://127.0.0.1:{port}")
+                page = wait_for(lambda: browser.contexts[0].pages)[0]
+                expect(page.locator("#gps")).not_to_have_text("Reconnecting", timeout=30_000)
+                assert page.url.endswith("?speech=off")
+        finally:
+            os.killpg(kiosk.popen.pid, signal.SIGKILL)

@@ -1,5 +1,6 @@
 """`navd speak`, alerts and languages."""
 
+import subprocess
 import sys
 import time
 import wave
@@ -11,6 +12,7 @@ from navd.config import load_language
 from navd.core.guidance.phrasing import Phrasebook
 from navd.core.settings import Alerts
 from navd.protocol import Alert
+from navd.screen.voice import _espeak_voice
 from tests.drawing import PRIMARY, Drawing, Ride
 from tests.helpers import needs
 from tools.support.browser import Dashboard
@@ -78,7 +80,7 @@ def test_late_prompts_are_dropped_and_it_outlives_the_daemon_and_obeys_mute(road
             car.drive(150, 0.002)
             wait_for(lambda: "arrived" in said.read_text())
             lines = said.read_text().splitlines()
-            assert lines[0].startswith("Follow") and len(lines) <= 3 and not Path("x").exists()
+            assert lines[0].startswith("Head") and len(lines) <= 3 and not Path("x").exists()
             with car.daemon.client() as client:
                 client.call("voice.mute", {"muted": True})
                 client.start_trip(road.places["A"])
@@ -130,3 +132,11 @@ def test_each_language_guides_a_trip_and_has_all_the_screens_words(road, code):
 )
 def test_plurals(code, metres, words):
     assert Phrasebook(load_language(code), True, None).distance(metres) == words
+
+
+@needs("espeak-ng")
+def test_chinese_is_spoken_by_a_voice_that_reads_its_characters():
+    voice = _espeak_voice("espeak-ng", "zh-CN")
+    command = "espeak-ng", "-q", "-x", "-v", voice, "前方左转"
+    sounds = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    assert sounds.strip() and "(en)" not in sounds
