@@ -105,6 +105,14 @@ def zone_named(text: str) -> tzinfo | None:
     return None
 
 
+def known_zone(name: str) -> str:
+    """That name, or UTC if no zone has it."""
+    try:
+        return ZoneInfo(name).key
+    except (LookupError, ValueError, OSError):
+        return "UTC"
+
+
 def looks_like_a_time(cell: str) -> bool:
     """A date, or a count of seconds or their thousandths since 1970 that falls in these decades."""
     return bool(_TIME_LIKE.match(cell))

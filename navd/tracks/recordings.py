@@ -55,7 +55,7 @@ def looks_like_a_recording(head: bytes) -> bool:
 
 
 def read_events(blocks: Iterator[bytes], name: str) -> Iterator[Event]:
-    decoder, damaged = msgspec.json.Decoder(_ANY_EVENT), 0
+    decoder, damaged = msgspec.json.Decoder(_ANY_EVENT, strict=False), 0
     files: dict[str, bytes] = {}
     for line in _objects(blocks, name):
         if line is not None and not line.strip():

@@ -290,7 +290,9 @@ def test_the_style_names_glyphs_that_are_served(server):
 
 def test_an_area_that_rounds_to_nothing_is_left_out():
     def drawn(corners):
-        return encoding.layer("areas", 3, np.array([shapely.Polygon(corners)]), [(("kind", "wood"),)])
+        return encoding.layer(
+            "areas", 3, np.array([shapely.Polygon(corners)]), [(("kind", "wood"),)]
+        )
 
     sliver = drawn([(0, 0), (100, 0.2), (200, 0.1)])
     assert len(sliver) < len(drawn([(0, 0), (100, 0), (100, 100)])) - 8

@@ -84,6 +84,10 @@ class Clock(BaseEvent, frozen=True):
 class Bytes(BaseEvent, frozen=True):
     data: str  # one character for each byte (Latin-1), so that NMEA stays readable
 
+    @property
+    def raw(self) -> bytes:
+        return self.data.encode("latin-1", "replace")  # an edited recording may hold any letter
+
 
 class VehicleReport(BaseEvent, frozen=True, omit_defaults=True, tag="vehicle"):
     """What the car's own sensors say."""

@@ -43,7 +43,7 @@ class PositionSource:
         cycles: list[Cycle] = []
         match event:
             case events.Bytes():
-                cycles = reception.hear(event.data.encode("latin-1"), event.at)
+                cycles = reception.hear(event.raw, event.at)
             case events.Tick() if event.at >= reception.flush_at:
                 cycles = receiver.flush()
             case events.Logged(cycle=Cycle() as cycle):

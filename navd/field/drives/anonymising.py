@@ -96,7 +96,7 @@ class _Anonymiser:
         for at, event in enumerate(recorded):
             match event:
                 case events.Bytes():
-                    data = b"".join(self._sentences(event.data.encode("latin-1", "replace")))
+                    data = b"".join(self._sentences(event.raw))
                     yield from [events.Bytes(event.at, data.decode())] if data else []
                 case events.VehicleReport() | events.Tick():  # they would lead on into a zone
                     yield from [] if self._is_hidden else [event]

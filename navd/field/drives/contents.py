@@ -39,7 +39,7 @@ def contents(cut: Sequence[events.Event], zone: str) -> list[tuple[str, str]]:
 
 def _fixes(cut: Sequence[events.Event], zone: str) -> str:
     receiver = Receiver()
-    heard = (one.data.encode("latin-1", "replace") for one in cut if isinstance(one, events.Bytes))
+    heard = (one.raw for one in cut if isinstance(one, events.Bytes))
     cycles = [cycle for data in heard for cycle in receiver.feed(data)] + receiver.finish()
     fixes = [(cycle.time, cycle.fix) for cycle in cycles if cycle.fix]
     ends = [

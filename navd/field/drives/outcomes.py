@@ -98,7 +98,7 @@ def _held(roads: list[Entry], end_s: float) -> Iterator[Entry]:
 
 def read_outcome(text: str) -> list[Entry]:
     """Raises with a clause. Blank lines and those that start with `#` are the reader's own."""
-    numbered = enumerate((line.strip() for line in text.split("\n")), 1)
+    numbered = enumerate((" ".join(line.split()) for line in text.splitlines()), 1)
     lines = [(number, line) for number, line in numbered if line and not line.startswith("#")]
     if not (header := lines and _HEADER.fullmatch(lines[0][1])):
         raise DamagedError("it does not start with `navd-outcome`")

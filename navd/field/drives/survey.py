@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
-from zoneinfo import available_timezones
 
 from navd.core.gps.calendar import DAY_S
 from navd.core.gps.receiver import Receiver
@@ -15,6 +14,7 @@ from navd.core.navigator import events
 from navd.core.roads.geo import distance_m
 from navd.field.drives.cores import on_every_core
 from navd.support.errors import NavdError
+from navd.support.times import known_zone
 from navd.tracks.logs import open_log, recordings_in
 
 _MOVING_S, _STANDING_S = 3, 15  # between samples
@@ -109,7 +109,7 @@ def survey(source: Path) -> Survey:
     drives = [drive for drive in drives if drive.marks or drive.metres >= _LEAST_DRIVE_M]
     drives.sort(key=lambda drive: (drive.samples or drive.marks)[0].where)
     zone = starts[-1][1].time_zone if starts else "UTC"
-    return Survey(paths, samples, drives, zone if zone in available_timezones() else "UTC")
+    return Survey(paths, samples, drives, known_zone(zone))
 
 
 def _survey_file(numbered: tuple[int, Path]) -> _Found:

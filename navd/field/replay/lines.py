@@ -18,7 +18,7 @@ _MOST_LETTERS = 50_000  # leaves room in a line of the socket
 def polyline_of(name: str) -> str:
     """With its points as near together as one request can hold."""
     source, receiver = open_for_replay(name, UTC), Receiver()
-    recorded = (one.data.encode("latin-1") for one in source.events or () if isinstance(one, Bytes))
+    recorded = (one.raw for one in source.events or () if isinstance(one, Bytes))
     cycles = [cycle for block in source.nmea or recorded for cycle in receiver.feed(block)]
     places = [cycle.fix[:2] for cycle in cycles + receiver.finish() if cycle.fix]
     if len(set(places)) < 2:

@@ -28,7 +28,7 @@ def paced(source: Log) -> Iterator[tuple[float, bytes]]:
 def _timed(source: Log) -> Iterator[tuple[float | None, bytes]]:
     for event in source.events or ():
         if isinstance(event, Bytes):
-            yield event.at, event.data.encode("latin-1")
+            yield event.at, event.raw
     receiver, rest = Receiver(), b""
     for block in source.nmea or ():
         *pieces, rest = _BEFORE_SENTENCE.split(rest + block)

@@ -18,7 +18,7 @@ from navd.core.roads.roadmap import RoadMap
 from navd.core.settings import Settings
 from navd.protocol import Message
 from navd.support.errors import NavdError
-from navd.support.times import iso_time
+from navd.support.times import iso_time, known_zone
 from navd.tracks.logs import Log
 
 log = logging.getLogger(__name__)
@@ -148,7 +148,7 @@ class Player:
             yield from self._tell(wanted.answer(self._wanted_at))
 
     def _restart(self, start: events.Start) -> None:
-        self.recorded_zone, self._shown_from = start.time_zone, start.shown_from
+        self.recorded_zone, self._shown_from = known_zone(start.time_zone), start.shown_from
         if self._given:
             road_map, speeds = self._given.map, start.settings.class_speeds_kmh
             if start.roads != road_map.info.roads and start.map not in self._other_maps:

@@ -63,7 +63,7 @@ def apply_patch(old: Path, patch: Path, most_bytes: int) -> Iterator[bytes]:
                 most_bytes -= size
                 if max(old_size, size, length) > _PIECE + 2 * _MARGIN or most_bytes < 0:
                     raise ValueError("a piece is too large")
-                before.seek(old_start)
+                before.seek(min(old_start, old.stat().st_size))
                 base = _steps(before.read(old_size)) if is_steps else before.read(old_size)
                 reader = zstandard.ZstdDecompressor(_dictionary(base), 1 << _WINDOW_BITS)
                 data = reader.stream_reader(file.read(length)).read(size)
