@@ -264,7 +264,7 @@ class Engine:
             if self._uplink:
                 await self._uplink.erase()
             await self._saver.erase()
-            self._state.require_saved("learned", "outbox")
+            self._state.require_saved("outbox")
             return await self._preparer.finish()
         else:
             result = await self.questions.answer(self.navigator, method, params)

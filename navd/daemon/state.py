@@ -83,8 +83,8 @@ class StateFolder:
     def cause_of_failure(self, what: str) -> str | None:
         return self._faults.get(what, (None,))[0]
 
-    def require_saved(self, *kinds: str) -> None:
-        for cause in filter(None, map(self.cause_of_failure, kinds)):
+    def require_saved(self, what: str) -> None:
+        if cause := self.cause_of_failure(what):
             raise NotSavedError(
                 f"The change is not on the disk ({cause}), so it holds only until the power goes; "
                 f"free some space in {self.path}, or make it writable."

@@ -6,6 +6,7 @@ route that is already known. Every route obeys turns and closures, and is timed 
 """
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +43,7 @@ _PATIENCE_S = 4.0  # of weight: how much further a search looks once it has met 
 # Under traffic the CCH's distances may be well short, so it also looks through part of that gap.
 _DOUBTED_SHARE, _MOST_PATIENCE_S = 0.7, 300.0
 _MOST_AFTER_A_FAILURE = 3_000  # states, once a search of the whole map has not found a destination
+_THREADS, _PAIRS_TO_SHARE = 2, 2_000  # each thread needs memory of its own
 
 
 class _Tree(NamedTuple):
@@ -57,6 +59,13 @@ class _Tree(NamedTuple):
     totals: Float64Array
 
 
+def _new_tree(states: int, is_timeless: bool) -> _Tree:
+    by_state = np.zeros(states, np.int32), np.empty(states), np.empty(states, np.int32)
+    timing = np.zeros(states * is_timeless, np.int32), np.empty((states, WEIGHT + 1))
+    path = np.empty(states + 2, np.int32), np.empty((states + 3, IS_CLOSED + 1))
+    return _Tree(*by_state, *timing, *path)
+
+
 def costs_between(
     finder: Pathfinder,
     options: RouteOptions,
@@ -68,28 +77,22 @@ def costs_between(
     road_map, states = finder.map, len(finder.map.turns.segment)
     potential = finder.potentials.potential_for(metric_of(options), costs, 0.0, False)
     heuristic = finder.no_heuristic._replace(potential=potential)
-    work = new_workspace(road_map.turns, finder.cch)
-    by_state = np.zeros(states, np.int32), np.empty(states), np.empty(states, np.int32)
     is_timeless = not (has_traffic(costs.speeds) or len(costs.timed_rules))
-    timing = np.zeros(states * is_timeless, np.int32), np.empty((states, WEIGHT + 1))
-    tree = _Tree(
-        *by_state, *timing, np.empty(states + 2, np.int32), np.empty((states + 3, IS_CLOSED + 1))
-    )
     starts = table_of([anchor for one in sources for anchor in one], costs.u_turn_penalty_s)
     first = np.cumsum([0, *map(len, sources)])
     found = np.empty((len(destinations), len(sources), WEIGHT + 1))
-    for number, targets in enumerate(destinations):
-        room = heuristic, work, tree, number + 1
-        _fill(
-            road_map.graph,
-            road_map.turns,
-            costs,
-            *room,
-            starts,
-            first,
-            table_of(targets),
-            found[number],
-        )
+
+    def fill(numbers: range) -> None:
+        work, tree = new_workspace(road_map.turns, finder.cch), _new_tree(states, is_timeless)
+        for number in numbers:
+            room, targets = (heuristic, work, tree, number + 1), table_of(destinations[number])
+            _fill(
+                road_map.graph, road_map.turns, costs, *room, starts, first, targets, found[number]
+            )
+
+    threads = _THREADS if len(sources) * len(destinations) >= _PAIRS_TO_SHARE else 1
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(fill, (range(at, len(destinations), threads) for at in range(threads))))
     # A route that joined the tree at another time of day may meet a closure, or a timed rule.
     for number, source in np.argwhere(
         np.isinf(found[..., WEIGHT]) & np.isfinite(found[..., METRES])
