@@ -59,7 +59,7 @@ def _download_progress() -> Iterator[Callable[[int, int | None], None]]:
             bar.update(task, completed=size, total=total)
             if total and bar.disable and (quarter := (total, 4 * size // total)) not in told:
                 told.add(quarter)
-                log.info("Downloaded %d%% of %.2f MB.", 100 * size // total, total / 1e6)
+                log.info("Downloaded %d%% of %s kB.", 100 * size // total, f"{total / 1e3:,.0f}")
 
         yield show
 
@@ -75,7 +75,7 @@ def publish(arguments: Namespace) -> None:
     if arguments.json:
         return print_json(release)
     shares = [
-        f"{one.file.size / 1e6:.2f} MB ({one.file.size / release.file.size:.0%})"
+        f"{one.file.size / 1e3:,.0f} kB ({one.file.size / release.file.size:.0%})"
         for one in release.patches
     ]
     print(
@@ -103,7 +103,7 @@ def update(arguments: Namespace) -> None:
     held, patch_bytes = describe(path), ready and ready.patch_bytes
     if arguments.json:
         return print_json({"updated": bool(ready), "patch_bytes": patch_bytes, "map": held})
-    way = f"by a patch of {patch_bytes / 1e6:.2f} MB" if patch_bytes else "with the whole map"
+    way = f"by a patch of {patch_bytes / 1e3:,.0f} kB" if patch_bytes else "with the whole map"
     said = f"Updated {path} {way}" if ready else f"{path} is up to date"
     return print(printable(f"{said}: {held.name}, {map_version_text(held.id, held.data_date)}."))
 

@@ -255,3 +255,31 @@ def test_a_closed_pseudo_terminal_is_given_up(town_file, folder):
         with FakeReceiver() as another:
             time.sleep(2.5)
             assert not another.has_reader and "given up" in daemon.log
+
+
+def test_a_mark_before_the_first_fix_joins_its_drive_and_gives_no_home_away(tape, folder):
+    header, *rest = min(tape.iterdir()).read_text().splitlines()
+    resumed = next(at for at, line in enumerate(rest) if '"event":"resume"' in line) + 1
+    for early_s, is_joined in ((5, True), (5000, False)):
+        mark = {"event": "mark", "at": json.loads(header)["at"] - early_s, "time": 9e8, "text": ""}
+        lines = header, *rest[:resumed], json.dumps(mark), *rest[resumed:]
+        (folder / "log").write_text("\n".join(lines))
+        first = json.loads(navd("drives", "list", folder / "log", "--json").stdout)[0]
+        assert (first["distance"] > 0) == is_joined and first["marks"][0]["time"][:4] == "2027"
+    navd("drives", "cut", folder / "log", "--mark", 1, "--anonymise", "-o", folder / "cut")
+    assert "$GP" not in (folder / "cut").read_text()
+
+
+def test_a_gap_after_the_very_first_fix_counts(folder):
+    seconds = 0, 50, 51, 52, 53
+    rows = (f"{NOON + second},52.36,5.1" for second in seconds)
+    (folder / "a.csv").write_text("\n".join(["time,lat,lon", *rows]))
+    figures = json.loads(navd("replay", folder / "a.csv", "--json", "--summary").stdout)
+    assert (figures["gaps"], figures["longest_gap"]) == (1, 50)
+
+
+def test_check_passes_over_no_log_and_accepts_no_rubbish(town_file, folder):
+    (folder / "notes.md.nmea").write_bytes(cold_start(3))
+    (folder / "empty.nmea").touch()
+    printed = navd("drives", "check", folder, "--map", town_file, "--accept", status=1).stdout
+    assert re.search("error +empty.nmea", printed) and re.search("accepted +notes.md.nmea", printed)

@@ -54,10 +54,10 @@ class Zones:
 def anonymised_cut(survey: Survey, span: Span) -> list[events.Event]:
     whole = cut(survey, span)
     ends = [drive.samples[at] for drive in span.drives if drive.samples for at in (0, -1)]
-    earlier = [
-        drive for drive in survey.drives if drive.samples and drive.samples[-1].where < span.first
-    ]
-    ends += [drive.samples[-1] for drive in earlier[-1:]]  # a first fix may come far from there
+    # A first fix may come far from where the car stood, and a mark may have no fix of its own.
+    wheres = [span.first, span.last, *(end.where for end in ends)]
+    ends += [sample for sample in survey.samples if sample.where < min(wheres)][-1:]
+    ends += [sample for sample in survey.samples if sample.where > max(wheres)][:1]
     states = [state for state in map(_state_in, whole) if state]
     private = [place for state in states for place in _ends_of_trip(state)]
     zones = Zones([*((end.lat, end.lon) for end in ends), *private])
@@ -132,9 +132,12 @@ class _Anonymiser:
         trip, route = self._itinerary(state.itinerary), self._polyline(state.route)
         blocks = tuple(block for block in state.blocks if not self._hides_road(block.key))
         kept = state.calibration, state.settings, route if trip else None
-        places = protocol.SavedPlaces()
+        places, last = protocol.SavedPlaces(), state.position
+        last = (
+            None if not last or self._zones.hide(last.lat, last.lon) else replace(last, road=None)
+        )
         return events.Resume(
-            state.at, None, trip, blocks, "restored", state.gps_lead_s, places, *kept
+            state.at, last, trip, blocks, "restored", state.gps_lead_s, places, *kept
         )
 
     def _itinerary(self, trip: Itinerary | None) -> Itinerary | None:

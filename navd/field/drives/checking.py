@@ -49,7 +49,11 @@ def check(
         raise NavdError(f"{folder} holds no log; put recordings, NMEA or GPX files in it.")
 
     def replay(path: Path) -> Outcome:
-        return outcome_of(Player(prepared, settings), open_for_replay(str(path), prepared.map.zone))
+        player = Player(prepared, settings)
+        outcome = outcome_of(player, open_for_replay(str(path), prepared.map.zone))
+        if not any(receiver.sentences for receiver in player.receivers):
+            raise NavdError("It holds no sentence, so it would check nothing; remove it.")
+        return outcome
 
     yield from on_every_core(partial(_check_one, root, replay, accepts), logs)
     for path in files:
@@ -59,12 +63,13 @@ def check(
 
 
 def _is_a_log(path: Path) -> bool:
-    if _NOT_LOGS & {suffix.lower() for suffix in path.suffixes[-2:]} or path.name.endswith("~"):
+    plain = Path(path.name.lower().removesuffix(".gz").removesuffix(".bz2"))
+    if plain.suffix in _NOT_LOGS or plain.name.endswith("~"):
         return False
     if path.suffix.lower() == ".xml":
         with path.open("rb") as file:
             return b"<testsuite" not in file.read(200)  # an earlier run's JUnit report
-    return not path.name.lower().startswith(_NOT_LOG_NAMES)
+    return plain.name.removesuffix(".txt") not in _NOT_LOG_NAMES
 
 
 def _check_one(root: Path, replay: Callable[[Path], Outcome], accepts: bool, name: Path) -> Result:

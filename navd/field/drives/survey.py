@@ -39,6 +39,7 @@ Where = tuple[int, int]  # a file's number among the recordings, and an event's 
 
 class Sample(NamedTuple):
     where: Where
+    at: float  # the uptime
     time: float
     lat: float
     lon: float
@@ -51,6 +52,7 @@ class Sample(NamedTuple):
 
 class Marked(NamedTuple):
     where: Where
+    at: float
     time: float
     text: str
     number: int = 0
@@ -105,6 +107,10 @@ def survey(source: Path) -> Survey:
             samples[at] = samples[at]._replace(is_first_of_run=True)
     drives = [Drive(part) for run in _unbroken(samples) for part in _between_parkings(run)]
     for number, mark in enumerate((mark for one in found for mark in one.marks), 1):
+        following = samples[bisect.bisect(wheres, mark.where) :][:1]
+        mark = _by_gps_time(
+            mark, following, [where for where, one in starts if not one.is_continued]
+        )
         _drive_of(mark, drives).marks.append(mark._replace(number=number))
     drives = [drive for drive in drives if drive.marks or drive.metres >= _LEAST_DRIVE_M]
     drives.sort(key=lambda drive: (drive.samples or drive.marks)[0].where)
@@ -121,7 +127,7 @@ def _survey_file(numbered: tuple[int, Path]) -> _Found:
             if isinstance(event, events.Bytes):
                 heard.append((number, event))
             elif isinstance(event, events.Mark):
-                found.marks.append(Marked((file, number), event.time, event.text))
+                found.marks.append(Marked((file, number), event.at, event.time, event.text))
             elif isinstance(event, events.Start):
                 found.starts.append(((file, number), event))
             elif isinstance(event, events.Clock):
@@ -160,7 +166,7 @@ class _Sampler:
                     time = cycle.time or now + (second - now + DAY_S / 2) % DAY_S - DAY_S / 2
                     is_moving = (fix.speed or 0) >= _STILL_MPS
                     last, wait_s = second, _MOVING_S if is_moving else _STANDING_S
-                    yield Sample((file, number), time, fix.lat, fix.lon, is_moving, False)
+                    yield Sample((file, number), event.at, time, fix.lat, fix.lon, is_moving, False)
 
 
 def _second_of(clock: str) -> int:
@@ -209,6 +215,14 @@ def _between_parkings(run: list[Sample]) -> Iterator[list[Sample]]:
             first = left
         stand = at
     yield run[first:]
+
+
+def _by_gps_time(mark: Marked, following: list[Sample], runs: list[Where]) -> Marked:
+    """Before the first fix a mark has the system's time, which may be anywhere."""
+    for sample in following:
+        if sample.is_first_of_run and not any(mark.where < run < sample.where for run in runs):
+            return mark._replace(time=sample.time - (sample.at - mark.at))
+    return mark
 
 
 def _drive_of(mark: Marked, drives: list[Drive]) -> Drive:

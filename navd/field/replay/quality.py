@@ -73,6 +73,7 @@ class Quality:
         self.first_fix_s = 0.0
         self._rows = self._fixes = self._last_row = 0
         self._last: Car | None = None
+        self._first_pause: Gap | None = None
         self._period_s = self._first_period_s = 1.0
 
     def watch(self, car: Car) -> None:
@@ -84,9 +85,15 @@ class Quality:
         self.satellites.add(car.fix.satellites)
         self.off_road_m.add(off_road_m(car))
         if self._last and (elapsed := seconds_between(self._last, car)) > 0:
-            if self._fixes > 2:
-                self._note_pause(row, elapsed)
-            self._period_s = elapsed if self._fixes == 2 else min(elapsed, 1.5 * self._period_s)
+            pause = Gap(self._last_row, row, elapsed)
+            if self._first_pause is None:
+                self._first_pause, self._period_s = pause, elapsed
+            else:
+                if self._fixes == 3:  # only now can the first pause be told from a slow receiver
+                    self._period_s = min(self._period_s, elapsed)
+                    self._note_pause(self._first_pause)
+                self._note_pause(pause)
+                self._period_s = min(elapsed, 1.5 * self._period_s)
             self._first_period_s = self._period_s if self._fixes < 10 else self._first_period_s
         self._last, self._last_row = car, row
 
@@ -95,7 +102,7 @@ class Quality:
         searching = next((one.cycles_searching for one in receivers if one.sentences), 0)
         self.first_fix_s = searching * self._first_period_s
         if self._last:
-            self._note_pause(self._rows - 1, fixless_s)
+            self._note_pause(Gap(self._last_row, self._rows - 1, fixless_s))
 
     @property
     def longest_gap_s(self) -> float:
@@ -122,9 +129,9 @@ class Quality:
         is_matched = has_map and self.off_road_m.figures()
         return rows + ([("From the road", self.off_road_m.text(" m"))] if is_matched else [])
 
-    def _note_pause(self, row: int, seconds: float) -> None:
-        if seconds > GAP_PERIODS * max(self._period_s, 1):
-            self.gaps.append(Gap(self._last_row, row, seconds))
+    def _note_pause(self, pause: Gap) -> None:
+        if pause.seconds > GAP_PERIODS * max(self._period_s, 1):
+            self.gaps.append(pause)
 
 
 def gap_text(seconds: float) -> str:

@@ -17,7 +17,7 @@ from navd.field.replay.quality import gap_text, off_road_m, seconds_between
 from navd.field.replay.summary import Summary
 from navd.field.replay.track import Track
 from navd.maps.osm.extract import Numbering
-from navd.protocol import Drawn, Mark, Message, Progress, Prompt, TripEvent
+from navd.protocol import Drawn, Gps, Mark, Message, Progress, Prompt, TripEvent
 from navd.support.display import event_text
 from navd.support.jit import Array
 from navd.support.polyline import encode_lines
@@ -36,10 +36,14 @@ class Report:
         self._track, self._summary = track, summary
         self._said: list[tuple[int, str, str | TripEvent]] = []  # the position's row, a kind, news
         self._left_s: dict[int, float] = {}
+        self._next_fix_row = 0
 
     def hear(self, message: Message) -> None:
-        row = max(len(self._track) - 1, 0)
-        if isinstance(message, Prompt):
+        last_row = max(len(self._track) - 1, 0)
+        row = max(last_row, self._next_fix_row)
+        if isinstance(message, Gps) and message.state not in ("fix", "estimating"):
+            self._next_fix_row = len(self._track)  # the last may be of yesterday's drive
+        elif isinstance(message, Prompt):
             self._said.append((row, "prompt", message.text))
         elif isinstance(message, Progress):
             self._left_s[row] = message.duration_remaining
@@ -47,7 +51,9 @@ class Report:
             is_reroute = message.event == "rerouted"
             self._said.append((row, "rerouted" if is_reroute else "trip", message))
         elif isinstance(message, Mark):
-            self._said.append((row, "mark", f"Mark: {message.text}" if message.text else "Mark"))
+            self._said.append(
+                (last_row, "mark", f"Mark: {message.text}" if message.text else "Mark")
+            )
 
     def page(self, title: str, units: str, zone: str) -> bytes:
         script = "\n".join(path.read_text("utf-8") for path in (*_SHARED, _PAGE / "report.js"))
@@ -96,8 +102,8 @@ class Report:
         said = [
             {
                 "kind": kind,
-                "row": row,
-                "end": row,
+                "row": min(row, len(cars) - 1),
+                "end": min(row, len(cars) - 1),
                 "words": news if isinstance(news, str) else event_text(news, units),
             }
             for row, kind, news in self._said
@@ -145,7 +151,7 @@ class Report:
         """Minutes by which each prediction was late, against its own trip's arrival."""
         errors: list[float | None] = [None] * len(seconds)
         for trip in (trip for trip in self._summary.trips.all if trip.end == "arrived"):
-            for row in range(trip.first_row, trip.last_row):
+            for row in range(trip.first_row + 1, trip.last_row):
                 if row in self._left_s:
                     late_s = seconds[row] + self._left_s[row] - seconds[trip.last_row]
                     errors[row] = round(late_s / 60, 2)

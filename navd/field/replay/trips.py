@@ -82,6 +82,6 @@ class Trips:
             # The last position may be from before the daemon started.
             self._open, self._is_timed = trip, False
         elif trip and event.event == "rerouted":
-            trip.reroutes += 1
+            trip.reroutes += event.reason not in ("first_fix", "new_map")  # nothing went wrong
         elif trip and event.event in ("arrived", "stopped"):
             trip.end, self._open = event.event, None

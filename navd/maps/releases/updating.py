@@ -109,6 +109,8 @@ class Updater:
                 raise DamagedError(
                     f"The map at {self._url} is not what its index says; publish it again."
                 )
+            if held and held.name != info.name:
+                log.warning("The new map is called %r, and the old one %r.", info.name, held.name)
             return Update(ready, info, receipt, patch_bytes)
 
     def install(self, update: Update) -> None:
