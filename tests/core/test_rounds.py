@@ -1,6 +1,7 @@
 """Stops, their order, matrices, tracks, deadlines and the driver's settings."""
 
 import itertools
+import json
 from datetime import datetime
 
 import numpy as np
@@ -15,7 +16,7 @@ from navd.support.errors import InvalidValueError
 from navd.support.polyline import encode_lines
 from navd.support.rpc import parse_params
 from tests.drawing import LONDON, PRIMARY, Drawing, Ride
-from tests.helpers import reports_of, tiles_of
+from tests.helpers import navd, reports_of, tiles_of
 from tools.support import workloads
 
 PICTURE = """
@@ -283,3 +284,10 @@ def test_an_area_is_avoided_and_one_round_the_start_is_left_with_a_warning(grid)
     assert "BC" not in grid.path("A3", avoid_areas=[square("2")])
     assert not grid.respond("A3", avoid_areas=[square("2")]).warnings
     assert "areas" in grid.respond("23", avoid_areas=[square("2")]).warnings[0]
+
+
+def test_a_track_is_rejoined_beyond_a_road_that_the_map_lacks(data):
+    drive, town = data / "odometry/ann-arbor/car478-trip1900.csv", data / "fleet/ann-arbor.osm.pbf"
+    printed = navd("replay", drive, "--map", town, "--track", drive, "--json", "--summary").stdout
+    trip = json.loads(printed)["trip"]
+    assert trip["arrived"] and trip["reroutes"] <= 3

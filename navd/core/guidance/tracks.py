@@ -24,6 +24,7 @@ _APART_M = 25.0  # nearer points add only a receiver's noise
 _LONE_M, _LONE_GAP_M = 500.0, 100.0  # a point that follows no road is a waypoint, if one is near
 _AT_THE_START_M = 300.0
 _REJOIN_M = 200.0  # a stray may skip this much of the track, and twice its distance from it
+_BACK_ON_IT = 5.0  # times that distance, if it is on the track again: it has cut off a bend
 _SKIPPING_GAIN = 0.8  # of the time that skipping saves, so that it must be clearly quicker
 _DETOUR_M, _MOST_DETOURS = 300.0, 30
 _OFF_ROAD_SHARE = 0.05
@@ -61,7 +62,7 @@ def plan_along(
         path.join(start, here, _AT_THE_START_M if away_m < _AT_THE_START_M else math.inf, 0.0)
     else:
         skip_m = _REJOIN_M + 2 * away_m
-        path.join(start, here, skip_m + unsaved_m, skip_m)
+        path.join(start, here, _REJOIN_M + _BACK_ON_IT * away_m + unsaved_m, skip_m)
     leg, has_detour = path.round_obstacles()
     end = spot_at(router.map, path.segments[-1], path.end_share)
     there = Snap(end.lat, end.lon, distance_m(end.lat, end.lon, *line[-1]), [])
