@@ -3,6 +3,8 @@
 That also works out every derived array.
 """
 
+import contextlib
+
 import numpy as np
 
 from navd import protocol
@@ -25,17 +27,23 @@ from navd.core.settings import Congestion
 from navd.core.traffic.road_keys import keys_of, locate, locate_parts
 from navd.core.traffic.speeds import NO_REPORTS, speeds_at, with_reports
 from navd.core.traffic.week import local_clock
+from navd.support.errors import NoRouteError, NoSegmentError
+
+_MOST_TRIES = 100
 
 
 def warm_up(prepared: PreparedMap) -> None:
     """With the smallest inputs that reach them, since this delays the first route."""
     road_map, free_flow = prepared.map, prepared.router.free_flow
-    segment = int(road_map.graph.speed[:2].argmax())
-    start = spot_at(road_map, segment, 0.5)
-    context = prepared.context(0.0)
-    here = protocol.Place(start.lat, start.lon)
-    context.route(protocol.RouteParams(here, here))
-    context.route(protocol.RouteParams(here, here, (here, here), optimize=True))
+    context, roads = prepared.context(0.0), road_map.info.roads
+    for road in range(0, roads, 1 + roads // _MOST_TRIES):  # the first may be a ferry, far at sea
+        segment = 2 * road + int(road_map.graph.speed[2 * road : 2 * road + 2].argmax())
+        start = spot_at(road_map, segment, 0.5)
+        here = protocol.Place(start.lat, start.lon)
+        with contextlib.suppress(NoSegmentError, NoRouteError):
+            context.route(protocol.RouteParams(here, here))
+            context.route(protocol.RouteParams(here, here, (here, here), optimize=True))
+            break
     list(TrackMatcher(road_map).runs(np.array([(0.0, start.lat, start.lon)])))
     points_along(road_map.graph, [(segment, 0.0, 1.0)])
     roads_within(road_map, (start.lat, start.lon, start.lat, start.lon), 1.0)

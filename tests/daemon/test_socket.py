@@ -123,7 +123,13 @@ def test_every_message_fits_the_published_schema(town_file, folder):
         "trip.start": {"to": HOSPITAL, "alternatives": 2},
         "trip.choose": {"alternative": 0},
         "trip.add_stop": {"place": "fuel"},
+        "trip.set_stops": {"via": ["fuel", "Town Hall"], "optimize": True},
         "trip.skip_stop": {},
+        "matrix": {"sources": ["fuel"], "destinations": [HOSPITAL]},
+        "settings.set": {"prompts": "brief"},
+        "settings.get": {},
+        "vehicle.report": {"speed": 0},
+        "mark": {"text": "here"},
         "trip.blocked": {},
         "trip.undo": {},
         "trip.get": {},
@@ -143,7 +149,7 @@ def test_every_message_fits_the_published_schema(town_file, folder):
     assert calls.keys() == protocol.METHODS.keys()
     with (
         FakeReceiver() as receiver,
-        Daemon(folder, town_file, gps=receiver.device) as daemon,
+        Daemon(folder, town_file, "--record", folder / "tape", gps=receiver.device) as daemon,
         Wire(daemon.socket) as wire,
     ):
         receiver.send(rmc(time.time(), Fix(52.3598, 5.0805, 0.0, None, None)))

@@ -39,7 +39,7 @@ from navd.core.routing.search import WEIGHT as LABEL_WEIGHT
 from navd.core.routing.snapping import Anchor, table_of
 from navd.support.jit import Array, Float64Array, Int32Array, Int64Array, inlined, kernel
 
-_PATIENCE_S = 4.0  # of weight: how much further a search looks once it has met the tree
+_PATIENCE_S = 8.0  # of weight: how much further a search looks once it has met the tree
 # Under traffic the CCH's distances may be well short, so it also looks through part of that gap.
 _DOUBTED_SHARE, _MOST_PATIENCE_S = 0.7, 300.0
 _MOST_AFTER_A_FAILURE = 3_000  # states, once a search of the whole map has not found a destination
