@@ -46,6 +46,7 @@ def warm_up(prepared: PreparedMap) -> None:
             break
     list(TrackMatcher(road_map).runs(np.array([(0.0, start.lat, start.lon)])))
     points_along(road_map.graph, [(segment, 0.0, 1.0)])
+    road_map.near(start.lat, start.lon, 1.0)
     roads_within(road_map, (start.lat, start.lon, start.lat, start.lon), 1.0)
     Matcher(road_map).match(Fix(start.lat, start.lon, 1.0, 0.0, None), 0.0)
     hits_among(

@@ -158,6 +158,29 @@ print([one.__wrapped__ for one in unused if "entries" in vars(one)], "numba" in 
     )
 
 
+def test_every_kernel_that_python_calls_is_compiled_in_advance():
+    """One that is left out compiles in the car, in the middle of a request."""
+    script = """
+import ast, importlib, inspect, pkgutil
+import navd
+from navd.demo.exercise import exercise_kernels
+from navd.support.jit import Kernel
+exercise_kernels()
+called = set()
+for found in pkgutil.walk_packages(navd.__path__, "navd."):
+    if found.name.endswith(("__main__", "compiler", "entry")):
+        continue
+    module = importlib.import_module(found.name)
+    for part in ast.parse(inspect.getsource(module)).body:
+        if {"kernel", "inlined"}.isdisjoint(map(ast.unparse, getattr(part, "decorator_list", ()))):
+            names = (one.id for one in ast.walk(part) if isinstance(one, ast.Name))
+            called |= {one for name in names if type(one := vars(module).get(name)) is Kernel}
+print(len(called) > 40, sorted(one.__wrapped__.__name__ for one in called if "entries" not in vars(one)))
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout == "True []\n", done.stderr
+
+
 def use_everything(prepared):
     pair, noon = workloads.random_pairs(prepared.map, 1)[0], workloads.tuesday(prepared.map, 12)
     run = guidance.Run(prepared, pair, 0, learning=True)
