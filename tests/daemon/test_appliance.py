@@ -175,7 +175,7 @@ for found in pkgutil.walk_packages(navd.__path__, "navd."):
         if {"kernel", "inlined"}.isdisjoint(map(ast.unparse, getattr(part, "decorator_list", ()))):
             names = (one.id for one in ast.walk(part) if isinstance(one, ast.Name))
             called |= {one for name in names if type(one := vars(module).get(name)) is Kernel}
-print(len(called) > 40, sorted(one.__wrapped__.__name__ for one in called if "entries" not in vars(one)))
+print(len(called) > 40, [one.__wrapped__.__name__ for one in called if "entries" not in vars(one)])
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stdout == "True []\n", done.stderr
