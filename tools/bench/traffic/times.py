@@ -29,6 +29,7 @@ from tools.support.peers import Osrm, Valhalla
 from tools.support.real_trips import error_and_bias, overlaps, read_ends, read_tracks, write_tracks
 
 _AUGUST = datetime(2013, 8, 1, tzinfo=UTC).timestamp()
+_SAME_LENGTH = 0.05
 _HEADER = ("Router", "Trips", "Error", "Bias", "Overlap", "By straight steps", "Error on the path")
 
 
@@ -81,16 +82,19 @@ def navd_row(snapshot, trips, learned=()):
             return _row_of(car, prepared, workloads.speeds_of(prepared.map, 0, profiles), trips)
 
 
+def _route(client, trip):
+    """At the trip's own time, or None."""
+    when = datetime.fromtimestamp(trip.departure, UTC).isoformat()
+    try:
+        return client.route(Place(*trip.end[:2]), Place(*trip.start[:2]), depart_at=when).routes[0]
+    except NavdError:
+        return None
+
+
 def _row_of(car, prepared, speeds, trips):
     def answer(trip):
-        when = datetime.fromtimestamp(trip.departure, UTC).isoformat()
-        try:
-            route = client.route(
-                Place(*trip.end[:2]), Place(*trip.start[:2]), depart_at=when
-            ).routes[0]
-        except NavdError:
-            return None
-        return route.duration, route.geometry
+        route = _route(client, trip)
+        return route and (route.duration, route.geometry)
 
     with car.client() as client:
         row = scores(trips, answer)
@@ -120,6 +124,22 @@ def _porto_rows(extract, snapshot, trips):
     yield ["navd, from July, on the rest of the year", *navd_row(snapshot, later, july)]
 
 
+def _open_road_rows(snapshot, stretches):
+    """A stretch counts only if the route is as long as the drive, and so is likely the same."""
+    with scratch() as folder, Daemon(folder, snapshot) as car, car.client() as client:
+        routed = [(one, _route(client, one)) for one in stretches]
+    for kind in ("motorway", "country"):
+        times = [
+            (route.duration, one.seconds)
+            for one, route in routed
+            if route
+            and one.rows[0]["kind"] == kind
+            and abs(route.distance / float(one.rows[0]["metres"]) - 1) <= _SAME_LENGTH
+        ]
+        error, bias = error_and_bias(*zip(*times, strict=True))
+        yield kind, len(times), f"{error:.1%}", f"{bias:+.1%}"
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds maps/ and fleet/")
@@ -138,6 +158,12 @@ def main():
             ["navd, with no traffic data", *navd_row(snapshot, trips)],
         ]
         table("Private cars in Ann Arbor", _HEADER[:4], (row[:4] for row in rows))
+        build_snapshot(data / "fleet/salzburg.osm.pbf", snapshot)
+        stretches = read_ends(
+            data / "fleet/salzburg-stretches.csv", workloads.open_prepared(snapshot).map.zone
+        )
+        header = "Roads", "Stretches", "Error", "Bias"
+        table("Open roads round Salzburg", header, _open_road_rows(snapshot, stretches))
 
 
 if __name__ == "__main__":
