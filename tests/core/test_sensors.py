@@ -74,6 +74,17 @@ def test_the_marker_waits_in_a_tunnels_queue_and_the_prompt_comes_at_the_exit(fo
     assert ride.events == ["started", "arrived"]
 
 
+def test_with_no_trip_the_accuracy_holds_a_car_that_took_the_unlikely_branch():
+    ways = {"ABJE": PRIMARY, "JYZ": PRIMARY}
+    drawing = Drawing("A-------B--J-------------E\n\n\nZ--------Y", ways, metres=50)
+    ride = Ride(drawing)
+    ride.sensors = speed_alone
+    ride.drive("ABJYZ", 14, blind="BJY")
+    found = estimates(ride)
+    assert found[-1][1] > 500
+    assert np.mean([error <= one.accuracy for one, error in found]) > 0.9
+
+
 def test_with_no_sensors_a_doubtful_prompt_waits_for_the_fix():
     ways = {"AB": PRIMARY, "B1C": PRIMARY | TUNNEL, "CJE": PRIMARY, "JZ": {}}
     drawing = Drawing("A----B-1------------C---J--E\n\n                        Z", ways, metres=50)

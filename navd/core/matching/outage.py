@@ -21,7 +21,8 @@ _SLOWEST_IN_TUNNEL = 0.5  # of the road's speed: a car that entered slowly has s
 # How the radius grows. These hold the truth 95% of the time on real drives.
 _ODOMETER_SHARE, _ODOMETER_ROOT_M = 0.02, 2.5  # of the distance, and of its square root
 _SURPRISE_MPS2 = 1.2  # how fast a speed that nothing measures may part from the last one
-_ASTRAY_FACTOR, _ASTRAY_CHANCE = 1.3, 0.1
+_ASTRAY_FACTOR = 2.0  # two cars on different branches part at up to twice their speed
+_ASTRAY_CHANCE = 0.05  # of another branch, past which the radius must hold that one too
 _OFF_ROAD_SHARE = 0.15
 _CLEAR_CHANCE = 0.5  # the estimate waits at a junction where no way is this likely
 _ROUTE_SEGMENTS = 60
