@@ -1,6 +1,7 @@
 """How often a real driver is still on the horizon after 500 m; and the fit of its weights."""
 
 import argparse
+import functools
 import itertools
 import logging
 from pathlib import Path
@@ -20,10 +21,10 @@ from navd.protocol import Horizon
 from navd.support.polyline import decode_polyline
 from navd.tracks.logs import open_for_replay
 from tools.support import real_trips, workloads
-from tools.support.harness import table
+from tools.support.harness import scratch, table
 
 _AFTER_M, _EVERY_M, _REACH_M = 500.0, 200.0, 1500.0
-_TAXI_TRIPS = 60
+_TAXI_TRIPS, _SCORED_TAXI_TRIPS = 60, 200  # the first are for fitting
 
 
 def choices(road_map, track):
@@ -111,6 +112,13 @@ def scores(prepared, log):
             ]
 
 
+def taxi_logs(data, folder):
+    trips = real_trips.read_tracks(data / "fleet/porto-taxis.csv.gz")[_TAXI_TRIPS:]
+    for number, trip in enumerate(trips[:_SCORED_TAXI_TRIPS]):
+        real_trips.write_tracks(log := folder / f"{number}.csv", [trip])
+        yield data / "maps/pt-porto.osm.pbf", log
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
@@ -120,14 +128,12 @@ def main():
     logging.disable()
     if arguments.fit:
         return fit(data)
-    rows = []
-    for name, drives in drives_of(data).items():
-        found = [
-            one
-            for extract, log in drives[1::2]
-            for one in scores(workloads.open_prepared(extract), log)
-        ]
-        rows.append((name, len(found), *(f"{share:.1%}" for share in np.mean(found, axis=0))))
+    rows, prepared = [], functools.cache(workloads.open_prepared)
+    held_out = {name: drives[1::2] for name, drives in drives_of(data).items()}
+    with scratch() as folder:
+        for name, drives in (held_out | {"Porto's taxis": taxi_logs(data, folder)}).items():
+            found = [one for extract, log in drives for one in scores(prepared(extract), log)]
+            rows.append((name, len(found), *(f"{share:.1%}" for share in np.mean(found, axis=0))))
     return table("Still on it after 500 m", ("Drives", "Moments", "Horizon", "Straight on"), rows)
 
 
