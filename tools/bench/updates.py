@@ -7,9 +7,9 @@ The peers are the whole map under zstd, and one zstd frame with the old map as i
 import argparse
 import filecmp
 import json
-import os
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import zstandard
@@ -18,16 +18,17 @@ from tools.support.edits import write_edited
 from tools.support.harness import NAVD, scratch, table, timed
 from tools.support.nginx import static_site
 
+# A child's peak starts from its parent's, so a small parent stands between.
+_MEASURE = """import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, stderr=subprocess.DEVNULL)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr)"""
+
 
 def navd(*words):
     """Its output, and its peak memory in MB."""
-    with subprocess.Popen(
-        [*NAVD, *map(str, words)], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
-    ) as process:
-        printed = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0, words
-    return printed, usage.ru_maxrss / 1024
+    command = [sys.executable, "-c", _MEASURE, *NAVD, *map(str, words)]
+    done = subprocess.run(command, capture_output=True, check=True)
+    return done.stdout, int(done.stderr) / 1024
 
 
 def row(extract, folder):
