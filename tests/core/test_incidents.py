@@ -230,3 +230,11 @@ def test_layered_equals_dijkstra_among_incidents_that_begin_and_end(town, has_pr
             assert weight(pair, speeds, "layered") == pytest.approx(best)
             differences += best != weight(pair, usual, "layered")
     assert differences > 300
+
+
+def test_an_incident_across_a_tiles_edge_counts_once():
+    drawing = Drawing("A-----B--C-----D", "AB BC CD", centre=(52.3, 4.999))
+    closure = placed(drawing, "AD")
+    assert len(feed.split_segments(drawing.map, closure.extents[:, 0].astype(int))) == 2
+    ride = told(Ride(drawing), closure)
+    assert ride.core.traffic(ride.time).incidents == 1

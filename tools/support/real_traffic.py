@@ -73,7 +73,8 @@ class Traffic:
     def set_incidents(self, seed, count=300):
         """Closures of main roads, which begin and end in the hours round the present."""
         chance, kinds = np.random.default_rng(seed), tuple(Kind)[: Kind.TERTIARY + 1]
-        runs = incidents.stretches(self.map, count - seed % 2, kinds, (100, 800), seed)
+        count -= 10 * (seed % 2)  # so that the car's count shows the change
+        runs = incidents.stretches(self.map, count, kinds, (100, 800), seed)
         closures = (
             datex_writer.closure(
                 f"{seed}-{number}",

@@ -64,16 +64,19 @@ class Incidents(NamedTuple):
 
 
 def incidents_table(segments: int, placed: Sequence[Placed]) -> Incidents:
+    """The parts of one incident, as neighbouring tiles give them, become one."""
+    numbers: dict[Incident, int] = {}
+    owners = [numbers.setdefault(one.incident, len(numbers)) for one in placed]
     facts, periods, details = [], list[tuple[int, int]](), bytearray()
-    for incident, _ in placed:
+    for incident in numbers:
         firsts = len(periods), len(details)
         periods += incident.periods
         details += msgspec.msgpack.encode((incident.id, incident.kind, incident.text))
         mps = 0.0 if incident.closed else incident.mps or math.inf
         facts.append((firsts[0], len(periods), mps, incident.term, firsts[1], len(details)))
-    owners = np.repeat(np.arange(len(placed)), [len(one.extents) for one in placed])
+    owner_of = np.repeat(owners, [len(one.extents) for one in placed])
     extents = np.vstack([np.zeros((0, 3)), *(one.extents for one in placed)])
-    extents = np.column_stack((extents, owners))[np.lexsort(extents.T[::-1])]
+    extents = np.column_stack((extents, owner_of))[np.lexsort(extents.T[::-1])]
     first = np.zeros(segments if len(extents) else 0, np.int32)
     touched, rows = np.unique(extents[:, EXTENT_SEGMENT].astype(int), return_index=True)
     first[touched] = rows + 1
