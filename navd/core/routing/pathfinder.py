@@ -63,6 +63,7 @@ class _SearchBuffers:
     query: int = 0
     nodes: int = 0
     found: Found = field(init=False)
+    leg: Leg | None = None  # of that, once it has been asked for
 
 
 class Pathfinder:
@@ -148,7 +149,7 @@ class Pathfinder:
         ends: _Ends,
         effort: Effort,
     ) -> Found:
-        buffers.query += 1
+        buffers.query, buffers.leg = buffers.query + 1, None
         graph, turns = self.map.graph, self.map.turns
         most = _HURRIED_STATES if effort.is_hurried else math.inf
         found = buffers.found = Found(
@@ -183,11 +184,16 @@ class Pathfinder:
         found, is_timeless = search_within(0.0, _GREED)
         if is_timeless or (found.weight == math.inf and not found.gave_up):
             return
-        if (most_s := self._time_bound(buffers, costs) + 1) < math.inf:
-            _, is_timeless = search_within(most_s)
-            is_within = self._time_bound(buffers, costs) <= most_s
-            if is_timeless or (is_within and self._is_sound(buffers, costs, heuristic, ends)):
+        # Speeds change with time, so now and then the exact search ends just above the greedy one.
+        for _ in range(2):
+            if (most_s := self._time_bound(buffers, costs) + 1) == math.inf:
+                break
+            if search_within(most_s)[1]:
                 return
+            if self._time_bound(buffers, costs) <= most_s:
+                if self._is_sound(buffers, costs, heuristic, ends):
+                    return
+                break
         search_within(math.inf)
 
     def _time_bound(self, buffers: _SearchBuffers, costs: Costs) -> float:
@@ -256,8 +262,8 @@ class Pathfinder:
         self, buffers: _SearchBuffers, costs: Costs, starts: Array, targets: Array
     ) -> Leg | None:
         found = buffers.found
-        if found.weight == math.inf:
-            return None
+        if buffers.leg or found.weight == math.inf:
+            return buffers.leg
         last, links = targets[found.target].tolist(), buffers.work.links
         at, start = walk_back(
             links, self.map.turns.segment, found.last_state, int(last[END_STATE]), buffers.path
@@ -265,4 +271,6 @@ class Pathfinder:
         first, segments = starts[start].tolist(), buffers.path[at:].copy()
         shares = first[END_SHARE], last[END_SHARE]
         head_start = first[END_SECONDS], first[END_PENALTY]
-        return timed_leg(self.map, costs, segments, int(first[END_STATE]), shares, head_start)
+        state = int(first[END_STATE])
+        buffers.leg = timed_leg(self.map, costs, segments, state, shares, head_start)
+        return buffers.leg

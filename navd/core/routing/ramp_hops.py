@@ -3,8 +3,6 @@
 In a jam those ramps look faster, but the queue to get back on is in no feed, and drivers resent it.
 """
 
-import itertools
-
 import numpy as np
 
 from navd.core.roads.graph import Graph
@@ -16,32 +14,41 @@ from navd.support.jit import Float64Array, Int32Array, inlined, kernel
 
 _LONGEST_HOP_M = 2000.0
 _WORTH_IT_S = 600.0  # as round a standstill. A closure always is
+_MOST_TRIED = 200  # segments of carriageway, for one hop
+_SEGMENT, _BEFORE, _METRES = range(3)  # columns of those
 
 
 def without_ramp_hops(road_map: RoadMap, costs: Costs, leg: Leg) -> Leg:
-    start = 0
-    while (hop := next_hop(road_map.graph, leg.segments, leg.totals, start))[0]:
-        (left, start), segments = hop, leg.segments
-        if along := _carriageway(road_map.graph, segments.item(left - 1), segments.item(start)):
-            path = np.concatenate((segments[:left], along, segments[start:])).astype(np.int32)
-            shares = leg.start_share, leg.end_share
-            staying = timed_leg(road_map, costs, path, leg.first_state, shares, leg.head_start)
-            if staying.weight < leg.weight + _WORTH_IT_S:
-                leg, start = staying, left + len(along)
+    start, tried = 0, np.empty((_MOST_TRIED, 3), np.int32)
+    while (hop := next_hop(road_map.graph, leg.segments, leg.totals, start, tried))[0]:
+        (left, start, row), along = hop, list[int]()
+        while row:
+            along.append(tried.item(row, _SEGMENT))
+            row = tried.item(row, _BEFORE)
+        parts = leg.segments[:left], along[::-1], leg.segments[start:]
+        path, shares = np.concatenate(parts).astype(np.int32), (leg.start_share, leg.end_share)
+        staying = timed_leg(road_map, costs, path, leg.first_state, shares, leg.head_start)
+        if staying.weight < leg.weight + _WORTH_IT_S:
+            leg, start = staying, left + len(along)
     return leg
 
 
-def _carriageway(graph: Graph, before: int, after: int) -> list[int]:
-    """The segments between two of it; or none, if it does not soon lead from one to the other."""
-    paths: list[tuple[list[int], float]] = [([before], 0.0)]
-    for path, metres in itertools.islice(paths, 200):  # it grows as it is read
-        junction = graph.tail[reverse(path[-1])]
-        for onto in graph.out[graph.first_out[junction] : graph.first_out[junction + 1]].tolist():
+@inlined
+def _follow_carriageway(graph: Graph, before: int, after: int, tried: Int32Array) -> int:
+    """Breadth first. Gives the row of `tried` that leads onto `after`, or 0 if none soon does."""
+    tried[0, _SEGMENT], tried[0, _METRES] = before, 0
+    row, count = 0, 1
+    while row < count:
+        junction, metres = graph.tail[reverse(tried[row, _SEGMENT])], tried[row, _METRES]
+        for onto in graph.out[graph.first_out[junction] : graph.first_out[junction + 1]]:
             if onto == after:
-                return path[1:]
-            if _is_carriageway(graph, onto) and metres < _LONGEST_HOP_M:
-                paths.append(([*path, onto], metres + graph.length.item(road_of(onto))))
-    return []
+                return row
+            if _is_carriageway(graph, onto) and metres < _LONGEST_HOP_M and count < len(tried):
+                tried[count, _SEGMENT], tried[count, _BEFORE] = onto, row
+                tried[count, _METRES] = metres + int(graph.length[road_of(onto)])
+                count += 1
+        row += 1
+    return 0
 
 
 @inlined
@@ -53,14 +60,18 @@ def _is_carriageway(graph: Graph, segment: int) -> bool:
 
 @kernel
 def next_hop(
-    graph: Graph, segments: Int32Array, totals: Float64Array, start: int
-) -> tuple[int, int]:
-    """The first piece off a carriageway, and the first that is back on one; or zeros."""
+    graph: Graph, segments: Int32Array, totals: Float64Array, start: int, tried: Int32Array
+) -> tuple[int, int, int]:
+    """The first piece off a carriageway, the first that is back on it, and the last row of `tried`
+    for the carriageway between them; or zeros.
+    """
     last = -1
     for piece in range(start, len(segments)):
         if _is_carriageway(graph, segments[piece]):
             off_m = totals[piece, METRES] - totals[last + 1, METRES]
             if 0 <= last < piece - 1 and off_m < _LONGEST_HOP_M:
-                return last + 1, piece
+                row = _follow_carriageway(graph, segments[last], segments[piece], tried)
+                if row:
+                    return last + 1, piece, row
             last = piece
-    return 0, 0
+    return 0, 0, 0
