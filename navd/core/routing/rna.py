@@ -20,6 +20,7 @@ from navd.core.roads.model import road_of
 from navd.support.jit import Array, BoolArray, Float64Array, Int32Array, kernel
 
 LAYERS = 3  # above the roads, as in the paper's table 3
+_FIRST_RINGS = 2  # of neighbours. With one, Milan's one-ways leave a third of fences empty
 
 
 class Layer(NamedTuple):
@@ -36,7 +37,7 @@ class Fence:
 
     def __init__(self, layer: Layer, is_open: Array) -> None:
         self.layer, self.is_open = layer, is_open
-        self._rings = 1
+        self._rings = _FIRST_RINGS
         self.widen()
 
     def widen(self) -> bool:
