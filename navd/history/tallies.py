@@ -46,6 +46,7 @@ from navd.support.versions import Versioned
 VERSION = 1
 KEPT_PERIODS = 14  # a year and a month
 _MOST_LOTS = 24  # of one tile, period and origin
+_MOST_UNPRUNED = 200_000  # witnesses, so that a merge's memory does not grow with the input
 _SCHEMA = f"""
 PRAGMA journal_mode = WAL;
 PRAGMA synchronous = FULL;
@@ -241,6 +242,8 @@ def _merged(contents: Iterable[bytes]) -> tuple[Array, Tallies, Array]:
         seen = _witnesses_in(lot, len(both) - held)
         seen[:, ROAD] = number[held + seen[:, ROAD]]
         witnesses.append(seen)
+        if sum(map(len, witnesses[1:])) > _MOST_UNPRUNED:
+            witnesses = [pruned(np.vstack(witnesses))]
     return keys, total, np.vstack(witnesses)
 
 

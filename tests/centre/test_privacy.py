@@ -43,7 +43,9 @@ def has_profiles(avenue, folder, now):
         ([b""] * 3, 60, True, True),
     ],
 )
-def test_uploads(avenue, secrets, apart_s, is_live, is_in_profiles):
+@pytest.mark.parametrize("most_unpruned", [0, 1000])
+def test_uploads(avenue, secrets, apart_s, is_live, is_in_profiles, most_unpruned, monkeypatch):
+    monkeypatch.setattr("navd.history.tallies._MOST_UNPRUNED", most_unpruned)
     now, keys = avenue.time(), keys_of(avenue.map, avenue.segments("AH"))
     with scratch() as folder:
         intake = Intake(avenue.map, History(folder, avenue.map).open_tallies(), 3)

@@ -114,10 +114,10 @@ def feed_bytes_an_hour(prepared, passes, cars, folder):
         ]
         intake.add(batches, now)
         before = publisher.edition.files
-        publisher.publish(intake.reports(prepared.router.free_flow, now), now)
+        is_new = publisher.publish(intake.reports(prepared.router.free_flow, now), now)
         new = publisher.edition.files.keys() - held
         held |= new
-        if now >= start + 900:  # once the server has settled
+        if is_new and now >= start + 900:  # once the server has settled
             total += len(publisher.edition.index_file)
             total += sum(len(publisher.edition.files[name]) + _FETCH_BYTES for name in new)
         now += (pause_s := pause_after(before, publisher.edition))
