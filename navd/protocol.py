@@ -322,6 +322,7 @@ class Waypoint(Struct, omit_defaults=True, gc=False):
     location: Location
     distance: float
     place: str | None = None
+    id: str | None = None
 
 
 class Search(Struct, omit_defaults=True):

@@ -30,7 +30,7 @@ _FIELDS = {
     **tables.ZONE_FIELD,
     "level": ("level",),
 }
-_INCIDENT_FIELDS = {"start": ("start",), "end": ("end",), "text": ("text",), "kind": ("kind",)}
+_INCIDENT_FIELDS = {name: (name,) for name in ("start", "end", "text", "kind", "closed")}
 # Beside a speed these may name the time of its measurement, but a closure has no such time.
 _CLOSURE_FIELDS = _INCIDENT_FIELDS | {
     "start": ("start", "starttime", "startdate", "begin", "begintime", "validfrom", "starts*"),
@@ -81,8 +81,7 @@ class _Feature:
                 raise ValueError(f"it has no `{member}`")
         pairs = content["properties"].items()
         given = {key: str(value).strip() for key, value in pairs if value not in (None, "")}
-        level = given.get(_keys_among(tuple(given), False).get("level", ""), "")
-        self._level = level.lower().replace(" ", "_")
+        self._level = _level_in(given)
         self._keys = _keys_among(tuple(given), self._level == "closed")
         self._values = {field: given[key] for field, key in self._keys.items()}
         self._id, self._lines = content.get("id", given.get("id")), _lines(content["geometry"])
@@ -156,6 +155,15 @@ class _Feature:
             return instant(text, lambda: self._zone, is_end=side == "end")
         except ValueError as cause:
             raise ValueError(f"in its `{self._keys[side]}`, {cause}") from None
+
+
+def _level_in(given: dict[str, str]) -> str:
+    """With neither a level nor a speed, `closed` says whether it is shut, or else `kind` does."""
+    said = {field: given[key].lower() for field, key in _keys_among(tuple(given), False).items()}
+    if "level" in said or "speed" in said:
+        return said.get("level", "").replace(" ", "_")
+    word = said.get("closed") or said.get("kind")
+    return "closed" if word in ("true", "yes", "1", "closure") else ""
 
 
 def _is_a_date(text: str | None) -> bool:

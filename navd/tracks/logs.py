@@ -71,5 +71,8 @@ def recordings_in(folder: Path) -> list[Path]:
     found = (path for end in (".gz", "") for path in folder.glob(RECORDING_PATTERN + end))
     by_number = {path.name.removesuffix(".gz"): path for path in found}
     if not by_number:
-        raise NavdError(f"The folder {folder} holds no recording; name a log file.")
+        raise NavdError(
+            f"The folder {folder} holds no recording under a name that --record gives; "
+            "name one file in it."
+        )
     return sorted(by_number.values())

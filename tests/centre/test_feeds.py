@@ -161,6 +161,23 @@ def test_a_geojson_closure_has_its_times(bypass, folder, names):
     assert (incident.periods, incident.text, len(batch.reports.codes)) == ((period,), "Works", 0)
 
 
+@pytest.mark.parametrize(
+    ("properties", "is_closed"),
+    [
+        ({"kind": "closure"}, True),
+        ({"closed": True, "kind": "roadworks"}, True),
+        ({"closed": False, "kind": "closure"}, False),
+        ({"kind": "closure", "speed_kmh": 20}, False),
+        ({"kind": "lane_closure"}, False),
+    ],
+)
+def test_a_geojson_feature_that_says_it_is_closed_is(bypass, folder, properties, is_closed):
+    more = {"text": "Bridge", "start": "2027-03-02T20:00"}
+    write_geojson(folder / "a.geojson", [(bypass.line("AB"), properties | more)])
+    ((incident, _),) = source(str(folder / "a.geojson"), bypass).read(bypass.time()).incidents
+    assert incident.closed == is_closed
+
+
 def test_a_reported_closure_shuts_only_its_part_of_a_road(bypass, folder):
     write_geojson(folder / "a.geojson", [(bypass.line("32"), {"level": "closed"})])
     snapshot = bypass.save(folder)

@@ -132,6 +132,11 @@ def test_stops_are_set_and_ordered_under_way(grid):
     assert len(ride.progress.stops) == 5
 
 
+def test_a_routes_waypoints_give_back_their_ids(grid):
+    reply = grid.respond("AN", via=stops(grid, "3162"), optimize=True)
+    assert [one.id for one in reply.waypoints] == [None, *("3162"[at] for at in reply.order), None]
+
+
 def test_optimize_finds_the_best_of_all_orders(grid):
     def weight(marks, **more):
         return grid.respond(f"A{''.join(marks)}N", **more).routes[0].weight

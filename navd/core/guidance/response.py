@@ -41,15 +41,15 @@ _BESIDE_M, _BESIDE_DEGREES = 4.0, 25.0  # a place nearer to the road or its line
 
 
 def route_response(
-    router: Router, plan: Plan, places: list[str | None], mode: TrafficMode
+    router: Router, plan: Plan, places: list[tuple[str | None, str | None]], mode: TrafficMode
 ) -> RouteResponse:
-    """`places` has the name of each place that was asked for."""
+    """`places` has the name and the id of each place that was asked for."""
     algorithm = plan.query.options.algorithm
     routes = describe_routes(router, plan)
     legs = routes[0].legs
     steps = [legs[0].steps[0], *(leg.steps[-1] for leg in legs)]
     waypoints = [
-        Waypoint(step.name, step.maneuver.location, round(point.gap_m, 1), place)
+        Waypoint(step.name, step.maneuver.location, round(point.gap_m, 1), *place)
         for step, point, place in zip(steps, plan.waypoints, places, strict=True)
     ]
     warnings = warnings_of(router.map, plan, routes[0])

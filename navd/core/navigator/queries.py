@@ -118,7 +118,7 @@ class QueryContext(NamedTuple):
 
         plan = plan_for(query) if time is None else latest_plan(plan_for, query, time)
         arrivals = (stop for stop in stops if not stop.silent)
-        names = [place.name if place else None for place in (origin, *arrivals)]
+        names = [(one.name, one.id) if one else (None, None) for one in (origin, *arrivals)]
         response = route_response(router, plan, names, self._traffic(plan.query)[1])
         locale = router.map.locale_of(plan.routes[0][0].segments.item(0))
         response.order, response.units = order, params.units or response.units
@@ -261,7 +261,7 @@ class QueryContext(NamedTuple):
             zone = self.prepared.map.zones[self.prepared.map.locale_near(start)]
             return next_time_of_day(text, zone, self.time) or parse_time(text, zone)
         except ValueError as error:
-            raise InvalidValueError(f"{error}; give the date and time to depart at.") from error
+            raise InvalidValueError(f"{error}; give a date and time, or a time of day.") from error
 
 
 def check_stops(via: Sequence[protocol.Place], to: protocol.Place) -> None:
