@@ -188,11 +188,11 @@ class Pathfinder:
         for _ in range(2):
             if (most_s := self._time_bound(buffers, costs) + 1) == math.inf:
                 break
-            if search_within(most_s)[1]:
+            _, is_timeless = search_within(most_s)
+            is_within = self._time_bound(buffers, costs) <= most_s
+            if is_timeless or (is_within and self._is_sound(buffers, costs, heuristic, ends)):
                 return
-            if self._time_bound(buffers, costs) <= most_s:
-                if self._is_sound(buffers, costs, heuristic, ends):
-                    return
+            if is_within:  # but unsound, which a looser bound would not mend
                 break
         search_within(math.inf)
 
@@ -262,7 +262,9 @@ class Pathfinder:
         self, buffers: _SearchBuffers, costs: Costs, starts: Array, targets: Array
     ) -> Leg | None:
         found = buffers.found
-        if buffers.leg or found.weight == math.inf:
+        if found.weight == math.inf:
+            return None
+        if buffers.leg:
             return buffers.leg
         last, links = targets[found.target].tolist(), buffers.work.links
         at, start = walk_back(
